@@ -1,0 +1,1 @@
+"""Exact average consensus in the fewest rounds."""

@@ -1,0 +1,5 @@
+"""`python -m deadbeat`."""
+
+from .cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""An agent: membership and rounds as pure state machines, and the drivers that run them."""

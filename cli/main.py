@@ -1,0 +1,71 @@
+"""The `deadbeat` command: finds the subcommand, runs it, and turns errors into exit statuses."""
+
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from ..errors import DeadbeatError
+
+COMMANDS = (
+    "run",
+    "agent",
+    "coordinator",
+    "verify",
+    "report",
+    "export",
+    "analyze",
+    "compare",
+    "optimize",
+    "plan",
+    "sweep",
+    "stress",
+    "keygen",
+)
+_INTERRUPTED = 130
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"deadbeat {version('deadbeat')}")
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Agents that find each other and hold their exact average in the fewest rounds.
+
+    Every option can also come from the environment: --max-rounds as DEADBEAT_MAX_ROUNDS.
+    """
+
+
+def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    """Each name is a module of this package with a function called `command`."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in names:
+        app.command(name)(import_module(f".{name}", __package__).command)
+    return app
+
+
+def main() -> None:
+    # Loading only the command asked for keeps SciPy and the rest out of an agent's memory.
+    chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
+    if chosen in {("agent",), ("coordinator",), ("run",)}:
+        for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ.setdefault(variable, "1")
+    try:
+        build_app(chosen or COMMANDS)(prog_name="deadbeat")
+    except DeadbeatError as error:
+        from .output import say
+
+        say(f"error: {error}")
+        sys.exit(error.status)
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)

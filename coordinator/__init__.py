@@ -1,0 +1,1 @@
+"""The observer: it records a swarm, judges the record and shows it."""

@@ -1,0 +1,1 @@
+"""Readers for positions, matrices and graphs."""

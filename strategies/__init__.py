@@ -1,0 +1,1 @@
+"""The mathematics: wiring, update rules, spectra and costs."""

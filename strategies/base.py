@@ -1,0 +1,184 @@
+"""What every engine needs from a strategy: who reads from whom, and how agents step.
+
+Rules work on a *block* of agents at a time, one row each: a single agent, all the agents in one
+process, or the whole swarm. That is how one rule serves every engine.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Operation = Literal["mean", "sum", "min", "max"]
+
+EXACT_TOLERANCE = 1e-12
+LIMIT_TOLERANCE = 1e-9
+_WIRINGS_KEPT = 64
+
+
+def fewest_rounds(agents: int, degree: int) -> int | None:
+    """The paper's lower bound: the least k with degreeᵏ ≥ agents, or None if there is none."""
+    if degree < 2:
+        return 0 if agents <= 1 else None
+    rounds, reach = 0, 1
+    while reach < agents:
+        rounds, reach = rounds + 1, reach * degree
+    return rounds
+
+
+class Read(NamedTuple):
+    """Agent `readers[e]` takes row `sources[e]` of `channel`, for every e."""
+
+    readers: Ints
+    sources: Ints
+    channel: int = 0
+
+
+class Links(NamedTuple):
+    """One round's messages, sorted by receiver and sender. `parts` counts the rows in each."""
+
+    senders: Ints
+    receivers: Ints
+    parts: Ints
+
+
+class Load(NamedTuple):
+    """The messages that each agent sends, and the rows that they carry."""
+
+    messages: Ints
+    parts: Ints
+
+
+class Block(ABC):
+    """The state of some agents during one average.
+
+    `position` has a row per agent. `channels` holds what they offer to their readers in the coming
+    round: arrays of one width, a row per agent. A step replaces these arrays and never writes to
+    them, because they may still be on their way to a neighbour or a record.
+    """
+
+    position: Floats
+    channels: Sequence[Floats]
+    careful = True
+    """Cleared by an engine that knows that no sum of positions can overflow."""
+
+    @abstractmethod
+    def step(self, t: int, inbox: Sequence[Floats]) -> None:
+        """Take round t (from 0). `inbox[r]` holds the rows that the block's r-th `Read` names."""
+
+
+class Strategy(ABC):
+    """A wiring and an update rule for a fixed number of agents.
+
+    `degree` is the most agents that any one reads from in a round, itself included if it has a
+    self-loop. `finite_rounds` is the round at which the average is exact, if there is one.
+    """
+
+    name: str
+    agents: int
+    degree: int
+    finite_rounds: int | None = None
+    operations: tuple[Operation, ...] = ("mean",)
+
+    def __init__(self, name: str, agents: int, degree: int) -> None:
+        if agents < 1:
+            raise InputError(f"a swarm needs at least 1 agent, not {agents}")
+        self.name, self.agents, self.degree = name, agents, degree
+        self._reads: dict[int, list[Read]] = {}
+        self._links: dict[int, Links] = {}
+
+    @abstractmethod
+    def reads(self, block: Ints, t: int) -> list[Read]:
+        """What the agents in `block` (ascending indices) read in round t, in slot order.
+
+        Every block gets the same number of `Read`s, and each is sorted by reader.
+        """
+
+    @abstractmethod
+    def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
+        """The state of the agents in `block` before round 0."""
+
+    def rounds(self, tolerance: float) -> int | None:
+        """Rounds that bring every agent within `tolerance` × the largest starting position.
+
+        None if that is unknown, or never happens.
+        """
+        return self.finite_rounds
+
+    def phase(self, t: int) -> int:
+        """Rounds with the same phase have the same wiring."""
+        return 0
+
+    @property
+    def default_tolerance(self) -> float:
+        return LIMIT_TOLERANCE if self.finite_rounds is None else EXACT_TOLERANCE
+
+    def reads_from(self, index: int, t: int = 0) -> list[int]:
+        """The agents that one agent reads from in round t, in slot order."""
+        reads = self.reads(np.array([index]), t)
+        return list(dict.fromkeys(int(source) for read in reads for source in read.sources))
+
+    def all_reads(self, t: int) -> list[Read]:
+        phase = self.phase(t)
+        if phase not in self._reads:
+            if len(self._reads) >= _WIRINGS_KEPT:
+                self._reads.clear()
+                self._links.clear()
+            self._reads[phase] = self.reads(np.arange(self.agents), t)
+        return self._reads[phase]
+
+    def links(self, t: int) -> Links:
+        """The messages of round t. A self-loop is none, and two rows on one link are one."""
+        phase = self.phase(t)
+        if phase not in self._links:
+            pairs = [
+                (read.readers.astype(np.int64) * self.agents + read.sources)[
+                    read.readers != read.sources
+                ]
+                for read in self.all_reads(t)
+            ]
+            keys, parts = np.unique(
+                np.concatenate([np.empty(0, np.int64), *pairs]), return_counts=True
+            )
+            self._links[phase] = Links(keys % self.agents, keys // self.agents, parts)
+        return self._links[phase]
+
+    def load(self, t: int) -> Load:
+        """What each agent sends in round t."""
+        links = self.links(t)
+        parts = np.bincount(links.senders, links.parts, self.agents).astype(np.int64)
+        return Load(np.bincount(links.senders, minlength=self.agents), parts)
+
+    def total_load(self, rounds: int) -> Load:
+        """What each agent sends in the first `rounds` rounds."""
+        phases = [self.phase(t) for t in range(rounds)]
+        example = {phase: t for t, phase in enumerate(phases)}
+        messages, parts = np.zeros((2, self.agents), np.int64)
+        for phase, times in Counter(phases).items():
+            load = self.load(example[phase])
+            messages += np.multiply(load.messages, times, dtype=np.int64)
+            parts += np.multiply(load.parts, times, dtype=np.int64)
+        return Load(messages, parts)
+
+    def in_degrees(self, t: int) -> Ints:
+        """How many agents each reads from in round t, counting a self-loop as the paper does."""
+        degrees = np.bincount(self.links(t).receivers, minlength=self.agents)
+        loops = np.zeros(self.agents, bool)
+        for read in self.all_reads(t):
+            loops[read.readers[read.readers == read.sources]] = True
+        return degrees + loops
+
+    def advance(self, swarm: Block, t: int, out: Floats) -> None:
+        """Step a block that holds every agent, and put its new positions in `out`.
+
+        Structured strategies override this to find their inputs without an index.
+        """
+        swarm.step(t, [swarm.channels[read.channel][read.sources] for read in self.all_reads(t)])
+        out[...] = swarm.position
