@@ -1,21 +1,153 @@
 """A strategy as plain data, which can be stored, compared and rebuilt for another N."""
 
+import pickle
 from functools import lru_cache
+from hashlib import blake2s
+from math import prod
+from typing import Annotated, Any, Self, cast
 
-from pydantic import BaseModel, ConfigDict
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..errors import InputError
 from .base import Strategy
+from .cayley import Cayley, ring, torus
+from .complete import Complete
+from .custom import Custom, check_rule, rule_name
+from .entries import Entries
+from .kronecker import Kronecker
+from .linear import Explicit
+from .rule import Rule
 from .windows import DeBruijn, Exponential
 
+DEFAULT_DEGREE = 3
+MOST_AGENTS = 2**31 - 1
 
-class StrategySpec(BaseModel):
-    """Everything that defines a strategy, except the number of agents."""
+BY_DEGREE = {"debruijn": DeBruijn, "exponential": Exponential, "ring": ring, "torus": torus}
+_FIELDS: dict[str, set[str]] = {name: {"degree"} for name in BY_DEGREE} | {
+    "complete": set(),
+    "kronecker": {"matrix"},
+    "cayley": {"group", "generators", "weights"},
+    "matrix": {"matrix"},
+    "graph": {"matrix"},
+}
+NAMES = tuple(_FIELDS)
+
+_Whole = Annotated[int, Field(strict=True, ge=-MOST_AGENTS, le=MOST_AGENTS)]
+_Weight = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e100, le=1e100)]
+
+
+class MatrixSpec(BaseModel):
+    """The non-zero entries of a square matrix, in row-major order."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    name: str = "debruijn"
-    degree: int | None = None
+    size: Annotated[_Whole, Field(ge=1)]
+    rows: tuple[_Whole, ...] = Field(repr=False)
+    columns: tuple[_Whole, ...] = Field(repr=False)
+    values: tuple[_Weight, ...] = Field(repr=False)
+
+    @classmethod
+    def of(cls, matrix: Entries) -> Self:
+        rows, columns, values = (
+            matrix.rows.tolist(),
+            matrix.columns.tolist(),
+            matrix.values.tolist(),
+        )
+        return cls(size=matrix.size, rows=rows, columns=columns, values=values)
+
+    def entries(self) -> Entries:
+        rows, columns = np.array(self.rows, np.int64), np.array(self.columns, np.int64)
+        return Entries(self.size, rows, columns, np.array(self.values, np.float64))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not len(self.rows) == len(self.columns) == len(self.values):
+            raise ValueError("a matrix needs a row and a column for each value")
+        if not self.values or not all(self.values):
+            raise ValueError("a matrix needs at least one weight, and lists no zeros")
+        matrix = self.entries()
+        indices = np.append(matrix.rows, matrix.columns)
+        if indices.min() < 0 or indices.max() >= self.size:
+            raise ValueError(f"an entry lies outside the {self.size}×{self.size} matrix")
+        if np.any(np.diff(matrix.rows * self.size + matrix.columns) <= 0):
+            raise ValueError("a matrix lists each entry once, in row-major order")
+        return self
+
+
+class StrategySpec(BaseModel):
+    """Everything that defines a strategy, except the number of agents.
+
+    `matrix` is the base of `kronecker`, or the weights of `matrix` and `graph`. `cayley` without a
+    `group` is on Z_N. A user's class is in `rule`, which no dump holds: a spec from a record or
+    the network knows the class by name only, and never imports it.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str = Field(default="debruijn", max_length=500)
+    degree: _Whole | None = None
+    matrix: MatrixSpec | None = None
+    group: tuple[_Whole, ...] | None = None
+    generators: tuple[tuple[_Whole, ...], ...] | None = None
+    weights: tuple[_Weight, ...] | None = None
+    rule: type[Rule] | None = Field(default=None, exclude=True, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_degree(cls, data: Any) -> Any:
+        """So that leaving out the default degree and giving it make equal specs."""
+        if not isinstance(data, dict):
+            return data
+        fields = cast(dict[str, Any], data)
+        if fields.get("degree") is None and fields.get("name", "debruijn") in tuple(BY_DEGREE):
+            return fields | {"degree": DEFAULT_DEGREE}
+        return fields
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.name.isprintable() or not (self.is_custom or self.name in NAMES):
+            raise ValueError(f"there is no strategy called {self.name!r}")
+        allowed = {"degree", "rule"} if self.is_custom else _FIELDS[self.name]
+        for field, value in self:
+            if value is not None and field not in {"name", *allowed}:
+                raise ValueError(f"strategy {self.name} takes no {field}")
+        if self.degree is not None and self.degree < 2:
+            raise ValueError(
+                f"the degree must be at least 2, not {self.degree}: it counts the agent's own slot"
+            )
+        if self.rule is not None and rule_name(check_rule(self.rule)) != self.name:
+            raise ValueError(f"the class {rule_name(self.rule)} is not {self.name}")
+        if "matrix" in allowed and self.matrix is None:
+            raise ValueError(f"strategy {self.name} needs a matrix")
+        if self.name == "kronecker" and self.matrix and self.matrix.size < 2:
+            raise ValueError("a base must be at least 2×2")
+        if self.name == "cayley":
+            self._check_cayley()
+        return self
+
+    def _check_cayley(self) -> None:
+        group = (1,) if self.group is None else self.group
+        if not 1 <= len(group) <= 31 or min(group) < 1 or prod(group) > MOST_AGENTS:
+            raise ValueError(
+                f"a group needs sizes of 1 or more, whose product is at most {MOST_AGENTS:,}"
+            )
+        if not self.generators:
+            raise ValueError("strategy cayley needs at least one generator")
+        for generator in self.generators:
+            if len(generator) != len(group):
+                raise ValueError(
+                    f"generator ({','.join(map(str, generator))}) needs one number for each factor "
+                    f"of the group, which has {len(group)}; for two factors give a group such as "
+                    "9x9 and generators such as (0,0),(1,0),(0,1)"
+                )
+        if self.weights is not None and len(self.weights) != len(self.generators):
+            raise ValueError("give a weight for every generator, or for none")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .shipping import pack
+
+        return _unpickle, (self.model_dump(), self.rule and pack(self.rule))
 
     @property
     def is_custom(self) -> bool:
@@ -24,23 +156,61 @@ class StrategySpec(BaseModel):
     @property
     def can_build(self) -> bool:
         """False for a user's class that is known by name only, as it is in a record."""
-        return not self.is_custom
+        return not self.is_custom or self.rule is not None
 
     @property
     def agents(self) -> int | None:
         """The only number of agents that this strategy runs on, if it fixes one."""
-        return None
+        if self.matrix and self.name != "kronecker":
+            return self.matrix.size
+        return prod(self.group) if self.group else None
+
+    @property
+    def summary(self) -> str:
+        """A short text that two specs share only if their dumps are equal."""
+        parts = [self.name]
+        if self.degree is not None:
+            parts.append(f"degree {self.degree}")
+        if self.group:
+            parts.append("group " + "x".join(map(str, self.group)))
+        if self.matrix:
+            parts.append(f"{self.matrix.size}x{self.matrix.size}")
+        if self.matrix or self.generators:
+            digest = blake2s(repr(self.model_dump()).encode(), digest_size=6).hexdigest()
+            parts.append(f"weights {digest}")
+        return ", ".join(parts)
 
     def build(self, agents: int) -> Strategy:
         """The strategy for this many agents. Raises InputError if there is none."""
-        return _build(self, agents)
+        return _build(self, int(agents))
+
+
+def _unpickle(fields: dict[str, Any], rule: bytes | None) -> StrategySpec:
+    return StrategySpec(**fields, rule=pickle.loads(rule) if rule else None)
 
 
 @lru_cache(maxsize=8)
 def _build(spec: StrategySpec, agents: int) -> Strategy:
-    degree = 3 if spec.degree is None else spec.degree
-    if spec.name == "debruijn":
-        return DeBruijn(agents, degree)
-    if spec.name == "exponential":
-        return Exponential(agents, degree)
-    raise InputError(f"there is no strategy called {spec.name!r}")
+    if not 1 <= agents <= MOST_AGENTS:
+        raise InputError(
+            f"a swarm needs at least 1 agent and at most {MOST_AGENTS:,}, not {agents}"
+        )
+    if spec.agents not in (None, agents):
+        what = "group" if spec.group else spec.name
+        raise InputError(f"this {what} is for exactly {spec.agents} agents, not {agents}")
+    if spec.rule is not None:
+        return Custom(spec.rule, agents, spec.degree)
+    if spec.is_custom:
+        raise InputError(
+            f"strategy {spec.name} is a user's class, and a name from a record or the network is "
+            "never imported; name the class yourself with --strategy"
+        )
+    if spec.degree is not None:
+        return BY_DEGREE[spec.name](agents, spec.degree)
+    if spec.generators:
+        return Cayley(spec.name, spec.group or (agents,), spec.generators, spec.weights)
+    if spec.matrix is None:
+        return Complete(agents)
+    if spec.name == "kronecker":
+        return Kronecker(agents, spec.matrix.entries())
+    return Explicit(spec.name, spec.matrix.entries())

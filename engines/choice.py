@@ -1,0 +1,123 @@
+"""The one door from a user's arguments to a strategy, for Python and the command line alike."""
+
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, NotRequired, TypeAlias, TypedDict
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..errors import InputError
+from ..strategies.custom import check_rule, rule_name
+from ..strategies.rule import Rule
+from ..strategies.spec import BY_DEGREE, NAMES, MatrixSpec, StrategySpec
+
+if TYPE_CHECKING:
+    from ..inputs.hints import Hints
+
+StrategyLike: TypeAlias = str | type[Rule] | StrategySpec | None
+MatrixLike: TypeAlias = Any
+"""A path, a NumPy array or nested lists, a SciPy sparse matrix, or a NetworkX graph."""
+GroupLike: TypeAlias = str | int | Sequence[int]
+GeneratorsLike: TypeAlias = str | Sequence[int | Sequence[int]] | Mapping[Any, float]
+
+_OWNERS = {
+    "base": "kronecker",
+    "matrix": "matrix",
+    "graph": "graph",
+    "group": "cayley",
+    "generators": "cayley",
+}
+
+
+class StrategyOptions(TypedDict):
+    """The keywords of `choose_strategy`, for functions that pass them on."""
+
+    degree: NotRequired[int | None]
+    base: NotRequired[MatrixLike]
+    matrix: NotRequired[MatrixLike]
+    graph: NotRequired[MatrixLike]
+    group: NotRequired[GroupLike | None]
+    generators: NotRequired[GeneratorsLike | None]
+    hints: NotRequired["Hints | None"]
+
+
+def choose_strategy(
+    strategy: StrategyLike = None,
+    *,
+    degree: int | None = None,
+    base: MatrixLike = None,
+    matrix: MatrixLike = None,
+    graph: MatrixLike = None,
+    group: GroupLike | None = None,
+    generators: GeneratorsLike | None = None,
+    hints: "Hints | None" = None,
+) -> StrategySpec:
+    """The spec for a name, "module:Class", "file.py:Class", a `Rule` subclass or a spec.
+
+    Without a strategy, the other arguments imply one (`base` means kronecker), or else it is
+    debruijn. An argument that does not apply is refused. `hints` say how to read a file.
+    """
+    arguments = dict(zip(_OWNERS, (base, matrix, graph, group, generators), strict=True))
+    given = [name for name, value in arguments.items() if value is not None]
+    if isinstance(strategy, StrategySpec):
+        if given or degree not in (None, strategy.degree):
+            raise InputError(f"{(given or ['degree'])[0]} cannot change a finished StrategySpec")
+        return strategy
+    name, rule = _resolve(strategy, given)
+    for argument in given:
+        if _OWNERS[argument] != name:
+            raise InputError(
+                f"--{argument} is for strategy {_OWNERS[argument]}, not {name}: leave one out"
+            )
+    if degree is not None and not (rule.degree if rule else name in BY_DEGREE):
+        reason = "the class sets no default `degree`" if rule else "its weights fix the degree"
+        raise InputError(f"--degree does not apply to strategy {name}, as {reason}: leave it out")
+    fields: dict[str, Any] = {"name": name, "degree": degree, "rule": rule}
+    if isinstance(degree, np.integer):
+        fields["degree"] = int(degree)
+    if rule and degree is None:
+        fields["degree"] = rule.degree or None
+    try:
+        if name == "cayley":
+            from .cayley_arguments import cayley_fields
+
+            fields |= cayley_fields(group, generators)
+        elif name in _OWNERS.values():
+            from .matrix_arguments import graph_entries, matrix_entries
+
+            argument = "base" if name == "kronecker" else name
+            if not given:
+                raise InputError(f"strategy {name} needs --{argument} FILE")
+            read = graph_entries if name == "graph" else matrix_entries
+            fields["matrix"] = MatrixSpec.of(read(arguments[argument], argument, hints))
+        return StrategySpec(**fields)
+    except ValidationError as error:
+        raise InputError(_first_problem(error)) from None
+
+
+def _resolve(strategy: object, given: list[str]) -> tuple[str, type[Rule] | None]:
+    if strategy is None:
+        return _OWNERS[given[0]] if given else "debruijn", None
+    if isinstance(strategy, str) and ":" in strategy:
+        from .rule_import import import_rule
+
+        strategy = import_rule(strategy)
+    if not isinstance(strategy, str):
+        rule = check_rule(strategy)
+        return rule_name(rule), rule
+    name = "".join(filter(str.isalnum, strategy.lower()))
+    if name in NAMES:
+        return name, None
+    guess = "".join(f" (did you mean {close}?)" for close in get_close_matches(name, NAMES, 1))
+    raise InputError(
+        f"there is no strategy called {strategy!r}{guess}: choose {', '.join(NAMES)}, "
+        "or your own class as module:Class or file.py:Class"
+    )
+
+
+def _first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    if problem["type"] == "value_error":
+        return problem["msg"].removeprefix("Value error, ")
+    return f"{problem['input']!r:.40} cannot be used in {problem['loc'][0]}: {problem['msg']}"

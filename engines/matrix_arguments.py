@@ -1,0 +1,95 @@
+"""A matrix or a graph, from a file, an array, a SciPy sparse matrix or a NetworkX graph."""
+
+import os
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..strategies.entries import Entries, metropolis
+
+if TYPE_CHECKING:
+    from ..inputs.hints import Hints
+
+
+def matrix_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entries:
+    """Row i holds the weights that agent i gives. In a NetworkX graph, those of its edges j → i."""
+    if isinstance(source, str | os.PathLike):
+        from ..inputs.matrices import read_matrix
+
+        source = read_matrix(Path(os.fsdecode(source)), hints=hints)  # pyright: ignore[reportUnknownArgumentType]
+    if hasattr(source, "is_directed"):
+        matrix = _from_networkx(source, what, weighted=True)
+    else:
+        matrix = _from_array(source, what)
+    if not len(matrix.values):
+        raise InputError(f"the {what} holds only zeros")
+    return matrix
+
+
+def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entries:
+    """The Metropolis weights of an undirected graph, or of an adjacency matrix."""
+    if isinstance(source, str | os.PathLike):
+        from ..inputs.matrices import read_graph
+
+        source = read_graph(Path(os.fsdecode(source)), hints=hints)  # pyright: ignore[reportUnknownArgumentType]
+    if hasattr(source, "is_directed"):
+        links = _from_networkx(source, what, weighted=False)
+    else:
+        links = _from_array(source, what)
+    forward = links.rows * links.size + links.columns
+    one_way = np.flatnonzero(~np.isin(links.columns * links.size + links.rows, forward))
+    if len(one_way):
+        i, j = links.rows[one_way[0]], links.columns[one_way[0]]
+        raise InputError(
+            f"Metropolis weights need an undirected graph, but agents {j} and {i} are linked one "
+            "way only; add the reverse edges, or give weights of your own with --matrix"
+        )
+    return metropolis(links.size, links.rows, links.columns)
+
+
+def _from_networkx(graph: Any, what: str, *, weighted: bool) -> Entries:
+    """Agents are the nodes in ascending order if they are numbers, else in the graph's order."""
+    nodes = list(graph)
+    if not nodes:
+        raise InputError(f"the {what} has no nodes")
+    if all(isinstance(node, Integral) for node in nodes):
+        nodes.sort()
+    index = {node: place for place, node in enumerate(nodes)}
+    edges = [(index[v], index[u], w if weighted else 1) for u, v, w in graph.edges(data="weight")]
+    if not graph.is_directed():
+        edges += [(j, i, weight) for i, j, weight in edges if i != j]
+    if any(weight is None for _, _, weight in edges):
+        raise InputError(
+            f"each edge of the {what} needs a `weight`; for Metropolis weights give it as graph="
+        )
+    places = np.array([edge[:2] for edge in edges], np.int64).reshape(-1, 2)
+    return _checked(len(nodes), *places.T, _real([edge[2] for edge in edges], what), what)
+
+
+def _from_array(source: Any, what: str) -> Entries:
+    array: Any = source.tocoo() if hasattr(source, "tocoo") else _real(source, what)
+    if len(array.shape) != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
+        raise InputError(f"the {what} must be a square matrix, but its shape is {array.shape}")
+    if hasattr(array, "tocoo"):
+        return _checked(array.shape[0], array.row, array.col, _real(array.data, what), what)
+    rows, columns = np.nonzero(array)
+    return _checked(len(array), rows, columns, array[rows, columns], what)
+
+
+def _real(values: Any, what: str) -> Any:
+    try:
+        if not np.iscomplexobj(values):
+            return np.asarray(values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"the {what} must hold real numbers, in rows of equal length")
+
+
+def _checked(size: int, rows: Any, columns: Any, values: Any, what: str) -> Entries:
+    for bad in np.flatnonzero(~(np.abs(values) <= 1e100))[:1]:
+        place = f"row {rows[bad]}, column {columns[bad]} (from 0)"
+        raise InputError(f"the {what} holds {values[bad]} in {place}, which is no usable weight")
+    return Entries.collect(int(size), rows, columns, values)

@@ -1,0 +1,102 @@
+"""How many rounds of x ← M x bring every agent to the average.
+
+With E = 11ᵀ/N, the worst error after t rounds is ‖Mᵗ − E‖∞ times the largest starting position.
+The spectral radius gives only its final slope: a non-normal M may stall or grow first.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from math import ceil, log, sqrt
+
+import numpy as np
+
+from .entries import Doubles, Entries
+
+_DENSE_AGENTS = 1024
+# Past 2⁴⁰ rounds, rounding in the squares could pass for convergence.
+_DOUBLINGS = 40
+_DIVERGED = 1e100
+_PROBES = 8
+# Eight Gaussian probes all see less than 1/50 of a row's norm with probability 4e-15.
+_PROBE_MARGIN = 50
+_PROBE_WORK = 2 * 10**9
+
+
+def exact_round(matrix: Entries) -> int | None:
+    """The least t with Mᵗ = E, if there is one.
+
+    Every convergent M reaches rounding level in the end. Only a nilpotent M − E falls there in
+    one step, and within N − 1 rounds.
+    """
+    if matrix.imbalance:
+        return None
+    if matrix.size == 1:
+        return 0
+    before = 1.0
+    steps = 1 if matrix.symmetric else min(matrix.size - 1, _DENSE_AGENTS)
+    for t, error in enumerate(islice(_probe_errors(matrix), steps), 1):
+        if error <= 1e-13:
+            return t if error <= 1e-11 * before else None
+        before = error
+    return None
+
+
+def rounds_needed(matrix: Entries, tolerance: float) -> int | None:
+    """A t with ‖Mᵗ − E‖∞ ≤ tolerance. None if there is none, or none within reach."""
+    if matrix.imbalance:
+        return None
+    if matrix.size <= _DENSE_AGENTS:
+        return _by_squaring(matrix.dense() - 1 / matrix.size, tolerance)
+    # A row's 1-norm is at most √N times its 2-norm.
+    target = tolerance / sqrt(matrix.size)
+    if matrix.symmetric:
+        return _by_radius(matrix, target)
+    errors = islice(_probe_errors(matrix), _PROBE_WORK // (_PROBES * len(matrix.values)))
+    return next((t for t, e in enumerate(errors, 1) if e * _PROBE_MARGIN <= target), None)
+
+
+def _by_squaring(deviation: Doubles, tolerance: float) -> int | None:
+    squares = [deviation]
+    while (norm := np.linalg.norm(squares[-1], np.inf)) > tolerance:
+        if len(squares) > _DOUBLINGS or norm > _DIVERGED:
+            return None
+        squares.append(squares[-1] @ squares[-1])
+    too_few, power = 0, np.eye(len(deviation))
+    for bit in reversed(range(len(squares) - 1)):
+        longer = power @ squares[bit]
+        if np.linalg.norm(longer, np.inf) > tolerance:
+            too_few, power = too_few + 2**bit, longer
+    return too_few + 1
+
+
+def _by_radius(matrix: Entries, target: float) -> int | None:
+    """For a symmetric M the 2-norm of Mᵗ − E is ρᵗ."""
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+    sparse, size = matrix.sparse(), matrix.size
+
+    def deviate(x: Doubles) -> Doubles:
+        return sparse @ x - x.mean()
+
+    operator = LinearOperator((size, size), matvec=deviate, dtype=np.float64)
+    start = np.random.default_rng(0).standard_normal(size)
+    restarts = max(20, _PROBE_WORK // (1600 * size))
+    try:
+        values = eigsh(operator, 1, v0=start, ncv=40, maxiter=restarts, tol=1e-10)[0]
+    except ArpackError:
+        return None
+    rho = abs(float(values[0])) + 1e-10
+    return max(1, ceil(log(target) / log(rho))) if rho < 1 else None
+
+
+def _probe_errors(matrix: Entries) -> Iterator[float]:
+    """The largest error after rounds 1, 2, … from fixed random starts, until it explodes."""
+    x = np.random.default_rng(0).standard_normal((matrix.size, _PROBES))
+    x -= x.mean(0)
+    while True:
+        x = matrix.times(x)
+        x -= x.mean(0)
+        error = float(np.abs(x).max())
+        if not error < _DIVERGED:
+            return
+        yield error

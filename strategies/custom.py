@@ -1,0 +1,205 @@
+"""Runs a user's `Rule` as a strategy, and turns its mistakes into errors that say where."""
+
+import inspect
+import operator
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from traceback import extract_tb
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from .base import Block, Floats, Ints, Operation, Read, Strategy
+from .entries import Doubles
+from .linear import only_means
+from .rule import Rule
+
+T = TypeVar("T")
+_ROUNDS_SURVEYED = 200
+
+
+def rule_name(rule: type[Rule]) -> str:
+    return f"{rule.__module__}:{rule.__qualname__}"
+
+
+def check_rule(rule: object) -> type[Rule]:
+    """Refuse what is not a complete subclass of `Rule`."""
+    if not (isinstance(rule, type) and issubclass(rule, Rule)):
+        kind = "the class itself, not an instance" if isinstance(rule, Rule) else "a subclass"
+        raise InputError(f"{rule!r} is no strategy: give {kind} of deadbeat.Rule")
+    if inspect.isabstract(rule):
+        missing = " and ".join(sorted(rule.__abstractmethods__))
+        raise InputError(f"{rule_name(rule)} must define {missing}")
+    period: object = rule.period
+    if period is not None and not (type(period) is int and period >= 1):
+        raise InputError(f"{rule_name(rule)}.period must be None, 1, 2, …, not {period!r}")
+    return rule
+
+
+def describe_exception(error: BaseException, file: str | None) -> str:
+    """The exception and the last line of the user's file that it passed through."""
+    frames = [frame for frame in extract_tb(error.__traceback__) if frame.filename == file]
+    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+class _Agent:
+    """One instance of the user's class, with every call checked."""
+
+    def __init__(self, rule: type[Rule], index: int, agents: int, degree: int | None) -> None:
+        self.kind, self.index, self.agents = rule, index, agents
+        self.rule = self.call("__init__", None, lambda: rule(index, agents))
+        if degree is not None:
+            self.rule.degree = degree
+
+    def error(self, method: str, t: int | None, problem: str) -> InputError:
+        when = "" if t is None else f" in round {t}"
+        return InputError(f"{self.kind.__name__}.{method} of agent {self.index}{when} {problem}")
+
+    def call(self, method: str, t: int | None, action: Callable[[], T]) -> T:
+        try:
+            return action()
+        except (Exception, SystemExit) as error:
+            code = getattr(getattr(self.kind, method), "__code__", None)
+            problem = f"raised {describe_exception(error, code and code.co_filename)}"
+            if "read-only" in str(error) or "'position' of" in str(error):
+                problem += "; leave self.position and the inbox alone, and return the new position"
+            raise self.error(method, t, problem) from error
+
+    def sources(self, t: int) -> list[int]:
+        given: Any = self.call("reads_from", t, lambda: self.rule.reads_from(t))
+        if inspect.isgenerator(given):
+            given = self.call("reads_from", t, lambda: list(given))
+        try:
+            sources = [operator.index(source) for source in given]
+        except TypeError:
+            problem = f"returned {given!r:.60}, not a list of whole numbers"
+            raise self.error("reads_from", t, problem) from None
+        for source in sources:
+            if not 0 <= source < self.agents:
+                problem = f"named agent {source}, outside 0 … {self.agents - 1}; use % self.agents"
+                raise self.error("reads_from", t, problem)
+        return sources
+
+    def vector(self, method: str, t: int, action: Callable[[], object], like: Floats) -> Floats:
+        """What a method returns, as finite numbers of the positions' type."""
+        given = self.call(method, t, action)
+        try:
+            array = np.asarray(given)
+        except ValueError:
+            array = np.asarray(None)
+        if array.dtype.kind not in "biuf" or array.ndim > 1 or not array.size:
+            what = f"an array of shape {array.shape}" if array.ndim > 1 else f"{given!r:.60}"
+            raise self.error(method, t, f"returned {what}, not a flat vector of real numbers")
+        with np.errstate(over="ignore"):
+            vector = array.astype(like.dtype).ravel()
+        if not np.isfinite(vector).all():
+            raise self.error(method, t, "returned a NaN or an infinity")
+        return vector
+
+    def place(self, position: Floats) -> None:
+        self.rule._position = _frozen(position)  # pyright: ignore[reportPrivateUsage]
+
+    def send(self, t: int, like: Floats) -> Floats:
+        return self.vector("send", t, lambda: self.rule.send(t), like)
+
+    def update(self, t: int, inbox: Floats, before: Floats) -> Floats:
+        position = self.vector("update", t, lambda: self.rule.update(t, _frozen(inbox)), before)
+        if len(position) != len(before):
+            problem = f"returned {len(position)} numbers, but a position has {len(before)}"
+            raise self.error("update", t, problem)
+        self.place(position)
+        return position
+
+
+def _frozen(array: Floats) -> Doubles:
+    """A copy that the rule may keep, but not change."""
+    copy = array.astype(np.float64)
+    copy.flags.writeable = False
+    return copy
+
+
+class _Agents(Block):
+    def __init__(self, strategy: "Custom", block: Ints, positions: Floats) -> None:
+        self.strategy, self.position = strategy, positions
+        self.members = [strategy.make(int(index)) for index in block]
+        for agent, position in zip(self.members, positions, strict=True):
+            agent.place(position)
+            agent.call("start", None, agent.rule.start)
+        self._offer(0)
+
+    def _offer(self, t: int) -> None:
+        if t == self.strategy.length or not self.members:
+            self.channels = (self.position,)
+            return
+        offers = [agent.send(t, self.position) for agent in self.members]
+        for agent, offer in zip(self.members, offers, strict=True):
+            if len(offer) != len(offers[0]):
+                first = f"agent {self.members[0].index} sent {len(offers[0])}"
+                raise agent.error("send", t, f"returned {len(offer)} numbers, but {first}")
+        self.channels = (np.stack(offers),)
+
+    def step(self, t: int, inbox: Sequence[Floats]) -> None:
+        rows = inbox[0] if len(inbox[0]) else self.channels[0][:0]
+        moved, used = np.empty_like(self.position), 0
+        for row, agent in enumerate(self.members):
+            sources = self.strategy.sources(agent.index, t)
+            if agent.sources(t) != sources:
+                problem = "changed its answer; it must not depend on state or chance, and must "
+                raise agent.error("reads_from", t, problem + "repeat with the class's period")
+            if rows.shape[1] != (width := self.channels[0].shape[1]):
+                raise agent.error("send", t, f"returned {width} numbers, others {rows.shape[1]}")
+            # A source that is named twice is sent once.
+            places = {source: used + n for n, source in enumerate(dict.fromkeys(sources))}
+            moved[row] = agent.update(t, rows[[places[s] for s in sources]], self.position[row])
+            used += len(places)
+        self.position = moved
+        self._offer(t + 1)
+
+
+class Custom(Strategy):
+    """A `Rule` for each agent. The degree is the largest over a period, or the first 200 rounds."""
+
+    def __init__(self, rule: type[Rule], agents: int, degree: int | None = None) -> None:
+        super().__init__(rule_name(rule), agents, 0)
+        self.rule, self._setting = rule, degree
+        self._unstarted = [self.make(index) for index in range(agents)]
+        self.length = self._agreed_length()
+        surveyed = _ROUNDS_SURVEYED if self.length is None else self.length
+        rounds = range(min(rule.period or _ROUNDS_SURVEYED, surveyed))
+        self.degree = max(
+            (len(set(agent.sources(t))) for t in rounds for agent in self._unstarted), default=0
+        )
+
+    def make(self, index: int) -> _Agent:
+        return _Agent(self.rule, index, self.agents, self._setting)
+
+    def _agreed_length(self) -> int | None:
+        lengths: list[Any] = [a.call("rounds", None, a.rule.rounds) for a in self._unstarted]
+        for agent, length in zip(self._unstarted, lengths, strict=True):
+            if length is not None and not (isinstance(length, int | np.integer) and length >= 0):
+                raise agent.error("rounds", None, f"returned {length!r}, not None or 0, 1, 2, …")
+            if length != lengths[0]:
+                raise agent.error("rounds", None, f"returned {length}, but agent 0 {lengths[0]}")
+        return None if lengths[0] is None else int(lengths[0])
+
+    def rounds(self, tolerance: float) -> int | None:
+        return self.length
+
+    def phase(self, t: int) -> int:
+        return t % self.rule.period if self.rule.period else t
+
+    def sources(self, index: int, t: int) -> list[int]:
+        return self._unstarted[index].sources(self.phase(t))
+
+    def reads(self, block: Ints, t: int) -> list[Read]:
+        if self.length == 0:
+            return [Read(block[:0], block[:0])]
+        lists = [dict.fromkeys(self.sources(int(index), t)) for index in block]
+        sources = np.array([source for each in lists for source in each], np.int64)
+        return [Read(np.repeat(block, [len(each) for each in lists]), sources)]
+
+    def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
+        only_means(self, operation)
+        return _Agents(self, block, positions)
