@@ -1,6 +1,13 @@
 """The options that settle what a file alone leaves open."""
 
+import re
+from collections.abc import Collection
+
 from pydantic import BaseModel, ConfigDict, Field
+
+from ..errors import InputError
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 class Hints(BaseModel):
@@ -29,3 +36,39 @@ class Hints(BaseModel):
         description="What a table holds. Positions: rows or columns (an agent in each). "
         "A matrix or graph: matrix, edges (undirected) or arcs (directed).",
     )
+
+    def choice(self, field: str, allowed: Collection[str]) -> str | None:
+        """A field that takes one of a few words, in any letter case."""
+        value: str | None = getattr(self, field)
+        if value is None:
+            return None
+        if value.strip().lower() not in allowed:
+            raise InputError(f"--{field} must be {' or '.join(allowed)} here, not {value!r}")
+        return value.strip().lower()
+
+    def decimal_mark(self) -> str | None:
+        if self.decimal in (".", ","):
+            return self.decimal
+        word = self.choice("decimal", ("point", "comma"))
+        return word and {"point": ".", "comma": ","}[word]
+
+    def separator(self) -> str | None:
+        """The delimiter as one character. A space stands for any run of blanks."""
+        if self.delimiter is None:
+            return None
+        mark = _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
+        if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0':
+            raise InputError(
+                f"--delimiter must be one punctuation mark, tab or space, not {self.delimiter!r}"
+            )
+        return mark
+
+    def header_line(self) -> bool | int | None:
+        """True or False for yes or no, or the number of the line."""
+        if self.header is not None and re.fullmatch(r"[1-9][0-9]{0,8}", self.header):
+            return int(self.header)
+        if self.header is None:
+            return None
+        if self.header.lower() not in ("yes", "no"):
+            raise InputError(f"--header must be yes, no or a line from 1, not {self.header!r}")
+        return self.header.lower() == "yes"

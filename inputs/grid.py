@@ -1,0 +1,159 @@
+"""Rows of cells as a file holds them, and the table that is left once its header is known."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .numerals import Cell, Uncomputed, as_text, evidence, parse
+
+Row = tuple[Cell, ...]
+
+
+def quote(cell: Cell) -> str:
+    text = as_text(cell)
+    return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    shown = ", ".join(name if len(name) <= 40 else name[:39] + "…" for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _line_and_column(line: int, column: int) -> str:
+    return f"line {line}, column {column + 1}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`lines[i]` is where `rows[i]` stands in the file, counted in `unit`s from 1."""
+
+    rows: list[Row]
+    lines: Sequence[int]
+    header: tuple[str, ...] | None = None
+    comments: list[tuple[int, Row]] = field(default_factory=list[tuple[int, Row]])
+    notes: list[str] = field(default_factory=list[str])
+    delimiter: str | None = None
+    decimal: str | None = None
+    unit: str = "line"
+    locate: Callable[[int, int], str] = _line_and_column
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
+
+    def line(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
+
+    def where(self, row: int, column: int) -> str:
+        name = f" ({listed([self.header[column]])})" if self.header and self.header[column] else ""
+        return self.locate(self.lines[row], column) + name
+
+    def name(self, column: int) -> str:
+        return (self.header and self.header[column]) or f"column {column + 1}"
+
+    def column(self, column: int) -> list[Cell]:
+        return [row[column] for row in self.rows]
+
+    def part(self, start: int, stop: int | None = None) -> Self:
+        return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])
+
+    def check_width(self, width: int, reference: str) -> None:
+        for index, row in enumerate(self.rows):
+            if len(row) != width:
+                cure = "give every row the same cells"
+                if self.delimiter == ",":
+                    cure += ", or give --decimal comma if the commas are decimal marks"
+                elif self.delimiter == " ":
+                    cure += ", and put quotes around text that holds a space"
+                count = f"{len(row)} cell{'s' * (len(row) != 1)}"
+                raise InputError(
+                    f"{self.line(index)} has {count}, but {reference} has {width}; {cure}"
+                )
+
+    def transposed(self) -> Self:
+        self.check_width(self.width, self.line(0))
+        rows = [self.header, *self.rows] if self.header else self.rows
+        lines = [0, *self.lines] if self.header else self.lines
+        return replace(
+            self,
+            rows=list(zip(*rows, strict=True)),
+            lines=range(1, self.width + 1),
+            header=None,
+            comments=[],
+            unit="column",
+            locate=lambda line, column: self.locate(lines[column], line - 1),
+        )
+
+    def numbers(self, columns: Sequence[int], cure: str = "") -> NDArray[np.float64]:
+        """The finite values of some columns, or an error that names the first bad cell."""
+        cells = [row[column] for row in self.rows for column in columns]
+        values = self._plain(cells)
+        if values is None:
+            distinct = dict.fromkeys(cells)
+            mark = self.decimal or self._decimal_mark(evidence(distinct), cells, columns)
+            parsed = {cell: parse(cell, mark) for cell in distinct}
+            values = np.array([parsed[cell] for cell in cells], np.float64)
+        for bad in np.flatnonzero(~np.isfinite(values))[:1].tolist():
+            row, column = divmod(bad, len(columns))
+            raise InputError(f"{self.where(row, columns[column])} {_fault(cells[bad], cure)}")
+        return values.reshape(len(self.rows), len(columns))
+
+    def _plain(self, cells: list[Cell]) -> NDArray[np.float64] | None:
+        """The fast path, for cells that a program wrote with decimal points."""
+        if self.decimal == "," or (self.delimiter == ";" and self.decimal is None):
+            return None
+        try:
+            values = np.array(cells, np.float64)
+        except ValueError:
+            return None
+        # Python alone reads 1_000 as a number.
+        return None if "_" in "".join(c for c in cells if isinstance(c, str)) else values
+
+    def _decimal_mark(
+        self, found: dict[str, Cell], cells: list[Cell], columns: Sequence[int]
+    ) -> str:
+        def shown(kind: str) -> str:
+            row, column = divmod(cells.index(found[kind]), len(columns))
+            return f"{quote(found[kind])} at {self.where(row, columns[column])}"
+
+        if "." in found and "," in found:
+            raise InputError(
+                f"{shown('.')} has a decimal point, but {shown(',')} has a decimal comma; "
+                "write all numbers the same way, or check --delimiter"
+            )
+        if "," in found:
+            self.notes.append("Read commas as decimal marks.")
+            return ","
+        doubtful = as_text(found.get("?", ""))
+        if "." not in found and doubtful:
+            # Semicolons are what spreadsheets write where the decimal mark is a comma.
+            commas = [c for c in cells if isinstance(c, str) and "," in c and parse(c, ".")]
+            if commas or self.delimiter == ";":
+                found["?"] = commas[0] if commas else doubtful
+                point, comma = (parse(found["?"], mark) for mark in ".,")
+                raise InputError(
+                    f"{shown('?')} may be {point:g} or {comma:g}; give --decimal point for the "
+                    "first, or --decimal comma for the second"
+                )
+        elif "," in doubtful:
+            self.notes.append(f"Read the comma in {doubtful} as a thousands separator.")
+        return "."
+
+
+def _fault(cell: Cell, cure: str) -> str:
+    if isinstance(cell, Uncomputed):
+        return (
+            f"holds the formula {quote(cell)} with no saved result; "
+            "recalculate the workbook in a spreadsheet program and save it"
+        )
+    if cell == "":
+        return f"is empty; fill it in{cure}"
+    values = [value for mark in ".," if (value := parse(cell, mark)) is not None]
+    if any(map(math.isfinite, values)):
+        return f"holds {quote(cell)}, which does not fit the decimal mark; check --decimal"
+    return f"holds {quote(cell)}, which is not a finite number; correct it{cure}"
