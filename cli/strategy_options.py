@@ -1,8 +1,11 @@
 """The options that choose a strategy. Their values go straight into `choose_strategy`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+from ..engines.choice import OWNERS, StrategyOptions
+from ..errors import InputError
 from .options import option
 
 
@@ -52,3 +55,15 @@ Generators = Annotated[
         "LIST",
     ),
 ]
+
+
+def strategy_arguments(given: Mapping[str, Any]) -> StrategyOptions:
+    """The keywords for `choose_strategy`, picked from a command's `locals()`."""
+    from ..inputs.hints import Hints
+
+    hints = Hints(**{name: given[name] for name in Hints.model_fields})
+    chosen = {name: given[name] for name in ("degree", *OWNERS)}
+    if not any(isinstance(value, Path) for value in chosen.values()):
+        for name in hints.model_dump(exclude_none=True):
+            raise InputError(f"--{name} says how to read a file, but none was given: leave it out")
+    return StrategyOptions(**chosen, hints=hints)

@@ -10,9 +10,11 @@ from ..errors import InputError
 from ..strategies.cayley import Element, unit_steps
 
 _WHOLE = r"[-+]?\d{1,18}"
+_FRACTION = r"\d{1,40}/[1-9]\d{0,40}"
+_DECIMAL = r"(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][-+]?\d\d?)?"
 _GENERATOR = re.compile(
     rf"(?P<element>{_WHOLE}|\(\s*{_WHOLE}(?:\s*,\s*{_WHOLE})*\s*\))"
-    r"(?:\s*[:=]\s*(?P<weight>[-+]?(?:\d+/0*[1-9]\d*|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?)))?"
+    rf"(?:\s*[:=]\s*(?P<weight>[-+]?(?:{_FRACTION}|{_DECIMAL})))?"
     r"(?:\s*[,;]\s*|\s+|$)"
 )
 _EXAMPLES = "write them as -1,0,1 or (0,0),(1,0),(0,1), or with weights as 0:1/2,1:1/4,-1:1/4"

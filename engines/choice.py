@@ -21,7 +21,7 @@ MatrixLike: TypeAlias = Any
 GroupLike: TypeAlias = str | int | Sequence[int]
 GeneratorsLike: TypeAlias = str | Sequence[int | Sequence[int]] | Mapping[Any, float]
 
-_OWNERS = {
+OWNERS = {
     "base": "kronecker",
     "matrix": "matrix",
     "graph": "graph",
@@ -58,7 +58,7 @@ def choose_strategy(
     Without a strategy, the other arguments imply one (`base` means kronecker), or else it is
     debruijn. An argument that does not apply is refused. `hints` say how to read a file.
     """
-    arguments = dict(zip(_OWNERS, (base, matrix, graph, group, generators), strict=True))
+    arguments = dict(zip(OWNERS, (base, matrix, graph, group, generators), strict=True))
     given = [name for name, value in arguments.items() if value is not None]
     if isinstance(strategy, StrategySpec):
         if given or degree not in (None, strategy.degree):
@@ -66,9 +66,9 @@ def choose_strategy(
         return strategy
     name, rule = _resolve(strategy, given)
     for argument in given:
-        if _OWNERS[argument] != name:
+        if OWNERS[argument] != name:
             raise InputError(
-                f"--{argument} is for strategy {_OWNERS[argument]}, not {name}: leave one out"
+                f"--{argument} is for strategy {OWNERS[argument]}, not {name}: leave one out"
             )
     if degree is not None and not (rule.degree if rule else name in BY_DEGREE):
         reason = "the class sets no default `degree`" if rule else "its weights fix the degree"
@@ -83,7 +83,7 @@ def choose_strategy(
             from .cayley_arguments import cayley_fields
 
             fields |= cayley_fields(group, generators)
-        elif name in _OWNERS.values():
+        elif name in OWNERS.values():
             from .matrix_arguments import graph_entries, matrix_entries
 
             argument = "base" if name == "kronecker" else name
@@ -96,9 +96,14 @@ def choose_strategy(
         raise InputError(_first_problem(error)) from None
 
 
+def strategy_name(text: str) -> str:
+    """So that de-Bruijn is debruijn."""
+    return "".join(filter(str.isalnum, text.lower()))
+
+
 def _resolve(strategy: object, given: list[str]) -> tuple[str, type[Rule] | None]:
     if strategy is None:
-        return _OWNERS[given[0]] if given else "debruijn", None
+        return OWNERS[given[0]] if given else "debruijn", None
     if isinstance(strategy, str) and ":" in strategy:
         from .rule_import import import_rule
 
@@ -106,7 +111,7 @@ def _resolve(strategy: object, given: list[str]) -> tuple[str, type[Rule] | None
     if not isinstance(strategy, str):
         rule = check_rule(strategy)
         return rule_name(rule), rule
-    name = "".join(filter(str.isalnum, strategy.lower()))
+    name = strategy_name(strategy)
     if name in NAMES:
         return name, None
     guess = "".join(f" (did you mean {close}?)" for close in get_close_matches(name, NAMES, 1))

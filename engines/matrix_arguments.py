@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from ..inputs.hints import Hints
 
 
-def matrix_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entries:
+def matrix_entries(
+    source: Any, what: str, hints: "Hints | None" = None, *, may_be_zero: bool = False
+) -> Entries:
     """Row i holds the weights that agent i gives. In a NetworkX graph, those of its edges j → i."""
     if isinstance(source, str | os.PathLike):
         from ..inputs.matrices import read_matrix
@@ -24,7 +26,7 @@ def matrix_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entr
         matrix = _from_networkx(source, what, weighted=True)
     else:
         matrix = _from_array(source, what)
-    if not len(matrix.values):
+    if not (len(matrix.values) or may_be_zero):
         raise InputError(f"the {what} holds only zeros")
     return matrix
 
@@ -65,8 +67,9 @@ def _from_networkx(graph: Any, what: str, *, weighted: bool) -> Entries:
         raise InputError(
             f"each edge of the {what} needs a `weight`; for Metropolis weights give it as graph="
         )
-    places = np.array([edge[:2] for edge in edges], np.int64).reshape(-1, 2)
-    return _checked(len(nodes), *places.T, _real([edge[2] for edge in edges], what), what)
+    rows, columns, weights = ([edge[part] for edge in edges] for part in range(3))
+    places = np.array([rows, columns], np.int64)
+    return _checked(len(nodes), places[0], places[1], _real(weights, what), what)
 
 
 def _from_array(source: Any, what: str) -> Entries:

@@ -114,7 +114,7 @@ class Cayley(Linear):
         turns = np.zeros(self.group, np.int64)
         for mode, s, m in zip(np.indices(self.group, sparse=True), shift, self.group, strict=True):
             turns += mode * s % m * (n // m)
-        return ((turns + n // 2) % n - n // 2) * (2 * np.pi / n)
+        return np.multiply((turns + n // 2) % n - n // 2, 2 * np.pi / n, dtype=np.float64)
 
     def rounds_in_the_limit(self, tolerance: float) -> int | None:
         """By Parseval's identity, ‖Mᵗ − E‖∞² ≤ Σ |λ|²ᵗ."""

@@ -28,7 +28,7 @@ def exact_round(matrix: Entries) -> int | None:
     Every convergent M reaches rounding level in the end. Only a nilpotent M − E falls there in
     one step, and within N − 1 rounds.
     """
-    if matrix.imbalance:
+    if matrix.imbalance or not _traces_vanish(matrix):
         return None
     if matrix.size == 1:
         return 0
@@ -39,6 +39,15 @@ def exact_round(matrix: Entries) -> int | None:
             return t if error <= 1e-11 * before else None
         before = error
     return None
+
+
+def _traces_vanish(matrix: Entries) -> bool:
+    """Tr (M − E) and Tr (M − E)² betray a small eigenvalue that is lost in rounding by round t."""
+    rows, columns = matrix.rows.astype(np.int64), matrix.columns.astype(np.int64)
+    forward, backward = rows * matrix.size + columns, columns * matrix.size + rows
+    _, here, there = np.intersect1d(forward, backward, assume_unique=True, return_indices=True)
+    diagonals = matrix.values[rows == columns], matrix.values[here] * matrix.values[there]
+    return all(abs(terms.sum() - 1) <= 1e-12 * np.abs(terms).sum() for terms in diagonals)
 
 
 def rounds_needed(matrix: Entries, tolerance: float) -> int | None:

@@ -54,7 +54,7 @@ class Entries:
         """The rows in `block`."""
         low, high = np.searchsorted(self.rows, block), np.searchsorted(self.rows, block, "right")
         counts = high - low
-        kept = np.arange(counts.sum()) + np.repeat(high - np.cumsum(counts), counts)
+        kept = np.arange(int(counts.sum())) + np.repeat(high - np.cumsum(counts), counts)
         return Entries(self.size, self.rows[kept], self.columns[kept], self.values[kept])
 
     @cached_property
@@ -124,5 +124,8 @@ def metropolis(size: int, ends: Ints, other_ends: Ints) -> Entries:
     weights = 1 / (1 + np.maximum(degrees[edges.rows], degrees[edges.columns]))
     own, rest = np.arange(size), 1 - np.bincount(edges.rows, weights, size)
     return Entries.collect(
-        size, np.append(edges.rows, own), np.append(edges.columns, own), np.append(weights, rest)
+        size,
+        np.append(edges.rows, own),
+        np.append(edges.columns, own),
+        np.append(weights, rest).astype(np.float64),
     )

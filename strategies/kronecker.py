@@ -68,3 +68,11 @@ class Kronecker(Linear):
             return super().in_degrees(t)
         n = self.base.size
         return np.repeat(np.bincount(self.base.rows, minlength=n), self.agents // n)
+
+
+def block_product(left: Entries, right: Entries) -> Entries:
+    """B ⊙ C: the Kronecker product, with the two parts of each row's index swapped."""
+    rows = np.add.outer(left.rows, right.rows * left.size)
+    columns = np.add.outer(left.columns * right.size, right.columns)
+    values = np.outer(left.values, right.values)
+    return Entries.collect(left.size * right.size, rows.ravel(), columns.ravel(), values.ravel())

@@ -42,7 +42,7 @@ class MatrixSpec(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    size: Annotated[_Whole, Field(ge=1)]
+    size: Annotated[_Whole, Field(ge=1, le=10**7)]
     rows: tuple[_Whole, ...] = Field(repr=False)
     columns: tuple[_Whole, ...] = Field(repr=False)
     values: tuple[_Weight, ...] = Field(repr=False)
@@ -143,6 +143,8 @@ class StrategySpec(BaseModel):
                 )
         if self.weights is not None and len(self.weights) != len(self.generators):
             raise ValueError("give a weight for every generator, or for none")
+        if self.weights is not None and not any(self.weights):
+            raise ValueError("the generators' weights are all zero")
 
     def __reduce__(self) -> tuple[Any, ...]:
         from .shipping import pack
@@ -182,7 +184,7 @@ class StrategySpec(BaseModel):
 
     def build(self, agents: int) -> Strategy:
         """The strategy for this many agents. Raises InputError if there is none."""
-        return _build(self, int(agents))
+        return _build(self, int(agents))  # pyright: ignore[reportArgumentType]
 
 
 def _unpickle(fields: dict[str, Any], rule: bytes | None) -> StrategySpec:

@@ -1,0 +1,160 @@
+"""The Python doors to the mathematics: analyse a strategy, or take its matrix or graph."""
+
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from ..errors import InputError
+from ..strategies.analysis import Analysis, analyse
+from ..strategies.base import Strategy
+from ..strategies.custom import Custom
+from ..strategies.entries import Doubles, Entries
+from ..strategies.kronecker import block_product
+from ..strategies.linear import Linear
+from ..strategies.spec import DEFAULT_DEGREE, StrategySpec
+from ..strategies.windows import Exponential, WindowStrategy
+from .choice import MatrixLike, StrategyLike, StrategyOptions, choose_strategy
+from .matrix_arguments import matrix_entries
+
+if TYPE_CHECKING:
+    from networkx import DiGraph
+    from scipy.sparse import csr_array
+
+PAPER_AGENTS = 81
+_MOST_ENTRIES = 10**8
+
+
+def analyze(
+    strategy: StrategyLike = None,
+    *,
+    agents: int | None = None,
+    gamma: float = 1.0,
+    tolerance: float | None = None,
+    **options: Unpack[StrategyOptions],
+) -> Analysis:
+    """Conditions (A)–(D), ρ, rounds and the cost J = J1 + γ·J2 of a strategy.
+
+    `degree` is also the ν of condition (D), so here it goes with any strategy. `agents` defaults
+    to the size of the matrix, graph or group, or else to the paper's 81.
+    """
+    check_costs(gamma, tolerance)
+    degree = options.pop("degree", None)
+    spec = with_degree(choose_strategy(strategy, **options), degree)
+    limit = whole_number("the degree", degree, 1) or spec.degree or DEFAULT_DEGREE
+    built = build(spec, agents)
+    return analyse(built, limit, float(gamma), float(tolerance or built.default_tolerance))
+
+
+def to_sparse(
+    strategy: StrategyLike = None,
+    *,
+    agents: int | None = None,
+    round: int | None = None,
+    **options: Unpack[StrategyOptions],
+) -> "csr_array[np.float64]":
+    """The matrix M of x ← M x: row i holds the weights that agent i gives.
+
+    Exponential has one for each `round`. If N is no power of the degree, this is the update of x
+    alone, without the second value that makes debruijn and exponential exact.
+    """
+    return matrix_of(build(choose_strategy(strategy, **options), agents), round).sparse()
+
+
+def to_networkx(
+    strategy: StrategyLike = None,
+    *,
+    agents: int | None = None,
+    round: int | None = None,
+    **options: Unpack[StrategyOptions],
+) -> "DiGraph[int]":
+    """The communication graph: an edge j → i with `weight` M[i, j] wherever i reads from j.
+
+    See `to_sparse` for M. The edges of a user's rule have no weights.
+    """
+    from networkx import DiGraph
+
+    built = build(choose_strategy(strategy, **options), agents)
+    graph: DiGraph[int] = DiGraph()
+    graph.add_nodes_from(range(built.agents))
+    if isinstance(built, Custom):
+        (read,) = built.all_reads(_which_round(built, round, built.rule.period != 1, built.length))
+        graph.add_edges_from(zip(read.sources.tolist(), read.readers.tolist(), strict=True))
+    else:
+        m = matrix_of(built, round)
+        edges = zip(m.columns.tolist(), m.rows.tolist(), m.values.tolist(), strict=True)
+        graph.add_weighted_edges_from(edges)  # pyright: ignore[reportUnknownMemberType]
+    return graph
+
+
+def block_kronecker(left: MatrixLike, right: MatrixLike) -> "csr_array[np.float64]":
+    """The paper's product B ⊙ C of square matrices: (B ⊙ C)[uv, wz] = B[v, w] · C[u, z].
+
+    The strategy of a base A is I ⊙ A, which `to_sparse(base=A, agents=N)` also gives.
+    """
+    b = matrix_entries(left, "left factor", may_be_zero=True)
+    c = matrix_entries(right, "right factor", may_be_zero=True)
+    _check_entries(max(len(b.values) * len(c.values), b.size * c.size))
+    return block_product(b, c).sparse()
+
+
+def matrix_of(strategy: Strategy, round: int | None = None) -> Entries:
+    if isinstance(strategy, Custom):
+        raise InputError(f"{strategy.name} is a rule in code, and has no matrix")
+    varies = isinstance(strategy, Exponential) and len(strategy.plan) > 1
+    t = _which_round(strategy, round, varies, strategy.finite_rounds if varies else None)
+    n, degree = strategy.agents, strategy.degree
+    _check_entries(n * degree if strategy.name not in ("matrix", "graph") else 0)
+    everyone = np.arange(n)
+    if isinstance(strategy, Linear):
+        return strategy.entries(everyone)
+    columns = np.tile(np.arange(degree), n)
+    if isinstance(strategy, WindowStrategy):
+        columns = np.stack([strategy.source(everyone, a, t) for a in range(degree)], 1).ravel()
+    weights: Doubles = np.full(n * degree, 1 / degree)
+    return Entries.collect(n, np.repeat(everyone, degree), columns, weights)
+
+
+def build(spec: StrategySpec, agents: int | None) -> Strategy:
+    return spec.build(
+        whole_number("the number of agents", agents, 1) or spec.agents or PAPER_AGENTS
+    )
+
+
+def with_degree(spec: StrategySpec, degree: int | None) -> StrategySpec:
+    """The same strategy at this degree, if a degree applies to it."""
+    if degree is None or spec.degree is None or not spec.can_build:
+        return spec
+    return choose_strategy(spec.rule or spec.name, degree=degree)
+
+
+def whole_number(what: str, value: object, least: int) -> int | None:
+    if value is None:
+        return None
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def check_costs(gamma: object, tolerance: object = None) -> None:
+    if not (isinstance(gamma, Real) and 0 <= float(gamma) <= 1e100):
+        raise InputError(f"gamma, the price of moving, must be from 0 to 1e100, not {gamma!r}")
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
+        raise InputError(
+            f"the tolerance is a share of the largest position, above 0 and below 1, "
+            f"not {tolerance!r}"
+        )
+
+
+def _which_round(strategy: Strategy, round: int | None, varies: bool, rounds: int | None) -> int:
+    if round is None and varies:
+        raise InputError(f"the wiring of {strategy.name} varies: choose a round, such as round=0")
+    t = whole_number("the round", round, 0) or 0
+    if rounds and t >= rounds:
+        raise InputError(f"{strategy.name} has rounds 0 … {rounds - 1}, so no round {t}")
+    return t
+
+
+def _check_entries(count: int) -> None:
+    if count > _MOST_ENTRIES:
+        raise InputError(f"that matrix has {count:,} entries; the limit is {_MOST_ENTRIES:,}")

@@ -1,0 +1,123 @@
+"""The paper's figure, for any strategies: trajectories side by side, and the errors beside them."""
+
+import io
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import rc_context  # pyright: ignore[reportUnknownVariableType]
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+if TYPE_CHECKING:
+    from .comparison import Comparison, Contender
+
+_TITLES = {
+    "debruijn": "de Bruijn",
+    "kronecker": "Block Kronecker",
+    "exponential": "Exponential",
+    "ring": "Cayley ring",
+    "torus": "Cayley torus",
+    "cayley": "Cayley",
+    "complete": "Complete graph",
+    "matrix": "Matrix",
+    "graph": "Metropolis weights",
+}
+# Okabe and Ito's colours, which stay apart for the colour-blind. The dashes do so in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_DASHES = ("-", "--", "-.", ":")
+_COLUMNS = 3
+_FLOOR = 1e-16
+
+
+def draw(comparison: "Comparison") -> Figure:
+    """As wide as the text of a two-column paper."""
+    rows = comparison.strategies
+    columns = 2 if len(rows) in (1, 3) else _COLUMNS
+    lines = ceil((len(rows) + 1) / columns)
+    figure: Any = Figure(figsize=(7.16, 0.4 + 2.3 * lines), dpi=150, layout="constrained")
+    quick = [row.rounds for row in rows if row.rounds is not None and row.rounds <= 20]
+    shown = max([10, *(2 * rounds for rounds in quick)])
+    panels = [figure.add_subplot(lines, columns, place + 1) for place in range(len(rows) + 1)]
+    for place, row in enumerate(rows):
+        _draw_paths(panels[place], comparison, row, place, shown)
+        panels[place].tick_params(labelleft=place % columns == 0)
+        panels[place].set_ylabel("Position" * (place % columns == 0))
+    _draw_errors(panels[-1], comparison)
+    titles = [*map(_title, rows), f"Error, N = {comparison.agents:,}"]
+    for place, (panel, title) in enumerate(zip(panels, titles, strict=True)):
+        letter = chr(ord("a") + place % 26)
+        panel.set_title(f"({letter}) {title}", fontsize=9, loc="left", parse_math=False)
+        panel.set_xlabel("Round")
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=7.5, length=3, width=0.6)
+        for label in (panel.xaxis.label, panel.yaxis.label):
+            label.set_fontsize(8.5)
+    figure.align_xlabels()
+    keys = [*panels[-1].lines, panels[0].lines[-1]]
+    names = [*map(_name, rows), "tolerance", "mean of the starting positions"]
+    figure.legend(keys, names, loc="outside lower center", ncols=4, fontsize=7.5, frameon=False)
+    return figure
+
+
+def render(figure: Any, format: str) -> bytes:
+    content = io.BytesIO()
+    # Journals refuse Matplotlib's default Type 3 fonts.
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(content, format=format, dpi=300)
+    return content.getvalue()
+
+
+def _name(row: "Contender") -> str:
+    name, space, number = row.label.partition(" ")
+    return _TITLES.get(name, name) + space + number
+
+
+def _title(row: "Contender") -> str:
+    return f"{_name(row)}, ν = {row.degree:,}"
+
+
+def _draw_paths(
+    panel: Any, comparison: "Comparison", row: "Contender", place: int, shown: int
+) -> None:
+    colour, paths = _COLOURS[place % len(_COLOURS)], row.trajectories[: shown + 1]
+    if row.rounds is not None:  # agents that have agreed stay where they are
+        paths = np.pad(paths, ((0, shown + 1 - len(paths)), (0, 0)), "edge")
+    drawn = paths.shape[1]
+    panel.plot(paths, color=colour, linewidth=0.6, alpha=min(0.9, max(0.25, 4 / drawn**0.5)))
+    panel.axhline(comparison.mean, color="black", linewidth=0.7, linestyle=(0, (4, 3)))
+    panel.set(xlim=(0, shown), ylim=(-54, 54), yticks=(-50, -25, 0, 25, 50))
+    panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)))
+    if row.rounds is None:
+        note = f"still apart at round {row.rounds_run:,}"
+    else:
+        note = f"{'exact' if row.rho == 0 else 'agreed'} at round {row.rounds:,}"
+    if drawn < comparison.agents:
+        note += f"\n{drawn} agents shown"
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+    panel.text(1, 0.99, note, transform=panel.transAxes, ha="right", va="top", size=7.5, bbox=box)
+
+
+def _draw_errors(panel: Any, comparison: "Comparison") -> None:
+    rows = comparison.strategies
+    for place, row in enumerate(rows):
+        rounds = np.unique(np.geomspace(1, len(row.errors), 400).round().astype(int) - 1)
+        panel.plot(
+            rounds,
+            np.maximum(row.errors[rounds], _FLOOR),
+            color=_COLOURS[place % len(_COLOURS)],
+            linestyle=_DASHES[place % len(_DASHES)],
+            linewidth=1.3,
+            marker="o",
+            markersize=3,
+            markevery=[-1],
+        )
+    panel.axhline(comparison.tolerance, color="0.55", linewidth=0.6, zorder=0)
+    longest = max(row.rounds_run for row in rows)
+    if longest > 40:
+        panel.set_xscale("symlog", linthresh=1, linscale=0.6)
+        panel.set_xlim(right=1.5 * longest)
+    else:
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    panel.set(yscale="log", ylim=(_FLOOR / 5, 30), xlim=(0, None), ylabel="Largest relative error")
+    panel.set_yticks(10.0 ** np.arange(-16, 1, 4))

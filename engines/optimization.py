@@ -1,0 +1,107 @@
+"""The search for cheaper weights on a strategy's own links, and saving what it finds."""
+
+import io
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from ..errors import InputError
+from ..strategies.analysis import Analysis, analyse
+from ..strategies.entries import Entries
+from ..strategies.linear import Explicit
+from ..strategies.windows import Exponential
+from .analysis import build, check_costs, matrix_of, whole_number
+from .choice import StrategyLike, StrategyOptions, choose_strategy
+from .result_files import check_target, write_target
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+SEARCH_LIMIT = 512
+MATRIX_SUFFIXES = (".mtx", ".csv", ".npy")
+
+
+@dataclass(frozen=True)
+class Optimization:
+    """`result` is a local optimum if `converged`, and otherwise the best that the search saw."""
+
+    start: Analysis
+    result: Analysis
+    matrix: "csr_array[np.float64]" = field(repr=False)
+    steps: int
+    converged: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "agents": self.result.agents,
+            "gamma": self.result.gamma,
+            "start_cost": self.start.cost,
+            "cost": self.result.cost,
+            "unconstrained_cost": self.result.unconstrained_cost,
+            "steps": self.steps,
+            "converged": self.converged,
+            "start": self.start.to_dict(),
+            "result": self.result.to_dict(),
+        }
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the weights in full precision as .mtx, .csv or .npy, for `matrix=` to read."""
+        from scipy.io import mmwrite
+
+        target, content = Path(path), io.BytesIO()
+        match check_target(target, MATRIX_SUFFIXES, force):
+            case ".mtx":
+                mmwrite(content, self.matrix, precision=17, symmetry="general")
+            case ".csv":
+                np.savetxt(content, self.matrix.toarray(), "%.17g", ",")
+            case _:
+                np.save(content, self.matrix.toarray())
+        write_target(target, content.getvalue(), force)
+
+
+def optimize(
+    strategy: StrategyLike = None,
+    *,
+    agents: int | None = None,
+    gamma: float = 1.0,
+    max_steps: int = 2000,
+    on_step: Callable[[float], None] = lambda _: None,
+    **options: Unpack[StrategyOptions],
+) -> Optimization:
+    """Lower J = J1 + γ·J2 by changing a strategy's weights, keeping its links and (A)–(D).
+
+    The start is the matrix that `to_sparse` gives. `on_step` is told each cost that is tried.
+    """
+    from threadpoolctl import threadpool_limits  # pyright: ignore[reportMissingTypeStubs]
+
+    from ..strategies.weight_search import search
+
+    check_costs(gamma)
+    whole_number("the number of steps", max_steps, 1)
+    built = build(choose_strategy(strategy, **options), agents)
+    if isinstance(built, Exponential):
+        raise InputError("exponential changes its links every round: choose a fixed wiring")
+    if built.agents > SEARCH_LIMIT:
+        raise InputError(
+            f"each step of the search costs N³, so it takes at most {SEARCH_LIMIT} agents, "
+            f"not {built.agents}"
+        )
+
+    def assess(name: str, matrix: Entries) -> Analysis:
+        explicit = Explicit(name, matrix)
+        return analyse(explicit, built.degree, float(gamma), explicit.default_tolerance)
+
+    weights = matrix_of(built)
+    start = assess(built.name, weights)
+    if start.cost is None:
+        reasons = "; ".join(f"({letter}) {why}" for letter, why in start.reasons.items())
+        raise InputError(f"the search must start from weights that reach the average: {reasons}")
+    # NumPy and SciPy each bring a pool of threads. Taking turns, they ran ten times slower.
+    with threadpool_limits(1):
+        found = search(weights, float(gamma), max_steps, on_step)
+    result = assess("matrix", found.matrix)
+    return Optimization(start, result, found.matrix.sparse(), found.steps, found.converged)
