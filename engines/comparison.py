@@ -172,6 +172,7 @@ def _contend(
     rounds_run = len(errors) - 1
     rounds = int(np.flatnonzero(errors > tolerance).max(initial=-1)) + 1
     counted = min(rounds, rounds_run)
+    reach = strategy.reach if isinstance(strategy, Custom) else strategy.degree
     return Contender(
         strategy=strategy.name,
         label=label,
@@ -179,7 +180,7 @@ def _contend(
         rounds=rounds if rounds <= rounds_run else None,
         rounds_run=rounds_run,
         rounds_guaranteed=None if isinstance(strategy, Custom) else planned,
-        rounds_bound=fewest_rounds(strategy.agents, strategy.degree),
+        rounds_bound=fewest_rounds(strategy.agents, reach),
         messages=int(strategy.total_load(counted).messages.sum()),
         links=_links(strategy, counted),
         rho=analysis and analysis.rho,

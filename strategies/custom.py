@@ -3,6 +3,7 @@
 import inspect
 import operator
 from collections.abc import Callable, Sequence
+from itertools import product
 from pathlib import Path
 from traceback import extract_tb
 from typing import Any, TypeVar
@@ -168,9 +169,12 @@ class Custom(Strategy):
         self.length = self._agreed_length()
         surveyed = _ROUNDS_SURVEYED if self.length is None else self.length
         rounds = range(min(rule.period or _ROUNDS_SURVEYED, surveyed))
-        self.degree = max(
-            (len(set(agent.sources(t))) for t in rounds for agent in self._unstarted), default=0
-        )
+        self.reach = 1
+        """The degree if every agent had a self-loop. A rule remembers, so its bound is for this."""
+        for t, agent in product(rounds, self._unstarted):
+            sources = set(agent.sources(t))
+            self.degree = max(self.degree, len(sources))
+            self.reach = max(self.reach, len(sources | {agent.index}))
 
     def make(self, index: int) -> _Agent:
         return _Agent(self.rule, index, self.agents, self._setting)

@@ -12,6 +12,7 @@ from stepping import advanced, in_blocks
 
 from deadbeat.engines.analysis import analyze, to_networkx
 from deadbeat.engines.choice import choose_strategy
+from deadbeat.engines.comparison import compare
 from deadbeat.errors import InputError
 from deadbeat.strategies.rule import Rule
 from deadbeat.strategies.spec import StrategySpec
@@ -55,6 +56,11 @@ def test_a_time_varying_rule_is_the_same_in_any_blocks(dtype):
     np.testing.assert_allclose(path[-1] - positions.mean(0), 0, atol=200 * np.finfo(dtype).eps)
     np.testing.assert_array_equal(in_blocks(strategy, positions, 4, np.arange(16) % 5), path)
     assert set(to_networkx(Pairs, agents=4, round=1).edges) == {(0, 2), (2, 0), (1, 3), (3, 1)}
+
+
+def test_the_bound_of_a_rule_counts_the_agents_own_memory():
+    (row,) = compare(Pairs, agents=16).strategies
+    assert (row.degree, row.rounds, row.rounds_bound) == (1, 4, 4)
 
 
 def test_reading_nobody_or_one_agent_twice():
