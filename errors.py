@@ -35,3 +35,11 @@ class SwarmError(DeadbeatError, ConnectionError):
         super().__init__(message)
         self.seen = tuple(seen)
         self.missing = tuple(missing)
+
+
+class StoppedError(DeadbeatError):
+    """A signal asked the process to stop."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__(f"stopped by signal {signal_number}")
+        self.status = 128 + signal_number

@@ -1,0 +1,40 @@
+"""The addresses behind `--peer`, looked up again for as long as they may change."""
+
+import threading
+
+from ..errors import InputError
+from .addresses import is_loopback, needs_lan, resolve, split_address
+
+_SECONDS_BETWEEN_LOOKUPS = 1.0
+
+
+class Seeds:
+    """DNS can block for seconds, so names are looked up in a thread."""
+
+    def __init__(self, peers: tuple[str, ...], on_lan: bool) -> None:
+        self._peers = [split_address(peer, "--peer") for peer in peers]
+        self._names = [host for host, _ in self._peers if not host.replace(".", "").isdigit()]
+        self._stop = threading.Event()
+        self.addresses: list[str] = []
+        self.unresolved: list[str] = []
+        self._look_up()
+        if not on_lan:
+            for address in self.addresses:
+                if not is_loopback(address.partition(":")[0]):
+                    raise InputError(needs_lan(f"--peer {address}"))
+
+    def start(self) -> None:
+        if self._names:
+            threading.Thread(target=self._keep_looking, name="seeds", daemon=True).start()
+
+    def _keep_looking(self) -> None:
+        while not self._stop.wait(_SECONDS_BETWEEN_LOOKUPS):
+            self._look_up()
+
+    def _look_up(self) -> None:
+        found = [(host, port, resolve(host)) for host, port in self._peers]
+        self.unresolved = [host for host, _, ips in found if not ips]
+        self.addresses = [f"{ip}:{port}" for _, port, ips in found for ip in ips]
+
+    def stop(self) -> None:
+        self._stop.set()

@@ -1,0 +1,122 @@
+"""How a process reaches its swarm. The descriptions also serve as `--help`."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
+
+from ..errors import InputError
+from .addresses import split_address
+from .keys import check_key, read_key
+
+LOOPBACK_ADVICE = (
+    "this process stayed on loopback: to reach other hosts on the LAN, give all of them the same "
+    "--key-file (see `deadbeat keygen`), or --open"
+)
+
+
+class Settings(BaseModel):
+    """Validated and immutable. `of` is the door for values that come from a user."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def of(cls, **values: Any) -> Self:
+        """Take None as "not given", and report a bad value as an InputError."""
+        try:
+            return cls(**{name: value for name, value in values.items() if value is not None})
+        except ValidationError as invalid:
+            problem = invalid.errors(include_url=False)[0]
+            if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
+                raise cause from None
+            flag = "--" + str(problem["loc"][0]).replace("_", "-")
+            rule = problem["msg"].removeprefix("Input ").removeprefix("String ")
+            given = "" if flag == "--key" else f", not {problem['input']!r}"
+            raise InputError(f"{flag} {rule}{given}") from None
+
+
+class NetworkSettings(Settings):
+    """What agents and coordinators have in common."""
+
+    swarm: str = Field(
+        default="default",
+        min_length=1,
+        max_length=200,
+        description="The swarm's name. Swarms with different names ignore each other.",
+    )
+    peers: tuple[str, ...] = Field(
+        default=(),
+        description="HOST:PORT of any agent or coordinator of the swarm, for networks that block "
+        "multicast. A DNS name may stand for many. Can be repeated.",
+    )
+    port: int | None = Field(
+        default=None,
+        ge=1,
+        le=65535,
+        description="Listen on this TCP port, and beacon on the same UDP port, instead of a free "
+        "one. No other port need be open.",
+    )
+    interface: str | None = Field(
+        default=None, description="Use only this network interface, by name or address."
+    )
+    advertise: str | None = Field(
+        default=None,
+        description="HOST or HOST:PORT at which others reach this process, behind port mapping.",
+    )
+    key: SecretStr | None = Field(
+        default=None, description="The swarm's secret. It opens the LAN to those who hold it."
+    )
+    open: bool = Field(
+        default=False, description="Go on the LAN with no key: anyone there can join and read."
+    )
+    multicast: bool = Field(default=True, description="Send and hear beacons.")
+    timeout: float = Field(
+        default=120.0,
+        gt=0,
+        le=1e9,
+        description="Give up after this many seconds without progress (default 120).",
+    )
+    max_frame: int = Field(
+        default=1 << 28,
+        ge=1 << 16,
+        le=1 << 30,
+        description="The largest frame accepted, in bytes. It bounds the size of an array, and "
+        "the memory that one bad frame can take.",
+    )
+
+    @field_validator("peers")
+    @classmethod
+    def _peers_have_ports(cls, peers: tuple[str, ...]) -> tuple[str, ...]:
+        for peer in peers:
+            if split_address(peer, "--peer")[1] is None:
+                raise InputError(
+                    f"--peer {peer} has no port: write HOST:PORT, and start that peer with --port"
+                )
+        return peers
+
+    @field_validator("key")
+    @classmethod
+    def _key_is_strong(cls, key: SecretStr | None) -> SecretStr | None:
+        return key and SecretStr(check_key(key.get_secret_value()))
+
+    @property
+    def on_lan(self) -> bool:
+        return self.open or self.key is not None
+
+    @property
+    def secret(self) -> str | None:
+        return None if self.key is None else self.key.get_secret_value()
+
+    def model_post_init(self, context: Any, /) -> None:
+        if self.open and self.key is not None:
+            raise InputError("--open means no key, but a key was given too: drop one of them")
+
+
+def find_key(key: str | None, key_file: str | Path | None) -> str | None:
+    """The key given, else the one in the file given, else the one in DEADBEAT_KEY."""
+    if key is not None and key_file is not None:
+        raise InputError("give a key or a key file, not both")
+    if key_file is not None:
+        return read_key(Path(key_file))
+    return key if key is not None else os.environ.get("DEADBEAT_KEY") or None
