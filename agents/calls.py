@@ -1,0 +1,194 @@
+"""A node's calls, one after another: starting, restarting under a new roster, and finishing."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import InputError, SwarmError
+from ..network.messages import Adopt, Contact
+from ..network.wire import DATA_HEADER, DATA_HEADER_SIZE, BadFrameError, Frame
+from .call import Call, Outcome
+from .clock import Clock
+from .exchange import Exchange
+from .post import Post
+from .roster import Roster
+from .seat import Seat
+from .settings import AgentSettings
+
+_read_header = DATA_HEADER.unpack_from
+_EARLY_CALLS = 8
+_EARLY_FRAMES = 4096
+
+
+class Calls:
+    def __init__(
+        self, settings: AgentSettings, post: Post, clock: Clock, ended: Callable[[Call], None]
+    ) -> None:
+        self._settings, self._post, self._clock, self._ended = settings, post, clock, ended
+        limits = settings.limits
+        self._metered = (limits.max_messages, limits.max_bytes, limits.max_traffic) != (None,) * 3
+        self.seat: Seat | None = None
+        self.queue: deque[Call] = deque()
+        self.current: Call | None = None
+        self.exchange: Exchange | None = None
+        self.completed = 0
+        self.past: deque[Call] = deque()
+        """Finished calls whose frames a reader may still ask for."""
+        self.held = True
+        """No new call starts while a roster is being drawn up. One under way carries on."""
+        self.fence: int | None = None
+        self.holder: Contact | None = None
+        """A member that already has the result of the current call."""
+        self._early: dict[tuple[bytes, int], list[tuple[Frame, int, int, int]]] = {}
+        self._early_bytes = 0
+        self.stop_before: int | None = None
+        """A round (from 0) at which to freeze, so that a crash can be staged there."""
+        self.stopped = False
+        self.resume_at: float | None = None
+        """When a paced round may start, in outside time."""
+
+    def submit(self, call: Call) -> None:
+        self.queue.append(call)
+        if self.current is None:
+            self._next()
+
+    def install(
+        self, roster: Roster, completed: int, holder: Contact | None, fence: int | None
+    ) -> None:
+        if self.seat is None:
+            self.completed = completed
+        changed = self.seat is None or self.seat.roster.digest != roster.digest
+        if changed:
+            self.seat = Seat(roster, self._post.me.id, self._settings, self._post.tag)
+            self.exchange = self.resume_at = None
+        self.fence = fence
+        if self.current is None:
+            self._next()
+        elif self.exchange is None:
+            self.holder = holder if completed > self.completed else None
+            if self.holder is None:
+                self._attempt(self.current)
+                self._next()
+
+    def _next(self) -> None:
+        while self.queue and self.current is None and not self.held:
+            if self.fence is not None and self.completed >= self.fence:
+                return
+            self.current = call = self.queue.popleft()
+            call.number = self.completed + 1
+            if self._metered:
+                call.spent = np.zeros(len(call.values), int), np.zeros(len(call.values), int)
+            self._attempt(call)
+
+    def _attempt(self, call: Call) -> None:
+        assert self.seat is not None
+        try:
+            _ = self.seat.strategy
+        except InputError as error:
+            raise SwarmError(
+                f"the swarm now has {self.seat.roster.size} agents, and its strategy cannot run "
+                f"on that many: {error}"
+            ) from None
+        gated = self._settings.pace or self.stop_before is not None
+        self.exchange = exchange = Exchange(
+            call, self.seat, self._post, self._gate if gated else None
+        )
+        call.attempts.append(exchange)
+        if self._early:
+            for frame, t, sender, form in self._take_early((exchange.head[8:], call.number)):
+                exchange.accept(frame, t, sender, form)
+        exchange.proceed()
+        if exchange.done:
+            self._finish(exchange.outcome())
+
+    def _gate(self, t: int) -> bool:
+        assert self.exchange is not None
+        if t == self.stop_before:
+            self.stopped = True
+            return False
+        if not self._settings.pace or t == self.exchange.horizon.rounds:
+            return True
+        if self.resume_at is None:
+            self.resume_at = self._clock.outside + self._settings.pace
+        if self._clock.outside < self.resume_at:
+            return False
+        self.resume_at = None
+        return True
+
+    def resume(self) -> None:
+        if exchange := self.exchange:
+            exchange.proceed()
+            if exchange.done:
+                self._finish(exchange.outcome())
+                self._next()
+
+    def take(self, frame: Frame) -> None:
+        """Take a frame with the fixed header."""
+        head, number, t, sender, length, form = _read_header(frame)
+        if length != len(frame) - DATA_HEADER_SIZE:
+            raise BadFrameError("wrong length")
+        exchange = self.exchange
+        if (
+            exchange is not None
+            and number == exchange.number
+            and (head == exchange.head or head[8:] == exchange.head[8:])
+        ):
+            exchange.accept(frame, t, sender, form)
+            if exchange.done:
+                self._finish(exchange.outcome())
+                self._next()
+        elif number > self.completed:
+            self._keep_early((head[8:], number), (frame, t, sender, form))
+
+    def _keep_early(self, key: tuple[bytes, int], entry: tuple[Frame, int, int, int]) -> None:
+        """Keep a frame of a call or roster still to come. One that is let go is asked for again."""
+        frames = self._early.setdefault(key, [])
+        frames.append(entry)
+        self._early_bytes += len(entry[0])
+        if len(frames) > _EARLY_FRAMES:
+            self._post.ledger.dropped["no room"] += len(self._take_early(key))
+        while len(self._early) > _EARLY_CALLS or self._early_bytes > 4 * self._settings.max_frame:
+            self._post.ledger.dropped["no room"] += len(self._take_early(next(iter(self._early))))
+
+    def _take_early(self, key: tuple[bytes, int]) -> list[tuple[Frame, int, int, int]]:
+        frames = self._early.pop(key, [])
+        for entry in frames:
+            self._early_bytes -= len(entry[0])
+        return frames
+
+    def adopt(self, offer: Adopt) -> None:
+        """Take the result that a fellow member reached under an earlier roster.
+
+        That member never ran this call under the present roster, so nobody can finish it there.
+        """
+        call = self.current
+        if call is None or self.seat is None or offer.call != call.number:
+            return
+        earlier = [a for a in call.attempts if a.seat.roster.digest == offer.roster]
+        if not earlier or offer.sender.id not in self.seat.roster:
+            return
+        values = call.values
+        if offer.failure is None or len(offer.value) == values[0].nbytes:
+            if len(offer.value) != values[0].nbytes:
+                raise BadFrameError("wrong length")
+            values = np.tile(np.frombuffer(offer.value, values.dtype), (len(values), 1))
+        assured = earlier[-1].horizon.assured and offer.failure is None
+        self._finish(Outcome(earlier[-1].seat, values, offer.rounds, offer.failure, assured, True))
+        self._next()
+
+    def _finish(self, outcome: Outcome) -> None:
+        call = self.current
+        assert call is not None
+        call.outcome = outcome
+        self.completed = call.number
+        self.current = self.exchange = self.holder = self.resume_at = None
+        # A whole call hears from everyone, so all have finished the one before. A call cut short
+        # proves less: a reader may be as many calls behind as the longest path is long.
+        self.past.append(call)
+        while len(self.past) > (1 if outcome.assured else outcome.seat.roster.size):
+            for attempt in self.past.popleft().attempts:
+                attempt.retire()
+        for key in [key for key in self._early if key[1] <= call.number] if self._early else ():
+            self._take_early(key)
+        self._ended(call)

@@ -1,0 +1,86 @@
+"""A leader's outward side: finding the other groups, and yielding to a better claim."""
+
+from collections.abc import Container, Sequence
+from typing import TYPE_CHECKING
+
+from ..network.messages import FRESH, Beacon, Claim, Contact
+
+if TYPE_CHECKING:
+    from .membership import Membership
+
+_LIKELY_LEADERS = 3
+_BEACON_GAP = 0.02
+
+
+def outranks(one: Claim, other: Claim) -> bool:
+    return (one.rank, one.id) < (other.rank, other.id)
+
+
+class Canvass:
+    """A group greets others at a rate in proportion to its size.
+
+    Groups merge as they meet, so all are found in about log N ticks, and no node ever connects to
+    everyone unless it ends up leading them.
+    """
+
+    def __init__(self, membership: "Membership", leads: tuple[Contact, ...]) -> None:
+        self._m = membership
+        self._leads = leads
+        self._walk: Sequence[Contact] = []
+        self._turn = 0
+        self._courting: tuple[Claim, float] | None = None
+        self._began = membership.clock.now
+        self._beaconed_at: float | None = None
+
+    def seek_members(self, suspects: Container[str]) -> None:
+        """Plan a walk over the roster: the likely leaders, then the rest in an order of our own."""
+        m = self._m
+        others = sorted(m.history.members().values(), key=lambda o: (o.id in suspects, o.id))
+        others = [other for other in others if other.id != m.me.id]
+        rest = others[_LIKELY_LEADERS:]
+        m.random.shuffle(rest)
+        self._walk, self._turn = [*others[:_LIKELY_LEADERS], *rest], 0
+
+    @property
+    def is_courting(self) -> bool:
+        clock = self._m.clock
+        return self._courting is not None and clock.since(self._courting[1]) < clock.beat
+
+    def court(self, other: Claim) -> None:
+        """Greet a better claim, unless a still better one is about to answer."""
+        if self._courting is None or not self.is_courting or outranks(other, self._courting[0]):
+            self._courting = other, self._m.clock.now
+            self._m.search.greet(other)
+
+    def beacon(self, gap: float = _BEACON_GAP) -> None:
+        m = self._m
+        if m.settings.multicast and not self.is_courting:
+            if self._beaconed_at is None or m.clock.since(self._beaconed_at) >= gap:
+                self._beaconed_at = m.clock.now
+                m.post.beacon(Beacon, leader=m.claim(), terms=m.settings.terms)
+
+    def look_around(self, group: Container[str], size: int, *, gathering: bool) -> None:
+        m, clock = self._m, self._m.clock
+        is_new = clock.since(self._began) < clock.tick / 2
+        if gathering and clock.since(self._began) < clock.silence:
+            for lead in self._leads:
+                if lead.id not in group:
+                    m.search.greet(lead)
+            if self._leads and is_new:
+                return
+        if m.claim().rank == FRESH:
+            self.beacon(clock.tick / 2)
+            # With many seeds, a beacon's answer makes fewer connections than a seed's.
+            waits = self.is_courting or (
+                is_new and m.settings.multicast and len(m.search.seeds) > 1
+            )
+            if not waits:
+                m.search.greet_seeds(1 if is_new else 2 * size, leading=True)
+            return
+        if size > 1 or not gathering:
+            self.beacon(clock.beat - clock.tick / 2)
+        if gathering:
+            absent = [c for c in self._walk if c.id not in group and c.id not in m.dead]
+            for _ in range(min(2 * size, len(absent))):
+                m.search.greet(absent[self._turn % len(absent)])
+                self._turn += 1

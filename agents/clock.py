@@ -1,0 +1,31 @@
+"""A node's own time, which stands still while the node is paused."""
+
+_TICKS_PER_SILENCE = 20
+
+
+class Clock:
+    """`now` counts the seconds for which the node was able to listen.
+
+    A process that was stopped or starved must not blame its peers for the silence, so a gap of more
+    than a few ticks counts as a few ticks.
+    """
+
+    def __init__(self, start: float, silence: float) -> None:
+        self.now = 0.0
+        self.outside = start
+        self.silence = silence
+        self.tick = silence / _TICKS_PER_SILENCE
+        self.beat = 2 * self.tick
+        self._longest_gap = 3 * self.tick
+
+    def set(self, outside: float, /) -> None:
+        gap = outside - self.outside
+        self.now += gap if gap < self._longest_gap else self._longest_gap
+        self.outside = outside
+
+    def since(self, then: float) -> float:
+        return self.now - then
+
+    def due(self, then: float, interval: float) -> bool:
+        """Whether `interval` has passed, to the nearest tick."""
+        return self.now - then >= interval - self.tick / 2

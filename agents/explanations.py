@@ -1,0 +1,80 @@
+"""The words for a swarm that fails: whom an agent saw, what it waited for, and what to try."""
+
+from collections.abc import Sequence
+
+from ..errors import DeadbeatError, LimitError, MismatchError, SwarmError
+from ..network.messages import Contact, Failure
+from ..network.settings import LOOPBACK_ADVICE
+from .history import History
+from .settings import AgentSettings
+
+MOST_NAMED = 12
+"""Lists of names are cut here, and one more is kept to show that they were."""
+
+
+def listing(names: Sequence[str]) -> str:
+    return ", ".join(names[:MOST_NAMED]) + (", …" if len(names) > MOST_NAMED else "")
+
+
+def mismatch(mine: dict[str, str], theirs: dict[str, str], other: Contact) -> str:
+    differences = "; ".join(
+        f"{name} is {theirs.get(name, 'unset')} there and {mine.get(name, 'unset')} here"
+        for name in {**mine, **theirs}
+        if mine.get(name) != theirs.get(name)
+    )
+    return f"the agent at {other.address} cannot share a swarm with this one: {differences}"
+
+
+def not_formed(
+    settings: AgentSettings, present: int, seen: Sequence[str], notes: list[str]
+) -> SwarmError:
+    wanted = f" of {settings.agents}" if settings.agents else ""
+    if not settings.on_lan:
+        notes.append(LOOPBACK_ADVICE)
+    elif not notes and not settings.peers:
+        notes.append("if the network drops multicast, give --peer HOST:PORT of any other agent")
+    return SwarmError(
+        f"the swarm {settings.swarm!r} did not form in {settings.timeout:g} s: "
+        f"saw {present}{wanted} agents ({listing(seen)})"
+        + "".join(f"\n  {note}" for note in notes),
+        seen,
+    )
+
+
+def no_quorum(
+    settings: AgentSettings, history: History, seen: Sequence[str], missing: Sequence[str]
+) -> SwarmError:
+    size = max(roster.size for roster in history.rosters)
+    floor = settings.min_agents
+    need = f"a majority of {size} agents (see --min-agents)" if floor is None else f"{floor} agents"
+    return SwarmError(
+        f"the swarm lost its quorum: it needs {need}, but saw only {listing(seen)}, and waited "
+        f"for {listing(missing) or 'a new roster'}",
+        seen,
+        missing,
+    )
+
+
+def stalled(
+    settings: AgentSettings, call: int, t: int | None, awaited: Sequence[str], absent: Sequence[str]
+) -> SwarmError:
+    what = "the roster" if t is None else f"round {t + 1} from {listing(awaited)}"
+    why = f"; the call has not been made by {listing(absent)}" if absent else ""
+    return SwarmError(
+        f"call {call} made no progress for {settings.timeout:g} s (--timeout): it waited for "
+        f"{what}{why}",
+        missing=absent or awaited,
+    )
+
+
+def error_of(failure: Failure) -> DeadbeatError:
+    if failure.breach is not None:
+        return LimitError(str(failure.breach))
+    return MismatchError(failure.mismatch or "the agents' calls do not match")
+
+
+def unassured(settings: AgentSettings, rounds: int) -> LimitError:
+    return LimitError(
+        f"strategy {settings.strategy.name} does not say when it reaches the average, so no agent "
+        f"can tell whether it has after {rounds} rounds; a coordinator can"
+    )

@@ -1,0 +1,95 @@
+"""Greeting addresses to learn who leads, and finding out why some never answer."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..network.messages import Contact, Hello
+from ..network.probes import Answer
+from .clock import Clock
+from .post import Post
+
+_FEW_SEEDS = 8
+_MOST_NOTES = 6
+_MOST_REMEMBERED = 4096
+_DIAGNOSES: dict[Answer, str] = {
+    "refused": "nothing listens at {}",
+    "silent": "TCP connections to {} get no answer: a firewall is the likely cause (pin the port "
+    "with --port and open it)",
+    "accepted": "{} takes connections but never answers: it has another key or --swarm, or a "
+    "firewall or a wrong --advertise keeps it from connecting back",
+}
+
+
+class Search:
+    def __init__(self, post: Post, clock: Clock, greeting: Callable[[], dict[str, Any]]) -> None:
+        self._post, self._clock, self._greeting = post, clock, greeting
+        self._greeted: dict[str, float] = {}
+        self._unanswered: dict[str, float] = {}
+        self._probed: dict[str, float] = {}
+        self._settled: set[str] = set()
+        self._turn = 0
+        self.seeds: Sequence[str] = ()
+        self.troubles: Sequence[str] = ()
+        """What the driver knows to be wrong with this host's network."""
+        self.notes: dict[str, str] = {}
+        """By subject, what may explain a swarm that does not form."""
+
+    def note(self, subject: str, text: str, *, aloud: bool = True) -> None:
+        if subject in self.notes or len(self.notes) < _MOST_NOTES:
+            if aloud and text not in self.notes.values():
+                self._post.notices.append(text)
+            self.notes[subject] = text
+
+    def greet(self, whom: Contact | str) -> None:
+        address, now = whom if isinstance(whom, str) else whom.address, self._clock.now
+        if address in self._greeted and not self._clock.due(
+            self._greeted[address], self._clock.tick
+        ):
+            return
+        if len(self._greeted) > _MOST_REMEMBERED:
+            self._greeted, self._unanswered, self._probed = {}, {}, {}
+        self._greeted[address] = now
+        first = self._unanswered.setdefault(address, now)
+        probed = self._probed.get(address)
+        is_due = probed is None or self._clock.due(probed, self._clock.silence / 2)
+        if is_due and self._clock.due(first, self._clock.tick):
+            self._probed[address] = now
+            self._post.probes.append(address)
+        self._post.send(whom, Hello, sent_at=now, via=address, **self._greeting())
+
+    def overhear(self, address: str) -> None:
+        """A worse claim should come to us. If it keeps calling, it cannot, so call it."""
+        if self._clock.due(self._unanswered.setdefault(address, self._clock.now), self._clock.beat):
+            self.greet(address)
+
+    def answered(self, via: str, *, settled: bool) -> None:
+        """`settled`: there is nothing more to learn from this address."""
+        self._unanswered.pop(via, None)
+        self.notes.pop(via, None)
+        if settled and via in self.seeds:
+            self._settled.add(via)
+
+    def probed(self, address: str, answer: Answer, *, forming: bool) -> None:
+        if forming and address in self._unanswered:
+            # A peer that is merely slow to start is no news.
+            is_old = self._clock.due(self._unanswered[address], self._clock.silence / 2)
+            if is_old or answer != "accepted":
+                text = _DIAGNOSES[answer].format(address)
+                self.note(address, text, aloud=is_old and answer != "refused")
+
+    def greet_seeds(self, count: int, *, leading: bool) -> None:
+        """Greet the next few. A long list, as DNS gives, is for leaders alone to walk."""
+        if not leading and len(self.seeds) > _FEW_SEEDS:
+            return
+        waiting = [seed for seed in self.seeds if seed not in self._settled]
+        for _ in range(min(count, len(waiting))):
+            self.greet(waiting[self._turn % len(waiting)])
+            self._turn += 1
+
+    def start_over(self) -> None:
+        self._settled.clear()
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether there are signs of others that this node has not reached."""
+        return bool(self.notes or self._unanswered or self.troubles)
