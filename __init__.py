@@ -1,1 +1,65 @@
-"""Exact average consensus in the fewest rounds."""
+"""Exact average consensus in the fewest rounds.
+
+Names are imported on first use, so that an agent's process loads only what an agent needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .agents.agent import Agent, BlockingAgent, Result
+    from .agents.joining import join, join_blocking
+    from .coordinator.run import Run
+    from .engines.analysis import analyze, block_kronecker, to_networkx, to_sparse
+    from .engines.comparison import compare
+    from .engines.optimization import optimize
+    from .engines.simulate import load, simulate
+    from .errors import DeadbeatError, InputError, LimitError, MismatchError, SwarmError
+    from .strategies.rule import Rule
+
+__all__ = [
+    "Agent",
+    "BlockingAgent",
+    "DeadbeatError",
+    "InputError",
+    "LimitError",
+    "MismatchError",
+    "Result",
+    "Rule",
+    "Run",
+    "SwarmError",
+    "analyze",
+    "block_kronecker",
+    "compare",
+    "join",
+    "join_blocking",
+    "load",
+    "optimize",
+    "simulate",
+    "to_networkx",
+    "to_sparse",
+]
+
+_HOMES = {
+    "agents.agent": ("Agent", "BlockingAgent", "Result"),
+    "agents.joining": ("join", "join_blocking"),
+    "coordinator.run": ("Run",),
+    "engines.analysis": ("analyze", "block_kronecker", "to_networkx", "to_sparse"),
+    "engines.comparison": ("compare",),
+    "engines.optimization": ("optimize",),
+    "engines.simulate": ("load", "simulate"),
+    "errors": ("DeadbeatError", "InputError", "LimitError", "MismatchError", "SwarmError"),
+    "strategies.rule": ("Rule",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f".{home}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -33,7 +33,3 @@ def radius(rho: float | None) -> str:
     if rho is not None and 0 < 1 - rho < 1e-5:
         return f"1 − {1 - rho:.3g}"
     return "–" if rho is None else f"{rho:.7g}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

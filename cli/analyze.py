@@ -5,10 +5,10 @@ from typing import Annotated
 
 from ..engines.analysis import analyze
 from ..strategies.analysis import Analysis
-from .analysis_options import Agents, Gamma, Tolerance, counted, number, radius
+from .analysis_options import Agents, Gamma, Tolerance, number, radius
 from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
 from .options import Json, option
-from .output import show, show_json
+from .output import counted, show, show_json
 from .strategy_options import (
     Base,
     Generators,

@@ -7,10 +7,10 @@ from ..engines.comparison import FIGURE_SUFFIXES, Contender, compare
 from ..engines.result_files import check_target, unused_name
 from ..errors import InputError
 from ..strategies.base import LIMIT_TOLERANCE
-from .analysis_options import Agents, Gamma, Tolerance, counted, number, radius
+from .analysis_options import Agents, Gamma, Tolerance, number, radius
 from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
 from .options import Force, Json, option
-from .output import say, show, show_json, show_table
+from .output import counted, say, show, show_json, show_table
 from .strategy_options import Base, Degree, Generators, Graph, Group, Matrix, strategy_arguments
 
 Strategies = Annotated[

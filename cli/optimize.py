@@ -6,10 +6,10 @@ from typing import Annotated
 
 from ..engines.optimization import MATRIX_SUFFIXES, Optimization, optimize
 from ..engines.result_files import check_target
-from .analysis_options import Agents, Gamma, counted, number, radius
+from .analysis_options import Agents, Gamma, number, radius
 from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
 from .options import Force, Json, option
-from .output import say, show, show_json, show_table
+from .output import counted, say, show, show_json, show_table
 from .strategy_options import (
     Base,
     Degree,

@@ -1,5 +1,6 @@
 """Options that several commands share, and the rule that each can come from the environment."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -22,3 +23,8 @@ def setting(model: type[BaseModel], field: str, *, panel: str | None = None, **m
 
 Json = Annotated[bool, option("--json", "Print the result as JSON, and nothing else.")]
 Force = Annotated[bool, option("--force", "Replace the output file if it exists.")]
+Out = Annotated[
+    Path | None,
+    option("--out", "Where to write the record. Default: a new name here.", metavar="FILE"),
+]
+RecordFile = Annotated[Path, typer.Argument(metavar="FILE", help="A record.", show_default=False)]

@@ -60,3 +60,7 @@ def vector(values: Sequence[float], scale: float = 0.0, most: int = 6) -> str:
     if len(values) > most:
         shown.append(f"… {len(values) - most} more")
     return shown[0] if len(values) == 1 else f"({', '.join(shown)})"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

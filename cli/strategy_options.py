@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..engines.choice import OWNERS, StrategyOptions
 from ..errors import InputError
+from ..inputs.choice import OWNERS, StrategyOptions
 from .options import option
 
 
@@ -63,7 +63,7 @@ def strategy_arguments(given: Mapping[str, Any]) -> StrategyOptions:
 
     hints = Hints(**{name: given[name] for name in Hints.model_fields})
     chosen = {name: given[name] for name in ("degree", *OWNERS)}
-    if not any(isinstance(value, Path) for value in chosen.values()):
+    if not any(isinstance(value, Path) for value in (*chosen.values(), given.get("positions"))):
         for name in hints.model_dump(exclude_none=True):
             raise InputError(f"--{name} says how to read a file, but none was given: leave it out")
     return StrategyOptions(**chosen, hints=hints)

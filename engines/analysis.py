@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.choice import MatrixLike, StrategyLike, StrategyOptions, choose_strategy
+from ..inputs.matrix_arguments import matrix_entries
 from ..strategies.analysis import Analysis, analyse
 from ..strategies.base import Strategy
 from ..strategies.custom import Custom
@@ -14,8 +16,6 @@ from ..strategies.kronecker import block_product
 from ..strategies.linear import Linear
 from ..strategies.spec import DEFAULT_DEGREE, StrategySpec
 from ..strategies.windows import Exponential, WindowStrategy
-from .choice import MatrixLike, StrategyLike, StrategyOptions, choose_strategy
-from .matrix_arguments import matrix_entries
 
 if TYPE_CHECKING:
     from networkx import DiGraph

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.choice import OWNERS, StrategyLike, StrategyOptions, choose_strategy, strategy_name
 from ..strategies.analysis import analyse
 from ..strategies.base import LIMIT_TOLERANCE, Strategy, fewest_rounds
 from ..strategies.custom import Custom
@@ -17,7 +18,6 @@ from ..strategies.entries import Doubles
 from ..strategies.spec import StrategySpec
 from ..strategies.windows import Exponential
 from .analysis import PAPER_AGENTS, check_costs, whole_number, with_degree
-from .choice import OWNERS, StrategyLike, StrategyOptions, choose_strategy, strategy_name
 from .result_files import check_target, write_target
 
 if TYPE_CHECKING:

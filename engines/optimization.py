@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
 from ..strategies.analysis import Analysis, analyse
 from ..strategies.entries import Entries
 from ..strategies.linear import Explicit
 from ..strategies.windows import Exponential
 from .analysis import build, check_costs, matrix_of, whole_number
-from .choice import StrategyLike, StrategyOptions, choose_strategy
 from .result_files import check_target, write_target
 
 if TYPE_CHECKING:

@@ -120,6 +120,11 @@ class Strategy(ABC):
     def default_tolerance(self) -> float:
         return LIMIT_TOLERANCE if self.finite_rounds is None else EXACT_TOLERANCE
 
+    @property
+    def lower_bound(self) -> int | None:
+        """The fewest rounds in which any strategy of this degree could hear from everyone."""
+        return fewest_rounds(self.agents, self.degree)
+
     def reads_from(self, index: int, t: int = 0) -> list[int]:
         """The agents that one agent reads from in round t, in slot order."""
         reads = self.reads(np.array([index]), t)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import InputError
-from .base import Block, Floats, Ints, Operation, Read, Strategy
+from .base import Block, Floats, Ints, Operation, Read, Strategy, fewest_rounds
 from .entries import Doubles
 from .linear import only_means
 from .rule import Rule
@@ -175,6 +175,10 @@ class Custom(Strategy):
             sources = set(agent.sources(t))
             self.degree = max(self.degree, len(sources))
             self.reach = max(self.reach, len(sources | {agent.index}))
+
+    @property
+    def lower_bound(self) -> int | None:
+        return fewest_rounds(self.agents, self.reach)
 
     def make(self, index: int) -> _Agent:
         return _Agent(self.rule, index, self.agents, self._setting)

@@ -82,12 +82,12 @@ class _Windows(Block):
         if self.careful and self.scales:
             return _mean_of_huge(inbox[:count], divisor, carry, out)
         fold = self.fold
-        total = fold(inbox[0], inbox[1], out) if count > 1 else np.positive(inbox[0], out)
+        total = fold(inbox[0], inbox[1], out=out) if count > 1 else np.positive(inbox[0], out)
         for a in range(2, count):
-            fold(total, inbox[a], total)
+            fold(total, inbox[a], out=total)
         if self.scales:
             total /= divisor
-        return total if carry is None else fold(total, carry, total)
+        return total if carry is None else fold(total, carry, out=total)
 
 
 def _mean_of_huge(

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from stepping import advanced, essential_radius, in_blocks, paper_matrix, random_base
 
-from deadbeat.engines.choice import choose_strategy
 from deadbeat.errors import InputError
+from deadbeat.inputs.choice import choose_strategy
 from deadbeat.strategies.base import Strategy
 
 HOLES = [[0.5, 0.5, 0], [0, 0.25, 0.75], [0.5, 0.25, 0.25]]
@@ -211,7 +211,7 @@ def test_an_agent_needs_only_numpy():
     program = """
 import sys
 import numpy as np
-from deadbeat.engines.choice import choose_strategy
+from deadbeat.inputs.choice import choose_strategy
 names = ["debruijn", "exponential", "ring", "torus", "cayley", "complete"]
 options = [{"strategy": name} for name in names] + [{"base": [[0.9, 0.1], [0.1, 0.9]]}]
 options += [{"matrix": (np.eye(64) + np.roll(np.eye(64), 1, 0)) / 2}, {"graph": np.ones((64, 64))}]

@@ -13,7 +13,7 @@ from ..strategies.rule import Rule
 from ..strategies.spec import BY_DEGREE, NAMES, MatrixSpec, StrategySpec
 
 if TYPE_CHECKING:
-    from ..inputs.hints import Hints
+    from .hints import Hints
 
 StrategyLike: TypeAlias = str | type[Rule] | StrategySpec | None
 MatrixLike: TypeAlias = Any

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..strategies.entries import Entries, metropolis
 
 if TYPE_CHECKING:
-    from ..inputs.hints import Hints
+    from .hints import Hints
 
 
 def matrix_entries(
@@ -19,7 +19,7 @@ def matrix_entries(
 ) -> Entries:
     """Row i holds the weights that agent i gives. In a NetworkX graph, those of its edges j → i."""
     if isinstance(source, str | os.PathLike):
-        from ..inputs.matrices import read_matrix
+        from .matrices import read_matrix
 
         source = read_matrix(Path(os.fsdecode(source)), hints=hints)  # pyright: ignore[reportUnknownArgumentType]
     if hasattr(source, "is_directed"):
@@ -34,7 +34,7 @@ def matrix_entries(
 def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entries:
     """The Metropolis weights of an undirected graph, or of an adjacency matrix."""
     if isinstance(source, str | os.PathLike):
-        from ..inputs.matrices import read_graph
+        from .matrices import read_graph
 
         source = read_graph(Path(os.fsdecode(source)), hints=hints)  # pyright: ignore[reportUnknownArgumentType]
     if hasattr(source, "is_directed"):

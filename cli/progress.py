@@ -1,0 +1,34 @@
+"""Progress on standard error: one line that changes on a terminal, and a few lines elsewhere."""
+
+import sys
+import time
+
+from .output import plain, say
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+class Progress:
+    def __init__(self) -> None:
+        self._is_terminal = sys.stderr.isatty()
+        self._width = 0
+        self._said_at = 0.0
+
+    def note(self, text: str) -> None:
+        self.clear()
+        say(text)
+
+    def progress(self, text: str) -> None:
+        if self._is_terminal:
+            sys.stderr.write("\r" + plain(text).ljust(self._width))
+            sys.stderr.flush()
+            self._width = len(text)
+        elif time.monotonic() - self._said_at >= _SECONDS_BETWEEN_LINES:
+            self._said_at = time.monotonic()
+            say(text)
+
+    def clear(self) -> None:
+        if self._width:
+            sys.stderr.write("\r" + " " * self._width + "\r")
+            sys.stderr.flush()
+            self._width = 0

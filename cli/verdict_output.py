@@ -1,0 +1,61 @@
+"""A run's verdict, as `run`, `coordinator` and `verify` print it."""
+
+import numpy as np
+
+from ..coordinator.measure import Measure
+from ..coordinator.run import Run
+from .output import counted, show, show_json, show_table, vector
+
+_MOST_ROWS = 12
+
+
+def show_verdict(run: Run, *, json: bool) -> None:
+    if json:
+        return show_json(run.to_dict())
+    verdict, header = run.verdict, run.record.header
+    last = verdict.last
+    if verdict.spec is not None:
+        degree = "" if verdict.degree is None else f", degree {verdict.degree}"
+        show(
+            f"{counted(run.agents, 'agent')}, {verdict.spec.name}{degree}, {header.engine} engine\n"
+        )
+    if last is not None:
+        _show_rounds(last)
+    if run.consensus:
+        bound = "" if run.rounds_bound is None else f" (the lower bound is {run.rounds_bound})"
+        show(f"Consensus confirmed in {counted(run.rounds or 0, 'round')}{bound}.")
+    else:
+        show("Consensus NOT confirmed:")
+        for problem in run.problems:
+            show(f"  - {problem}")
+    lines: list[tuple[str, object]] = []
+    if last is not None and last.mean is not None:
+        what = last.request.replace("weighted", "mean")
+        lines += [(what, vector(last.mean.tolist(), last.scale))]
+        lines += [("max error", f"{last.max_error:.3g}")]
+    if len(run.record.calls) > 1:
+        lines.append(("calls", f"{len(run.record.calls)}; the figures above are of the last"))
+    if run.record.nodes:
+        messages = run.messages
+        kinds = ", ".join(f"{n} {kind}" for kind, n in messages.control_by_kind.items() if n)
+        most = f"at most {messages.max_per_agent} from one agent"
+        lines.append(("messages", f"{messages.data} data, {messages.data_bytes} bytes, {most}"))
+        lines.append(("control", f"{messages.control}: {kinds}" if kinds else None))
+    lines += [("note", note) for note in verdict.notes]
+    for label, value in [*lines, ("seed", header.seed), ("record", run.path)]:
+        if value is not None:
+            show(f"  {label:<10}{value}")
+    return None
+
+
+def _show_rounds(measure: Measure) -> None:
+    count = len(measure.spreads)
+    rounds = range(count)
+    if count > _MOST_ROWS:
+        rounds = sorted(
+            {0, count - 1, *np.geomspace(1, count - 1, _MOST_ROWS - 1).astype(int).tolist()}
+        )
+    columns = measure.spreads, measure.errors
+    rows = [[t, *("–" if np.isnan(c[t]) else f"{c[t]:.3g}" for c in columns)] for t in rounds]
+    show_table(["round", "spread", "max error"], rows)
+    show()

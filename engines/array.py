@@ -1,0 +1,96 @@
+"""The array engine: the agents' own update rule, applied to the whole swarm at once."""
+
+from collections.abc import Iterator, Sequence
+from math import isfinite
+
+import numpy as np
+
+from ..coordinator.observer import Sink
+from ..coordinator.record import extremes
+from ..errors import InputError
+from ..network.facts import Arrived, Began, Ended, Fact, Left, Linked, Moved, Seated, Spanned
+from ..network.limits import horizon
+from ..network.messages import Failure
+from ..network.wire import DATA_HEADER_SIZE
+from ..strategies.base import Strategy
+from .experiment import Audience, Experiment
+
+MOST_TRAJECTORY_BYTES = 4 << 30
+_NODE = "array"
+_ROSTER = "0" * 16
+_PLACE = {"node": _NODE, "call": 1, "roster": _ROSTER}
+
+
+def run_array(experiment: Experiment, sinks: Sequence[Sink], audience: Audience) -> None:
+    start, settings, strategy = experiment.positions, experiment.settings, experiment.strategy
+    agents, indices = len(start), np.arange(len(start), dtype=np.int32)
+    swarm = strategy.start(indices, start)
+    swarm.careful = not isfinite(np.vdot(start, start))
+    row_bytes = [swarm.channels[0][0].nbytes]
+    rounds, breach, _ = horizon(strategy, settings.limits, settings.tolerance, row_bytes[0])
+    summary = _keeps_summary(experiment.summary, (rounds + 1) * start.nbytes, audience)
+    # A summary needs the last round and the next; each is written where the one before last was.
+    store = np.empty((2 if summary else rounds + 1, *start.shape), start.dtype)
+    store[0] = start
+    inputs = start.copy() if summary else store[0]
+    envelope = [extremes(start)] if summary else []
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t in range(rounds):
+            out = store[(t + 1) % len(store)]
+            strategy.advance(swarm, t, out)
+            row_bytes.append(swarm.channels[0][0].nbytes)
+            if summary:
+                envelope.append(extremes(out))
+            if t % 64 == 63 or agents > 1_000_000:
+                audience.progress(f"{agents} agents, round {t + 1} of {rounds}")
+    kind, data = (Spanned, np.array(envelope)) if summary else (Moved, store)
+    facts: list[Fact] = [
+        Arrived(node=_NODE, address="", agents=agents, names=None, setup=settings.setup),
+        Seated(node=_NODE, roster=_ROSTER, origin=_ROSTER, epoch=1, size=agents, indices=indices),
+        Began(
+            node=_NODE,
+            call=1,
+            request="mean",
+            itemsize=8 if start.itemsize == 8 else 4,
+            shape=start.shape[1:],
+            data=inputs,
+        ),
+        kind.model_validate(_PLACE | {"first": 0, "rounds": rounds + 1, "data": data}),
+        *(_links(strategy, row_bytes[:rounds]) if settings.strategy.is_custom else ()),
+        Ended(
+            node=_NODE,
+            call=1,
+            roster=_ROSTER,
+            rounds=rounds,
+            adopted=False,
+            failure=breach and Failure(breach=breach),
+            data=store[rounds % len(store)],
+        ),
+        Left(node=_NODE, status=0, error="", failure=None, dropped=0),
+    ]
+    for sink in sinks:
+        sink.write(facts, {})
+
+
+def _keeps_summary(wanted: bool | None, size: int, audience: Audience) -> bool:
+    is_too_large = size > MOST_TRAJECTORY_BYTES
+    if is_too_large and wanted is False:
+        raise InputError(f"the trajectories would take {size / 2**30:.1f} GiB: keep a summary")
+    if is_too_large and wanted is None:
+        audience.note(f"the trajectories would take {size / 2**30:.1f} GiB: keeping a summary")
+    return bool(wanted) or is_too_large
+
+
+def _links(strategy: Strategy, row_bytes: list[int]) -> Iterator[Fact]:
+    """A reader of the record may not have the user's class, so its wiring is written out."""
+    for t, size in enumerate(row_bytes):
+        senders, receivers, parts = strategy.links(t)
+        fields = {
+            "senders": senders,
+            "receivers": receivers,
+            "sizes": DATA_HEADER_SIZE + parts * size,
+        }
+        for side in ("sent", "received") if len(senders) else ():
+            yield Linked.model_validate(
+                _PLACE | fields | {"first": t + 1, "rounds": 1, "side": side}
+            )

@@ -1,0 +1,176 @@
+"""A fresh process that warms up once, then forks the agent processes of a live run.
+
+Starting afresh keeps the caller's threads, sockets and `__main__` out of the agents. Standard input
+carries the job and then stays open as a lifeline: when it closes, however that comes about, every
+process here ends.
+"""
+
+import asyncio
+import contextlib
+import ctypes
+import gc
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
+
+from ..agents.driver import Driver
+from ..agents.once import average_once
+from ..agents.settings import AgentSettings
+from ..errors import DeadbeatError
+from ..network import facts, messages
+from ..network.messages import Contact
+from ..strategies.base import Floats
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_PR_SET_PDEATHSIG = 1
+
+
+class Brood(NamedTuple):
+    """The agents of one process. They get names and positions, and find the rest out."""
+
+    rows: list[int]
+    positions: Floats
+    crash_before: int | None = None
+
+
+class Job(NamedTuple):
+    settings: AgentSettings
+    """With no peers, the first process started is the one that the others greet."""
+    broods: list[Brood]
+    watchers: tuple[Contact, ...]
+
+
+class Nursery:
+    """The caller's end."""
+
+    def __init__(self, job: Job) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import main; main()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            start_new_session=True,  # so that Ctrl-C goes to the caller alone
+        )
+        assert self._process.stdin is not None
+        try:
+            with contextlib.suppress(BrokenPipeError):
+                pickle.dump(job, self._process.stdin)
+                self._process.stdin.flush()
+        except BaseException:
+            self.stop()
+            raise
+
+    def first_address(self) -> str:
+        """Waits until the first process listens."""
+        assert self._process.stdout is not None
+        address = self._process.stdout.readline().decode().strip()
+        if not address:
+            raise DeadbeatError("the agents' process ended before it could listen")
+        return address
+
+    @property
+    def is_over(self) -> bool:
+        return self._process.poll() is not None
+
+    def stop(self) -> None:
+        for pipe in self._process.stdin, self._process.stdout:
+            with contextlib.suppress(OSError):
+                if pipe is not None:
+                    pipe.close()
+        try:
+            self._process.wait(5)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+
+def _on_lifeline_cut(action: Callable[[], None]) -> None:
+    def wait() -> None:
+        os.read(0, 1)
+        action()
+
+    threading.Thread(target=wait, name="lifeline", daemon=True).start()
+
+
+def _be_agents(job: Job, brood: Brood, announce: int | None) -> NoReturn:
+    status, driver = 1, None
+    try:
+        _on_lifeline_cut(lambda: os._exit(1))
+        driver = Driver(job.settings, [str(row) for row in brood.rows], lambda _: None)
+        if announce is not None:
+            os.write(announce, f"{driver.endpoint.address}\n".encode())
+        driver.node.journal.hear_of(job.watchers)
+        driver.node.calls.stop_before = brood.crash_before
+        asyncio.run(average_once(driver, brood.positions, lambda _: None))
+        status = 0
+    except DeadbeatError as error:
+        if driver is None or error is not driver.node.error:  # else the coordinator has it
+            print(f"error: agent {brood.rows[0]}: {error}", file=sys.stderr)
+    except BaseException:
+        traceback.print_exc()
+    sys.stdout.flush()
+    os._exit(status)
+
+
+def _fork(job: Job, brood: Brood, announce: int | None) -> int:
+    child = os.fork()
+    if child == 0:
+        if sys.platform == "linux":  # a stopped process cannot watch its lifeline
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        _be_agents(job, brood, announce)
+    return child
+
+
+def _warm_up(job: Job) -> None:
+    """Do once what every child would otherwise do for itself."""
+    for model in *messages.TYPES, *facts.FACTS:
+        model.model_rebuild()
+    strategy = job.settings.strategy.build(job.settings.agents or 1)
+    with contextlib.suppress(DeadbeatError):  # the agents will meet it too, and report it
+        for t in range(
+            min(strategy.rounds(job.settings.tolerance or strategy.default_tolerance) or 0, 32)
+        ):
+            strategy.links(t)
+    gc.freeze()
+
+
+def main() -> None:
+    # Standard output is for the address alone; a user's rule may print.
+    announce = os.dup(1)
+    os.dup2(2, 1)
+    job: Job = pickle.load(sys.stdin.buffer)
+    _warm_up(job)
+    if len(job.broods) == 1:
+        _be_agents(job, job.broods[0], announce)
+    reader, writer = os.pipe()
+    children = {_fork(job, job.broods[0], writer)}
+    os.close(writer)
+    line = os.read(reader, 1024)
+    with contextlib.suppress(BrokenPipeError):
+        os.write(announce, line or b"\n")
+    if not job.settings.peers:
+        job = job._replace(
+            settings=job.settings.model_copy(update={"peers": (line.decode().strip(),)})
+        )
+
+    def kill_all() -> None:
+        for child in tuple(children):
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(child, signal.SIGKILL)
+
+    try:
+        for brood in job.broods[1:] if line else ():
+            children.add(_fork(job, brood, None))
+    except OSError as error:
+        print(f"error: cannot start a process ({error.strerror}): try --processes", file=sys.stderr)
+        kill_all()
+    _on_lifeline_cut(kill_all)
+    while children:
+        children.discard(os.wait()[0])
+    os._exit(0)

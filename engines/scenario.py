@@ -1,0 +1,184 @@
+"""What goes wrong in a run: the network's habits, and faults staged at a time or a round."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict
+
+from pydantic import Field, ValidationError, model_validator
+
+from ..errors import InputError
+from ..network.settings import Settings
+
+_Seconds = Annotated[float, Field(ge=0, le=1e6)]
+_Chance = Annotated[float, Field(ge=0, le=1)]
+_Row = Annotated[int, Field(ge=0)]
+
+
+class Fault(Settings):
+    """It strikes at a `time` in seconds, or just before its agent sends a `round`.
+
+    Rounds count from 1. The round after the last means: with the result in hand, before closing.
+    Agents are given by their row in the positions, from 0.
+    """
+
+    time: _Seconds | None = None
+    round: Annotated[int, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_trigger(self) -> Self:
+        if (self.time is None) == (self.round is None):
+            raise ValueError("give a time or a round, not both or neither")
+        return self
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        """Every agent that it names. The first one's round sets it off."""
+        raise NotImplementedError
+
+
+class Crash(Fault):
+    agent: _Row
+    silent: bool = False
+    """The host vanishes too, so that nothing refuses a connection and only silence tells."""
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return (self.agent,)
+
+
+class Pause(Fault):
+    agent: _Row
+    seconds: _Seconds
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return (self.agent,)
+
+
+class Partition(Fault):
+    """Cuts `agents` off from `others` (default: all the rest), for `seconds` or for good."""
+
+    agents: Annotated[tuple[_Row, ...], Field(min_length=1)]
+    others: tuple[_Row, ...] | None = None
+    seconds: _Seconds | None = None
+    blocks: Literal["both", "in", "out"] = "both"
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return self.agents + (self.others or ())
+
+
+class ScenarioOptions(TypedDict):
+    """The fields of `Scenario`, for functions that take them as keywords."""
+
+    delay: NotRequired[float | None]
+    jitter: NotRequired[float | None]
+    loss: NotRequired[float | None]
+    duplication: NotRequired[float | None]
+    reordering: NotRequired[float | None]
+    stagger: NotRequired[float | None]
+    crash_rate: NotRequired[float | None]
+    crashes: NotRequired[Any]
+    pauses: NotRequired[Any]
+    partitions: NotRequired[Any]
+
+
+class Scenario(Settings):
+    delay: _Seconds = Field(default=0.001, description="Seconds that a frame takes (0.001).")
+    jitter: _Seconds = Field(default=0, description="Up to this many seconds more, at random.")
+    loss: _Chance = Field(default=0, description="The chance, from 0 to 1, that a frame is lost.")
+    duplication: _Chance = Field(default=0, description="The chance that a frame arrives twice.")
+    reordering: _Chance = Field(
+        default=0, description="The chance that a frame is held back, so that later ones pass it."
+    )
+    stagger: _Seconds = Field(default=1, description="Agents start within this many seconds (1).")
+    crash_rate: _Chance = Field(
+        default=0, description="The chance that each agent crashes, in a round picked at random."
+    )
+    crashes: tuple[Crash, ...] = ()
+    pauses: tuple[Pause, ...] = ()
+    partitions: tuple[Partition, ...] = ()
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        return (*self.crashes, *self.pauses, *self.partitions)
+
+    def check_against(self, agents: int, rounds: int) -> None:
+        for fault in self.faults:
+            kind = type(fault).__name__.lower()
+            if max(fault.rows) >= agents:
+                raise InputError(
+                    f"a {kind} names agent {max(fault.rows)}, but the agents are 0 … {agents - 1}"
+                )
+            if (fault.round or 0) > rounds + 1:
+                raise InputError(
+                    f"a {kind} is set for round {fault.round}, but the run has {rounds} rounds "
+                    f"(round {rounds + 1} means after the last)"
+                )
+
+
+def make_scenario(
+    source: str | Path | Mapping[str, Any] | None, more: Mapping[str, Any]
+) -> Scenario:
+    """From a YAML or JSON file or a mapping. Numbers in `more` replace its own; faults add."""
+    fields = _read(Path(source)) if isinstance(source, str | Path) else dict(source or {})
+    for name, value in more.items():
+        if name in _PATTERNS and value:
+            fields[name] = _as_list(fields.get(name)) + _as_list(value)
+        elif name not in _PATTERNS and value is not None:
+            fields[name] = value
+    for name in _PATTERNS.keys() & fields.keys():
+        fields[name] = [
+            _parse(name, f) if isinstance(f, str) else f for f in _as_list(fields[name])
+        ]
+    try:
+        return Scenario.model_validate(fields)
+    except ValidationError as invalid:
+        problem = invalid.errors()[0]
+        place = " ".join(str(part) for part in problem["loc"])
+        text = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if problem["type"] == "extra_forbidden":
+            text = "is no setting of a scenario"
+        raise InputError(f"in the scenario, {place}: {text}") from None
+
+
+def _as_list(value: Any) -> list[Any]:
+    if not value:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]  # pyright: ignore[reportUnknownArgumentType]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    from ..inputs.hints import Hints
+    from ..inputs.source import opened
+
+    with opened(path, Hints()) as source:
+        document = source.document() if source.text else None
+        if not isinstance(document, dict):
+            raise InputError("a scenario is YAML or JSON with settings by name, such as loss: 0.1")
+    return dict(document)
+
+
+_NUMBER = r"\d+(?:\.\d+)?"
+_WHEN = rf"@(?:(?P<time>{_NUMBER})s|(?P<round>\d+))"
+_LASTING = rf"\+(?P<seconds>{_NUMBER})s?"
+_PATTERNS = {
+    "crashes": (rf"(?P<agent>\d+){_WHEN}", "--kill", "AGENT@ROUND, as in 5@2"),
+    "pauses": (rf"(?P<agent>\d+){_WHEN}{_LASTING}", "--pause", "AGENT@ROUND+SECONDS, as in 5@2+15"),
+    "partitions": (
+        rf"(?P<agents>\d+(?:,\d+)*){_WHEN}(?:{_LASTING})?(?::(?P<blocks>in|out|both))?",
+        "--partition",
+        "AGENTS@ROUND, then +SECONDS if it heals and :in or :out if one-way, as in 0,1,2@2+30",
+    ),
+}
+
+
+def _parse(name: str, text: str) -> dict[str, Any]:
+    pattern, flag, form = _PATTERNS[name]
+    if not (match := re.fullmatch(pattern, text.replace(" ", ""), re.ASCII)):
+        raise InputError(
+            f"{flag} {text} should be {form}; a time such as 1.5s can stand for the round"
+        )
+    fields: dict[str, Any] = {key: value for key, value in match.groupdict().items() if value}
+    return fields | ({"agents": fields["agents"].split(",")} if "agents" in fields else {})
