@@ -51,6 +51,8 @@ def choose(grid: Grid) -> tuple[list[int], dict[int, str]]:
     if named := _named_coordinates(grid, left):
         reasons |= {c: "not a coordinate" for c in left if c not in named}
         return named, {c: why for c, why in reasons.items() if c not in named}
+    if not left and len(grid.rows) == 1 and "text" in reasons.values():
+        raise InputError("it has one row and no numbers; add a row for each agent")
     if not left:
         why = listed([f"{grid.name(c)}: {why}" for c, why in reasons.items()])
         raise InputError(
@@ -158,7 +160,8 @@ def _is_row_number(grid: Grid, numeric: list[int]) -> bool:
 
 def agent_names(grid: Grid, chosen: Sequence[int], counter: int | None) -> tuple[str, ...] | None:
     """The first name or id column that tells all rows apart."""
-    spare = [c for c in range(grid.width) if c not in set(chosen)]
+    taken = set(chosen)
+    spare = [c for c in range(grid.width) if c not in taken]
     if grid.header:
         titles = grid.header
         found = [c for c in spare if words.is_name(titles[c])]

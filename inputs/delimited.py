@@ -14,7 +14,7 @@ from .words import is_unit
 _SAMPLE = 200
 _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_TOKEN = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:(?<=\d)[\xa0\u202f\u2009]\d{3}(?!\d)\S*)*)')
+_TOKEN = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _DIGIT_GROUP = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))")
 _REMARK = re.compile(r"(?<=[\d.}])\s+(#|//)(\s.*|[^\W\d][^,;\t|\"]*)?$")
 
@@ -50,6 +50,8 @@ def split_table(text: str, hints: Hints) -> Grid:
 
 
 def _is_comment(line: str) -> bool:
+    if line.startswith("|"):
+        return bool(re.fullmatch(r"\|( *:?-{3,}:? *\|)+", line))  # The rule in a Markdown table.
     if not line.startswith(("#", "%", "//", '"#')):
         return False
     # A spreadsheet's #N/A in the first column is a missing number, and so is no row to skip.
@@ -152,17 +154,16 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     def spans_numbers(cell: str) -> bool:
         return " " in cell and not is_number(cell) and all(map(is_number, cell.split()))
 
+    unquoted = [re.sub('"[^"]*"', "", line) for line in data]
     present = [
         mark
         for mark in _DELIMITERS
-        if 2 * sum(len(_split_line(line, mark)) > 1 for line in data) >= max(len(data), 1)
+        if 2 * sum(mark in line for line in unquoted) >= max(len(data), 1)
         and (mark != decimal or any('"' in line for line in data))
     ]
     if not present:
         return " "
     best = max(present, key=digits)
-    if best != present[0] and present[0] != "|" and all(present[0] in line for line in sample):
-        best = present[0] if digits(present[0]) else best
     if best == "\t" and any(map(spans_numbers, cells(best))):
         return " "
     spaced = [line for line in data if len(_split_blanks(line)) > 1]

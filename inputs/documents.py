@@ -13,7 +13,7 @@ from .numerals import Cell
 Node: TypeAlias = "Cell | list[Node] | dict[str, Node]"
 
 # Strings come first, so that nothing inside one is taken for a comment or a comma.
-_LENIENT = re.compile(r'("(?:[^"\\\n]|\\.)*+")|//[^\n]*|/\*.*?(?:\*/|\Z)|,(?=\s*[\]}])', re.DOTALL)
+_LENIENT = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)|,(?=\s*[\]}])', re.DOTALL)
 
 
 def _mapping(pairs: Iterable[tuple[str, Node]]) -> dict[str, Node]:

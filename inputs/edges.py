@@ -111,6 +111,9 @@ def split_lone_rows(grid: Grid) -> tuple[Grid, int | None, Grid]:
         limits.check_count(count, limits.MATRIX_SIZE, "nodes")
         grid = grid.part(1)
     first = next((i for i, row in enumerate(grid.rows) if not is_lone(row)), len(grid.rows))
+    ends = [cell for row in grid.rows[first : first + 50] for cell in row[:2]]
+    if any(is_number(cell) and isinstance(label(cell), str) for cell in ends):
+        first = len(grid.rows)  # Fractions are no nodes, so a lone cell is a short row of a matrix.
     lone = {i for i in range(first, len(grid.rows)) if is_lone(grid.rows[i])}
 
     def select(indices: list[int]) -> Grid:
@@ -139,10 +142,15 @@ def table_edges(grid: Grid) -> Edges:
 def _nodes(grid: Grid, column: int) -> list[Label]:
     cells = grid.column(column)
     labels = {cell: label(cell) for cell in dict.fromkeys(cells)}
-    numbered = 2 * sum(isinstance(name, int) for name in labels.values()) > len(labels)
+    numbered = 3 * sum(isinstance(name, int) for name in labels.values()) > 2 * len(labels)
     for cell, name in labels.items():
         if isinstance(name, int):
             continue
+        if numbered and re.search(r"\d", name) and not is_number(name):
+            raise InputError(
+                f"{grid.where(cells.index(cell), column)} holds {quote(cell)} among numbered "
+                "nodes; correct it"
+            )
         if name == "" or is_number(name) or (numbered and is_missing(name)):
             fault = f"holds {quote(cell)}" if name else "is empty"
             raise InputError(
@@ -166,6 +174,17 @@ def check_first_row(grid: Grid, edges: Edges) -> None:
             f"{grid.line(0)} ({listed([str(a), str(b)])}) may be an edge or a header; "
             "give --header no if it is an edge, or --header yes to skip it"
         )
+
+
+def check_skipped(above: Grid, edges: Edges) -> None:
+    """A title or header that names a node is an edge with a flaw in it."""
+    nodes = {*edges.sources, *edges.targets}
+    for index, row in enumerate(above.rows):
+        if not nodes.isdisjoint(row[:2]):
+            raise InputError(
+                f"{above.line(index)} names a node, but is not written like the edges below it; "
+                "correct it, or give --header and the line of the header"
+            )
 
 
 def all_nodes(edges: Edges, count: int | None, lone: Grid) -> Iterable[Label]:

@@ -12,6 +12,7 @@ from ..errors import InputError
 from .numerals import Cell, Uncomputed, as_text, evidence, parse
 
 Row = tuple[Cell, ...]
+_COMMAS = "Read commas as decimal marks."
 
 
 def quote(cell: Cell) -> str:
@@ -54,7 +55,7 @@ class Grid:
         return self.locate(self.lines[row], column) + name
 
     def name(self, column: int) -> str:
-        return (self.header and self.header[column]) or f"column {column + 1}"
+        return (self.header[column] if self.header else "") or f"column {column + 1}"
 
     def column(self, column: int) -> list[Cell]:
         return [row[column] for row in self.rows]
@@ -79,6 +80,10 @@ class Grid:
         self.check_width(self.width, self.line(0))
         rows = [self.header, *self.rows] if self.header else self.rows
         lines = [0, *self.lines] if self.header else self.lines
+
+        def locate(line: int, column: int) -> str:
+            return self.locate(lines[column], line - 1)
+
         return replace(
             self,
             rows=list(zip(*rows, strict=True)),
@@ -86,7 +91,7 @@ class Grid:
             header=None,
             comments=[],
             unit="column",
-            locate=lambda line, column: self.locate(lines[column], line - 1),
+            locate=locate,
         )
 
     def numbers(self, columns: Sequence[int], cure: str = "") -> NDArray[np.float64]:
@@ -98,21 +103,30 @@ class Grid:
             mark = self.decimal or self._decimal_mark(evidence(distinct), cells, columns)
             parsed = {cell: parse(cell, mark) for cell in distinct}
             values = np.array([parsed[cell] for cell in cells], np.float64)
-        for bad in np.flatnonzero(~np.isfinite(values))[:1].tolist():
+        if not (finite := np.isfinite(values)).all():
+            bad = int(np.argmin(finite))
             row, column = divmod(bad, len(columns))
             raise InputError(f"{self.where(row, columns[column])} {_fault(cells[bad], cure)}")
         return values.reshape(len(self.rows), len(columns))
 
     def _plain(self, cells: list[Cell]) -> NDArray[np.float64] | None:
-        """The fast path, for cells that a program wrote with decimal points."""
-        if self.decimal == "," or (self.delimiter == ";" and self.decimal is None):
+        """The fast path, for cells that a program wrote: digits and one kind of decimal mark."""
+        text = "".join(cell for cell in cells if isinstance(cell, str))
+        seen = evidence(cells[:100])
+        comma = self.decimal == "," or (self.decimal is None and "," in seen)
+        settled = self.decimal or "." in seen or self.delimiter not in (";", "\t")
+        # Python alone reads 1_000 as a number.
+        if "_" in text or ("." in text and (comma or not settled)):
             return None
+        if comma:
+            cells = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in cells]
         try:
             values = np.array(cells, np.float64)
         except ValueError:
             return None
-        # Python alone reads 1_000 as a number.
-        return None if "_" in "".join(c for c in cells if isinstance(c, str)) else values
+        if comma and self.decimal is None:
+            self.notes.append(_COMMAS)
+        return values
 
     def _decimal_mark(
         self, found: dict[str, Cell], cells: list[Cell], columns: Sequence[int]
@@ -127,7 +141,7 @@ class Grid:
                 "write all numbers the same way, or check --delimiter"
             )
         if "," in found:
-            self.notes.append("Read commas as decimal marks.")
+            self.notes.append(_COMMAS)
             return ","
         doubtful = as_text(found.get("?", ""))
         if "." not in found and doubtful:
@@ -140,6 +154,8 @@ class Grid:
                     f"{shown('?')} may be {point:g} or {comma:g}; give --decimal point for the "
                     "first, or --decimal comma for the second"
                 )
+            if self.delimiter == "\t":
+                self.notes.append(f"Read the point in {doubtful} as a decimal mark; see --decimal.")
         elif "," in doubtful:
             self.notes.append(f"Read the comma in {doubtful} as a thousands separator.")
         return "."

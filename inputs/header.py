@@ -4,7 +4,7 @@ A row that holds numbers is never dropped on a guess: it is data, or the user is
 """
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ..errors import InputError
 from . import words
@@ -51,57 +51,97 @@ def _is_data(cell: Cell) -> bool:
     return is_numeric(cell) or is_quantity(cell)
 
 
-def _detect(grid: Grid) -> Grid:
-    sample = [row for row in grid.rows[:_SAMPLE] if any(map(_is_data, row))]
-    if not sample:
-        return _detect_in_text(grid)
+@dataclass(frozen=True)
+class _Shape:
+    """What the rows of data look like: their width, and the columns that hold numbers."""
+
+    width: int
+    numeric: list[int]
+
+    def is_wordy(self, row: Row) -> bool:
+        return not any(map(_is_data, row)) or _is_units(row, self.numeric)
+
+    def is_full(self, row: Row) -> bool:
+        """Whether a row could name the columns. The first often has no name."""
+        named = [c for c in self.numeric if c or self.width == 1]
+        return len(row) == self.width and all(row[c] != "" for c in named)
+
+    def is_remark(self, row: Row) -> bool:
+        """Such as "Run 5" or "Agents:,3": it holds a number, but is not shaped like the data."""
+        if _is_data(row[0]):
+            return len(row) != self.width and _filled(row) == 1
+        if len(row) != self.width or as_text(row[0]).endswith((":", "=")):
+            return True
+        return not any(_is_data(row[c]) for c in self.numeric[-1:])
+
+
+def _shape(sample: list[Row]) -> _Shape:
     body = sample[len(sample) // 2 :][: max(3, 20_000 // len(sample[-1]))]
     width = Counter(map(len, body)).most_common(1)[0][0]
     body = [row for row in body if len(row) == width]
-    numeric = [c for c in range(width) if 2 * sum(_is_data(row[c]) for row in body) >= len(body)]
+    counts = [sum(_is_data(row[c]) for row in body) for c in range(width)]
+    return _Shape(width, [c for c in range(width) if 2 * counts[c] >= len(body)])
 
-    def is_wordy(row: Row) -> bool:
-        return not any(map(_is_data, row)) or _is_units(row, numeric)
 
-    def is_full(row: Row) -> bool:
-        return len(row) == width and all(row[c] != "" for c in numeric if c or width == 1)
-
-    def is_remark(row: Row) -> bool:
-        """Such as "Run 5" or "Agents:,3": it opens with a word, and is not shaped like the data."""
-        if _is_data(row[0]):
-            return len(row) != width and _filled(row) == 1
-        labelled = as_text(row[0]).endswith((":", "="))
-        return labelled or len(row) != width or not any(_is_data(row[c]) for c in numeric[-1:])
-
-    # Remarks that hold numbers are skipped only where a header follows them.
+def _first_data_row(grid: Grid, shape: _Shape) -> int:
     start = 0
     for index, row in enumerate(grid.rows[:_PREAMBLE]):
-        if is_wordy(row):
-            if start == index or (is_full(row) and _known(row) + (_filled(row) > 1)):
-                start = index + 1
-        elif not is_remark(row):
-            break
-    above, data = grid.part(0, start), grid.part(start)
-    if not data.rows:
+        if not shape.is_wordy(row):
+            if not shape.is_remark(row):
+                break
+            continue
+        heading = shape.is_full(row) and (_known(row) or _filled(row) > 1)
+        # Below a header, words are a row of data with its numbers missing.
+        if start and not _is_units(row, shape.numeric) and not _known(row):
+            previous = grid.rows[start - 1]
+            settled = 2 * _known(previous) > len(previous) and len(previous) == shape.width
+            if settled or (shape.is_full(previous) and len(row) == shape.width and not heading):
+                break
+        # Remarks that hold numbers are skipped only where a header follows them.
+        if start == index or heading:
+            start = index + 1
+    return start
+
+
+def _detect(grid: Grid) -> Grid:
+    sample = [row for row in grid.rows[:_SAMPLE] if any(map(_is_data, row))]
+    if grid.unit == "entry":  # A list in JSON or YAML has no title, and seldom a header.
+        top = grid.rows[0]
+        if sample and 2 * _known(top) > len(top) and not any(map(_is_data, top)):
+            return replace(grid.part(1), header=_texts(top))
         return grid
-    if start > 1 and _is_units(above.rows[-1], numeric):
+    if not sample:
+        return _detect_in_text(grid)
+    shape = _shape(sample)
+    start = _first_data_row(grid, shape)
+    if start in (0, len(grid.rows)):
+        return replace(grid, header=_commented_header(grid))
+    above = grid.part(0, start)
+    if start > 1 and _is_units(above.rows[-1], shape.numeric):
         grid.notes.append(f"Skipped the units on {above.line(-1)}.")
         above = above.part(0, -1)
-    elif start and any(map(_is_data, above.rows[-1])):
-        above, data = grid.part(0, start - 1), grid.part(start - 1)
-    header = None
-    if above.rows and _is_header(above, width):
-        header = _texts(above.rows[-1])
-        if len(above.rows) > 1 and is_full(above.rows[-2]) and not _known(above.rows[-1]):
+    header, last = None, above.rows[-1]
+    if any(map(_is_data, last)) or _is_bare_name(last, shape, sample):
+        start, above = len(above.rows) - 1, above.part(0, -1)
+    elif _is_header(above, shape.width):
+        if len(above.rows) > 1 and shape.is_full(above.rows[-2]) and not _known(last):
             raise InputError(
-                f"{above.line(-2)} and {above.line(-1)} both look like the header, and the second "
-                f"holds no number; correct it, or give --header {above.lines[-1]}"
+                f"{above.line(-2)} and {above.line(-1)} both look like the header; if the second "
+                f"is data, give it numbers, and if not, give --header {above.lines[-1]}"
             )
-        above = above.part(0, -1)
+        header, above = _texts(last), above.part(0, -1)
     if above.rows:
         lines = listed([str(line) for line in above.lines])
         grid.notes.append(f"Skipped the title on {grid.unit} {lines}.")
+    data = grid.part(start)
     return replace(data, header=header or _commented_header(data))
+
+
+def _is_bare_name(row: Row, shape: _Shape, sample: list[Row]) -> bool:
+    """Whether "ann,," is a row that lacks its numbers. A title has more words than the names."""
+    if len(row) != shape.width or _filled(row) > 1 or row[0] == "" or 0 in shape.numeric:
+        return False
+    return len(as_text(row[0]).split()) <= max(len(as_text(r[0]).split()) for r in sample)
 
 
 def _is_units(row: Row, numeric: list[int]) -> bool:
@@ -150,7 +190,7 @@ def _rectangular(grid: Grid) -> Grid:
         raise InputError("it has a header but no rows of data")
     header = grid.header
     widths = set(map(len, grid.rows)) | ({len(header)} if header else set[int]())
-    if len(widths) > 1 or grid.rows[0][-1] == "":
+    if grid.unit != "entry" and (len(widths) > 1 or grid.rows[0][-1] == ""):
         # Delimiters at the end of a line add no column.
         used = max(_used(row) for row in [*grid.rows, header or ()])
         grid = replace(grid, rows=[row[:used] for row in grid.rows])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from . import limits
-from .edges import all_nodes, check_first_row, roles, split_lone_rows, table_edges
+from .edges import all_nodes, check_first_row, check_skipped, roles, split_lone_rows, table_edges
 from .grid import Grid, listed
 from .header import find_header
 from .hints import Hints
@@ -24,13 +24,16 @@ def table_links(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> Links
     """`matrix` says whether the caller wants weights, or only who is linked."""
     layout = hints.choice("layout", LAYOUTS)
     rest, count, lone = split_lone_rows(grid)
-    may_be_matrix = layout == "matrix" or (layout is None and suffix not in _EDGE_SUFFIXES)
+    listing = suffix in _EDGE_SUFFIXES or (
+        count is not None and len(rest.rows[-1]) not in (count, count + 1)
+    )
+    may_be_matrix = layout == "matrix" or (layout is None and not listing)
     if may_be_matrix and (labelled := _labelled(rest, hints)):
         _check_whole(labelled, count, lone)
         return labelled
     table = _with_header(rest, hints)
     if may_be_matrix and (layout or not roles(table.header)):
-        if square := _square(table, settled=layout is not None or hints.header is not None):
+        if square := _square(table, hints):
             _check_whole(square, count, lone)
             if layout is None:
                 _check_not_edges(square, table)
@@ -43,6 +46,8 @@ def table_links(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> Links
     edges = table_edges(table)
     if table.header is None and hints.header is None and count is None and table.unit != "entry":
         check_first_row(table, edges)
+    if hints.header is None:
+        check_skipped(rest.part(0, len(rest.rows) - len(table.rows)), edges)
     directed = _declared_direction(table) if layout is None else layout == "arcs"
     return edges.links(all_nodes(edges, count, lone), directed, matrix=matrix)
 
@@ -107,6 +112,9 @@ def _labelled(grid: Grid, hints: Hints) -> Links | None:
     if len(top) == width and is_numeric(top[0]):
         return None
     across, down = [label(c) for c in top[1 - width :]], [label(row[0]) for row in body.rows]
+    spelling = {fold(str(name)): name for name in down}
+    if set(across) != set(down):
+        across = [spelling.get(fold(str(name)), name) for name in across]
     if set(across) != set(down) or len(set(down)) != len(down):
         return None
     body = find_header(body, Hints(header="no"))
@@ -115,14 +123,16 @@ def _labelled(grid: Grid, hints: Hints) -> Links | None:
     return of_array(body.numbers([column[name] for name in down]), down)
 
 
-def _square(table: Grid, *, settled: bool) -> Links | None:
+def _square(table: Grid, hints: Hints) -> Links | None:
     size, labels = len(table.rows), list[Label]()
+    settled = hints.layout is not None
     first = tuple(map(as_text, table.rows[0]))
     # pandas numbers the columns unless told otherwise.
     numbered = size == table.width + 1 and first == tuple(map(str, range(table.width)))
-    if numbered and table.header is None and (table.width > 3 or settled):
+    numbered = numbered and table.header is None and hints.header is None
+    if numbered and (table.width > 3 or settled):
         table, size = table.part(1), size - 1
-    elif numbered and table.header is None and _are_weights(table.part(1)):
+    elif numbered and _are_weights(table.part(1)):
         raise InputError(
             f"{table.line(0)} ({listed(first)}) may number the columns of a matrix or be an edge; "
             "give --layout matrix or --layout edges"

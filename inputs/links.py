@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .numerals import Cell, as_text
 
 Label = int | str
+_FLOATING = r"-?[0-9]{1,15}\.0*|-?[0-9](\.[0-9]*)?[eE]\+0?[0-9]"
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,11 @@ class Links:
 def label(cell: Cell) -> Label:
     """An integer where the cell is one, also if numpy.savetxt wrote it as 1.000e+00."""
     text = as_text(cell)
+    if text.isdecimal() and len(text) <= 30:
+        return int(text)
     if re.fullmatch(r"[+-]?[0-9]{1,30}", text):
         return int(text)
-    if re.fullmatch(r"-?[0-9]{1,15}\.0*|-?[0-9]\.[0-9]+e\+0[0-9]", text) and float(text) % 1 == 0:
+    if re.fullmatch(_FLOATING, text) and float(text) % 1 == 0:
         return int(float(text))
     return text
 

@@ -54,7 +54,7 @@ def read_market(text: str, hints: Hints) -> Links:
     _, first, group = np.unique(readers * size + senders, return_index=True, return_inverse=True)
     if not pattern:
         for again in np.flatnonzero(first[group] != np.arange(len(group)))[:1]:
-            a, b = sorted((origin[again], origin[first[group[again]]]))
+            a, b = sorted((int(origin[again]), int(origin[first[group[again]]])))
             raise InputError(f"{body.line(a)} and {body.line(b)} set the same entry; keep one")
     kept = first[values[first] != 0]
     return Links(

@@ -6,7 +6,7 @@ position to v, so its weight stands in row v, column u.
 
 import os
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -56,17 +56,29 @@ def read_graph(path: str | os.PathLike[str], *, hints: Hints | None = None) -> "
         links = _links(source, hints, matrix=False)
         limits.check_count(len(links.labels), limits.GRAPH_NODES, "nodes")
         limits.check_count(len(links.readers), 2 * limits.GRAPH_EDGES, "links")
-    graph: Any = networkx.Graph() if _is_symmetric(links) else networkx.DiGraph()
+    graph: Graph[Label] = networkx.Graph() if _is_symmetric(links) else networkx.DiGraph()
     graph.add_nodes_from(in_order(links.labels))
-    ends = [[links.labels[i] for i in side.tolist()] for side in (links.senders, links.readers)]
+    labels = np.array(links.labels, object)
+    ends: list[list[Label]] = [labels[side].tolist() for side in (links.senders, links.readers)]
     if links.weights is None:
         graph.add_edges_from(zip(*ends, strict=True))
     else:
-        graph.add_weighted_edges_from(zip(*ends, links.weights.tolist(), strict=True))
+        weights = ({"weight": weight} for weight in links.weights.tolist())
+        graph.add_edges_from(zip(*ends, weights, strict=True))
     return graph
 
 
 def _links(source: Source, hints: Hints, *, matrix: bool) -> Links:
+    links = _read(source, hints, matrix=matrix)
+    # Names set the order of the agents, and a few names do not tell one script from another.
+    if source.guessed_encoding and not source.guessed_encoding.endswith(("1251", "1252")):
+        for name in links.labels:
+            if isinstance(name, str) and not name.isascii():
+                raise InputError("the order of its nodes depends on an encoding that is uncertain")
+    return links
+
+
+def _read(source: Source, hints: Hints, *, matrix: bool) -> Links:
     if source.array is not None:
         return array_links(source.array, hints, matrix=matrix)
     if source.format == "Matrix Market":

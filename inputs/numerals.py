@@ -31,7 +31,7 @@ _MISSING = re.compile(
     r"|#(n/a|nv|[a-z/0]+[!?])",
     re.IGNORECASE,
 )
-_QUANTITY = re.compile(r"[$€£¥<>~≈]? ?[+-]?[0-9][0-9.,]* ?[^\d\s]{0,4}")
+_QUANTITY = re.compile(r"[$€£¥<>~≈(\[]{0,2} ?[+-]?[0-9][0-9.,]*(e[+-]?[0-9]+)?( ?[^\d\s]{0,4}|°.*)")
 
 
 def parse(cell: Cell, mark: str) -> float | None:

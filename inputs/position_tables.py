@@ -1,6 +1,7 @@
 """From a file's table to positions, with a note on everything that was left out."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -72,11 +73,16 @@ def _from_table(grid: Grid, columns: str | Sequence[str] | None, hints: Hints) -
 
 
 def _numbered_header(grid: Grid) -> Grid:
-    """pandas calls columns 0, 1, 2 unless told otherwise, which looks like a row of data."""
+    """A header of numbers looks like data: years, or the 0, 1, 2 that pandas writes."""
     first = tuple(map(as_text, grid.rows[0]))
     counted = tuple(map(str, range(grid.width)))
     if len(grid.rows) < 2 or grid.unit == "entry":
         return grid
+    titled = words.is_name(first[0]) or words.is_id(first[0])
+    years = [int(cell) for cell in first[1:] if re.fullmatch("(19|20)[0-9][0-9]", cell)]
+    dated = 1 < len(years) == grid.width - 1 and years == sorted(set(years))
+    if (titled and first[0] != grid.rows[1][0]) or (dated and not is_number(first[0])):
+        raise _header_or_position(grid)
     if grid.width > 1 and first == ("", *counted[:-1]) and whole(grid.rows[1][0]) is not None:
         return replace(
             grid.part(1), header=("", *(f"column {c}" for c in range(2, len(first) + 1)))
@@ -84,13 +90,17 @@ def _numbered_header(grid: Grid) -> Grid:
     if first == counted:
         below = [as_text(cell) for row in grid.rows[1:100] for cell in row[:100]]
         if not any(cell.lstrip("-").isdecimal() for cell in below) and all(map(is_number, below)):
-            raise InputError(
-                f"{grid.line(0)} ({listed(first)}) may number the columns or be a position; "
-                "give --header yes or --header no"
-            )
+            raise _header_or_position(grid)
         if grid.width > 1:
             grid.notes.append(f"Read {grid.line(0)} as a position; if not, give --header yes.")
     return grid
+
+
+def _header_or_position(grid: Grid) -> InputError:
+    return InputError(
+        f"{grid.line(0)} ({listed([as_text(cell) for cell in grid.rows[0]])}) may be a header or "
+        f"a position; give --header {grid.lines[0]} if it is the header, or --header no"
+    )
 
 
 def _check_decimal_commas(grid: Grid) -> None:
@@ -128,7 +138,7 @@ def _doubts(grid: Grid, values: np.ndarray, hints: Hints) -> list[str]:
         notes.append(f"Skipped line {listed(hidden)}, where a comment mark stands before numbers.")
     if len(values) == 1 and values.shape[1] > 3 and hints.layout is None:
         notes.append("Read one agent; for an agent in each column, give --layout columns.")
-    if len(values) > 3 and values[-1].all():
+    if len(values) > 4 and values[-1].all():
         with np.errstate(all="ignore"):
             if np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-9, atol=0):
                 notes.append(f"Kept {grid.line(-1)}, although it is the sum of those above it.")

@@ -136,7 +136,7 @@ def _real(array: NDArray[Any]) -> NDArray[Any]:
 def _flaw(item: Any) -> int:
     """0 for a real number, 1 for one that is stored as text or complex, 2 for the rest."""
     if isinstance(item, complex | np.complexfloating):
-        return 2 if item.imag else 1
+        return 2 if complex(cast(Any, item)).imag else 1
     try:
         float(item)
     except (TypeError, ValueError, OverflowError):

@@ -6,8 +6,8 @@ import os
 import re
 import zlib
 from collections.abc import Generator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -57,7 +57,14 @@ class Source:
     text: str = ""
     data: bytes = b""
     array: NDArray[Any] | None = None
-    notes: list[str] = field(default_factory=list[str])
+    guessed_encoding: str | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        guess = self.guessed_encoding
+        return (
+            [f"Assumed the encoding {guess}; if it is another, give --encoding."] if guess else []
+        )
 
     def document(self) -> Node:
         return parse_json(self.text) if self.format == "JSON" else parse_yaml(self.text)
@@ -85,6 +92,30 @@ def opened(path: str | os.PathLike[str], hints: Hints) -> Generator[Source]:
     except InputError as error:
         guess = f". {source.notes[0]}" if source and source.notes else ""
         raise InputError(f"{os.fspath(path)}: {error}{guess}") from None
+
+
+def share_hints(
+    hints: Hints, positions: str | os.PathLike[str], links: str | os.PathLike[str]
+) -> tuple[Hints, Hints]:
+    """One command's hints, dealt to its file of positions and its matrix or graph.
+
+    Each file gets those that apply to it. One that applies to neither stays, to be refused.
+    """
+    given: dict[str, str] = hints.model_dump(exclude_none=True)
+    if not given:
+        return hints, hints
+    fits: list[set[str]] = []
+    for path in (positions, links):
+        kind = "a text table"
+        if os.path.isfile(path):  # A pipe can be read only once.
+            with suppress(InputError):
+                kind = _load(Path(path), hints.encoding).format
+        fits.append(set(_APPLIES[kind]))
+    for_positions = given.get("layout", "").strip().lower() in ("rows", "columns")
+    fits[for_positions].discard("layout")
+    first = {name: value for name, value in given.items() if name in fits[0] or name not in fits[1]}
+    second = {name: value for name, value in given.items() if name in fits[1]}
+    return Hints(**first), Hints(**second)
 
 
 def _load(path: Path, encoding: str | None) -> Source:
@@ -115,8 +146,8 @@ def _load(path: Path, encoding: str | None) -> Source:
     declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data[:200])
     if declared and not re.match(rb"(?i)utf", declared[1]):
         encoding = encoding or declared[1].decode()
-    text, notes = decode(data, encoding)
-    return Source(_text_format(text, suffix), suffix, text, notes=notes)
+    text, guess = decode(data, encoding)
+    return Source(_text_format(text, suffix), suffix, text, guessed_encoding=guess)
 
 
 def _text_format(text: str, suffix: str) -> str:

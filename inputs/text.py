@@ -16,13 +16,14 @@ _MARKS = (
 # so a wrong guess garbles names and never numbers.
 _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "gbk", "cp932", "cp949", "cp950"]
 _STRAY = re.compile("[\udc80-\udcff]")
+_CYRILLIC_WORD = re.compile(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _FENCED = re.compile(r"\s*(```[^\n]*)\n")
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    """The text, with every line on its original number, and a note if the encoding is a guess."""
-    notes: list[str] = []
+def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
+    """The text, with every line on its original number, and the encoding if it is a guess."""
+    guess = None
     encoding = encoding or _marked(data)
     if encoding:
         text = _decode_as(data, encoding)
@@ -31,7 +32,6 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
             text = data.decode()
         except UnicodeDecodeError:
             text, guess = _guess(data)
-            notes.append(f"Assumed the encoding {guess}; if names look wrong, give --encoding.")
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     if found := _BINARY.search(text, 0, 65536):
         line = text.count("\n", 0, found.start()) + 1
@@ -42,7 +42,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
         text = text[: fence.start(1)] + text.rstrip()[fence.end(1) : -3]
     if not text or text.isspace():
         raise InputError("the file is empty")
-    return text, notes
+    return text, guess
 
 
 def _marked(data: bytes) -> str | None:
@@ -79,6 +79,9 @@ def _guess(data: bytes) -> tuple[str, str]:
     if len(re.findall("[^\0-\x7f]", sample)) >= 3 * strays:
         western = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
         return mixed.translate(western), "utf-8, with a few bytes of cp1252"
+    runs = re.findall(rb"[\x80-\xff]+", data[:1_000_000])
+    if max(map(len, runs), default=0) > 2 and all(map(_CYRILLIC_WORD.fullmatch, runs)):
+        return data.decode("cp1251", "replace"), "cp1251"
     # Accents stand among plain letters. Other scripts make long runs of high bytes.
     if re.search(rb"[\x80-\xff]{3}|[\x81-\x84\x88-\x90].?[\x80-\xff]", data[:1_000_000]):
         from charset_normalizer import from_bytes
