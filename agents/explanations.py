@@ -41,6 +41,15 @@ def not_formed(
     )
 
 
+def not_admitted(settings: AgentSettings, absent: Sequence[str]) -> SwarmError:
+    why = f", which has not been made by {listing(absent)}" if absent else ""
+    return SwarmError(
+        f"the swarm {settings.swarm!r} did not take this agent in within {settings.timeout:g} s: "
+        f"a newcomer waits for the end of the call under way{why}",
+        missing=absent,
+    )
+
+
 def no_quorum(
     settings: AgentSettings, history: History, seen: Sequence[str], missing: Sequence[str]
 ) -> SwarmError:

@@ -15,7 +15,7 @@ class Follower:
     def __init__(self, membership: "Membership", leader: Claim) -> None:
         self._m = membership
         self.leader = leader
-        self._heard_at = self._sent_at = self._probed_at = membership.clock.now
+        self._began = self._heard_at = self._sent_at = self._probed_at = membership.clock.now
         self._status: Status | None = None
         self._leads: set[str] = set()
 
@@ -69,7 +69,9 @@ class Follower:
         m.history.establish(status.established)
         m.learn_lost(status.lost)
         is_called = False
-        if status.gathering and status.epoch >= (m.history.view or (0,))[0]:
+        # The roll call that led to the present roster may still be on its way here.
+        is_current = status.epoch >= m.history.epoch or (status.echo or 0.0) > self._began
+        if status.gathering and is_current:
             is_called = not m.calls.held
             m.hold()
             m.show_progress(status.present)
@@ -87,7 +89,7 @@ class Follower:
         ):
             return
         roster = Roster.decode(install.roster)
-        if m.me.id not in roster or roster.epoch <= (m.history.view or (0,))[0]:
+        if m.me.id not in roster or roster.epoch <= m.history.epoch:
             return
         m.history.establish(install.established)
         m.history.note_departed(install.departed)

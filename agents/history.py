@@ -29,6 +29,10 @@ class History:
         return self.rosters[-1].view if self.rosters else None
 
     @property
+    def epoch(self) -> int:
+        return self.rosters[-1].epoch if self.rosters else 0
+
+    @property
     def origin(self) -> str:
         return self.rosters[-1].origin if self.rosters else ""
 

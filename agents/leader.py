@@ -61,7 +61,7 @@ class Leader:
             Status,
             kind,
             leader=m.claim(),
-            epoch=(m.history.view or (0,))[0],
+            epoch=m.history.epoch,
             established=m.history.established,
             missing=missing,
             watchers=m.journal.watchers(),
@@ -217,22 +217,24 @@ class Leader:
         if m.released or m.role is not self:
             return None
         if not self.gathering:
-            roster, fence = m.history.rosters[-1], m.calls.fence
-            members = (f for f in self.followers.values() if f.member.id in roster)
             if m.leaving and all(follower.leaving for follower in self.followers.values()):
                 return self.release([self.own_standing(), *self.followers.values()])
-            if m.settings.one_shot or self.installs:
-                return None
-            if fence is None:
-                if not self._wants_change:
-                    return None
-            elif m.calls.completed < fence or any(
-                f.completed < fence and not f.leaving for f in members
-            ):
-                return None
-            self.gather()
+            if not m.settings.one_shot and not self.installs and self._is_time_to_change():
+                self.gather()
         if self.gathering:
             self.gathering.try_to_conclude()
+
+    def _is_time_to_change(self) -> bool:
+        fence = self.m.calls.fence
+        if fence is None:
+            return self._wants_change
+        # A member that leaves short of the fence would keep the rest from ever reaching it.
+        short = [node for node in self._members() if node.completed < fence]
+        return not short or any(node.leaving for node in short)
+
+    def _members(self) -> list[Standing]:
+        roster = self.m.history.rosters[-1]
+        return [self.own_standing(), *(f for f in self.followers.values() if f.member.id in roster)]
 
     def release(self, nodes: list[Standing]) -> None:
         for node in nodes:
@@ -298,10 +300,6 @@ class Leader:
         if self.gathering:
             members = m.history.members().values()
             return [o for o in members if o.id != m.me.id and o.id not in self.followers]
-        roster = m.history.rosters[-1]
-        nodes = [
-            self.own_standing(),
-            *(f for f in self.followers.values() if f.member.id in roster),
-        ]
+        nodes = self._members()
         latest = max(node.completed + node.busy for node in nodes)
         return [node.member for node in nodes if node.completed + node.busy < latest]

@@ -25,7 +25,7 @@ from ..network.messages import (
 )
 from .calls import Calls
 from .clock import Clock
-from .explanations import mismatch, no_quorum, not_formed
+from .explanations import mismatch, no_quorum, not_admitted, not_formed
 from .follower import Follower
 from .history import History
 from .journal import Journal
@@ -85,8 +85,7 @@ class Membership:
         return self.role.leader if isinstance(self.role, Follower) else self.claim()
 
     def _greeting(self) -> dict[str, Any]:
-        epoch = (self.history.view or (0,))[0]
-        return {"leader": self.leader(), "terms": self.settings.terms, "epoch": epoch}
+        return {"leader": self.leader(), "terms": self.settings.terms, "epoch": self.history.epoch}
 
     def hold(self) -> None:
         if not self.calls.held:
@@ -252,6 +251,8 @@ class Membership:
 
     def timed_out(self) -> SwarmError:
         present, seen, missing = self.role.attendance()
+        if self.is_fresh and self.leader().origin:
+            return not_admitted(self.settings, missing)
         if self.is_fresh:
             return not_formed(
                 self.settings, present, seen, [*self.search.notes.values(), *self.search.troubles]

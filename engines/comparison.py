@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..inputs.choice import OWNERS, StrategyLike, StrategyOptions, choose_strategy, strategy_name
 from ..strategies.analysis import analyse
-from ..strategies.base import LIMIT_TOLERANCE, Strategy, fewest_rounds
+from ..strategies.base import LIMIT_TOLERANCE, Strategy
 from ..strategies.custom import Custom
 from ..strategies.entries import Doubles
 from ..strategies.spec import StrategySpec
@@ -172,7 +172,6 @@ def _contend(
     rounds_run = len(errors) - 1
     rounds = int(np.flatnonzero(errors > tolerance).max(initial=-1)) + 1
     counted = min(rounds, rounds_run)
-    reach = strategy.reach if isinstance(strategy, Custom) else strategy.degree
     return Contender(
         strategy=strategy.name,
         label=label,
@@ -180,7 +179,7 @@ def _contend(
         rounds=rounds if rounds <= rounds_run else None,
         rounds_run=rounds_run,
         rounds_guaranteed=None if isinstance(strategy, Custom) else planned,
-        rounds_bound=fewest_rounds(strategy.agents, reach),
+        rounds_bound=strategy.lower_bound,
         messages=int(strategy.total_load(counted).messages.sum()),
         links=_links(strategy, counted),
         rho=analysis and analysis.rho,
