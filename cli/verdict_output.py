@@ -3,24 +3,30 @@
 import numpy as np
 
 from ..coordinator.measure import Measure
+from ..coordinator.reach import Reach, reach
 from ..coordinator.run import Run
+from ..strategies.base import Ints
 from .output import counted, show, show_json, show_table, vector
 
 _MOST_ROWS = 12
+_MOST_FOR_QUICK_REACH = 1024
 
 
-def show_verdict(run: Run, *, json: bool) -> None:
+def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
+    """`thorough` adds what agents have heard of even for a swarm so large that it takes time."""
+    figures, verdict, header = run.to_dict(), run.verdict, run.record.header
+    last, heard = verdict.last, None
+    if last is not None and (thorough or run.agents <= _MOST_FOR_QUICK_REACH):
+        heard = reach(run.record, last.attempt)
     if json:
-        return show_json(run.to_dict())
-    verdict, header = run.verdict, run.record.header
-    last = verdict.last
+        return show_json(figures | {"reach": heard and heard.to_dict()})
     if verdict.spec is not None:
         degree = "" if verdict.degree is None else f", degree {verdict.degree}"
         show(
             f"{counted(run.agents, 'agent')}, {verdict.spec.name}{degree}, {header.engine} engine\n"
         )
     if last is not None:
-        _show_rounds(last)
+        _show_rounds(last, heard)
     if run.consensus:
         bound = "" if run.rounds_bound is None else f" (the lower bound is {run.rounds_bound})"
         show(f"Consensus confirmed in {counted(run.rounds or 0, 'round')}{bound}.")
@@ -48,7 +54,7 @@ def show_verdict(run: Run, *, json: bool) -> None:
     return None
 
 
-def _show_rounds(measure: Measure) -> None:
+def _show_rounds(measure: Measure, heard: Reach | None) -> None:
     count = len(measure.spreads)
     rounds = range(count)
     if count > _MOST_ROWS:
@@ -57,5 +63,21 @@ def _show_rounds(measure: Measure) -> None:
         )
     columns = measure.spreads, measure.errors
     rows = [[t, *("–" if np.isnan(c[t]) else f"{c[t]:.3g}" for c in columns)] for t in rounds]
-    show_table(["round", "spread", "max error"], rows)
+    titles = ["round", "spread", "max error"]
+    if heard is not None:
+        titles += ["heard of", "bound"]
+        for t, row in zip(rounds, rows, strict=True):
+            row += [_span(heard.at(t)), heard.bound_at(t)]
+    show_table(titles, rows)
+    if heard is not None and heard.sampled:
+        show(
+            f"\n'heard of' is for a sample of {len(heard.indices)} agents, evenly spaced by index."
+        )
     show()
+
+
+def _span(counts: Ints | None) -> str:
+    if counts is None:
+        return "–"
+    fewest, most = counts.min(), counts.max()
+    return str(most) if fewest == most else f"{fewest} to {most}"

@@ -22,5 +22,5 @@ OwnRule = Annotated[
 def command(file: RecordFile, strategy: OwnRule = None, json: Json = False) -> None:
     """Check a record again, from its data alone."""
     run = load(file, strategy=strategy)
-    show_verdict(run, json=json)
+    show_verdict(run, json=json, thorough=True)
     raise typer.Exit(run.verdict.status)

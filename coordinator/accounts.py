@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Traffic(NamedTuple):
     sizes: Ints
 
 
-def _implied_by(record: Record, attempt: Attempt) -> tuple[Strategy, int] | None:
+def implied_by(record: Record, attempt: Attempt) -> tuple[Strategy, int] | None:
     """The array engine passes no messages. Its ledger is the wiring of the rounds that it took."""
     setup, form = record.setup, attempt.call.form
     if record.header.engine != "array" or setup is None or form is None or setup.strategy.is_custom:
@@ -31,12 +32,18 @@ def _implied_by(record: Record, attempt: Attempt) -> tuple[Strategy, int] | None
     return setup.strategy.build(attempt.roster.size), attempt.call.width * form.itemsize
 
 
+def stretches(strategy: Strategy, rounds: int) -> Iterator[tuple[int, int]]:
+    """Each run of rounds with one wiring: its first round, from 0, and its length."""
+    for _, same in groupby(range(rounds), strategy.phase):
+        yield next(same), 1 + sum(1 for _ in same)  # noqa: B031
+
+
 def traffic(record: Record, attempt: Attempt, side: Side) -> Iterator[Traffic]:
     """An attempt's data messages, as counted by their senders or by their receivers."""
-    if implied := _implied_by(record, attempt):
-        for t in range(attempt.rounds):
+    if implied := implied_by(record, attempt):
+        for t, rounds in stretches(implied[0], attempt.rounds):
             senders, receivers, parts = implied[0].links(t)
-            yield Traffic(t + 1, 1, senders, receivers, DATA_HEADER_SIZE + parts * implied[1])
+            yield Traffic(t + 1, rounds, senders, receivers, DATA_HEADER_SIZE + parts * implied[1])
     for fact in attempt.linked:
         if fact.side == side:
             yield Traffic(fact.first, fact.rounds, fact.senders, fact.receivers, fact.sizes)
@@ -44,7 +51,7 @@ def traffic(record: Record, attempt: Attempt, side: Side) -> Iterator[Traffic]:
 
 def sent_by_agent(record: Record, attempt: Attempt) -> tuple[Ints, Ints]:
     """Data messages and bytes, by index."""
-    if implied := _implied_by(record, attempt):
+    if implied := implied_by(record, attempt):
         load = implied[0].total_load(attempt.rounds)
         return load.messages, message_bytes(load, implied[1])
     messages, sizes = np.zeros((2, attempt.roster.size), np.int64)
