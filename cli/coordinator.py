@@ -2,20 +2,21 @@
 
 import contextlib
 import signal
+from pathlib import Path
 
 import typer
 
-from ..coordinator.observer import Observer
+from ..coordinator.observer import Observer, Sink
 from ..coordinator.record import Header
 from ..coordinator.run import Run
 from ..coordinator.store import Store, read_record
 from ..errors import SwarmError
 from ..inputs.choice import choose_strategy
 from ..network.settings import LOOPBACK_ADVICE, NetworkSettings
+from . import dashboard_options as d
 from . import network_options as n
 from .options import Force, Json, Out
 from .progress import Progress
-from .verdict_output import show_verdict
 from .verify import OwnRule
 
 
@@ -23,6 +24,10 @@ def command(
     out: Out = None,
     force: Force = False,
     json: Json = False,
+    dashboard: d.Serve = False,
+    dashboard_host: d.Host = None,
+    dashboard_port: d.Port = None,
+    dashboard_allow: d.Allow = None,
     strategy: OwnRule = None,
     swarm: n.Swarm = None,
     peer: n.Peer = None,
@@ -34,18 +39,30 @@ def command(
     timeout: n.Timeout = None,
 ) -> None:
     """Watch a swarm until it has gone, record it, and print the verdict."""
-    settings = NetworkSettings.of(**n.network_arguments(locals()))
+    given = locals()
+    settings = NetworkSettings.of(**n.network_arguments(given))
     spec = None if strategy is None else choose_strategy(strategy)
-    progress, signals = Progress(), list[int]()
+    signals: list[int] = []
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, lambda number, _: signals.append(number))
+    with d.serving(given, Header()) as served:
+        path = _record(settings, out, force, [served] if served else [], signals)
+        run = Run(read_record(path), spec, path=path)
+        _ = run.verdict.status  # judged first, so that a signal in the meantime is seen below
+        d.conclude(run, None if signals else served, json=json)
+
+
+def _record(
+    settings: NetworkSettings, out: Path | None, force: bool, sinks: list[Sink], signals: list[int]
+) -> Path:
+    progress = Progress()
     with contextlib.closing(Observer(settings)) as observer:
         recorder = observer.recorder
         store = Store(out, Header(), force=force)
-        for number in signal.SIGINT, signal.SIGTERM:
-            signal.signal(number, lambda number, _: signals.append(number))
         progress.note(f"watching the swarm {settings.swarm!r} from {observer.contact.address}")
         try:
             observer.watch(
-                [store],
+                [store, *sinks],
                 lambda: bool(signals) or recorder.finished or recorder.idle_for > settings.timeout,
                 progress.progress,
             )
@@ -63,6 +80,4 @@ def command(
             f"no agent of the swarm {settings.swarm!r} was heard in {settings.timeout:g} s"
             + "".join(f"\n  {note}" for note in notes + [LOOPBACK_ADVICE] * (not settings.on_lan))
         )
-    run = Run(read_record(store.path), spec, path=store.path)
-    show_verdict(run, json=json)
-    raise typer.Exit(run.verdict.status)
+    return store.path

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 
 from ..coordinator.record import Header as RecordHeader
 from ..coordinator.store import Store
@@ -18,6 +17,7 @@ from ..inputs.positions import read_positions
 from ..inputs.source import share_hints
 from ..strategies.base import Floats
 from . import agent_options as a
+from . import dashboard_options as d
 from . import fault_options as f
 from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
 from .network_options import Timeout
@@ -33,7 +33,6 @@ from .strategy_options import (
     StrategyName,
     strategy_arguments,
 )
-from .verdict_output import show_verdict
 
 _PAPER_AGENTS, _PAPER_RANGE = 81, 50.0
 _MOST_VALUES = 1 << 28
@@ -96,6 +95,10 @@ def command(
     out: Out = None,
     force: Force = False,
     json: Json = False,
+    dashboard: d.Serve = False,
+    dashboard_host: d.Host = None,
+    dashboard_port: d.Port = None,
+    dashboard_allow: d.Allow = None,
     strategy: StrategyName = None,
     degree: Degree = None,
     base: Base = None,
@@ -161,14 +164,15 @@ def command(
     )
     experiment = prepare(start, options, facts)
     signal.signal(signal.SIGTERM, _stop)
-    try:
-        run = perform(experiment, Store(out, experiment.header, force=force), progress)
-    finally:
-        progress.clear()
-    if run.verdict.status == InputError.status:
-        raise InputError(run.problems[0])
-    show_verdict(run, json=json)
-    raise typer.Exit(run.verdict.status)
+    with d.serving(given, experiment.header) as served:
+        store = Store(out, experiment.header, force=force)
+        try:
+            run = perform(experiment, store, progress, [served] if served else [])
+        finally:
+            progress.clear()
+        if run.verdict.status == InputError.status:
+            raise InputError(run.problems[0])
+        d.conclude(run, served, json=json)
 
 
 def _stop(number: int, _: object) -> None:
