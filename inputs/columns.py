@@ -79,7 +79,11 @@ def _unfit(grid: Grid, column: int) -> str | None:
     cells = grid.column(column) if not any(map(is_numeric, sample)) else sample
     if any(is_numeric(cell) or is_quantity(cell) for cell in dict.fromkeys(cells)):
         return None
-    return "text" if any(cell != "" for cell in cells) else "empty"
+    if any(cell != "" for cell in cells):
+        return "text"
+    # With no header, a gap among numbers is a missing coordinate, unless tabs only align them.
+    gap = grid.unit == "entry" or (column > 0 and grid.delimiter in (",", ";"))
+    return None if grid.header is None and gap else "empty"
 
 
 def _named_coordinates(grid: Grid, numeric: list[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """What every reader of matrices and graphs returns: nodes, and weighted links between them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -35,7 +36,7 @@ def label(cell: Cell) -> Label:
         return int(text)
     if re.fullmatch(_FLOATING, text) and float(text) % 1 == 0:
         return int(float(text))
-    return text
+    return unicodedata.normalize("NFC", text)  # Both ways to store é are one node.
 
 
 def in_order(labels: Iterable[Label]) -> list[Label]:

@@ -203,3 +203,7 @@ def test_two_files_each_get_the_hints_that_apply_to_them():
     assert share_hints(Hints(layout="columns"), book, arcs) == (Hints(layout="columns"), Hints())
     with pytest.raises(InputError, match="--sheet does not apply"):
         read_positions(arcs, hints=share_hints(Hints(sheet="A"), arcs, arcs)[0])
+
+
+def test_a_node_is_the_same_however_it_is_typed():
+    assert list(graph("Zo\u00eb 1\nZoe\u0308 2.0\n２ 1e+00\n")) == [1, 2, "Zo\u00eb"]

@@ -150,6 +150,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, options, value
         ('x\n1\n""\n2\n', "line 3, column 1 .* is empty"),
         (",2\n3,4\n", "line 1, column 1 is empty"),
         ("ann,\nbob,4\n", "line 1, column 2 is empty"),
+        ("1.5,,3\n4,,6\n", "line 1, column 2 is empty"),
         ("who,temp\nann,\nbob,4\n", "line 2, column 2 .* is empty"),
         ("x\ty\tz\n1\t\t3\n", "line 2, column 2"),
         ("nan,nan\n3,4\n", "line 1, column 1 holds 'nan'"),
