@@ -11,9 +11,12 @@ if TYPE_CHECKING:
     from .agents.joining import join, join_blocking
     from .coordinator.run import Run
     from .engines.analysis import analyze, block_kronecker, to_networkx, to_sparse
+    from .engines.assertions import assert_limits
     from .engines.comparison import compare
     from .engines.optimization import optimize
+    from .engines.plan import plan
     from .engines.simulate import load, simulate
+    from .engines.sweep import sweep
     from .errors import DeadbeatError, InputError, LimitError, MismatchError, SwarmError
     from .strategies.rule import Rule
 
@@ -29,13 +32,16 @@ __all__ = [
     "Run",
     "SwarmError",
     "analyze",
+    "assert_limits",
     "block_kronecker",
     "compare",
     "join",
     "join_blocking",
     "load",
     "optimize",
+    "plan",
     "simulate",
+    "sweep",
     "to_networkx",
     "to_sparse",
 ]
@@ -45,9 +51,12 @@ _HOMES = {
     "agents.joining": ("join", "join_blocking"),
     "coordinator.run": ("Run",),
     "engines.analysis": ("analyze", "block_kronecker", "to_networkx", "to_sparse"),
+    "engines.assertions": ("assert_limits",),
     "engines.comparison": ("compare",),
     "engines.optimization": ("optimize",),
+    "engines.plan": ("plan",),
     "engines.simulate": ("load", "simulate"),
+    "engines.sweep": ("sweep",),
     "errors": ("DeadbeatError", "InputError", "LimitError", "MismatchError", "SwarmError"),
     "strategies.rule": ("Rule",),
 }

@@ -14,6 +14,10 @@ OPEN_ENDED_ROUNDS = 200
 """How long a strategy runs when neither it nor --max-rounds says."""
 
 
+def flag_of(limit: str) -> str:
+    return "--" + limit.replace("_", "-")
+
+
 class LimitOptions(TypedDict):
     """The fields of `Limits`, for functions that take them as keywords."""
 
@@ -80,7 +84,7 @@ class Breach(BaseModel):
     """Counted from 1; None before the rounds begin."""
 
     def __str__(self) -> str:
-        flag = f"--{self.limit.replace('_', '-')} {self.allowed}"
+        flag = f"{flag_of(self.limit)} {self.allowed}"
         if self.limit == "max_rounds":
             return f"every agent met {flag} in round {self.round}: the strategy needs {self.needed}"
         who = "an agent" if self.agent is None else f"agent {self.agent}"

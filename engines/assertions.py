@@ -1,0 +1,106 @@
+"""`assert_limits`: a test that a strategy reaches consensus inside some limits."""
+
+from collections.abc import Iterable
+from typing import Any, Unpack, cast
+
+import numpy as np
+
+from ..coordinator.accounts import traffic
+from ..coordinator.reach import reach
+from ..coordinator.run import Run
+from ..errors import InputError
+from ..inputs.choice import StrategyLike
+from ..network.limits import OPEN_ENDED_ROUNDS, Limits
+from .analysis import whole_number
+from .experiment import RunOptions, check_seed
+from .simulate import simulate
+from .sweep_grid import listed, random_positions
+
+_MOST_ROWS = 10
+
+
+def assert_limits(
+    rule: StrategyLike = None,
+    /,
+    agents: int | Iterable[int] | None = None,
+    *,
+    positions: Any = None,
+    **options: Unpack[RunOptions],
+) -> Run:
+    """Raise AssertionError unless the strategy reaches consensus inside the limits given.
+
+    `agents` is one size or several, each run from positions uniform in [−50, 50] with `seed`
+    (default 0); or give your own `positions`. The other keywords are those of `simulate`, and the
+    limits are enforced as they are there. Returns the last run.
+    """
+    __tracebackhide__ = True  # pytest then shows the caller's line, not ours
+    if (positions is None) == (not (sizes := listed(agents))):
+        raise InputError("assert_limits needs either agents or positions")
+    if all(options.get(name) is None for name in Limits.model_fields):
+        raise InputError(f"assert_limits needs a limit: {', '.join(Limits.model_fields)}")
+    if rule is not None and options.setdefault("strategy", rule) is not rule:
+        raise InputError("assert_limits was given two strategies")
+    check_seed(seed := options.get("seed") or 0)
+    options["seed"] = seed
+    starts = [random_positions(whole_number("agents", n, 1) or 1, 1, seed) for n in sizes]
+    run = None
+    for start in starts or [positions]:
+        if not (run := simulate(start, **options)).consensus:
+            raise AssertionError(_explain(run, start, options))
+    return cast(Run, run)
+
+
+def _explain(run: Run, start: Any, options: RunOptions) -> str:
+    given = cast(dict[str, Any], options)
+    name = run.verdict.spec.name.rpartition(":")[2] if run.verdict.spec else "the strategy"
+    limits = ", ".join(f"{n}={given[n]}" for n in Limits.model_fields if given.get(n) is not None)
+    lines = [
+        f"{name} did not bring {len(start)} agents to consensus within {limits} "
+        f"({run.record.header.engine} engine, seed {given['seed']})",
+        *(f"  {problem}" for problem in run.problems),
+        *_rounds(run),
+    ]
+    if run.verdict.breach is not None:
+        free: dict[str, Any] = {k: v for k, v in given.items() if k not in Limits.model_fields}
+        lines.append(_needs(simulate(start, **free)))
+    if run.rounds_bound is not None:
+        lines.append(f"No strategy of its degree can take fewer than {run.rounds_bound} rounds.")
+    return "\n".join(lines)
+
+
+def _spent(run: Run, rounds: int) -> tuple[int, int]:
+    """The most messages, and bytes, that one agent had sent after so many rounds."""
+    assert run.verdict.last is not None
+    attempt = run.verdict.last.attempt
+    messages, sizes = np.zeros((2, attempt.roster.size), np.int64)
+    for some in traffic(run.record, attempt, "sent"):
+        times = min(some.rounds, max(0, rounds + 1 - some.first))
+        np.add.at(messages, some.senders, times)
+        np.add.at(sizes, some.senders, some.sizes.astype(np.int64) * times)
+    return int(messages.max()), int(sizes.max())
+
+
+def _rounds(run: Run) -> list[str]:
+    if (last := run.verdict.last) is None:
+        return []
+    heard = reach(run.record, last.attempt)
+    lines = ["", "  round   max error   most sent   fewest heard of"]
+    for t in np.unique(
+        np.linspace(0, len(last.errors) - 1, _MOST_ROWS).round().astype(int)
+    ).tolist():
+        counts = heard.at(t)
+        fewest = "" if counts is None else f"{counts.min()} of {heard.agents}"
+        lines.append(f"  {t:>5}{last.errors[t]:>12.3g}{_spent(run, t)[0]:>12}{fewest:>18}")
+    return [*lines, f"  (consensus is a max error of {last.tolerance:.3g} or less)", ""]
+
+
+def _needs(free: Run) -> str:
+    if not free.consensus or free.rounds is None:
+        is_cut = free.to_dict()["rounds_spent"] == OPEN_ENDED_ROUNDS
+        hint = " A rule with no rounds() stops there, unless max_rounds is higher." * is_cut
+        return f"Without limits it fails too: {free.problems[0]}.{hint}"
+    messages, size = _spent(free, free.rounds)
+    return (
+        f"Without limits it agrees after {free.rounds} rounds, by when the busiest agent has sent "
+        f"{messages} messages ({size} bytes); its degree is {free.verdict.degree}."
+    )

@@ -1,0 +1,211 @@
+"""`plan`: which strategy and degree fit some limits, and if none does, why not."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import combinations
+from typing import Any
+
+from ..errors import InputError
+from ..inputs.choice import OWNERS, StrategyLike, choose_strategy, strategy_name
+from ..network.limits import Limits, flag_of
+from ..strategies.spec import MOST_AGENTS, StrategySpec
+from .analysis import PAPER_AGENTS, check_costs, whole_number
+from .plan_costs import SEARCHED, Choice, cost_at, cost_of, frontier, least_degree
+from .sweep_grid import listed
+
+Needs = Mapping[str, int]
+"""Values for limits, by their names in Python."""
+
+_MOST_DIMENSIONS = 1 << 28
+_ORDERS: dict[str, tuple[str, Callable[[Choice], tuple[int, ...]]]] = {
+    "rounds": ("fewest rounds, then messages", lambda c: (c.rounds, c.messages_per_agent, c.links)),
+    "messages": (
+        "fewest messages, then rounds",
+        lambda c: (c.messages_per_agent, c.rounds, c.links),
+    ),
+    "links": ("fewest links, then rounds", lambda c: (c.links, c.rounds, c.messages_per_agent)),
+}
+_NOUNS = {
+    "max_rounds": "{:,} rounds",
+    "max_messages": "{:,} messages from one agent",
+    "max_bytes": "{:,} bytes from one agent",
+    "max_degree": "degree {:,}",
+}
+
+
+def _needs(choice: Choice) -> Needs:
+    """The tightest limits that a choice fits."""
+    return {
+        "max_rounds": choice.rounds,
+        "max_messages": choice.messages_per_agent,
+        "max_bytes": choice.bytes_per_agent,
+        "max_degree": choice.degree if choice.rounds else 1,
+    }
+
+
+def _broken(choice: Choice, limits: Needs) -> list[str]:
+    return [name for name, allowed in limits.items() if _needs(choice)[name] > allowed]
+
+
+def as_flags(limits: Needs) -> str:
+    return " ".join(f"{flag_of(name)} {value}" for name, value in limits.items())
+
+
+@dataclass(frozen=True)
+class Plan:
+    agents: int
+    limits: Needs
+    choices: tuple[Choice, ...]
+    """For each strategy and number of rounds, the degree that does best."""
+    best: Choice | None
+    rule: str
+    """How `best` was picked among those that fit."""
+    rival: Choice | None
+    """A choice that fits and would be best, but that its links change from round to round."""
+    reason: str | None
+    """Why nothing fits."""
+    nearest: tuple[tuple[Needs, Choice], ...]
+    """The least changes to the limits after which something fits, and what then does."""
+
+    @property
+    def feasible(self) -> bool:
+        return self.best is not None
+
+    def broken_by(self, choice: Choice) -> list[str]:
+        """The limits that a choice does not fit."""
+        return _broken(choice, self.limits)
+
+    def to_dict(self) -> dict[str, Any]:
+        best = asdict(self.best) if self.best else dict.fromkeys(Choice.__annotations__)
+        return {
+            "feasible": self.feasible,
+            **best,
+            "agents": self.agents,
+            "limits": dict(self.limits),
+            "rule": self.rule,
+            "reason": self.reason,
+            "nearest": [{"limits": dict(n), "choice": asdict(c)} for n, c in self.nearest],
+            "choices": [
+                asdict(c) | {"best": c == self.best, "breaks": self.broken_by(c)}
+                for c in self.choices
+            ],
+        }
+
+
+def plan(
+    agents: int = PAPER_AGENTS,
+    *,
+    degree: int | None = None,
+    strategy: Sequence[StrategyLike] | StrategyLike = None,
+    max_rounds: int | None = None,
+    max_messages: int | None = None,
+    max_bytes: int | None = None,
+    max_degree: int | None = None,
+    dim: int = 1,
+    tolerance: float | None = None,
+    prefer: str | None = None,
+) -> Plan:
+    """Search every degree of de Bruijn and exponential wiring, or only the `strategy` and `degree`.
+
+    The best is the one with the fewest rounds if messages, bytes or degree are limited, and
+    otherwise the one with the fewest messages; wiring that never changes comes first. `prefer`
+    ("rounds", "messages" or "links") asks for the fewest of that, on any wiring. Bytes are for
+    positions of `dim` float64 numbers.
+    """
+    agents = _within("--agents", agents, MOST_AGENTS)
+    row_bytes = 8 * _within("--dim", dim, _MOST_DIMENSIONS)
+    check_costs(0.0, tolerance)
+    if prefer is not None and prefer not in _ORDERS:
+        raise InputError(f"--prefer takes {', '.join(_ORDERS)}, not {prefer!r}")
+    limits: Needs = Limits.of(
+        max_rounds=max_rounds, max_messages=max_messages, max_bytes=max_bytes, max_degree=max_degree
+    ).model_dump(exclude_none=True)
+    choices = _candidates(agents, strategy, degree, row_bytes, tolerance)
+    rule, order = _ORDERS[prefer or ("rounds" if limits.keys() - {"max_rounds"} else "messages")]
+    choices.sort(key=order)
+    fitting = [choice for choice in choices if not _broken(choice, limits)]
+    fixed = [choice for choice in fitting if choice.fixed_links and prefer is None]
+    best = next(iter(fixed or fitting), None)
+    nearest = () if best else _nearest(choices, limits)
+    shown: dict[tuple[str, int], Choice] = {}
+    for choice in (*fitting, *(choice for _, choice in nearest), *choices):
+        shown.setdefault((choice.strategy, choice.rounds), choice)
+    return Plan(
+        agents,
+        limits,
+        tuple(sorted(shown.values(), key=lambda c: (-c.rounds, c.strategy))),
+        best,
+        rule + ", on fixed links if any fit" * (prefer is None),
+        fitting[0] if fitting and fitting[0] != best else None,
+        None if best else _reason(agents, choices, limits),
+        nearest,
+    )
+
+
+def _within(flag: str, value: object, most: int) -> int:
+    number = whole_number(flag, value, 1) or 1
+    if number > most:
+        raise InputError(f"{flag} must be at most {most:,}, not {number:,}")
+    return number
+
+
+def _candidates(
+    agents: int, strategies: Any, degree: int | None, row_bytes: int, tolerance: float | None
+) -> list[Choice]:
+    choices: list[Choice] = []
+    for each in listed(strategies) or list(SEARCHED):
+        if isinstance(each, str) and strategy_name(each) in OWNERS.values():
+            raise InputError(
+                f"strategy {each} has no degree to choose: `deadbeat compare` gives its rounds and "
+                "messages"
+            )
+        spec = choose_strategy(each, degree=degree)
+        if spec.name not in SEARCHED:
+            choices.append(cost_of(spec.build(agents), row_bytes, tolerance))
+        elif degree is None and not isinstance(each, StrategySpec):
+            choices += frontier(spec.name, agents, row_bytes)
+        else:
+            choices.append(cost_at(spec.name, agents, spec.degree or agents, row_bytes))
+    if not strategies:
+        choices = [replace(c, strategy="complete") if c.degree == agents else c for c in choices]
+    return list(dict.fromkeys(choices))
+
+
+def _nearest(choices: list[Choice], limits: Needs) -> tuple[tuple[Needs, Choice], ...]:
+    """Raise as few limits as will do, by as little as will do."""
+    broken = {choice: tuple(_broken(choice, limits)) for choice in choices}
+    fewest = min(map(len, broken.values()))
+    found: list[tuple[Needs, Choice]] = []
+    for names in combinations(limits, fewest):
+        if some := [choice for choice in choices if broken[choice] == names]:
+            choice = min(some, key=lambda c: sum(_needs(c)[n] / (limits[n] + 1) for n in names))
+            found.append(({name: _needs(choice)[name] for name in names}, choice))
+    return tuple(found)
+
+
+def _reason(agents: int, choices: list[Choice], limits: Needs) -> str:
+    rounds = limits.get("max_rounds")
+    degree = min(limits.get("max_degree", agents), max(choice.degree for choice in choices))
+    if degree < 2:
+        return "with degree 1 an agent never hears of more than one position"
+    if rounds == 0:
+        return f"{agents:,} agents need at least one round"
+    if rounds is not None and degree < least_degree(agents, min(rounds, 64)):
+        return (
+            f"{degree}^{rounds} = {degree**rounds:,} < {agents:,}: with degree {degree}, an agent "
+            f"cannot hear of every position by round {rounds}"
+        )
+    # Name the smallest set of limits that cannot all hold.
+    *others, last = next(
+        names
+        for size in range(1, len(limits) + 1)
+        for names in combinations(limits, size)
+        if all(_broken(choice, {name: limits[name] for name in names}) for choice in choices)
+    )
+    held = {name: limits[name] for name in others}
+    least = min(_needs(choice)[last] for choice in choices if not _broken(choice, held))
+    within = f"within {as_flags(held)}, " * bool(held)
+    return (
+        f"{within}{agents:,} agents need at least {_NOUNS[last].format(least)}, "
+        f"and {flag_of(last)} is {limits[last]:,}"
+    )

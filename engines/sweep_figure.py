@@ -1,0 +1,173 @@
+"""A sweep's figure: measured rounds and messages, beside the bounds."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from ..errors import InputError
+from ..network.limits import Limits, flag_of
+from .sweep_grid import Trial
+
+_AXES = {
+    "agents": "Agents, N",
+    **{name: flag_of(name) for name in Limits.model_fields},
+    "loss": "Share of frames lost",
+    "degree": "Degree, ν",
+}
+# Okabe and Ito's colours, which stay apart for the colour-blind. The markers do so in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_MARKERS = "osD^"
+_MOST_SERIES = 16
+_BOUND = {"color": "black", "linestyle": (0, (1, 2)), "linewidth": 0.9, "zorder": 3}
+_FAILED: dict[str, Any] = {"linestyle": "", "marker": "x", "markersize": 7, "zorder": 4}
+
+Value = Callable[[Trial], float | None]
+_PANELS: tuple[tuple[str, Value, Value], ...] = (
+    (
+        "Rounds\ndotted: the lower bound, ⌈log_ν N⌉",
+        lambda t: t.rounds if t.consensus else t.rounds_spent,
+        lambda t: t.rounds_bound,
+    ),
+    (
+        "Data messages of the busiest agent\ndotted: ν⌈log_ν N⌉",
+        lambda t: t.messages_per_agent,
+        lambda t: t.messages_bound,
+    ),
+    (
+        "Control messages\nmean per agent",
+        lambda t: t.control and t.control / t.agents,
+        lambda _: None,
+    ),
+)
+
+
+def draw(trials: Sequence[Trial]) -> Figure:
+    """N runs along x, or else the setting with the most values. The others make a line each."""
+    ran = [trial for trial in trials if trial.status != InputError.status]
+    varied = [
+        name for name in ("strategy", *_AXES, "seed") if len({getattr(t, name) for t in ran}) > 1
+    ]
+    values = {name: len({getattr(t, name) for t in ran} - {None}) for name in _AXES}
+    x = max(_AXES, key=values.__getitem__)
+    x = "agents" if values["agents"] > 1 or values[x] == 1 else x
+    series: defaultdict[str, list[Trial]] = defaultdict(list)
+    for trial in ran:
+        series[_label(trial, [name for name in varied if name not in (x, "seed")])].append(trial)
+    shown = list(series.items())[:_MOST_SERIES]
+    kinds = _PANELS if any(trial.control for trial in ran) else _PANELS[:2]
+    figure: Any = Figure(figsize=(3.7 * len(kinds), 4.2), dpi=150, layout="constrained")
+    panels = figure.subplots(1, len(kinds))
+    # Each line is thinner than the one before, so that lines that coincide all show.
+    styles: list[dict[str, Any]] = [
+        {"color": colour, "marker": marker, "linewidth": width, "markersize": 2.5 + 1.5 * width}
+        for width, colour, marker in zip(
+            np.linspace(min(3.2, 0.9 + 0.6 * len(shown)), 0.9, len(shown)),
+            cycle(_COLOURS),
+            cycle(_MARKERS),
+        )
+    ]
+    along = _Along(x, ran)
+    for panel, (title, value, bound) in zip(panels, kinds, strict=True):
+        for (_, some), style in zip(shown, styles, strict=True):
+            _draw_series(panel, some, along, value, bound, style)
+        panel.set_title(title.replace("log_ν", r"log$_\nu$"), fontsize=9, loc="left")
+        along.label(panel)
+        _scale(panel, [v for _, some in shown for t in some for v in (value(t), bound(t)) if v])
+    keys = {label: Line2D([], [], **style) for (label, _), style in zip(shown, styles, strict=True)}
+    if not all(trial.consensus for trial in ran):
+        keys["no consensus: as far as it went"] = Line2D([], [], color="black", **_FAILED)
+    notes = ["lines are means over seeds, and bands their range"] * ("seed" in varied)
+    notes += [f"{len(shown)} of {len(series)} lines are drawn"] * (len(shown) < len(series))
+    legend = figure.legend(
+        list(keys.values()),
+        list(keys),
+        title="; ".join(notes) or None,
+        loc="outside lower center",
+        ncols=len(kinds) + (max(map(len, keys)) < 33),
+        fontsize=8,
+        title_fontsize=8,
+        frameon=False,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
+
+
+def _label(trial: Trial, names: Sequence[str]) -> str:
+    words = [trial.strategy.rpartition(":")[2]]
+    for name in names:
+        if name != "strategy" and (value := getattr(trial, name)) is not None:
+            short = {"degree": "ν =", "agents": "N =", "loss": "loss"}.get(name, flag_of(name))
+            words.append(f"{short} {value}")
+    return ", ".join(words)
+
+
+class _Along:
+    """The x axis. A run without the setting, such as one with no limit, stands past the end."""
+
+    def __init__(self, name: str, trials: Sequence[Trial]) -> None:
+        self.name = name
+        values = {getattr(trial, name) for trial in trials}
+        self.values: list[float] = sorted(values - {None})
+        low, high = self.values[0], self.values[-1]
+        self.is_log = low > 0 and high >= 20 * low
+        self.beyond = (
+            (2 * high if self.is_log else high + (high - low) / 5) if None in values else None
+        )
+
+    def __call__(self, trial: Trial) -> float:
+        value = getattr(trial, self.name)
+        return self.beyond or 0 if value is None else value
+
+    def label(self, panel: Any) -> None:
+        panel.set_xscale("log" if self.is_log else "linear")
+        places = np.log(self.values) if self.is_log else np.array(self.values)
+        is_roomy = len(places) < 2 or np.diff(places).min() > np.ptp(places) / 12
+        if self.beyond is not None or (is_roomy and self.values[-1] < 1000):
+            ticks = self.values if is_roomy else [self.values[0], self.values[-1]]
+            named = {v: f"{v:g}" for v in ticks} | ({self.beyond: "none"} if self.beyond else {})
+            panel.set_xticks(list(named), list(named.values()))
+            panel.xaxis.set_minor_locator(NullLocator())
+        elif not self.is_log:
+            panel.xaxis.set_major_locator(MaxNLocator(6, integer=self.name != "loss"))
+        panel.set_xlabel(_AXES[self.name], fontsize=8.5)
+
+
+def _draw_series(
+    panel: Any, trials: list[Trial], x: _Along, value: Value, bound: Value, style: dict[str, Any]
+) -> None:
+    colour = style["color"]
+    agreed: dict[float, list[float]] = {place: [] for place in sorted(map(x, trials))}
+    failed: list[tuple[float, float]] = []
+    for trial in trials:
+        if (y := value(trial)) is not None:
+            if trial.consensus:
+                agreed[x(trial)].append(y)
+            else:
+                failed.append((x(trial), y))
+    low, mean, high = (
+        [f(ys or [np.nan]) for ys in agreed.values()] for f in (np.min, np.mean, np.max)
+    )
+    panel.plot(list(agreed), mean, **style)
+    panel.fill_between(list(agreed), low, high, color=colour, alpha=0.15, linewidth=0)
+    bounds = {x(trial): y for trial in trials if (y := bound(trial)) is not None}
+    panel.plot(sorted(bounds), [bounds[at] for at in sorted(bounds)], marker="_", **_BOUND)
+    panel.plot([at for at, _ in failed], [y for _, y in failed], color=colour, **_FAILED)
+
+
+def _scale(panel: Any, values: list[float]) -> None:
+    if values and max(values) > 50 * min(values):
+        panel.set_yscale("log")
+        panel.yaxis.set_major_formatter("{x:,.0f}")
+    else:
+        panel.set_ylim(0, 1.08 * max(values, default=1))
+        panel.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=(1, 2, 5, 10)))
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.tick_params(labelsize=8)
+    panel.grid(axis="y", linewidth=0.3, color="0.85")

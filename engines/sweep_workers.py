@@ -1,0 +1,136 @@
+"""Where a sweep's runs happen: in this process, in local workers, or on a Dask cluster.
+
+Local workers are fresh interpreters. `multiprocessing` would import the caller's script again,
+which needs a `__main__` guard, or else fork its threads and sockets. A worker ends when its
+standard input closes, so none outlives the caller, however that ends.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Sequence
+from typing import Any
+
+from ..errors import DeadbeatError, InputError
+from .sweep_grid import Cell, Trial, measure
+
+Finished = Generator[tuple[int, Trial]]
+"""Trials as they finish, each with the place of its cell. Closing it stops the work."""
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SECONDS_TO_CONNECT = 10
+
+
+def here(cells: Sequence[Cell]) -> Finished:
+    yield from enumerate(map(measure, cells))
+
+
+def on_cores(cells: Sequence[Cell], workers: int) -> Finished:
+    waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
+    done: queue.SimpleQueue[tuple[int, Trial] | Exception] = queue.SimpleQueue()
+    # The largest first, so that no worker is left with a long run at the end.
+    for place in sorted(range(len(cells)), key=lambda place: -cells[place].agents):
+        waiting.put(place)
+
+    def serve(process: subprocess.Popen[bytes]) -> None:
+        assert process.stdin is not None and process.stdout is not None
+        with contextlib.suppress(queue.Empty):
+            while True:
+                place = waiting.get_nowait()
+                try:
+                    process.stdin.write(pickle.dumps(cells[place]))
+                    process.stdin.flush()
+                    done.put((place, pickle.load(process.stdout)))
+                except (EOFError, OSError):
+                    lost = f"a worker ended during the run of {cells[place].agents:,} agents"
+                    return done.put(DeadbeatError(f"{lost}: if memory ran out, lower --workers"))
+                except Exception as error:
+                    return done.put(error)
+
+    with contextlib.ExitStack() as stack:
+        for _ in range(workers):
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import work; work()"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=os.environ
+                | _ONE_THREAD
+                | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                start_new_session=True,  # so that Ctrl-C goes to the caller alone
+            )
+            thread = threading.Thread(target=serve, args=(process,), daemon=True)
+            thread.start()
+            stack.callback(_dismiss, process, thread)
+        for _ in cells:
+            if isinstance(outcome := done.get(), Exception):
+                raise outcome
+            yield outcome
+
+
+def _dismiss(process: subprocess.Popen[bytes], thread: threading.Thread) -> None:
+    process.kill()
+    thread.join()
+    with contextlib.suppress(OSError), process:
+        pass
+
+
+def work() -> None:
+    """A worker's life. A thread reads, so that the end of input is seen in the middle of a run."""
+    # Standard output is for the trials alone; a user's rule may print.
+    trials = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    cells: queue.SimpleQueue[Cell] = queue.SimpleQueue()
+
+    def read() -> None:
+        try:
+            with open(0, "rb", closefd=False) as source, contextlib.suppress(EOFError):
+                while True:
+                    cells.put(pickle.load(source))
+        except Exception as error:
+            print(f"error: a worker cannot load its run: {error}", file=sys.stderr)
+        os._exit(0)
+
+    threading.Thread(target=read, name="lifeline", daemon=True).start()
+    while True:
+        pickle.dump(measure(cells.get()), trials)
+        trials.flush()
+
+
+def on_cluster(cells: Sequence[Cell], cluster: Any) -> Finished:
+    """`cluster` is a scheduler's address or a Dask cluster, or a client, which stays open."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--cluster needs Dask: pip install 'deadbeat[cluster]'") from None
+    dask: Any = distributed
+    with contextlib.ExitStack() as stack:
+        client = cluster
+        try:
+            if not isinstance(cluster, dask.Client):
+                opened = dask.Client(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+                client = stack.enter_context(opened)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"cannot use the Dask scheduler at {cluster}: {error}") from None
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError:
+            raise InputError("the Dask cluster has had no worker for a minute: start one") from None
+        # As bytes, or Dask would take each cell apart and rebuild it.
+        futures = client.map(_measure_packed, [pickle.dumps(cell) for cell in cells], pure=False)
+        stack.callback(client.cancel, futures)
+        places = {future.key: place for place, future in enumerate(futures)}
+        for future in dask.as_completed(futures, loop=client.loop):
+            try:
+                yield places[future.key], future.result()
+            except (dask.KilledWorker, dask.CancelledError, ImportError) as error:
+                raise DeadbeatError(
+                    f"a run failed on the cluster ({error}): check that every worker has this "
+                    "release of deadbeat, and enough memory"
+                ) from None
+
+
+def _measure_packed(cell: bytes) -> Trial:
+    return measure(pickle.loads(cell))
