@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from ..network.ledger import Kind
-from ..network.messages import Claim, Contact, Install, Report, Status
+from ..network.messages import ACTIVE, Claim, Contact, Install, Report, Status
+from .canvass import outranks
 from .explanations import MOST_NAMED, no_quorum
 from .roster import Roster, labels
 
@@ -51,12 +52,24 @@ class Follower:
 
     def hear_of(self, other: Claim) -> None:
         """Two groups that have met through their followers must become one."""
-        if self._m.is_fresh and other.id not in (self.leader.id, self._m.me.id):
+        if other.id in (self.leader.id, self._m.me.id):
+            return
+        if self._m.is_fresh:
             self._leads = {*sorted(self._leads)[:3], other.address}
+        elif self._would_prefer(other):
+            self._m.search.greet(other)
+
+    def _would_prefer(self, other: Claim) -> bool:
+        """A leader cut off from a better one must not take its followers down with it."""
+        is_reforming = not self._m.is_fresh and self.leader.rank != ACTIVE
+        return is_reforming and outranks(other, self.leader) and other.id not in self._m.dead
 
     def on_status(self, status: Status) -> None:
         m = self._m
         if status.sender.id != self.leader.id:
+            if m.proves_link(status) and self._would_prefer(status.leader):
+                m.hold()
+                return m.follow(status.leader, [])
             return self.hear_of(status.leader)
         if status.leader.id != self.leader.id:
             # A new leader may still point to the one that has just handed over.

@@ -19,21 +19,13 @@ _RECENT = 0.25
 class Gathering:
     def __init__(self, leader: "Leader") -> None:
         self._leader, self._m = leader, leader.m
-        self._changed_at = self._m.clock.now
-        self._wait_until = self._m.clock.now + self._m.clock.silence
-        self._short_of_quorum = False
+        self._began = self._changed_at = self._m.clock.now
         self._roll_called = False
         self.offer: dict[str, Any] = {}
         """Where a node that lacks the latest result can get it."""
 
     def changed(self) -> None:
-        clock = self._m.clock
-        self._changed_at, self._roll_called = clock.now, False
-        if self._short_of_quorum:
-            # A partition has healed. The rest are close behind the first to return.
-            self._short_of_quorum = False
-            self._leader.suspects.clear()
-            self._wait_until = clock.now + clock.silence / 2
+        self._changed_at, self._roll_called = self._m.clock.now, False
 
     def _nodes(self) -> list[Standing]:
         return [self._leader.own_standing(), *self._leader.followers.values()]
@@ -76,8 +68,7 @@ class Gathering:
         m, leader, history = self._m, self._leader, self._m.history
         nodes, known = self._nodes(), history.members()
         absent = [o for o in known.values() if o.id != m.me.id and o.id not in leader.followers]
-        may_answer = [o for o in absent if o.id not in m.dead and o.id not in leader.suspects]
-        if may_answer and m.clock.now < self._wait_until:
+        if self._waits_for([o.id for o in absent if o.id not in m.dead]):
             return None
         members = [n for n in nodes if n.member.id in known or n.view is not None]
         newcomers = [n for n in nodes if n.member.id not in known and n.view is None]
@@ -91,11 +82,24 @@ class Gathering:
         if history.proven and history.has_quorum(present):
             return self._install(decision)
         leader.release([node for node in decision.leavers if node.member.id != m.me.id])
-        self._short_of_quorum = True
         hopeless = not history.has_quorum(present | {o.id for o in absent if o.id not in m.dead})
         if hopeless and decision.holder is None:
             self._give_up(decision.members, absent)
         return None
+
+    def _waits_for(self, absent: list[str]) -> bool:
+        """A member not yet found silent gets the whole of the patience.
+
+        The rest get a moment after each coming and going: when a partition heals, or the leader's
+        own link does, they are close behind the first to return.
+        """
+        clock, suspects = self._m.clock, self._leader.suspects
+        if (
+            any(node not in suspects for node in absent)
+            and clock.since(self._began) < clock.silence
+        ):
+            return True
+        return bool(absent) and clock.since(self._changed_at) < clock.silence / 3
 
     def _give_up(self, nodes: Sequence[Standing], absent: list[Member]) -> None:
         m = self._m

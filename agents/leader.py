@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..network.ledger import Kind
 from ..network.messages import Claim, Contact, Install, Refuse, Release, Report, Status
 from .canvass import Canvass, outranks
+from .disputes import Disputes
 from .explanations import MOST_NAMED
 from .gathering import Gathering
 from .roster import Member, Roster, labels
@@ -31,7 +32,7 @@ class Leader:
         self.gathering: Gathering | None = Gathering(self)
         self.installs: dict[str, dict[str, Any]] = {}
         """What was sent to each member that has not yet accepted the roster."""
-        self._strikes: dict[str, int] = {}
+        self._disputes = Disputes(m.clock)
         self._barred: dict[str, tuple[str, ...]] = {}
         self._wants_change = False
         self._absent: tuple[str, ...] = ()
@@ -94,10 +95,8 @@ class Leader:
         if other.id != status.sender.id:
             if other.id not in m.dead and other.id not in self.followers:
                 m.search.greet(other)
-        elif status.echo is not None and m.clock.since(status.echo) < m.clock.silence:
-            # Only an answer proves that the link works both ways.
-            if outranks(other, m.claim()):
-                m.follow(other, [follower.member for follower in self.followers.values()])
+        elif m.proves_link(status) and outranks(other, m.claim()):
+            m.follow(other, [follower.member for follower in self.followers.values()])
 
     def on_report(self, report: Report, kind: Kind) -> None:
         m, node = self.m, report.sender.id
@@ -157,31 +156,32 @@ class Leader:
             self._wants_change |= report.leaving and not m.settings.one_shot
             if self.installs.pop(node, None) is not None and not self.installs:
                 self._establish(roster)
-            for accused in report.blames:
-                self._judge(node, accused)
+            self._judge(node, tuple(other for other in report.blames if other in roster))
 
     def _establish(self, roster: Roster) -> None:
         self.m.history.establish(roster.view)
         if roster.epoch > 1:
-            # Until they know, the members need a majority of the roster before this one too.
+            # Until they know, the members need a majority of the roster before this one too. The
+            # echo is of nothing, but says that no answer is wanted.
             for follower in self.followers.values():
-                self.send_status(follower.member, "roster", echo=-1.0)
+                self.send_status(follower.member, "roster", echo=-self.m.clock.silence)
 
-    def _judge(self, accuser: str, accused: str) -> None:
+    def _judge(self, accuser: str, blames: tuple[str, ...]) -> None:
         """Two members that both reach the leader cannot reach each other: one must go."""
-        m, other = self.m, self.followers.get(accused)
-        if self.gathering or accuser not in self.followers:
-            return
-        if accused != m.me.id and (
-            not other or m.clock.since(other.heard_at) > m.clock.silence / 4
-        ):
-            return
-        for node in (accuser, accused):
-            self._strikes[node] = self._strikes.get(node, 0) + 1
-        if other and self._strikes[accused] > self._strikes[accuser]:
-            accuser, accused = accused, accuser
-        self._barred[accuser] = labels([m.history.members()[accused]], 1)
-        self.drop(accuser)
+        m, clock = self.m, self.m.clock
+        in_touch = [
+            node
+            for node in blames
+            if node == m.me.id
+            or (
+                node in self.followers
+                and clock.since(self.followers[node].heard_at) < clock.silence / 4
+            )
+        ]
+        if broken := self._disputes.hear(accuser, in_touch, spare=m.me.id):
+            outcast, other = broken
+            self._barred[outcast] = labels([m.history.rosters[-1].member(other)], 1)
+            self.drop(outcast)
 
     def preside(self, roster: Roster) -> None:
         """Lead a roster that this node has drawn up, or been handed."""
@@ -198,6 +198,7 @@ class Leader:
     def gather(self) -> None:
         self.m.hold()
         self.installs.clear()
+        self._disputes.adjourn()
         self.gathering = Gathering(self)
         self.canvass.seek_members(self.suspects)
         self.call_roll(list(self.followers.values()))

@@ -124,6 +124,11 @@ class Membership:
         self.role = Leader(self, suspect, leads)
         self.role.look_around()
 
+    def proves_link(self, status: Status) -> bool:
+        """Only a leader's own, recent answer shows that the link with it works both ways."""
+        is_recent = status.echo is not None and self.clock.since(status.echo) < self.clock.silence
+        return is_recent and status.leader.id == status.sender.id
+
     def follow(self, leader: Claim, followers: list[Member]) -> None:
         self.role = Follower(self, leader)
         self.role.report("roster")
@@ -214,7 +219,7 @@ class Membership:
                 f"{', '.join(refuse.missing)} carries nothing: look for a firewall between them",
                 missing=refuse.missing,
             )
-        elif from_leader:
+        elif from_leader and not self.is_fresh:
             raise no_quorum(self.settings, self.history, refuse.seen, refuse.missing)
 
     def on_watch(self, watch: Watch) -> None:

@@ -62,8 +62,8 @@ class Repair:
         self._unanswered.pop(node, None)
 
     def blames(self) -> tuple[str, ...]:
-        """Members that do not answer. A leader would have found a dead one by now."""
-        longest = 1.5 * self._clock.silence
+        """Members that do not answer."""
+        longest = self._clock.silence
         return tuple(
             node for node, at in self._unanswered.items() if self._clock.since(at) > longest
         )

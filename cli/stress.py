@@ -31,7 +31,7 @@ def command(schedules: Schedules = 300, seed: Seed = 0, json: Json = False) -> N
             failed.append(outcome)
         if schedules == 1 and not json and not failed:
             show(outcome.story)
-        progress.progress(f"{done + 1} of {schedules} schedules, {len(failed)} failed")
+        progress.progress(f"schedules: {done + 1} of {schedules}, {len(failed)} failed")
     progress.clear()
     if json:
         broken = [{"seed": outcome.seed, "promises": outcome.broken} for outcome in failed]

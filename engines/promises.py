@@ -39,7 +39,7 @@ class Fate:
 
 
 def broken_promises(fates: Sequence[Fate], *, may_not_form: bool = False) -> list[str]:
-    """Each starts with the promise's name. `may_not_form`: an agent was lost before anyone saw it."""
+    """Each starts with the promise's name. `may_not_form`: an agent was lost unseen."""
     by_name = {fate.name: fate for fate in fates}
     found: list[str] = []
     for call in sorted({call for fate in fates for call in fate.answers}):

@@ -1,4 +1,4 @@
-"""Random fault schedules on the virtual network, each judged by the promises. A seed replays one."""
+"""Random fault schedules on the virtual network, judged by the promises. A seed replays one."""
 
 from random import Random
 from typing import NamedTuple
@@ -16,6 +16,8 @@ from .simulation import Host, Simulation
 
 _TIMEOUT, _PATIENCE = 60.0, 4.0
 _LATEST_FAULT = 6.0
+_WORK = 6 * _PATIENCE
+"""Time for noticing faults and for the calls themselves, before a time-out starts to run."""
 
 
 class Trial(NamedTuple):
@@ -100,6 +102,7 @@ class _Schedule:
         # A latecomer waits for more agents than there are, so it can only join a running swarm.
         settings = self.settings.model_copy(update={"agents": 99}) if late else self.settings
         host = self.simulation.add(settings, start, self._program)
+        self.simulation.quiet_from = max(self.simulation.quiet_from, start)
         host.clock_error = random.choice([0, 0, 0, 3600])
         last = random.randint(1, calls) if random.random() < 0.2 else calls
         self.fates.append(Fate(str(host.row), {}, leaves_early=last < calls, joins_late=late))
@@ -123,10 +126,10 @@ class _Schedule:
     def play(self) -> None:
         simulation = self.simulation
         # A fault set for a round can strike late, which moves the deadline.
-        while simulation.now < (deadline := simulation.quiet_from + 1.5 * _TIMEOUT + 20):
-            simulation.run(deadline)
-            if deadline == simulation.quiet_from + 1.5 * _TIMEOUT + 20:
-                break
+        quiet_from = None
+        while quiet_from != simulation.quiet_from:
+            quiet_from = simulation.quiet_from
+            simulation.run(quiet_from + _TIMEOUT + _WORK)
         for host, fate, made in zip(simulation.hosts, self.fates, self.made, strict=True):
             fate.overdue = host.state == "running"
             fate.rosters = [roster.names for roster in host.rosters]
@@ -161,10 +164,10 @@ class _Schedule:
         ]
         for host, fate in zip(self.simulation.hosts, self.fates, strict=True):
             sizes = {call: len(answer.members) for call, answer in fate.answers.items()}
-            error = host.node and host.node.error
+            error = (host.node and host.node.error) or "no error"
             when = "" if host.ended_at is None else f" at {host.ended_at:.1f} s"
             lines.append(
-                f"agent {fate.name} {host.state}{when}; roster size by call {sizes}; {error or 'no error'}"
+                f"agent {fate.name} {host.state}{when}; roster size by call {sizes}; {error}"
             )
         return "\n".join(lines)
 
