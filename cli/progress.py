@@ -12,7 +12,7 @@ class Progress:
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
         self._width = 0
-        self._said_at = 0.0
+        self._stage, self._said_at = "", 0.0
 
     def note(self, text: str) -> None:
         self.clear()
@@ -23,8 +23,11 @@ class Progress:
             sys.stderr.write("\r" + plain(text).ljust(self._width))
             sys.stderr.flush()
             self._width = len(text)
-        elif time.monotonic() - self._said_at >= _SECONDS_BETWEEN_LINES:
-            self._said_at = time.monotonic()
+            return
+        # Numbers are throttled, but a new stage, such as a new roster, is always told.
+        stage = text.split(":")[0].split(",")[0]
+        if stage != self._stage or time.monotonic() - self._said_at >= _SECONDS_BETWEEN_LINES:
+            self._stage, self._said_at = stage, time.monotonic()
             say(text)
 
     def clear(self) -> None:

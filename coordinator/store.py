@@ -157,7 +157,7 @@ def read_record(path: str | Path) -> Record:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
         raise InputError(f"the record {path} is damaged: {place}: {problem['msg']}") from None
-    except (DamagedError, json.JSONDecodeError, TypeError, RecursionError) as error:
+    except (DamagedError, json.JSONDecodeError, UnicodeError, TypeError, RecursionError) as error:
         raise InputError(f"the record {path} is damaged: {error}") from None
 
 

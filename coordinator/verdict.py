@@ -102,7 +102,7 @@ class Verdict:
         breach, strategy = measure.breach, self.strategy(measure.attempt.roster.size)
         is_estimate = strategy is None or strategy.finite_rounds is None
         # The rounds that such a strategy asks for are a worst case; these positions needed fewer.
-        if breach and breach.limit == "max_rounds" and is_estimate and measure.agrees:
+        if breach and breach.limit != "max_degree" and is_estimate and measure.agrees:
             return None
         return breach
 
@@ -187,6 +187,11 @@ class Verdict:
             f.roster != roster.digest and node in roster.seats for node, f in call.results.items()
         ):
             found.append("agents of one roster returned the results of different rosters")
+        if adopted := sum(fact.adopted for fact in call.results.values()):
+            self._notes.append(
+                f"{prefix}some agents had finished when the roster changed, and {adopted} adopted "
+                "their result"
+            )
         if silent := _silent(call):
             text = f"{silent} of {roster.size} agents reported no result"
             if record.header.complete and 2 * silent < roster.size:

@@ -21,7 +21,8 @@ _ROUNDS_SURVEYED = 200
 
 
 def rule_name(rule: type[Rule]) -> str:
-    return f"{rule.__module__}:{rule.__qualname__}"
+    # Not the qualified name, which a class loses on its way to another process.
+    return f"{rule.__module__}:{rule.__name__}"
 
 
 def check_rule(rule: object) -> type[Rule]:
