@@ -2,16 +2,23 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..errors import DeadbeatError
 from ..strategies.base import Floats
 from ..strategies.spec import StrategySpec
 from .accounts import Messages
 from .measure import Measure
+from .reach import Reach, reach
 from .record import Record
 from .store import Store
 from .verdict import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .view.report import Page
+    from .view.tables import Table
 
 
 class Run:
@@ -96,6 +103,65 @@ class Run:
     @property
     def messages(self) -> Messages:
         return self.verdict.messages
+
+    @cached_property
+    def reach(self) -> Reach:
+        """How many starting positions each agent could have heard of, by round."""
+        return reach(self.record, self._last.attempt)
+
+    def table(self, name: str, *, call: int | None = None) -> "Table":
+        """Columns for `pandas.DataFrame`, over every call and roster.
+
+        `name` is "positions", "results", "rounds", "reach", "ledger" or "control".
+        """
+        from .view.tables import make_table
+
+        return make_table(self.verdict, name, call)
+
+    def ledger(self, *, call: int | None = None) -> "Table":
+        """Data messages and bytes by round and link, as counted at both ends."""
+        return self.table("ledger", call=call)
+
+    def export(
+        self,
+        path: str | Path,
+        *,
+        table: str | None = None,
+        format: str | None = None,
+        call: int | None = None,
+        force: bool = False,
+    ) -> list[Path]:
+        """Write one table to a .csv or .json file, or all to a .npz file or a folder."""
+        from .view.export import export
+
+        return list(
+            export(self.verdict, Path(path), table=table, format=format, call=call, force=force)
+        )
+
+    def report(self, path: str | Path, *, call: int | None = None, force: bool = False) -> Path:
+        """Write the page (.html), a figure (.png, .svg or .pdf) or an animation (.gif)."""
+        from .view.report import write_report
+
+        write_report(self.verdict, Path(path), call=call, force=force)
+        return Path(path)
+
+    def figure(self, *, call: int | None = None) -> "Figure":
+        """The report's figure, to restyle or to save."""
+        from .view.figure import draw
+        from .view.scene import make_scene
+
+        return draw(make_scene(self.verdict, call=call, alone=True))
+
+    def page(self, *, call: int | None = None, height: int = 900) -> "Page":
+        """The interactive page, for a notebook. It adds about 5 MB to one."""
+        from .view.report import Page
+
+        return Page(self.verdict, call, height)
+
+    def _repr_html_(self) -> str:
+        from .view.report import summary_html
+
+        return summary_html(self.verdict)
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict, as `--json` prints it."""

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Scene:
 def _plain(value: Any) -> Any:
     if hasattr(value, "dtype"):
         return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
-    fields: dict[str, Any] = vars(value)
+    fields = cast(dict[str, Any], vars(value))
     return {
         key: None if isinstance(field, float) and not math.isfinite(field) else field
         for key, field in fields.items()

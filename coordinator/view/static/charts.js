@@ -30,11 +30,11 @@ function roundAxis() {
 }
 
 function draw(id, traces, { xaxis, yaxis, marks = [] }) {
-  const axis = { gridcolor: theme("rule"), zeroline: false, automargin: true, fixedrange: true };
+  const axis = { gridcolor: theme("rule"), zeroline: false, automargin: true, fixedrange: true, ticklabelstandoff: 4 };
   const layout = {
     width: byId(id).clientWidth,
     height: byId(id).clientHeight,
-    margin: { l: 40, r: 8, t: 8, b: 36 },
+    margin: { l: 44, r: 10, t: 8, b: 36 },
     font: { family: "system-ui, sans-serif", size: 11, color: theme("soft") },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
@@ -77,13 +77,13 @@ function band(x, low, high) {
 }
 
 function caption(text, color, place) {
-  return { text, showarrow: false, font: { color }, bgcolor: theme("card"), opacity: 0.9, ...place };
+  return { text, showarrow: false, font: { color }, ...place };
 }
 
 function level(y, text, color, side = "left") {
   return {
     shape: { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { color, width: 1, dash: "4px,3px" } },
-    label: caption(text, color, { xref: "paper", x: +(side === "right"), y, xanchor: side, yanchor: "bottom", yshift: 3 }),
+    label: caption(text, color, { xref: "paper", x: +(side === "right"), y, xanchor: side, yanchor: "bottom", yshift: side === "right" ? 7 : 1, xshift: side === "right" ? 0 : 8 }),
   };
 }
 

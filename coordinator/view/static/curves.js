@@ -1,7 +1,7 @@
 // Error, messages and reach, by round.
 
 /** One series: faint ahead, and solid up to the round on show. */
-function curve(values, describe, symbols = "circle") {
+function curve(values, describe) {
   const [x, k] = [roundPlaces(), step()];
   const size = x.map((_, place) => (place === k ? 10 : x.length > 30 ? 0 : 5));
   return [
@@ -10,7 +10,7 @@ function curve(values, describe, symbols = "circle") {
     {
       x, y: values, mode: "markers", hoverinfo: "text", cliponaxis: false,
       hovertext: view.take.rounds.map((round, place) => `Round ${whole(round)}: ${describe(place)}`),
-      marker: { size, symbol: symbols, opacity: 1, line: { width: 0 }, color: x.map((_, place) => theme(place <= k ? "accent" : "faint")) },
+      marker: { size, opacity: 1, line: { width: 0 }, color: x.map((_, place) => theme(place <= k ? "accent" : "faint")) },
     },
   ];
 }
@@ -36,21 +36,21 @@ function drawError() {
   const limit = Math.log10(take.tolerance ?? 1);
   const powers = [limit, ...known(errors).filter((error) => error > 0).map(Math.log10)];
   const [least, most] = [Math.min(...powers), Math.max(...powers)];
-  const span = Math.max(most - least, 4);
-  const zero = errors.includes(0) ? least - 0.2 * span : null;
+  const decades = Math.max(most - least, 4);
+  const zero = errors.includes(0) ? least - 0.2 * decades : null;
   const values = errors.map((error) => (error === null ? null : error ? Math.log10(error) : zero));
   const marks = [level(limit, `tolerance ${number(take.tolerance)}`, theme("good"))];
   if (take.bound !== null) marks.push(upright(take.bound, `lower bound: ${plural(take.bound, "round")}`, theme("warn")));
   draw("error", curve(values, (k) => number(errors[k])), {
     xaxis: roundAxis(),
-    yaxis: powerAxis((zero ?? least) - 0.08 * span, most + 0.2 * span, zero),
+    yaxis: powerAxis((zero ?? least) - 0.08 * decades, most + 0.2 * decades, zero),
     marks,
   });
   const [k, error] = [step(), errors[step()]];
-  const who = take.reported[k] < take.size ? `the ${whole(take.reported[k])} that reported` : "any agent";
+  const among = take.reported[k] < take.size ? `, among the ${whole(take.reported[k])} that reported` : "";
   setText("error-caption", take.target
-    ? `${number(error)} is the farthest that ${who} ${take.reported[k] < take.size ? "are" : "is"} from the ${take.goal}.`
-    : `${number(error)} is the spread. The ${take.goal} needs every starting position.`);
+    ? `Farthest from the ${take.goal}${among}: ${number(error)}.`
+    : `Spread${among}: ${number(error)}. The ${take.goal} needs every starting position.`);
 }
 
 const span = (fewest, most) => (fewest === most ? whole(most) : `${whole(fewest)} to ${whole(most)}`);
@@ -71,10 +71,10 @@ function drawSent() {
   const top = Math.max(most.at(-1), allowed ?? 0, refused?.[1] ?? 0, 1);
   const yaxis = { range: [-0.05 * top, 1.15 * top], ...(top < 5 ? { dtick: 1 } : { nticks: 6 }) };
   draw("sent", traces, { xaxis: roundAxis(), yaxis, marks });
-  let text = `${span(fewest[k], most[k])} data messages sent so far`;
-  if (row >= 0) text += `; ${whole(sampled[row][k])} by agent ${view.take.indices[row]}`;
-  if (most[0]) text += `, counting earlier rosters`;
-  text += refused ? `. Round ${refused[0]} needs ${whole(refused[1])}.` : ".";
+  let text = `Data messages sent so far: ${span(fewest[k], most[k])}`;
+  text += most[0] ? ", counting earlier rosters." : ".";
+  if (row >= 0) text += ` Agent ${view.take.indices[row]}: ${whole(sampled[row][k])}.`;
+  if (refused) text += ` Round ${refused[0]} needs ${whole(refused[1])}.`;
   setText("sent-caption", text);
 }
 
@@ -98,8 +98,8 @@ function drawHeard() {
     yaxis: { range: [-0.06 * top, 1.17 * top], tickvals: logs(ticks), ticktext: ticks.map(whole) },
     marks: [level(Math.log10(size), "the mean needs all", theme("good"))],
   });
-  const who = heard.followed < size ? `each of ${heard.followed} sampled agents` : "each agent";
+  const who = heard.followed < size ? `Each of ${heard.followed} sampled agents` : "Each agent";
   setText("heard-caption", heard.fewest[k] === null
     ? "This run is too long to follow to this round."
-    : `${told(k)} of ${whole(size)} can have reached ${who}. The degree allows ${whole(heard.bound[k])} (amber).`);
+    : `${who}: ${told(k)} of ${whole(size)}. Amber is the most that the degree allows.`);
 }

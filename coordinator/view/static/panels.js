@@ -25,7 +25,8 @@ function showVerdict() {
   setText("terms", scene.terms.join(" · "));
   setText("headline", scene.headline);
   fill("problems", scene.problems, (text) => element("li", text));
-  fill("notes", scene.notes, (text) => element("li", text));
+  const losses = scene.events.filter(({ kind }) => kind === "lost").slice(-2);
+  fill("notes", [...losses, ...scene.notes.map((text) => ({ text }))], ({ text, kind }) => element("li", text, kind));
   fill("figures", Object.entries(scene.figures), ([label, text]) => group("", element("dt", label), element("dd", text)));
 }
 
@@ -39,6 +40,7 @@ function showStory() {
   const { scene, take } = view;
   const [limits, control] = [take?.spending.limits ?? [], Object.entries(scene.control)];
   byId("story-card").hidden = !scene.events.length;
+  byId("traffic-card").hidden = !take || !(limits.length + control.length);
   byId("limits-part").hidden = !limits.length;
   byId("control-part").hidden = !control.length;
   fill("events", scene.events, ({ kind, text }) => element("li", text, kind));
@@ -62,7 +64,9 @@ function agentChip({ index, name, fate, colour }) {
     chip.append(element("b", String(index)));
     chip.addEventListener("click", () => pick(index));
   }
-  if (name !== "" && name !== String(index)) chip.append(element("bdi", name));
+  if (name !== "" && name !== String(index)) {
+    chip.append(element("bdi", name, /^\d+$/.test(name) ? "numeral" : ""));
+  }
   if (fate) chip.append(element("em", FATES[fate]));
   return chip;
 }
@@ -77,6 +81,7 @@ function showAgents() {
   }));
   const agents = [...seated, ...scene.waiting.map((name) => ({ name }))];
   byId("agents-card").hidden = !agents.length;
+  byId("panels").classList.toggle("crowded", agents.length > 27);
   fill("agents", agents, agentChip);
   const sentences = [];
   if (take) {

@@ -22,7 +22,7 @@ function ruler(coordinate) {
 }
 
 /** Every agent's path, given as [x values, y values]: faint ahead, and coloured up to now. */
-function pathTraces(paths) {
+function pathTraces(paths, opacity) {
   const { indices, fates, positions, is_summary } = view.take;
   const [count, picked] = [paths.length, pickedRow()];
   const sources = picked < 0 ? [] : sourcesOf(picked).map(rowOf).filter((row) => row >= 0 && row !== picked);
@@ -34,8 +34,8 @@ function pathTraces(paths) {
   shares.forEach((share, row) => shades[Math.round(share * (SHADES - 1))].push(travelled[row]));
   const ahead = paths.map((path) => path.map((values) => values.slice(step())));
   const lines = [
-    bundle(ahead, theme("faint"), 0.7, 0.25),
-    ...shades.map((some, k) => bundle(some, shade(k / (SHADES - 1)), width, picked < 0 ? 0.75 : 0.25)),
+    bundle(ahead, theme("faint"), 0.7, count > 30 ? 0.25 : 0.5),
+    ...shades.map((some, k) => bundle(some, shade(k / (SHADES - 1)), width, picked < 0 ? opacity : 0.25)),
     bundle(sources.map((row) => travelled[row]), theme("accent"), 2, 1),
     bundle(picked < 0 ? [] : [travelled[picked]], theme("picked"), 2.6, 1),
   ];
@@ -46,20 +46,24 @@ function pathTraces(paths) {
     customdata: indices,
     hovertext: paths.map((_, row) => `Agent ${literal(agentLabel(row))}<br>${here(row)}`),
     hoverinfo: "text",
+    cliponaxis: false,
     mode: "markers",
     marker: { color: shares.map(shade), size, opacity: 1, line: { width: 0 } },
   };
-  const ends = paths.flatMap((path, row) => {
+  const ends = (isWanted) => paths.flatMap((path, row) => {
     const end = path[1].findLastIndex((value) => value !== null);
-    return fates[row] === "lost" && end >= 0 && end <= step() ? [[path[0][end], path[1][end]]] : [];
+    return end >= 0 && isWanted(fates[row], end) ? [[path[0][end], path[1][end]]] : [];
   });
+  const lost = ends((fate, end) => fate === "lost" && end <= step());
+  const stalled = ends((fate, end) => fate !== "lost" && end < step());
   const mark = (points, marker) => ({
-    x: points.map((point) => point[0]), y: points.map((point) => point[1]), mode: "markers", hoverinfo: "skip", marker,
+    x: points.map((point) => point[0]), y: points.map((point) => point[1]), mode: "markers", hoverinfo: "skip", cliponaxis: false, marker,
   });
   return [
     ...(is_summary ? [] : lines),
     dots,
-    mark(ends, { symbol: "x", size: 13, color: theme("bad"), line: { color: theme("card"), width: 1 } }),
+    mark(stalled, { symbol: "circle-open", size, color: theme("soft") }),
+    mark(lost, { symbol: "x", size: 13, color: theme("bad"), line: { color: theme("card"), width: 1 } }),
     mark(picked < 0 ? [] : [[dots.x[picked], dots.y[picked]]], { symbol: "circle-open", size: 14, color: theme("picked"), line: { width: 2 } }),
   ];
 }
@@ -69,20 +73,27 @@ const hasEnvelope = () => view.take.indices.length < view.take.size || view.take
 function drawPaths() {
   const { take, across } = view;
   const [y, x] = [ruler(across), roundPlaces()];
-  const traces = pathTraces(take.positions[across].map((series) => [x, y.of(series)]));
+  const traces = pathTraces(take.positions[across].map((series) => [x, y.of(series)]), 0.75);
   if (hasEnvelope()) traces.unshift(band(x, y.of(take.low[across]), y.of(take.high[across])));
   const target = take.target?.[across] ?? null;
-  const marks = target === null ? [] : [level(y.place(target), `${take.goal} ${number(target, 6)}`, theme("ink"), "right")];
+  const marks = target === null ? [] : [level(y.place(target), take.goal, theme("ink"), "right")];
   draw("paths", traces, { xaxis: roundAxis(), yaxis: y.axis, marks });
 
   const [k, row] = [step(), pickedRow()];
-  const [low, high] = [take.low[across][k], take.high[across][k]].map((value) => number(value, 6));
-  const who = take.reported[k] < take.size ? `${whole(take.reported[k])} of ${whole(take.size)} agents` : "agents";
-  let text = `Round ${whole(take.rounds[k])}: ${who} stand ${low === high ? `at ${low}` : `between ${low} and ${high}`}.`;
+  const edges = [take.low[across][k], take.high[across][k]];
+  let digits = 6;
+  // Agents that have not agreed must not seem to, through rounding.
+  const seemEqual = () => edges[0] !== edges[1] && number(edges[0], digits) === number(edges[1], digits);
+  while (digits < 17 && take.errors[k] > take.tolerance && seemEqual()) digits += 1;
+  const [low, high] = edges.map((value) => number(value, digits));
+  const who = take.reported[k] < take.size ? `${whole(take.reported[k])} of ${whole(take.size)} agents` : low === high ? "All agents" : "The agents";
+  const where = low === high ? `stand at ${low}` : `span ${low} to ${high}`;
+  let text = take.reported[k] ? `${who} ${where}.` : "No agent reported this round.";
+  if (take.reported[k] < take.size) text += " Hollow ones did not get this far.";
   if (take.size === 1) text = `The one agent stands at ${low}, and needs no round.`;
   else if (row >= 0) {
     const value = take.positions[across][row][k];
-    text += ` Agent ${agentLabel(row)} ${value === null ? "has no position on record" : `is at ${number(value, 6)}`}.`;
+    text += ` Agent ${agentLabel(row)} ${value === null ? "has no position on record" : `is at ${number(value, digits)}`}.`;
   }
   setText("paths-caption", text);
 }
@@ -102,7 +113,8 @@ function drawPlane() {
   const { take, across, up } = view;
   const [x, y] = [ruler(across), ruler(up)];
   sameScale(x, y);
-  const traces = pathTraces(take.indices.map((_, row) => [x.of(take.positions[across][row]), y.of(take.positions[up][row])]));
+  const paths = take.indices.map((_, row) => [x.of(take.positions[across][row]), y.of(take.positions[up][row])]);
+  const traces = pathTraces(paths, paths.length > 30 ? 0.35 : 0.6);
   if (hasEnvelope()) {
     const [left, right] = [take.low, take.high].map((edge) => x.place(between(edge[across])));
     const [bottom, top] = [take.low, take.high].map((edge) => y.place(between(edge[up])));

@@ -7,8 +7,10 @@ const LONGEST_PLAY_MS = 10000;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 /** While `following`, the page moves on to each new round and roster by itself. */
-const player = { playing: false, following: true, frame: 0, drawnStep: -1, tickedAt: 0 };
+const player = { playing: false, following: true, frame: 0, drawnStep: -1, tickedAt: 0, restedAt: 0 };
 const isLive = () => ["forming", "running"].includes(view.scene.state);
+const hasCurves = () => view.take?.coordinates.length > 0 && view.take.size > 1;
+const takesOfCall = () => view.scene.takes.filter(({ call }) => call === view.take.call);
 
 function drawRound(everything = true) {
   const { take } = view;
@@ -16,7 +18,7 @@ function drawRound(everything = true) {
   if (take.coordinates.length > 1) drawPlane();
   if (!everything && player.drawnStep === step()) return;
   player.drawnStep = step();
-  if (take.coordinates.length) for (const chart of [drawError, drawSent, drawHeard]) chart();
+  if (hasCurves()) for (const chart of [drawError, drawSent, drawHeard]) chart();
   drawWiring();
   markAgents();
   const [round, last] = [take.rounds[step()], take.rounds.at(-1)].map(whole);
@@ -28,7 +30,7 @@ function drawRound(everything = true) {
 
 function showButton() {
   setText("play", player.playing || (player.following && isLive()) ? "Pause" : "Play");
-  byId("play").disabled = !isLive() && !(view.take && lastStep());
+  byId("play").disabled = !isLive() && !(view.take && takesOfCall().some(({ rounds }) => rounds.length > 1));
 }
 
 function showAll() {
@@ -37,7 +39,9 @@ function showAll() {
   if (view.across >= width) view.across = 0;
   if (view.up >= width || view.up === view.across) view.up = view.across ? 0 : 1;
   byId("panels").className = !take ? "forming" : width > 1 ? "planar" : "";
-  for (const id of ["player", "paths-card", "error-card", "sent-card", "heard-card"]) byId(id).hidden = !width;
+  for (const id of ["error-card", "sent-card", "heard-card"]) byId(id).hidden = !hasCurves();
+  byId("player").hidden = !hasCurves() && view.scene.takes.length < 2;
+  byId("paths-card").hidden = !width;
   byId("plane-card").hidden = width < 2;
   byId("wiring-card").hidden = !take;
   for (const part of [showVerdict, showSampling, showAgents, showStory, showButton]) part();
@@ -60,23 +64,34 @@ function pick(index) {
 }
 
 function tick(now) {
-  const perRound = Math.min(player.following ? ROUND_MS / 2 : ROUND_MS, LONGEST_PLAY_MS / lastStep());
+  const perRound = Math.min(player.following ? ROUND_MS / 2 : ROUND_MS, LONGEST_PLAY_MS / (lastStep() || 1));
   const rounds = Math.max(0, now - player.tickedAt) / perRound;
   if (!calm.matches || rounds >= 1) {
+    const before = view.at;
     view.at = Math.min(view.at + (calm.matches ? Math.floor(rounds) : rounds), lastStep());
     player.tickedAt = now;
-    drawRound(false);
+    if (view.at !== before) drawRound(false);
   }
-  if (view.at < lastStep()) player.frame = requestAnimationFrame(tick);
-  else {
+  const next = takesOfCall().find(({ roster }) => roster > view.take.roster);
+  if (view.at < lastStep()) {
+    player.restedAt = now;
+  } else if (!next || player.following) {
     Object.assign(player, { playing: false, following: player.following || isLive() });
-    showButton();
+    return showButton();
+  } else if (now - player.restedAt > 1.5 * ROUND_MS) {
+    // The survivors of a fault start again, and so does the playback.
+    view.at = 0;
+    setTake(next);
+    showAll();
+    player.restedAt = now;
   }
+  player.frame = requestAnimationFrame(tick);
 }
 
 function play() {
+  const now = performance.now();
   cancelAnimationFrame(player.frame);
-  Object.assign(player, { playing: true, tickedAt: performance.now(), frame: requestAnimationFrame(tick) });
+  Object.assign(player, { playing: true, tickedAt: now, restedAt: now, frame: requestAnimationFrame(tick) });
   showButton();
 }
 
@@ -106,20 +121,19 @@ function receive(scene) {
 }
 
 async function poll(shown) {
-  let [text, wait] = [shown, POLL_MS];
+  let [text, wait, isBroken] = [shown, POLL_MS, false];
   try {
     const response = await fetch("scene.json", { cache: "no-cache" });
     if (!response.ok) throw new Error(response.statusText);
     text = await response.text();
   } catch {
-    wait = RETRY_MS;
+    [wait, isBroken] = [RETRY_MS, true];
   }
   if (text !== shown) {
     const began = performance.now();
     receive(JSON.parse(text));
     wait += 2 * (performance.now() - began);
   }
-  const isBroken = wait === RETRY_MS;
   const isOver = view.scene && !isLive();
   byId("link").className = isBroken ? "broken" : "";
   setText("link", isBroken ? "No answer from the coordinator" : isOver ? "" : "Live");
@@ -128,7 +142,11 @@ async function poll(shown) {
 
 byId("play").addEventListener("click", () => {
   if (byId("play").textContent === "Pause") return pauseAt(step());
-  if (view.at >= lastStep() && !isLive()) view.at = 0;
+  if (view.at >= lastStep() && !isLive()) {
+    view.at = 0;
+    setTake(takesOfCall()[0]);
+    showAll();
+  }
   player.following = false;
   play();
 });

@@ -42,7 +42,7 @@ function arrow(from, to, gap) {
 function ringLabels(strong, radius) {
   const { size } = view.take;
   const every = size <= 32 ? 1 : [5, 2, 1].map((m) => m * 10 ** Math.floor(Math.log10(size / 5))).find((n) => size / n >= 5);
-  const marks = Array.from({ length: Math.ceil(size / every) }, (_, k) => k * every);
+  const marks = Array.from({ length: Math.round(size / every) }, (_, k) => k * every);
   const placed = [];
   return [...strong, ...marks].flatMap((index, k) => {
     const width = 7.5 * String(index).length;

@@ -1,0 +1,55 @@
+"""`deadbeat report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from ..coordinator.view.files import format_of
+from ..coordinator.view.report import FORMATS
+from ..engines.simulate import load
+from .options import Force, Json, RecordFile, option
+from .output import show, show_json
+from .record_output import check_format, note_gaps, target
+from .verify import OwnRule
+
+Out = Annotated[
+    Path | None,
+    option(
+        "--out",
+        "The file to write; its ending sets the format. Default: named after the record, here.",
+        metavar="FILE",
+    ),
+]
+Format = Annotated[
+    str | None,
+    option(
+        "--format",
+        "html (the default): the dashboard's page, in one file that works offline. png, svg or "
+        "pdf: a figure. gif: the figure, animated.",
+        metavar="NAME",
+    ),
+]
+Call = Annotated[
+    int | None, option("--call", "For a swarm that averaged many times: which call to show.")
+]
+
+
+def command(
+    file: RecordFile,
+    out: Out = None,
+    format: Format = None,
+    call: Call = None,
+    strategy: OwnRule = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Show a record as one HTML page, a figure or an animation."""
+    format = check_format(format, FORMATS)
+    path = target(file, out, f".{format or 'html'}", force)
+    format_of(path, FORMATS, format)
+    run = load(file, strategy=strategy)
+    run.report(path, call=call, force=force)
+    note_gaps(run)
+    if json:
+        show_json({"files": [str(path)]})
+    else:
+        show(str(path))
