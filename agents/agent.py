@@ -1,79 +1,39 @@
 """The long-lived agent that a user's program holds, for asyncio and for plain scripts."""
 
+import contextlib
 import logging
-from collections.abc import Sequence
-from math import isfinite
+from collections.abc import Mapping, Sequence
 from types import TracebackType
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, TypeVar, cast, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import DeadbeatError, InputError
-from ..network.wire import REQUESTS, Request
+from ..errors import InputError
+from ..network.wire import Request
 from ..strategies.base import Floats
-from .call import Call, Outcome
+from .arrays import Parcel, Values, finished
+from .call import Call
 from .driver import Driver
 from .explanations import error_of, unassured
+from .result import Result, Roster
 from .seat import Seat
 from .settings import AgentSettings
 
+__all__ = ["Agent", "BlockingAgent", "Result"]
+
 _log = logging.getLogger("deadbeat")
-_KEPT = (np.dtype("<f4"), np.dtype("<f8"))
-
-
-class Roster(NamedTuple):
-    """The agents whose values make up a result. `names` is in index order."""
-
-    digest: str
-    names: tuple[str, ...]
-
-
-class Result:
-    """One call's value, and where it came from."""
-
-    __slots__ = ("_call", "_outcome", "value")
-
-    def __init__(self, value: Floats, call: Call, outcome: Outcome) -> None:
-        self.value, self._call, self._outcome = value, call, outcome
-
-    @property
-    def roster(self) -> Roster:
-        return _roster_of(self._outcome.seat)
-
-    @property
-    def index(self) -> int:
-        """This agent's index in that roster."""
-        return int(self._outcome.seat.indices[0])
-
-    @property
-    def call(self) -> int:
-        """The swarm's count of calls, from 1. A newcomer's first is the swarm's next."""
-        return self._call.number
-
-    @property
-    def rounds(self) -> int:
-        return self._outcome.rounds
-
-    @property
-    def messages_sent(self) -> int:
-        """Data messages, in restarted rounds too."""
-        return int(self._call.messages_sent().sum())
-
-    def __repr__(self) -> str:
-        return f"<Result of call {self.call} over {len(self.roster.names)} agents: {self.value}>"
-
-
-def _roster_of(seat: Seat) -> Roster:
-    return Roster(seat.roster.digest, seat.roster.names)
+_PROGRESS = ("waiting:", "agents so far:")
+Key = TypeVar("Key")
 
 
 class _Member:
     """What the two kinds of agent share."""
 
     def __init__(self, settings: AgentSettings, names: Sequence[str], packed: bool) -> None:
-        self._settings, self._names, self._packed = settings, names, packed
+        self._settings, self._names = settings, names
+        self._count = len(names) if packed else None
         self._opened: Driver | None = None
+        self._progress = ""
         self.last: Result | None = None
         """The latest result, with the roster that it belongs to."""
 
@@ -92,19 +52,37 @@ class _Member:
         if self._opened is not None:
             raise InputError("an agent joins once: make a new one to join again")
         Driver.check_files(self._settings, len(self._names))
-        self._opened = driver = Driver(self._settings, self._names, _log.info)
+        self._opened = driver = Driver(self._settings, self._names, self._notice)
         driver.start_keeper()
         return driver
 
+    def _close(self) -> None:
+        if not self._driver.node.stopping:
+            _log.warning("left %r without a farewell (%r)", self._settings.swarm, self._driver.error)
+        self._driver.close()
+
+    def _notice(self, text: str) -> None:
+        if text.startswith(_PROGRESS):
+            self._progress = text
+            _log.info(text)
+        else:
+            _log.warning(text)
+
     def _is_seated(self) -> bool:
-        return self._driver.node.calls.seat is not None or self._driver.node.stopping
+        node = self._driver.node
+        if node.calls.seat is not None or node.stopping:
+            return True
+        # A short wait is no news. A long one shows even where logging was never set up.
+        if self._progress and node.clock.now > node.clock.silence / 2:
+            _log.warning("swarm %r, %s", self._settings.swarm, self._progress)
+            self._progress = ""
+        return False
 
     @property
     def _seat(self) -> Seat:
-        node = self._driver.node
-        if node.calls.seat is None:
-            raise node.error or DeadbeatError("this agent is in no roster")
-        return node.calls.seat
+        if (seat := self._driver.node.calls.seat) is None:
+            raise self._driver.error
+        return seat
 
     @property
     def index(self) -> int:
@@ -121,9 +99,14 @@ class _Member:
         return self._seat.roster.size
 
     @property
+    def calls(self) -> int:
+        """How many calls the swarm has finished: a newcomer can tell which step comes next."""
+        return self._driver.node.calls.completed
+
+    @property
     def roster(self) -> Roster:
         """The present roster. For that of a result, see `last.roster`."""
-        return _roster_of(self._seat)
+        return Roster.of(self._seat)
 
     @property
     def reads_from(self) -> list[int]:
@@ -139,85 +122,41 @@ class _Member:
         """Frames that arrived and could not be used, by reason."""
         return dict(self._driver.node.post.ledger.dropped)
 
-    def _submit(self, x: ArrayLike, operation: str, weight: ArrayLike | None) -> Call:
+    def _submit(self, parcel: Parcel, operation: str, weight: ArrayLike | None) -> Call:
         driver = self._driver
         if operation != "mean":
             self._check_operation(operation, weight)
-        array = _private_copy(x)
-        count = len(self._names)
-        if self._packed and array.shape[:1] != (count,):
-            raise InputError(f"with count={count}, pass one row per agent, not shape {array.shape}")
-        if array.nbytes > self._settings.max_frame // 2:
+        if parcel.rows.nbytes > self._settings.max_frame // 2:
             raise InputError(
-                f"an array of {array.nbytes} bytes is above half of max_frame "
+                f"an array of {parcel.rows.nbytes} bytes is above half of max_frame "
                 f"({self._settings.max_frame}): average it in pieces, or raise max_frame everywhere"
             )
-        values = array.reshape(count, array.size // count)
-        shape = array.shape[1:] if self._packed else array.shape
-        if weight is None:
-            call = Call(values, shape, cast(Request, operation))
-        else:
-            call = Call(_weighted(values, weight), shape, "weighted")
+        call = parcel.call(cast(Request, operation), weight)
         driver.act(lambda: driver.node.submit(call))
         return call
 
     def _check_operation(self, operation: str, weight: ArrayLike | None) -> None:
-        if operation not in REQUESTS or operation == "weighted":
+        if operation not in ("sum", "min", "max"):
             raise InputError(f"the operation must be mean, sum, min or max, not {operation!r}")
         if weight is not None:
             raise InputError(f"a weight applies to a mean, not to {operation}")
-        if operation not in self._seat.strategy.operations:
+        offered = (operation,)
+        with contextlib.suppress(InputError):  # it cannot run on this roster: the call will say so
+            offered = self._seat.strategy.operations
+        if operation not in offered:
             raise InputError(
                 f"strategy {self._settings.strategy.name} gives means only: for {operation}, "
                 "use debruijn, exponential or complete"
             )
 
-    def _result(self, call: Call) -> Result:
+    def _result(self, parcel: Parcel, call: Call) -> Result:
         outcome = self._driver.outcome(call)
         if outcome.failure is not None:
             raise error_of(outcome.failure)
         if not outcome.assured:
             raise unassured(self._settings, outcome.rounds)
-        values = outcome.values
-        if call.request == "weighted":
-            if not values[0, -1] > 0:
-                raise InputError("every agent's weight is zero, so there is no weighted mean")
-            values = values[:, :-1] / values[:, -1:]
-        elif call.request == "sum" and not np.isfinite(values).all():
-            raise InputError(f"the sum overflows {values.dtype}: scale the values down")
-        else:
-            values = values.copy()  # the record may still want the original
-        shape = (len(values), *call.shape) if self._packed else call.shape
-        self.last = result = Result(values.reshape(shape), call, outcome)
+        self.last = result = Result(parcel.unpack(finished(call, outcome.values)), call, outcome)
         return result
-
-
-def _private_copy(x: ArrayLike) -> Floats:
-    """The caller may change its array as soon as the call is made, or cancelled."""
-    try:
-        array = np.asanyarray(x)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"this is no array of numbers: {error}") from None
-    if type(array) is not np.ndarray and np.ma.is_masked(array):
-        raise InputError("this array has masked values, which have no average: fill them first")
-    if array.dtype in _KEPT:
-        return np.array(array, order="C")
-    if array.dtype.kind not in "biuf":
-        raise InputError(f"only real numbers can be averaged, not {array.dtype}")
-    is_small_float = array.dtype.kind == "f" and array.itemsize <= 4
-    return np.array(array, np.float32 if is_small_float else np.float64, order="C")
-
-
-def _weighted(values: Floats, weight: Any) -> Floats:
-    """The weighted mean is the mean of w·x over the mean of w, so both travel together."""
-    try:
-        weights = np.broadcast_to(np.asarray(weight, values.dtype), len(values))[:, None]
-    except (ValueError, TypeError):
-        raise InputError(f"a weight is one number for each agent, not {weight!r}") from None
-    if not (weights.min() >= 0 and isfinite(weights.max())):
-        raise InputError(f"a weight must be finite and at least 0, not {weight!r}")
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.hstack([values * weights, weights])
 
 
 class Agent(_Member):
@@ -247,18 +186,25 @@ class Agent(_Member):
             driver.act(driver.node.leave)
             await driver.until(lambda: driver.node.closed)
         finally:
-            driver.close()
+            self._close()
 
     async def reduce(
-        self, x: ArrayLike, operation: str = "mean", *, weight: ArrayLike | None = None
+        self, x: Values, operation: str = "mean", *, weight: ArrayLike | None = None
     ) -> Result:
         """The mean, sum, min or max of every agent's `x`, with its roster."""
-        call, node = self._submit(x, operation, weight), self._driver.node
+        parcel, node = Parcel(x, self._count), self._driver.node
+        call = self._submit(parcel, operation, weight)
         await self._driver.until(lambda: call.outcome is not None or node.stopping)
-        return self._result(call)
+        return self._result(parcel, call)
 
-    async def average(self, x: ArrayLike, *, weight: ArrayLike | None = None) -> Floats:
-        """The mean of every agent's `x`, in the same shape. float32 stays float32."""
+    @overload
+    async def average(
+        self, x: Mapping[Key, ArrayLike], *, weight: ArrayLike | None = None
+    ) -> dict[Key, Floats]: ...
+    @overload
+    async def average(self, x: ArrayLike, *, weight: ArrayLike | None = None) -> Floats: ...
+    async def average(self, x: Values, *, weight: ArrayLike | None = None) -> Any:
+        """The mean of every agent's `x`, an array or a dict of them. float32 stays float32."""
         return (await self.reduce(x, weight=weight)).value
 
     async def sum(self, x: ArrayLike) -> Floats:
@@ -293,18 +239,25 @@ class BlockingAgent(_Member):
             driver.act(driver.node.leave)
             driver.wait(lambda: driver.node.closed)
         finally:
-            driver.close()
+            self._close()
 
     def reduce(
-        self, x: ArrayLike, operation: str = "mean", *, weight: ArrayLike | None = None
+        self, x: Values, operation: str = "mean", *, weight: ArrayLike | None = None
     ) -> Result:
         """The mean, sum, min or max of every agent's `x`, with its roster."""
-        call, node = self._submit(x, operation, weight), self._driver.node
+        parcel, node = Parcel(x, self._count), self._driver.node
+        call = self._submit(parcel, operation, weight)
         self._driver.wait(lambda: call.outcome is not None or node.stopping)
-        return self._result(call)
+        return self._result(parcel, call)
 
-    def average(self, x: ArrayLike, *, weight: ArrayLike | None = None) -> Floats:
-        """The mean of every agent's `x`, in the same shape. float32 stays float32."""
+    @overload
+    def average(
+        self, x: Mapping[Key, ArrayLike], *, weight: ArrayLike | None = None
+    ) -> dict[Key, Floats]: ...
+    @overload
+    def average(self, x: ArrayLike, *, weight: ArrayLike | None = None) -> Floats: ...
+    def average(self, x: Values, *, weight: ArrayLike | None = None) -> Any:
+        """The mean of every agent's `x`, an array or a dict of them. float32 stays float32."""
         return self.reduce(x, weight=weight).value
 
     def sum(self, x: ArrayLike) -> Floats:

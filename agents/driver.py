@@ -10,7 +10,7 @@ from random import Random
 
 from pydantic import ValidationError
 
-from ..errors import DeadbeatError, InputError
+from ..errors import InputError, SwarmError
 from ..network.descriptors import require_files_for
 from ..network.endpoint import Endpoint
 from .call import Call, Outcome
@@ -19,6 +19,7 @@ from .roster import Member, new_id
 from .settings import AgentSettings
 
 _FAR = float("inf")
+_INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
 
 
 class Driver:
@@ -47,8 +48,9 @@ class Driver:
         self._armed_for = _FAR
         self._waiters: list[tuple[Callable[[], bool], asyncio.Future[None]]] = []
         self._owner_turns = 0
-        self._more = False
-        self._broken: BaseException | None = None
+        self._more = self._more_is_queued = False
+        self._ended: Exception | None = None
+        """Why the node may not be driven any more."""
 
     @staticmethod
     def check_files(settings: AgentSettings, count: int) -> None:
@@ -58,7 +60,7 @@ class Driver:
         """Let the running loop own the node. One that cannot watch sockets is left out of it."""
         loop = asyncio.get_running_loop()
         try:
-            loop.add_reader(self.endpoint.links.descriptor, self._on_readable)
+            loop.add_reader(self.endpoint.links.descriptor, self._turn, self.endpoint.read)
         except NotImplementedError:  # Windows' default loop
             return
         for descriptor in self.endpoint.beacon_descriptors:
@@ -71,55 +73,72 @@ class Driver:
 
     def act(self, action: Callable[[], None]) -> None:
         """Give the node an instruction, and send what follows from it."""
+
+        def step(node: Node) -> bool:
+            node.set_time(now := time.monotonic())
+            action()
+            # An owner whose calls all finish at once never waits, and the node must still tick.
+            return self._service(node) if now >= node.deadline else self.endpoint.read(node)
+
+        self._turn(step)
+
+    def _turn(self, step: Callable[[Node], bool]) -> None:
         with self._lock:
-            if not self._closed.is_set():
+            if self._ended is None:
                 self._owner_turns += 1
-                self.node.set_time(time.monotonic())
-                action()
-                self._pump(self.endpoint.read)
-                self._after()
+                self._pump(step)
+            if self._loop is not None:
+                self._after(self._loop)
 
     def _pump(self, step: Callable[[Node], bool]) -> None:
         node = self.node
         try:
             self._more = step(node)
         except Exception as error:  # nobody would see it in a callback or the keeper
-            self._broken, self._more = error, False
+            self._ended = error
+        except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
+            self._ended = SwarmError(_INTERRUPTED)
+            raise
         if node.finished:
             node.finished.clear()
         while node.notices:
             self._notify(node.notices.pop(0))
 
-    def _on_readable(self) -> None:
-        with self._lock:
-            if not self._closed.is_set():
-                self._owner_turns += 1
-                self._pump(self.endpoint.read)
-                self._after()
+    def _on_more(self) -> None:
+        self._more_is_queued = False
+        self._turn(self.endpoint.read)
 
     def _on_due(self) -> None:
-        with self._lock:
-            if not self._closed.is_set():
-                self._owner_turns += 1
-                self._armed_for = _FAR
-                self._service()
-                self._after()
+        self._armed_for = _FAR
+        self._turn(self._service)
 
-    def _service(self) -> None:
-        if self.node.membership.is_fresh:
-            self.node.membership.search.troubles = self.endpoint.troubles()
-        self._pump(self.endpoint.service)
+    def _service(self, node: Node) -> bool:
+        if node.membership.is_fresh:
+            node.membership.search.troubles = self.endpoint.troubles()
+        return self.endpoint.service(node)
 
-    def _after(self) -> None:
-        if self._loop is None:
-            return
-        if self._more:
-            self._loop.call_soon(self._on_readable)
-        deadline = self.endpoint.deadline(self.node)
-        if deadline < self._armed_for and self._broken is None:
+    def _after(self, loop: asyncio.AbstractEventLoop) -> None:
+        if self._ended is not None:
+            return self._detach(loop)
+        if self._more and not self._more_is_queued:
+            self._more_is_queued = True
+            loop.call_soon(self._on_more)
+        if (deadline := self.endpoint.deadline(self.node)) < self._armed_for:
             self._arm(deadline)
         for is_met, future in self._waiters:
-            if (is_met() or self._broken) and not future.done():
+            if is_met() and not future.done():
+                future.set_result(None)
+
+    def _detach(self, loop: asyncio.AbstractEventLoop) -> None:
+        self._loop = None
+        if loop.is_closed():
+            return
+        for descriptor in self.endpoint.links.descriptor, *self.endpoint.beacon_descriptors:
+            loop.remove_reader(descriptor)
+        if self._timer is not None:
+            self._timer.cancel()
+        for _, future in self._waiters:
+            if not future.done():
                 future.set_result(None)
 
     def _arm(self, deadline: float) -> None:
@@ -130,34 +149,38 @@ class Driver:
         self._timer = self._loop.call_later(deadline - time.monotonic(), self._on_due)
 
     async def until(self, is_met: Callable[[], bool]) -> None:
-        """Cancelling this loses nothing: frames go to the node, never to the waiter."""
-        if self._loop is None:
-            cancelled = threading.Event()
-            try:
-                await asyncio.to_thread(self.wait, lambda: cancelled.is_set() or is_met())
-            finally:
-                cancelled.set()
-        elif not is_met() and self._broken is None and not self._closed.is_set():
+        """Wait for a condition, or for the driver's end.
+
+        Cancelling this loses nothing: frames go to the node, never to the waiter.
+        """
+        if is_met() or self._ended is not None:
+            await asyncio.sleep(0)  # a run of calls that never wait must not starve other tasks
+        elif self._loop is not None:
             waiter = is_met, self._loop.create_future()
             self._waiters.append(waiter)
             try:
                 await waiter[1]
             finally:
                 self._waiters.remove(waiter)
-        if self._broken:
-            raise self._broken
+        else:
+            cancelled = threading.Event()
+            try:
+                await asyncio.to_thread(self.wait, lambda: cancelled.is_set() or is_met())
+            finally:
+                cancelled.set()
 
     def wait(self, is_met: Callable[[], bool]) -> None:
-        """Drive the node from this thread until a condition holds."""
-        endpoint = self.endpoint
-        while not is_met() and self._broken is None and not self._closed.is_set():
-            seconds = endpoint.deadline(self.node) - time.monotonic()
-            if seconds > 0 and (self._more or endpoint.wait(seconds)):
-                self._on_readable()
-            else:
-                self._on_due()
-        if self._broken:
-            raise self._broken
+        """`until`, driving the node from this thread."""
+        while not is_met() and self._ended is None:
+            self._turn(self.endpoint.read if self._pause() else self._service)
+
+    def _pause(self) -> bool:
+        """Sleep until there is work. True if it is only the inbox."""
+        try:
+            seconds = self.endpoint.deadline(self.node) - time.monotonic()
+            return seconds > 0 and (self._more or self.endpoint.wait(seconds))
+        except (OSError, ValueError, RuntimeError):  # another thread closed or drove it meanwhile
+            return False
 
     def _keep(self) -> None:
         tick = self.node.clock.tick
@@ -168,36 +191,34 @@ class Driver:
             seen = self._owner_turns
 
     def _stand_in(self, turns: int) -> None:
-        if self._loop is not None:
+        if loop := self._loop:
             # The loop must look again when it is back: its edge may be taken here.
             with contextlib.suppress(RuntimeError):
-                self._loop.call_soon_threadsafe(self._on_due)
+                loop.call_soon_threadsafe(self._on_due)
         while True:
             with self._lock:
-                if turns != self._owner_turns or self._closed.is_set() or self._broken:
+                if turns != self._owner_turns or self._ended is not None:
                     return
-                self._service()
-                seconds = 0 if self._more else self.endpoint.deadline(self.node) - time.monotonic()
-            with contextlib.suppress(OSError, ValueError):  # closed meanwhile
-                self.endpoint.wait(seconds)
+                self._pump(self._service)
+            self._pause()
+
+    @property
+    def error(self) -> Exception:
+        """Why the node takes no more calls."""
+        return self.node.error or self._ended or InputError("this agent has left the swarm")
 
     def outcome(self, call: Call) -> Outcome:
         """The outcome of a call that is over, or the error that ended the node before it."""
-        if call.outcome is not None:
-            return call.outcome
-        raise self.node.error or DeadbeatError("this agent has left the swarm")
+        if call.outcome is None:
+            raise self.error
+        return call.outcome
 
     def close(self, *, hurry: bool = False) -> None:
         with self._lock:
             if self._closed.is_set():
                 return
             self._closed.set()
-            if self._loop is not None and not self._loop.is_closed():
-                for descriptor in self.endpoint.links.descriptor, *self.endpoint.beacon_descriptors:
-                    self._loop.remove_reader(descriptor)
-                if self._timer is not None:
-                    self._timer.cancel()
-                for _, future in self._waiters:
-                    if not future.done():
-                        future.set_result(None)
+            self._ended = self.error
+            if self._loop is not None:
+                self._detach(self._loop)
             self.endpoint.close(self.node.farewells(), 0.3 if hurry else 2.0)

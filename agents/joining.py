@@ -17,7 +17,7 @@ class JoinOptions(StrategyOptions, LimitOptions):
 
     agents: NotRequired[int | None]
     strategy: NotRequired[StrategyLike]
-    name: NotRequired[str | None]
+    name: NotRequired[str | int | None]
     count: NotRequired[int | None]
     peers: NotRequired[str | Sequence[str] | None]
     port: NotRequired[int | None]
@@ -42,12 +42,12 @@ def take(options: dict[str, Any], names: Any) -> dict[str, Any]:
     return {name: options.pop(name) for name in names.__annotations__ if name in options}
 
 
-def agent_names(name: str | None, count: int | None) -> list[str]:
+def agent_names(name: str | int | None, count: int | None) -> list[str]:
     if count is None or count == 1:
         return ["" if name is None else str(name)]
-    if not 1 <= count <= MOST_AGENTS:
-        raise InputError(f"--count must be from 1 to {MOST_AGENTS}, not {count}")
-    return [f"{name}-{row}" if name else "" for row in range(count)]
+    if not hasattr(count, "__index__") or not 1 <= count <= MOST_AGENTS:
+        raise InputError(f"--count must be from 1 to {MOST_AGENTS}, not {count!r}")
+    return ["" if name in (None, "") else f"{name}-{row}" for row in range(count)]
 
 
 def agent_settings(options: dict[str, Any]) -> AgentSettings:

@@ -39,6 +39,8 @@ async def average_once(
         await driver.until(lambda: node.closed or bool(signals))
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(driver.until(lambda: node.closed), _LAST_REPORT_SECONDS)
+        if not node.stopping:
+            raise driver.error
         return driver.outcome(call)
     finally:
         driver.close(hurry=bool(signals))

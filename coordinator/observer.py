@@ -30,9 +30,9 @@ class Observer:
     def watch(
         self, sinks: Sequence[Sink], is_over: Callable[[], bool], show: Callable[[str], None]
     ) -> None:
-        """Record until `is_over`, and `show` each new line of progress."""
+        """Record until `is_over`, and `show` the progress when it changes and every second."""
         endpoint, recorder = self.endpoint, self.recorder
-        shown, looked_at = "", 0.0
+        shown, shown_at, looked_at = "", 0.0, 0.0
         while True:
             more = endpoint.service(recorder)
             if recorder.facts or recorder.counts:
@@ -43,8 +43,10 @@ class Observer:
             now = time.monotonic()
             if now - looked_at >= _LOOK_EVERY:
                 looked_at = now
-                if (progress := recorder.progress) != shown:
-                    show(shown := progress)
+                # An audience that skips lines must still come to rest on the true one.
+                if (progress := recorder.progress) != shown or now - shown_at >= 1:
+                    shown, shown_at = progress, now
+                    show(progress)
                 if is_over():
                     return
             if not more:
