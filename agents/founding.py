@@ -27,7 +27,7 @@ def founders(
     alone = len(nodes) == 1
     if wanted is None:
         settle = min(_SETTLE, settings.timeout / 2) if settings.settle is None else settings.settle
-        if present == settings.expect:
+        if present == settings.expect and not in_doubt:
             settle = min(settle, _SETTLE_AS_EXPECTED)
         # A lone agent would return its own position as the mean, and look as if it had succeeded.
         enough = present >= (settings.min_agents or 1) and not (alone and in_doubt)

@@ -12,7 +12,7 @@ _FEW_SEEDS = 8
 _MOST_NOTES = 6
 _MOST_REMEMBERED = 4096
 _DIAGNOSES: dict[Answer, str] = {
-    "refused": "nothing listens at {}",
+    "refused": "nothing listens at {}, or a firewall refuses connections to it",
     "silent": "TCP connections to {} get no answer: a firewall is the likely cause (pin the port "
     "with --port and open it)",
     "accepted": "{} takes connections but never answers: it has another key or --swarm, or a "
@@ -26,6 +26,8 @@ class Search:
         self._greeted: dict[str, float] = {}
         self._unanswered: dict[str, float] = {}
         self._probed: dict[str, float] = {}
+        self._found: dict[str, Answer] = {}
+        self._told: set[str] = set()
         self._settled: set[str] = set()
         self._turn = 0
         self.seeds: Sequence[str] = ()
@@ -47,7 +49,7 @@ class Search:
         ):
             return
         if len(self._greeted) > _MOST_REMEMBERED:
-            self._greeted, self._unanswered, self._probed = {}, {}, {}
+            self._greeted, self._unanswered, self._probed, self._found = {}, {}, {}, {}
         self._greeted[address] = now
         first = self._unanswered.setdefault(address, now)
         probed = self._probed.get(address)
@@ -65,17 +67,22 @@ class Search:
     def answered(self, via: str, *, settled: bool) -> None:
         """`settled`: there is nothing more to learn from this address."""
         self._unanswered.pop(via, None)
+        self._found.pop(via, None)
         self.notes.pop(via, None)
         if settled and via in self.seeds:
             self._settled.add(via)
 
     def probed(self, address: str, answer: Answer, *, forming: bool) -> None:
         if forming and address in self._unanswered:
-            # A peer that is merely slow to start is no news.
-            is_old = self._clock.due(self._unanswered[address], self._clock.silence / 2)
-            if is_old or answer != "accepted":
-                text = _DIAGNOSES[answer].format(address)
-                self.note(address, text, aloud=is_old and answer != "refused")
+            # A peer that is merely slow to start is no news, so only a repeated answer is told.
+            text = _DIAGNOSES[answer].format(address)
+            is_repeated, self._found[address] = self._found.get(address) == answer, answer
+            self.notes.pop(address, None)
+            if is_repeated or answer != "accepted":
+                is_news = is_repeated and answer != "refused" and address not in self._told
+                self.note(address, text, aloud=is_news)
+                if is_news and address in self.notes:
+                    self._told.add(address)
 
     def greet_seeds(self, count: int, *, leading: bool) -> None:
         """Greet the next few. A long list, as DNS gives, is for leaders alone to walk."""

@@ -27,6 +27,19 @@ def split_address(text: str, flag: str) -> tuple[str, int | None]:
     return host, int(port) if colon else None
 
 
+def split_peer(text: str) -> tuple[str, int]:
+    """Check a --peer. It may name several interfaces, as the address that a process prints does."""
+    *others, last = text.strip().split(",")
+    if len(others) >= MOST_HOSTS or not all(map(_is_numeric, [*others, last.partition(":")[0]])):
+        others, last = list[str](), text
+    host, port = split_address(last, "--peer")
+    if port is None:
+        raise InputError(
+            f"--peer {text} has no port: write HOST:PORT, and start that peer with --port"
+        )
+    return ",".join([*others, host]), port
+
+
 def hosts_and_port(address: str) -> tuple[list[str], int]:
     hosts, _, port = address.rpartition(":")
     return hosts.split(","), int(port)
@@ -44,9 +57,13 @@ def _is_numeric(host: str) -> bool:
     return True
 
 
+def is_name(host: str) -> bool:
+    return not all(map(_is_numeric, host.split(",")))
+
+
 def resolve(host: str) -> list[str]:
     """Every IPv4 address of a name, in order. None yet is no error: a peer may start later."""
-    if _is_numeric(host):
+    if not is_name(host):
         return [host]
     try:
         found = socket.getaddrinfo(host, None, socket.AF_INET, socket.SOCK_STREAM)
@@ -62,16 +79,25 @@ class Interfaces(NamedTuple):
     own: frozenset[str]
 
 
-def choose_interfaces(on_lan: bool, wanted: str | None) -> Interfaces:
-    """Read the host's own interfaces. Nothing is contacted, and no host name is looked up."""
-    if not on_lan and wanted is None:
-        return Interfaces(LOOPBACK, [LOOPBACK], frozenset([LOOPBACK]))
-    found = [
+def _adapters() -> list[tuple[str, str]]:
+    return [
         (adapter.nice_name, entry.ip)
         for adapter in ifaddr.get_adapters()
         for entry in adapter.ips
         if isinstance(entry.ip, str)
     ]
+
+
+def own_address(host: str) -> str | None:
+    """`host`, if it is the address of one of this host's interfaces."""
+    return host if any(host == ip for _, ip in _adapters()) else None
+
+
+def choose_interfaces(on_lan: bool, wanted: str | None) -> Interfaces:
+    """Read the host's own interfaces. Nothing is contacted, and no host name is looked up."""
+    if not on_lan and wanted is None:
+        return Interfaces(LOOPBACK, [LOOPBACK], frozenset([LOOPBACK]))
+    found = _adapters()
     own = frozenset(ip for _, ip in found)
     if wanted is None:
         outward = [ip for _, ip in found if not is_loopback(ip)][:MOST_HOSTS]

@@ -1,6 +1,7 @@
 """One shared secret, and the CURVE keys and beacon signatures that follow from it."""
 
 import hmac
+import re
 import secrets
 import threading
 from pathlib import Path
@@ -36,6 +37,11 @@ def read_key(path: Path) -> str:
         # Windows PowerShell writes UTF-16 for `deadbeat keygen > swarm.key`.
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except OSError as error:
+        if re.fullmatch("[0-9a-f]{64}", str(path)):
+            raise InputError(
+                "--key-file takes a file's name, and this looks like a key: put it in a file, or "
+                "in DEADBEAT_KEY"
+            ) from None
         raise InputError(f"cannot read the key file {path}: {error.strerror}") from None
     except UnicodeDecodeError:
         text, data = "", b""

@@ -3,7 +3,7 @@
 import threading
 
 from ..errors import InputError
-from .addresses import is_loopback, needs_lan, resolve, split_address
+from .addresses import hosts_and_port, is_loopback, is_name, needs_lan, resolve, split_peer
 
 _SECONDS_BETWEEN_LOOKUPS = 1.0
 
@@ -12,15 +12,15 @@ class Seeds:
     """DNS can block for seconds, so names are looked up in a thread."""
 
     def __init__(self, peers: tuple[str, ...], on_lan: bool) -> None:
-        self._peers = [split_address(peer, "--peer") for peer in peers]
-        self._names = [host for host, _ in self._peers if not host.replace(".", "").isdigit()]
+        self._peers = [split_peer(peer) for peer in peers]
+        self._names = [host for host, _ in self._peers if is_name(host)]
         self._stop = threading.Event()
         self.addresses: list[str] = []
         self.unresolved: list[str] = []
         self._look_up()
         if not on_lan:
             for address in self.addresses:
-                if not is_loopback(address.partition(":")[0]):
+                if not all(map(is_loopback, hosts_and_port(address)[0])):
                     raise InputError(needs_lan(f"--peer {address}"))
 
     def start(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
 
 from ..errors import InputError
-from .addresses import split_address
+from .addresses import split_peer
 from .keys import check_key, read_key
 
 LOOPBACK_ADVICE = (
@@ -89,10 +89,7 @@ class NetworkSettings(Settings):
     @classmethod
     def _peers_have_ports(cls, peers: tuple[str, ...]) -> tuple[str, ...]:
         for peer in peers:
-            if split_address(peer, "--peer")[1] is None:
-                raise InputError(
-                    f"--peer {peer} has no port: write HOST:PORT, and start that peer with --port"
-                )
+            split_peer(peer)
         return peers
 
     @field_validator("key")
