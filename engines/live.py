@@ -1,8 +1,8 @@
 """The live engine: agents as OS processes on loopback TCP, watched by a coordinator in this one."""
 
-import contextlib
 import os
 from collections.abc import Sequence
+from contextlib import closing
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..coordinator.observer import Observer, Sink
 from ..errors import InputError
 from ..network.descriptors import most_processes, require_files_for
 from .experiment import Audience, Experiment
-from .nursery import Brood, Job, Nursery
+from .nursery import Brood, Job, Nurseries
 
 MOST_UNPACKED = 256
 """Above this, starting a process for each agent takes most of a run (docs/performance.md)."""
@@ -56,13 +56,6 @@ def make_broods(experiment: Experiment, processes: int) -> list[Brood]:
 def run_live(experiment: Experiment, sinks: Sequence[Sink], audience: Audience) -> None:
     settings = experiment.settings
     broods = make_broods(experiment, choose_processes(experiment, audience, cores()))
-    with contextlib.ExitStack() as stack:
-        observer = stack.enter_context(contextlib.closing(Observer(settings)))
-        nurseries: list[Nursery] = []
-        # Where there is no fork, each process is a nursery of one.
-        for some in [broods] if hasattr(os, "fork") else [[brood] for brood in broods]:
-            nurseries.append(Nursery(Job(settings, some, (observer.contact,))))
-            stack.callback(nurseries[-1].stop)
-            if not settings.peers:
-                settings = settings.model_copy(update={"peers": (nurseries[0].first_address(),)})
-        observer.watch(sinks, lambda: all(n.is_over for n in nurseries), audience.progress)
+    with closing(Observer(settings)) as observer, closing(Nurseries()) as nurseries:
+        nurseries.start(Job(settings, broods, (observer.contact,)))
+        observer.watch(sinks, lambda: nurseries.are_over, audience.progress)

@@ -45,6 +45,11 @@ class Job(NamedTuple):
     broods: list[Brood]
     watchers: tuple[Contact, ...]
 
+    def greeting(self, address: str) -> "Job":
+        """The same job with this peer, unless it has one."""
+        peers = self.settings.peers or (address,)
+        return self._replace(settings=self.settings.model_copy(update={"peers": peers}))
+
 
 class Nursery:
     """The caller's end."""
@@ -88,6 +93,31 @@ class Nursery:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+
+
+class Nurseries:
+    """All of a job's processes on this host."""
+
+    def __init__(self) -> None:
+        self._started: list[Nursery] = []
+
+    def start(self, job: Job) -> str:
+        """Returns the address of the first process, once that listens."""
+        # Where there is no fork, each process is a nursery of one.
+        first, *rest = [job.broods] if hasattr(os, "fork") else [[brood] for brood in job.broods]
+        self._started.append(Nursery(job._replace(broods=first)))
+        address = self._started[0].first_address()
+        for broods in rest:
+            self._started.append(Nursery(job.greeting(address)._replace(broods=broods)))
+        return address
+
+    @property
+    def are_over(self) -> bool:
+        return bool(self._started) and all(nursery.is_over for nursery in self._started)
+
+    def close(self) -> None:
+        while self._started:
+            self._started.pop().stop()
 
 
 def _on_lifeline_cut(action: Callable[[], None]) -> None:
@@ -154,10 +184,7 @@ def main() -> None:
     line = os.read(reader, 1024)
     with contextlib.suppress(BrokenPipeError):
         os.write(announce, line or b"\n")
-    if not job.settings.peers:
-        job = job._replace(
-            settings=job.settings.model_copy(update={"peers": (line.decode().strip(),)})
-        )
+    job = job.greeting(line.decode().strip())
 
     def kill_all() -> None:
         for child in tuple(children):

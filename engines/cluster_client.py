@@ -1,0 +1,73 @@
+"""Reaching a Dask cluster, and checking that its workers can run agents."""
+
+import contextlib
+from collections.abc import Generator
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from ..errors import InputError, SwarmError
+from .experiment import Audience
+
+_LONGEST_CONNECT = 10.0
+
+
+def _do_nothing(_: object) -> None:
+    pass
+
+
+@contextlib.contextmanager
+def connected(cluster: Any, timeout: float) -> Generator[Any]:
+    """A client for an address or a cluster object. The caller's own client is left open."""
+    try:
+        distributed: Any = import_module("distributed")
+    except ImportError:
+        raise InputError("--cluster needs Dask: pip install 'deadbeat[cluster]'") from None
+    if isinstance(cluster, distributed.Client):
+        if cluster.asynchronous or cluster.status != "running":
+            raise InputError("this Dask client is closed or asynchronous: pass its address instead")
+        yield cluster
+        return
+    address = getattr(cluster, "scheduler_address", cluster)
+    # Given no address, Dask would start a cluster of its own.
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"--cluster takes a scheduler's address or a Dask client, not {cluster!r}")
+    # A client that could not start prints a traceback when it is collected. Ours is closed below.
+    quiet = type("Client", (distributed.Client,), {"__del__": _do_nothing})
+    try:
+        client: Any = quiet(cluster, timeout=min(timeout, _LONGEST_CONNECT), set_as_default=False)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--cluster {address} cannot be used ({error}): write tcp://HOST:PORT, "
+            "or tls://HOST:PORT with certificates in Dask's configuration"
+        ) from None
+    except OSError:
+        raise SwarmError(
+            f"no Dask scheduler answers at {address}: give the address that `dask scheduler` prints"
+        ) from None
+    with contextlib.closing(client):
+        yield client
+
+
+def ready_workers(client: Any, timeout: float, audience: Audience) -> dict[str, int]:
+    """Each worker's address and number of threads."""
+    if not client.nthreads():
+        audience.note("waiting for the Dask cluster's first worker")
+        try:
+            client.wait_for_workers(1, timeout=timeout)
+        except TimeoutError:
+            raise SwarmError(
+                f"no worker joined the Dask cluster in {timeout:g} s: start one"
+            ) from None
+    threads: dict[str, int] = client.nthreads()
+    ours = version("deadbeat")
+    answers = client.run(version, "deadbeat", workers=list(threads), on_error="return")
+    for worker, theirs in answers.items():
+        if isinstance(theirs, OSError):
+            raise SwarmError(f"the Dask worker {worker} does not answer its scheduler: {theirs}")
+        if theirs != ours:
+            has = f"deadbeat {theirs}" if isinstance(theirs, str) else "no deadbeat"
+            raise InputError(
+                f"the Dask worker {worker} has {has}: install deadbeat {ours} on every worker"
+            )
+    return threads

@@ -1,0 +1,1 @@
+from hosts import lab, lan  # noqa: F401 (fixtures)

@@ -1,0 +1,146 @@
+"""A real Dask scheduler, two workers and a client, each on a host of its own."""
+
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hosts import eventually, seated
+
+import deadbeat
+
+pytestmark = pytest.mark.lan
+
+KEY = "5eed" * 16
+# The command, with a key that the test can look for.
+WITH_KNOWN_KEY = (
+    f"import deadbeat.engines.cluster as c; c.new_key = lambda: {KEY[:4]!r} * 16; "
+    "from deadbeat.cli.main import main; main()"
+)
+
+
+class Cluster:
+    def __init__(self, lan):
+        self.head, self.client, *self.hosts = lan.hosts(4)
+        self.address = f"tcp://{self.head.address}:8786"
+        self.scheduler = self._dask(self.head, "dask_scheduler", "--port", 8786)
+        self.workers = [
+            self._dask(host, "dask_worker", self.address, "--nthreads", 1, "--no-nanny")
+            for host in self.hosts
+        ]
+        for worker in self.workers:
+            worker.says("Registered to")
+
+    def _dask(self, host, program, *arguments):
+        scratch = {"DASK_TEMPORARY_DIRECTORY": host.lab.folder}
+        options = "--host", host.address, "--no-dashboard", *arguments
+        return host.start(sys.executable, "-m", f"distributed.cli.{program}", *options, env=scratch)
+
+    def run(self, *arguments, **options):
+        common = "--cluster", self.address, "--out", "run.db", "--json"
+        return self.client.deadbeat("run", *common, *arguments, key=None, **options)
+
+    def agent_pids(self):
+        workers = {worker.popen.pid for worker in self.workers}
+        return set().union(*(host.pids() for host in self.hosts)) - workers
+
+    def start_slowly(self, *arguments, **options):
+        """Nine agents, five and four, which have formed and wait before their first round."""
+        run = self.run("--agents", 9, "--patience", 3, *arguments, **options)
+        eventually(lambda: seated("run.db") == 9 or run.popen.poll(), lambda: run.errors)
+        assert len(self.agent_pids()) == 9 + 2, run.errors
+        return run
+
+    def empties(self):
+        eventually(lambda: not self.agent_pids(), self.agent_pids, seconds=20)
+
+
+@pytest.fixture
+def cluster(lan):
+    return Cluster(lan)
+
+
+def test_a_swarm_across_two_workers_agrees_and_its_key_shows_nowhere(lan, cluster):
+    with lan.capture() as packets:
+        program = sys.executable, "-P", "-c", WITH_KNOWN_KEY
+        run = cluster.start_slowly("--pace", 0.5, "--seed", 1, program=program)
+        listing = b"".join(
+            Path(f"/proc/{pid}/{part}").read_bytes()
+            for pid in cluster.agent_pids()
+            for part in ("cmdline", "environ")
+        )
+        verdict = run.ends().result
+    assert (verdict["consensus"], verdict["agents"], verdict["rounds"]) == (True, 9, 2)
+    assert verdict["mean"] == pytest.approx([np.random.default_rng(1).uniform(-50, 50, 9).mean()])
+    homes = [
+        node.address.partition(":")[0] for node in deadbeat.load("run.db").record.nodes.values()
+    ]
+    assert [homes.count(host.address) for host in cluster.hosts] == [5, 4]
+    assert not cluster.agent_pids()
+
+    assert set(re.findall(rb"(CURVE|NULL)\x00{15}", packets)) == {b"CURVE"}
+    logs = "".join(p.errors for p in (run, cluster.scheduler, *cluster.workers))
+    for place in packets, listing, logs.encode(), Path("run.db").read_bytes():
+        assert KEY[:16].encode() not in place
+
+
+def test_the_majority_recovers_when_a_worker_dies(cluster):
+    run = cluster.start_slowly("--pace", 1, "--seed", 1)
+    cluster.workers[1].popen.kill()
+    verdict = run.ends().result
+    assert (verdict["consensus"], verdict["rosters"]) == (True, [9, 5])
+    starts = np.random.default_rng(1).uniform(-50, 50, 9)
+    assert verdict["mean"] == pytest.approx([starts[:5].mean()], rel=1e-12)
+    assert f"lost the Dask worker tcp://{cluster.hosts[1].address}" in run.errors
+    assert not cluster.agent_pids()
+
+
+def test_losing_the_majoritys_worker_is_a_clear_error(cluster):
+    run = cluster.start_slowly("--pace", 2)
+    cluster.workers[0].popen.kill()
+    assert "lost its quorum" in run.ends(3).result["problems"][0]
+    assert not cluster.agent_pids()
+
+
+def test_no_agent_outlives_its_client_and_the_cluster_serves_the_next(cluster):
+    interrupted = cluster.start_slowly("--pace", 60)
+    interrupted.popen.terminate()
+    interrupted.ends(128 + 15)
+    assert not cluster.agent_pids()
+
+    Path("run.db").unlink()
+    cluster.start_slowly("--pace", 60).popen.kill()
+    cluster.empties()
+
+    script = (
+        "import deadbeat, distributed, json\n"
+        f"client = distributed.Client({cluster.address!r})\n"
+        "run = deadbeat.simulate([[n, 1] for n in range(100)], cluster=client, processes=2)\n"
+        "print(json.dumps([run.consensus, list(run.mean), client.submit(abs, -7).result()]))"
+    )
+    done = cluster.client.start(sys.executable, "-c", script).ends()
+    assert done.result == [True, [49.5, 1], 7]
+
+
+def test_a_firewall_between_client_and_workers_is_named(lan, cluster):
+    lan.drop(f"ip saddr {cluster.hosts[1].address} ip daddr {cluster.client.address}")
+    error = cluster.run("--agents", 2, "--patience", 3).ends(3).errors
+    assert f"no agent started on the Dask worker tcp://{cluster.hosts[1].address}" in error
+    assert "firewall" in error
+    assert not cluster.agent_pids()
+
+
+@pytest.mark.parametrize(
+    ("address", "status", "words"),
+    [
+        ("tls://127.0.0.1:8786", 2, "TLS"),
+        ("tcp://127.0.0.1:8786", 3, "no Dask scheduler answers"),
+        ("pigeon://x", 2, "tcp://HOST:PORT"),
+    ],
+)
+def test_a_bad_address_gets_one_message_and_leaves_no_record(lab, address, status, words):
+    run = lab.host().deadbeat("run", "--cluster", address, "--timeout", 0.5, key=None).ends(status)
+    assert words in run.errors
+    assert len(run.errors.splitlines()) == 1
+    assert not list(Path().glob("*.db"))
