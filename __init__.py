@@ -7,8 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .agents.agent import Agent, BlockingAgent, Result
+    from .agents.agent import Agent, BlockingAgent
     from .agents.joining import join, join_blocking
+    from .agents.result import Result
     from .coordinator.run import Run
     from .engines.analysis import analyze, block_kronecker, to_networkx, to_sparse
     from .engines.assertions import assert_limits
@@ -47,7 +48,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "agents.agent": ("Agent", "BlockingAgent", "Result"),
+    "agents.agent": ("Agent", "BlockingAgent"),
+    "agents.result": ("Result",),
     "agents.joining": ("join", "join_blocking"),
     "coordinator.run": ("Run",),
     "engines.analysis": ("analyze", "block_kronecker", "to_networkx", "to_sparse"),

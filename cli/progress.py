@@ -12,7 +12,7 @@ class Progress:
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
         self._width = 0
-        self._stage, self._said_at = "", 0.0
+        self._stage, self._said, self._said_at = "", "", 0.0
 
     def note(self, text: str) -> None:
         self.clear()
@@ -26,8 +26,9 @@ class Progress:
             return
         # Numbers are throttled, but a new stage, such as a new roster, is always told.
         stage = text.split(":")[0].split(",")[0]
-        if stage != self._stage or time.monotonic() - self._said_at >= _SECONDS_BETWEEN_LINES:
-            self._stage, self._said_at = stage, time.monotonic()
+        is_due = time.monotonic() - self._said_at >= _SECONDS_BETWEEN_LINES
+        if stage != self._stage or (is_due and text != self._said):
+            self._stage, self._said, self._said_at = stage, text, time.monotonic()
             say(text)
 
     def clear(self) -> None:

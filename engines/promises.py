@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from math import fsum
-from typing import NamedTuple
 
 from ..agents.roster import natural
 from ..errors import SwarmError
 
 
-class Answer(NamedTuple):
+@dataclass(frozen=True)
+class Answer:
     """What one agent returned from one call."""
 
     roster: str

@@ -112,7 +112,8 @@ class _Schedule:
     def _program(self, host: Host, finished: Call | None) -> None:
         node, simulation = host.node, self.simulation
         assert node is not None
-        while finished and self.latecomers:
+        # With a founder that is still looking, latecomers could found a second swarm of their own.
+        while finished and self.latecomers and not self._is_forming():
             self.latecomers -= 1
             self._add(simulation.now + self.random.uniform(0, 2), late=True)
         if finished is None or (self.calls and finished.number < self.last_calls[host.row]):
@@ -122,6 +123,10 @@ class _Schedule:
             simulation.at(simulation.now + thinking, simulation.act, host, node.submit, call)
         elif self.calls:
             node.leave()
+
+    def _is_forming(self) -> bool:
+        founders = self.simulation.hosts[: self.founders]
+        return any(host.ended_at is None and not host.rosters for host in founders)
 
     def play(self) -> None:
         simulation = self.simulation

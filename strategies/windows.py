@@ -53,7 +53,11 @@ class _Windows(Block):
         self.fold = _FOLDS[operation]
 
     def step(self, t: int, inbox: Sequence[Floats]) -> None:
-        self.channels = self.combine(t, inbox)
+        if self.careful:  # a sum may overflow; its caller is told so
+            with np.errstate(over="ignore", invalid="ignore"):
+                self.channels = self.combine(t, inbox)
+        else:
+            self.channels = self.combine(t, inbox)
         self.position = self.channels[0]
 
     def combine(
