@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
+PEERS := .venv-peers
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/deadbeat run
@@ -16,8 +17,11 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff format --check
 	$(BIN)/basedpyright
 
+bench: $(VENV)/.test $(PEERS)/.ready
+	$(BIN)/python benchmarks/main.py --peers $(PEERS) $(BENCH_ARGS)
+
 clean:
-	rm -rf $(VENV) build *.egg-info
+	rm -rf $(VENV) $(PEERS) build *.egg-info
 
 $(VENV)/.core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "deadbeat needs Python 3.11 or newer: try make PYTHON=python3.11")'
@@ -27,4 +31,10 @@ $(VENV)/.core: pyproject.toml constraints.txt
 
 $(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.core
 	$(INSTALL) -e '.[$*]'
+	touch $@
+
+# The peers are never dependencies, so they get an environment of their own.
+$(PEERS)/.ready: benchmarks/peers.txt
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
 	touch $@

@@ -1,0 +1,145 @@
+"""`make bench`: deadbeat beside its peers, in one run. Every result is checked; none is cached."""
+
+import argparse
+import contextlib
+import platform
+import secrets
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+
+import arrays
+import launch
+import psutil
+from workload import Work
+
+SMALL = Work(agents=81, degree=3, width=3, blocks=5, calls=20)
+LARGE = Work(agents=16, degree=2, width=1 << 17, blocks=5, calls=5)
+LAUNCHES = 3
+
+
+def line(label, figure, comment=""):
+    print(f"  {label:<44}{figure:>11}   {comment}".rstrip(), flush=True)
+
+
+def against(ratio, words, target=None, *, at_most=False):
+    if target is None:
+        return f"{ratio:.2f}× {words}"
+    is_met = ratio <= target if at_most else ratio >= target
+    return f"{ratio:.2f}× {words} (target {target:g}: {'met' if is_met else 'MISSED'})"
+
+
+def medians(contenders, work, peers):
+    """Contenders take turns, so that a slow minute of the machine falls on all of them."""
+    blocks = defaultdict(list, launch.mpi(peers, work))
+    for _ in range(LAUNCHES):
+        for name, contender in contenders.items():
+            blocks[name] += contender(work)
+    return {name: 1000 * median(seconds) for name, seconds in blocks.items()}
+
+
+def show_peers(ms):
+    line("DISROPT", f"{ms['disropt']:.1f} ms")
+    line("MPI_Allreduce", f"{ms['allreduce']:.1f} ms")
+    line("floor: bare blocking pyzmq", f"{ms['floor']:.1f} ms")
+
+
+def small(peers):
+    print("One average in a formed swarm: N = 81, degree 3, 3 floats, one process per agent")
+    contenders = {
+        "floor": launch.floor,
+        "join": launch.ours,
+        "join_blocking": lambda work: launch.ours(work, blocking=True),
+        "packed": lambda work: launch.ours(work, processes=2),
+        "with a key": lambda work: launch.ours(work, key=secrets.token_hex(32)),
+        "with a recording coordinator": lambda work: launch.ours(work, recorded=True),
+    }
+    ms = medians(contenders, SMALL, peers)
+    show_peers(ms)
+    for name in "join", "join_blocking":
+        faster = against(ms["disropt"] / ms[name], "faster than DISROPT", 5)
+        line(f"deadbeat.{name}", f"{ms[name]:.1f} ms", faster)
+        line("", "", against(ms[name] / ms["floor"], "the floor", 1.5, at_most=True))
+    for name in "with a key", "with a recording coordinator":
+        line(
+            f"deadbeat.join {name}", f"{ms[name]:.1f} ms", against(ms[name] / ms["join"], "without")
+        )
+    faster = against(ms["allreduce"] / ms["packed"], "faster than MPI_Allreduce on 81 ranks", 1)
+    line("deadbeat.join, packed into two processes", f"{ms['packed']:.2f} ms", faster)
+
+
+def large(peers):
+    print("The same with N = 16, degree 2 and 1 MiB vectors")
+    ms = medians({"floor": launch.floor, "join": launch.ours}, LARGE, peers)
+    show_peers(ms)
+    line(
+        "deadbeat.join",
+        f"{ms['join']:.1f} ms",
+        against(ms["disropt"] / ms["join"], "faster than DISROPT", 2),
+    )
+
+
+def start(peers):
+    print("From typing the command to the verdict, N = 81")
+    once = Work(agents=81, degree=3, width=1)
+    disropt = launch.finish(launch.mpi_command(peers, once))[1]
+    floor = median(launch.finish(launch.floor_command(once))[1] for _ in range(5))
+    ours = median(launch.run() for _ in range(5))
+    line("DISROPT (one run)", f"{disropt:.1f} s")
+    line("floor", f"{floor:.2f} s")
+    line("deadbeat run", f"{ours:.2f} s", against(disropt / ours, "faster than DISROPT", 15))
+    for agents in 256, 729:
+        each, packed = (launch.run("--agents", agents, "--processes", p) for p in (agents, 2))
+        line(f"N = {agents}, one process each (one run)", f"{each:.2f} s", f"{packed:.2f} s in two")
+
+
+def array(_):
+    print("Array engine: every agent's position in every round")
+    for label, agents, degree, target in (
+        ("2^22", 2**22, 2, 3),
+        ("3^14", 3**14, 3, 3),
+        ("4,000,000", 4_000_000, 3, None),
+    ):
+        ours, judged, csr = (1000 * seconds for seconds in arrays.compare(agents, degree))
+        line(f"N = {label}, degree {degree}: SciPy CSR", f"{csr:.0f} ms")
+        line("  deadbeat.simulate", f"{ours:.0f} ms", against(csr / ours, "faster", target))
+        line("  and its verdict and ledger", f"{judged:.0f} ms", against(csr / judged, "faster"))
+
+
+def scale(_):
+    print("Live agents in two processes: form, agree, record, verify")
+    figures = []
+    for agents in 10_000, 100_000:
+        arguments = "--agents", agents, "--processes", 2
+        seconds = median(launch.run(*arguments) for _ in range(3))
+        figures.append((seconds, launch.run_with_memory(*arguments)))
+        line(f"N = {agents:,}", f"{seconds:.2f} s", f"{figures[-1][1] / 1e6:.0f} MB in all")
+    for what, target, before, after in zip(("time", "memory"), (15, 12), *figures, strict=True):
+        line("", "", against(after / before, f"the {what}", target, at_most=True))
+
+
+def idle(_):
+    print("One `deadbeat agent` process while it waits (the worst of eight, over 20 s)")
+    resident, share = launch.waiting_agents(20)
+    line(
+        "resident memory",
+        f"{resident / 1e6:.1f} MB",
+        f"(target 60: {'met' if resident < 60e6 else 'MISSED'})",
+    )
+    line("share of a core", f"{share:.2f} %", f"(target 1: {'met' if share < 1 else 'MISSED'})")
+
+
+SECTIONS = {section.__name__: section for section in (small, large, start, array, scale, idle)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", type=Path, required=True, help="the peers' environment")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    arguments = parser.parse_args()
+    peers = arguments.peers.absolute()
+    print(f"{psutil.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for name in arguments.only:
+            print()
+            SECTIONS[name](peers)
