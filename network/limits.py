@@ -80,6 +80,8 @@ class Breach(BaseModel):
     needed: int | None = None
     agent: int | None = None
     """Its index; None if every agent met the limit, or if the swarm had not formed."""
+    name: str | None = Field(default=None, max_length=300)
+    """What it is called, for an agent that has no index yet."""
     round: int | None = None
     """Counted from 1; None before the rounds begin."""
 
@@ -87,7 +89,8 @@ class Breach(BaseModel):
         flag = f"{flag_of(self.limit)} {self.allowed}"
         if self.limit == "max_rounds":
             return f"every agent met {flag} in round {self.round}: the strategy needs {self.needed}"
-        who = "an agent" if self.agent is None else f"agent {self.agent}"
+        nameless = "an agent" if self.name is None else f"the agent named {self.name}"
+        who = nameless if self.agent is None else f"agent {self.agent}"
         when = "before the first round" if self.round is None else f"in round {self.round}"
         need = "" if self.needed is None else f", which would have taken it to {self.needed}"
         return f"{who} met {flag} {when}{need}"
