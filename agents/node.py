@@ -249,6 +249,7 @@ class Node:
             allowed=self.post.limit or 0,
             agent=seat and int(seat.indices[0]),
             round=exchange and exchange.t + 1,
+            name=None if seat else self.me.label(0),
         )
 
     def _halt(self, breach: Breach, *, passing_on: bool) -> None:

@@ -146,7 +146,7 @@ class DeBruijn(WindowStrategy):
 
     def __init__(self, agents: int, degree: int) -> None:
         super().__init__("debruijn", agents, degree)
-        wirings = [step.inputs for step in self.plan]
+        wirings = [(step.slots, step.digit if step.carries else None) for step in self.plan]
         self._phases = [wirings.index(wiring) for wiring in wirings]
 
     def source(self, block: Ints, slot: int, t: int) -> Ints:
