@@ -102,7 +102,7 @@ def command(
     def advance(trial: Trial, runs: int) -> None:
         finished.append(trial)
         bar = "#" * (_BAR * len(finished) // runs)
-        progress.progress(f"[{bar:-<{_BAR}}] {len(finished):,} of {counted(runs, 'run')}")
+        progress.progress(f"sweep: [{bar:-<{_BAR}}] {len(finished):,} of {counted(runs, 'run')}")
 
     signal.signal(signal.SIGTERM, _stop)
     try:

@@ -60,8 +60,12 @@ def _explain(run: Run, start: Any, options: RunOptions) -> str:
         *(f"  {problem}" for problem in run.problems),
         *_rounds(run),
     ]
-    if run.verdict.breach is not None:
+    spent = run.to_dict()["rounds_spent"]
+    if run.verdict.breach is not None or spent == given.get("max_rounds"):
         free: dict[str, Any] = {k: v for k, v in given.items() if k not in Limits.model_fields}
+        strategy = run.verdict.strategy(len(start))
+        if strategy and strategy.rounds(strategy.default_tolerance) is None:  # it never stops
+            free["max_rounds"] = max(OPEN_ENDED_ROUNDS, 4 * spent)
         lines.append(_needs(simulate(start, **free)))
     if run.rounds_bound is not None:
         lines.append(f"No strategy of its degree can take fewer than {run.rounds_bound} rounds.")
@@ -96,9 +100,7 @@ def _rounds(run: Run) -> list[str]:
 
 def _needs(free: Run) -> str:
     if not free.consensus or free.rounds is None:
-        is_cut = free.to_dict()["rounds_spent"] == OPEN_ENDED_ROUNDS
-        hint = " A rule with no rounds() stops there, unless max_rounds is higher." * is_cut
-        return f"Without limits it fails too: {free.problems[0]}.{hint}"
+        return f"Without limits it fails too: {free.problems[0]}."
     messages, size = _spent(free, free.rounds)
     return (
         f"Without limits it agrees after {free.rounds} rounds, by when the busiest agent has sent "

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..coordinator.view.export import inert
 from ..errors import InputError
 from ..inputs.choice import StrategyLike
 from . import sweep_workers
@@ -55,17 +56,13 @@ class Sweep:
         text = io.StringIO()
         writer = csv.writer(text)
         writer.writerow(Trial.__annotations__)
-        writer.writerows(map(_inert, trial.to_dict().values()) for trial in self.trials)
+        for trial in self.trials:
+            writer.writerow(inert(v) if isinstance(v, str) else v for v in trial.to_dict().values())
         return text.getvalue().encode(errors="replace")
 
     def __repr__(self) -> str:
         agreed = sum(trial.consensus for trial in self.trials)
         return f"<Sweep of {len(self.trials)} runs: consensus in {agreed}>"
-
-
-def _inert(value: object) -> object:
-    """So that a spreadsheet does not take text for a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
 def sweep(

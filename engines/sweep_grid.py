@@ -1,5 +1,6 @@
 """The runs of a sweep: every combination of some lists, and what is measured in each."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from itertools import product
@@ -72,9 +73,11 @@ class Trial:
         return asdict(self)
 
 
-class _Quiet:
+class Logged:
+    """Notes go to the log. A single run's progress is left out: a sweep shows its own."""
+
     def note(self, text: str) -> None:
-        pass
+        logging.getLogger("deadbeat").warning(text)
 
     def progress(self, text: str) -> None:
         pass
@@ -116,7 +119,7 @@ def measure(cell: Cell) -> Trial:
     }
     positions = random_positions(cell.agents, cell.dim, cell.seed)
     try:
-        run = perform(prepare(positions, cell.options()), None, _Quiet())
+        run = perform(prepare(positions, cell.options()), None, Logged())
     except InputError as error:  # such as a torus for an N that is no square
         return Trial(**asked, status=error.status, problem=str(error))
     verdict, messages, bound = run.verdict, run.messages, run.rounds_bound
@@ -162,8 +165,9 @@ def cells_of(
     ]
     if engine is None:
         engine = "array" if values["loss"] == values["max_traffic"] == [None] else "virtual"
-    for loss, some in product(values["loss"], limits[:1] + limits[-1:]):
-        trial = Cell(1, StrategySpec(), some, loss, 0, engine, 1, tolerance)
+    probe = max(limits, key=lambda some: some.max_traffic or 0)  # the one that an engine may refuse
+    for loss in values["loss"]:
+        trial = Cell(1, StrategySpec(), probe, loss, 0, engine, 1, tolerance)
         prepare(np.zeros((1, 1)), trial.options())
     combinations = product(specs, sizes, limits, values["loss"], values["seed"])
     return [

@@ -13,15 +13,17 @@ import subprocess
 import sys
 import threading
 from collections.abc import Generator, Sequence
+from importlib import import_module
 from typing import Any
 
-from ..errors import DeadbeatError, InputError
-from .sweep_grid import Cell, Trial, measure
+from ..errors import DeadbeatError
+from .cluster_client import connected, ready_workers
+from .sweep_grid import Cell, Logged, Trial, measure
 
 Finished = Generator[tuple[int, Trial]]
 """Trials as they finish, each with the place of its cell. Closing it stops the work."""
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_SECONDS_TO_CONNECT = 10
+_CLUSTER_TIMEOUT = 120.0
 
 
 def here(cells: Sequence[Cell]) -> Finished:
@@ -101,23 +103,9 @@ def work() -> None:
 
 def on_cluster(cells: Sequence[Cell], cluster: Any) -> Finished:
     """`cluster` is a scheduler's address or a Dask cluster, or a client, which stays open."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("--cluster needs Dask: pip install 'deadbeat[cluster]'") from None
-    dask: Any = distributed
-    with contextlib.ExitStack() as stack:
-        client = cluster
-        try:
-            if not isinstance(cluster, dask.Client):
-                opened = dask.Client(cluster, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-                client = stack.enter_context(opened)
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(f"cannot use the Dask scheduler at {cluster}: {error}") from None
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError("the Dask cluster has had no worker for a minute: start one") from None
+    with connected(cluster, _CLUSTER_TIMEOUT) as client, contextlib.ExitStack() as stack:
+        dask: Any = import_module("distributed")
+        ready_workers(client, _CLUSTER_TIMEOUT, Logged())
         # As bytes, or Dask would take each cell apart and rebuild it.
         futures = client.map(_measure_packed, [pickle.dumps(cell) for cell in cells], pure=False)
         stack.callback(client.cancel, futures)
@@ -125,10 +113,9 @@ def on_cluster(cells: Sequence[Cell], cluster: Any) -> Finished:
         for future in dask.as_completed(futures, loop=client.loop):
             try:
                 yield places[future.key], future.result()
-            except (dask.KilledWorker, dask.CancelledError, ImportError) as error:
+            except (dask.KilledWorker, dask.CancelledError) as error:
                 raise DeadbeatError(
-                    f"a run failed on the cluster ({error}): check that every worker has this "
-                    "release of deadbeat, and enough memory"
+                    f"a run failed on the cluster ({error}): check that its workers have the memory"
                 ) from None
 
 
