@@ -12,7 +12,7 @@ from ..record import Attempt, CallRecord, Record
 from ..verdict import Verdict
 from .story import Event, events
 from .take import MOST_DRAWN, Take, make_take
-from .words import plural, visible
+from .words import one_line, plural, visible
 
 _MOST_TAKES = 8
 _DIGITS, _MOST_VALUES = 10, 4
@@ -121,7 +121,7 @@ def _attempts(verdict: Verdict, is_over: bool, call: int | None) -> tuple[list[A
 
 
 def _sentence(text: str) -> str:
-    text = visible(" ".join(text.split()))
+    text = one_line(text)
     return text[:1].upper() + text[1:] + "." * (not text.endswith("."))
 
 

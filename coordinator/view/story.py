@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Literal
 
 from ..record import Attempt, Record, RosterRecord
-from .words import listed, plural, visible
+from .words import listed, one_line, plural, visible
 
 _MOST_EVENTS = 40
 
@@ -101,7 +101,7 @@ def events(record: Record, *, is_over: bool) -> list[Event]:
             errors.setdefault(fact.error, []).append(node)
     for error, nodes in list(errors.items())[:_MOST_EVENTS]:
         who = plural(sum(record.nodes[node].agents for node in nodes), "agent")
-        found.append(Event("error", f"{who} stopped: {visible(' '.join(error.split()))}"))
+        found.append(Event("error", f"{who} stopped: {one_line(error)}"))
     return found
 
 

@@ -172,7 +172,8 @@ def _attempts(record: Record, call: int | None) -> Iterator[Attempt]:
 def _cells(record: Record, attempt: Attempt, name: str) -> int:
     """The size of a table that can outgrow its record, without building it."""
     if name == "ledger":
-        return 11 * int(sent_by_agent(record, attempt)[0].sum())
+        received = (f.rounds * len(f.senders) for f in attempt.linked if f.side == "received")
+        return 11 * max(int(sent_by_agent(record, attempt)[0].sum()), sum(received))
     rounds = 2 if attempt.spanned else attempt.rounds + 1
     return rounds * attempt.roster.size * (5 + attempt.call.width)
 
