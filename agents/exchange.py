@@ -232,6 +232,7 @@ class Exchange:
 
     def retire(self) -> None:
         """Let go of the frames, once no reader can ask for them."""
+        del self.call  # or the two would keep each other, and their arrays, until a collection
         self._frames.clear()
         self._ahead.clear()
         self._box = {node: bytes(frame[:4]) for node, frame in self._box.items()}

@@ -118,7 +118,13 @@ class Gathering:
         members = {node.member.id: node for node in decision.members}
         epoch = 1 + max((node.view or (0,))[0] for node in self._nodes())
         head = m.me.id if m.me.id in members else min(members)
-        roster = Roster.draw_up(epoch, m.history.origin, head, (n.member for n in members.values()))
+        since = epoch
+        if (old := m.history.current) and old.numbers.keys() == members.keys():
+            if all(node.view and node.view[1] == old.digest for node in members.values()):
+                since = old.since
+        roster = Roster.draw_up(
+            epoch, since, m.history.origin, head, (n.member for n in members.values())
+        )
         holder = decision.holder and decision.holder.member
         shared = {
             "roster": roster.encoded,

@@ -53,31 +53,37 @@ def headcount(members: Iterable[Member]) -> int:
 
 class _Sheet(Model):
     epoch: Count
+    since: Count
     origin: str
     leader: NodeId
     members: Annotated[tuple[Member, ...], Field(min_length=1)]
 
 
 class Roster:
-    """The digest covers the members alone, so a change of leader restarts nothing."""
+    """The digest covers the members, and the epoch `since` which they have been the same.
+
+    So a change of leader restarts nothing, and a digest that has passed never comes back.
+    """
 
     def __init__(self, sheet: _Sheet, encoded: bytes) -> None:
         self.encoded = encoded
-        self.epoch, self.members = sheet.epoch, sheet.members
+        self.epoch, self.since, self.members = sheet.epoch, sheet.since, sheet.members
         self.numbers = {member.id: number for number, member in enumerate(self.members)}
         if sheet.leader not in self.numbers or len(self.numbers) < len(self.members):
             raise BadFrameError("malformed")
         self.leader = self.member(sheet.leader)
         self.size = headcount(self.members)
-        listing = pack([(member.id, member.address, member.names) for member in self.members])
+        listing = pack([self.since, *((m.id, m.address, m.names) for m in self.members)])
         self.digest = hashlib.blake2b(listing, digest_size=8).hexdigest()
         self.origin = sheet.origin or self.digest
         self.view: View = (self.epoch, self.digest)
 
     @staticmethod
-    def draw_up(epoch: int, origin: str, leader: str, members: Iterable[Member]) -> "Roster":
+    def draw_up(
+        epoch: int, since: int, origin: str, leader: str, members: Iterable[Member]
+    ) -> "Roster":
         ordered = tuple(sorted(members, key=lambda member: member.id))
-        sheet = _Sheet(epoch=epoch, origin=origin, leader=leader, members=ordered)
+        sheet = _Sheet(epoch=epoch, since=since, origin=origin, leader=leader, members=ordered)
         return Roster.decode(pack(sheet.model_dump()))
 
     @staticmethod

@@ -133,6 +133,10 @@ class Verdict:
             self._notes.append(
                 f"{len(calls) - checked} calls are recorded only in part, and not checked"
             )
+        if calls and (absent := calls[-1].number - len(calls)) > 0:
+            self._notes.append(
+                f"{absent} calls are not in the record, which starts at call {calls[0].number}"
+            )
         if self.spec and not self.spec.can_build:
             self._notes.append(
                 f"steps and wiring were not checked: add --strategy {self.spec.name}"
