@@ -58,7 +58,9 @@ class _Member:
 
     def _close(self) -> None:
         if not self._driver.node.stopping:
-            _log.warning("left %r without a farewell (%r)", self._settings.swarm, self._driver.error)
+            _log.warning(
+                "left %r without a farewell (%r)", self._settings.swarm, self._driver.error
+            )
         self._driver.close()
 
     def _notice(self, text: str) -> None:

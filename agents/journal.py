@@ -19,7 +19,8 @@ from .settings import AgentSettings
 from .testimony import Testimony
 
 _KEPT_UNWATCHED = 2 << 20
-_KEPT_WATCHED = 256 << 20
+_KEPT_WATCHED, _KEPT_AT_MOST = 64 << 20, 256 << 20
+"""For a coordinator that lags. The bound grows towards the second so as to hold one whole call."""
 _KEPT_OF_ONE_CALL = 16 << 20
 _CALL_OVERHEAD = 4096
 _BATCH_BYTES = 4 << 20
@@ -48,6 +49,7 @@ class Journal:
         self._lasting: list[tuple[int, bytes, bool]] = []
         """Facts that outlive the log, because the rest mean nothing without them."""
         self._end = self._log_bytes = 0
+        self._room = _KEPT_AT_MOST if settings.one_shot else _KEPT_WATCHED
         self._untold: deque[tuple[Call, int]] = deque()
         self._untold_bytes = 0
         self._running: Testimony | None = None
@@ -89,6 +91,7 @@ class Journal:
         self._untold.append((call, size))
         self._untold_bytes += size
         if self._watchers:
+            self._room = max(self._room, min(4 * size, _KEPT_AT_MOST))
             if self._rationed and not self._settings.one_shot:
                 self._post.used -= 1  # paid for by the reserve of the call that has just ended
                 self._push(None, urgent=True)
@@ -117,7 +120,7 @@ class Journal:
         needed = min((w.acknowledged for w in self._watchers.values()), default=self._end)
         spare = _KEPT_OF_ONE_CALL if self._settings.one_shot else _KEPT_UNWATCHED
         log = self._log
-        while log and self._log_bytes > (spare if log[0][0] < needed else _KEPT_WATCHED):
+        while log and self._log_bytes > (spare if log[0][0] < needed else self._room):
             entry = log.popleft()
             self._log_bytes -= len(entry[1])
             if entry[2]:

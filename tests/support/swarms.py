@@ -13,19 +13,25 @@ import secrets
 import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 
-from commands import DEADBEAT, environment
+from commands import DEADBEAT, ROOT, environment
 
 from deadbeat.engines.promises import Answer, Fate, broken_promises
 
-LONGEST_WAIT = 120
+LONGEST_WAIT = 90
 
 
 def swarm_name():
     """Tests run side by side, and all of them hear each other's beacons."""
     return f"test-{secrets.token_hex(6)}"
+
+
+def staged(fault):
+    """A `launch` that stages one fault, such as "kill@2": see staged.py."""
+    return [sys.executable, ROOT / "tests" / "support" / "staged.py", fault]
 
 
 class Process:

@@ -1,0 +1,56 @@
+"""The `deadbeat` command, with one fault staged at an exact point.
+
+    python staged.py kill@2 agent --agents 4 ...
+
+kill@ROUND and stop@ROUND strike before that round is sent; the round after the last is the close.
+kill@printed strikes once the result is out. clock@SECONDS sets both clocks off by that much.
+"""
+
+import os
+import signal
+import sys
+import time
+
+
+def before(owner, name, action):
+    plain = getattr(owner, name)
+
+    def wrapped(*arguments):
+        action(*arguments)
+        return plain(*arguments)
+
+    setattr(owner, name, wrapped)
+
+
+def stage(fault, when):
+    from deadbeat.agents.driver import Driver
+    from deadbeat.agents.exchange import Exchange
+    from deadbeat.cli import agent
+
+    if fault == "clock":
+        wall, steady = time.time, time.monotonic
+        time.time = lambda: wall() + float(when)
+        time.monotonic = lambda: steady() + float(when)
+    elif when == "printed":
+        show = agent.show_json
+        agent.show_json = lambda line: (show(line), os.kill(os.getpid(), signal.SIGKILL))
+    elif fault == "kill":
+        before(Driver, "attach", lambda d: setattr(d.node.calls, "stop_before", int(when) - 1))
+    else:
+        due = [int(when) - 1]
+
+        def stop(exchange):
+            if exchange.t in due:
+                due.clear()
+                print("stopping", file=sys.stderr, flush=True)
+                os.kill(os.getpid(), signal.SIGSTOP)
+
+        before(Exchange, "_open", stop)
+
+
+if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    stage(*sys.argv.pop(1).split("@"))
+    from deadbeat.cli.main import main
+
+    main()
