@@ -209,9 +209,12 @@ class Verdict:
         if breach := self._breach_of(measure):
             return f"{breach}; the swarm stood up to {distance}"
         if not measure.agrees or measure.rounds is None:
+            rounds, strategy = measure.attempt.rounds, self.strategy(measure.attempt.roster.size)
+            is_open_ended = strategy and strategy.rounds(measure.relative_tolerance) is None
+            advice = "; the strategy names no number of rounds, so --max-rounds sets it"
             return (
-                f"after {measure.attempt.rounds} rounds agents stand up to {distance}, "
-                f"and the tolerance is {measure.tolerance:.3g}"
+                f"after {rounds} rounds agents stand up to {distance}, and the tolerance is "
+                f"{measure.tolerance:.3g}{advice if is_open_ended else ''}"
             )
         return None
 
