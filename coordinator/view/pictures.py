@@ -42,11 +42,12 @@ def _animation(scene: Scene) -> bytes:
 
     # With one palette for all frames, each stores only what has changed.
     palette = frame(end).quantize(_COLOURS, Image.Quantize.FASTOCTREE)
-    figures = (end if at == last else draw(scene, at, end) for at in [*moments.tolist(), last])
+    # The loop opens on the result, for viewers that show only the first frame.
+    figures = (end if at == last else draw(scene, at, end) for at in [last, *moments.tolist()])
     frames = [frame(each).quantize(palette=palette, dither=Image.Dither.NONE) for each in figures]
     pauses = [_ROUND_MS if between > 1 and at % 1 == 0 else _FRAME_MS for at in moments]
     content = io.BytesIO()
     frames[0].save(
-        content, "GIF", save_all=True, append_images=frames[1:], duration=[*pauses, _END_MS], loop=0
+        content, "GIF", save_all=True, append_images=frames[1:], duration=[_END_MS, *pauses], loop=0
     )
     return content.getvalue()

@@ -69,11 +69,13 @@ def _last_heard(record: Record, roster: RosterRecord, nodes: list[str]) -> str:
     calls = record.calls
     for call in reversed(calls):
         attempt = call.by_roster.get(roster.digest)
-        moved = [fact for fact in attempt.moved if fact.node in nodes] if attempt else []
-        if moved:
-            t = max(fact.first + fact.rounds - 1 for fact in moved)
-            of_call = f" of call {call.number}" * (len(calls) > 1)
-            return (f" after round {t}" if t else " before round 1") + of_call
+        reached = {f.node: f.first + f.rounds - 1 for f in attempt.moved} if attempt else {}
+        if rounds := [reached[node] for node in nodes if node in reached]:
+            first, last = min(rounds), max(rounds)
+            when = f" after round {last}" if last else " before round 1"
+            if first < last:
+                when = f" between rounds {first} and {last + 1}"
+            return when + f" of call {call.number}" * (len(calls) > 1)
     return ""
 
 

@@ -184,6 +184,8 @@ def _by_reader(links: list[tuple[Ints, Ints]], indices: Ints) -> list[list[int]]
 
 
 def _heard(record: Record, attempt: Attempt, rounds: Ints) -> Heard:
+    if not attempt.rounds:  # the strategy may not even run on this roster
+        return Heard(np.ones(1), np.ones(1), [1], attempt.roster.size)
     counts = reach(record, attempt)
     rows: list[Any] = [counts.at(t) for t in rounds.tolist()]
     return Heard(

@@ -81,7 +81,7 @@ function showAgents() {
   }));
   const agents = [...seated, ...scene.waiting.map((name) => ({ name }))];
   byId("agents-card").hidden = !agents.length;
-  byId("panels").classList.toggle("crowded", agents.length > 27);
+  byId("panels").classList.toggle("crowded", agents.length > 12);
   fill("agents", agents, agentChip);
   const sentences = [];
   if (take) {

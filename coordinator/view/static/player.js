@@ -21,7 +21,7 @@ function drawRound(everything = true) {
   if (hasCurves()) for (const chart of [drawError, drawSent, drawHeard]) chart();
   drawWiring();
   markAgents();
-  const [round, last] = [take.rounds[step()], take.rounds.at(-1)].map(whole);
+  const [round, last] = [take.rounds[step()], Math.max(take.rounds.at(-1), take.planned ?? 0)].map(whole);
   Object.assign(byId("slider"), { max: lastStep(), value: step(), disabled: !lastStep() });
   byId("slider").setAttribute("aria-valuetext", `Round ${round}`);
   byId("round").style.minWidth = `${9 + 2 * last.length}ch`;

@@ -71,11 +71,12 @@ function drawWiring() {
   take.indices.forEach((index, row) => {
     const [cx, cy] = seatOf(index);
     const value = take.positions[view.across]?.[row][k] ?? null;
-    const paint = value === null ? { class: "blank" } : { fill: shade(shareOf(value)) };
+    const isLost = take.fates[row] === "lost" && (value === null || k === lastStep());
+    const paint = value === null || isLost ? { class: "blank" } : { fill: shade(shareOf(value)) };
     const dot = shape("circle", { cx, cy, r: radius, "data-index": index, ...paint });
     dot.append(shape("title", {}, `Agent ${agentLabel(row)}`));
     parts.push(dot);
-    if (take.fates[row] === "lost" && (value === null || k === lastStep())) {
+    if (isLost) {
       const arm = Math.max(4, 0.6 * radius);
       parts.push(shape("path", { class: "cross", d: `M${cx - arm} ${cy - arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}` }));
     }
