@@ -11,6 +11,7 @@ from ..network.wire import DATA_HEADER, DATA_HEADER_SIZE, BadFrameError, Frame
 from .call import Call, Outcome
 from .clock import Clock
 from .exchange import Exchange
+from .explanations import evicted
 from .post import Post
 from .roster import Roster
 from .seat import Seat
@@ -166,8 +167,10 @@ class Calls:
         if call is None or self.seat is None or offer.call != call.number:
             return
         earlier = [a for a in call.attempts if a.seat.roster.digest == offer.roster]
-        if not earlier or offer.sender.id not in self.seat.roster:
+        if offer.sender.id not in self.seat.roster:
             return
+        if not earlier:  # it finished while this node was out, and a roster then took it back
+            raise evicted(self._settings)
         values = call.values
         if offer.failure is None or len(offer.value) == values[0].nbytes:
             if len(offer.value) != values[0].nbytes:

@@ -50,6 +50,13 @@ def not_admitted(settings: AgentSettings, absent: Sequence[str]) -> SwarmError:
     )
 
 
+def evicted(settings: AgentSettings) -> SwarmError:
+    return SwarmError(
+        "the swarm went on without this agent, which it had not heard for "
+        f"{settings.silence:g} s: start it again, and raise --patience if that recurs"
+    )
+
+
 def no_quorum(
     settings: AgentSettings, history: History, seen: Sequence[str], missing: Sequence[str]
 ) -> SwarmError:

@@ -70,7 +70,12 @@ class Gathering:
         absent = [o for o in known.values() if o.id != m.me.id and o.id not in leader.followers]
         if self._waits_for([o.id for o in absent if o.id not in m.dead]):
             return None
-        members = [n for n in nodes if n.member.id in known or n.view is not None]
+        # A node may come from a roster unknown here, unless it is older than the established one.
+        members = [
+            n
+            for n in nodes
+            if n.member.id in known or (n.view and not history.evicted(n.member.id, n.view[0]))
+        ]
         newcomers = [n for n in nodes if n.member.id not in known and n.view is None]
         decision = decide(members, [] if m.settings.one_shot else newcomers)
         views = [roster.view for roster in history.rosters]

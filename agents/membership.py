@@ -25,7 +25,7 @@ from ..network.messages import (
 )
 from .calls import Calls
 from .clock import Clock
-from .explanations import mismatch, no_quorum, not_admitted, not_formed
+from .explanations import evicted, mismatch, no_quorum, not_admitted, not_formed
 from .follower import Follower
 from .history import History
 from .journal import Journal
@@ -209,10 +209,7 @@ class Membership:
         elif self.leaving:
             self.released = True
         elif refuse.reason == "evicted":
-            raise SwarmError(
-                "the swarm went on without this agent, which it had not heard for "
-                f"{self.clock.silence:g} s: start it again, and raise --patience if that recurs"
-            )
+            raise evicted(self.settings)
         elif refuse.reason == "link" and from_leader:
             raise SwarmError(
                 "the swarm went on without this agent, because its link with "

@@ -74,8 +74,10 @@ class Repair:
         call = next(known, None)
         if call is None:
             if ask.call > calls.completed:
-                self._post.send(ask.sender, Wait)
-            return None
+                return self._post.send(ask.sender, Wait)
+            # Only a node that the swarm once went on without can still be in so old a call.
+            nothing = {"roster": "0" * 16, "rounds": 0, "value": b"", "failure": None}
+            return self._post.send(ask.sender, Adopt, call=ask.call, **nothing) None
         for attempt in call.attempts:
             if attempt.seat.roster.digest == ask.roster and ask.round is not None:
                 frame = attempt.repeat(ask.round, ask.sender.address)

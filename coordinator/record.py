@@ -34,7 +34,7 @@ class Header(Model):
     """False while it is written, and for ever if the coordinator was killed."""
 
 
-@dataclass
+@dataclass(eq=False)
 class RosterRecord:
     digest: str
     origin: str

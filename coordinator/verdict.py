@@ -131,12 +131,10 @@ class Verdict:
             found += [prefix + problem for problem in self._problems_of(call, wiring, prefix)]
         if checked < len(calls) and not found:
             self._notes.append(
-                f"{len(calls) - checked} calls are recorded only in part, and not checked"
+                f"calls recorded only in part, and not checked: {len(calls) - checked}"
             )
         if calls and (absent := calls[-1].number - len(calls)) > 0:
-            self._notes.append(
-                f"{absent} calls are not in the record, which starts at call {calls[0].number}"
-            )
+            self._notes.append(f"calls that the record lacks: {absent} of {calls[-1].number}")
         if self.spec and not self.spec.can_build:
             self._notes.append(
                 f"steps and wiring were not checked: add --strategy {self.spec.name}"
@@ -144,6 +142,19 @@ class Verdict:
         if not record.header.complete:
             self._notes.append("the record was cut short")
         return list(dict.fromkeys(found))
+
+    @cached_property
+    def _latest_calls(self) -> dict[str, int]:
+        return {node: c.number for c in self.record.calls for node in (*c.inputs, *c.results)}
+
+    @property
+    def roster_sizes(self) -> list[int]:
+        """Up to the last call: programs that end a moment apart form rosters that mean nothing."""
+        calls, rosters = self.record.calls, self.record.rosters
+        if calls and calls[-1].attempts and all(f.status == 0 for f in self.record.exits.values()):
+            if not _silent(calls[-1]):
+                rosters = rosters[: rosters.index(calls[-1].attempts[-1].roster) + 1]
+        return [roster.size for roster in rosters]
 
     def _may_skip(self, call: CallRecord) -> bool:
         """Calls from before the coordinator came or after it went, or that nobody stayed for."""
@@ -156,6 +167,11 @@ class Verdict:
             return call.number < self.last.attempt.call.number or all(
                 fact is not None and fact.status == 0 for fact in exits
             )
+        # Calls come in order, so a node with a later call finished this one: its word was lost.
+        if any(
+            self._latest_calls[node] > call.number for node in call.inputs.keys() - call.results
+        ):
+            return True
         attempt = call.decisive
         has_failed = any(fact.failure for fact in call.results.values())
         return not has_failed and attempt is not None and self.measure(attempt).target is None
@@ -222,7 +238,7 @@ class Verdict:
     def notes(self) -> list[str]:
         """What a reader should know, whether or not consensus is confirmed."""
         _ = self.problems
-        sizes = [str(roster.size) for roster in self.record.rosters]
+        sizes = [str(size) for size in self.roster_sizes]
         changes = [f"the roster changed: {' → '.join(sizes[-12:])} agents"] * (len(sizes) > 1)
         return changes + self._notes[:_MOST_PROBLEMS]
 
@@ -260,7 +276,7 @@ class Verdict:
             "tolerance": last and last.relative_tolerance,
             "engine": header.engine,
             "roster": last and last.attempt.roster.digest,
-            "rosters": [roster.size for roster in self.record.rosters],
+            "rosters": self.roster_sizes,
             "calls": len(self.record.calls),
             "rounds_spent": sum(a.rounds for a in last.attempt.call.attempts) if last else 0,
             "breach": breach and breach.model_dump(),
