@@ -31,6 +31,8 @@ class Canvass:
         self._courting: tuple[Claim, float] | None = None
         self._began = membership.clock.now
         self._beaconed_at: float | None = None
+        self._best: tuple[Claim, float] | None = None
+        self._seeded_at = self._began
 
     def seek_members(self, suspects: Container[str]) -> None:
         """Plan a walk over the roster: the likely leaders, then the rest in an order of our own."""
@@ -42,12 +44,38 @@ class Canvass:
         self._walk, self._turn = [*others[:_LIKELY_LEADERS], *rest], 0
 
     @property
+    def _is_new_in_a_crowd(self) -> bool:
+        """A long list of seeds means many processes that start at once, as containers do.
+
+        They answer slowly, and each one greeted takes room in a neighbour table that all may share.
+        So a newcomer listens first, and then waits for the best claim instead of trying others.
+        """
+        m = self._m
+        return m.search.is_crowded and m.is_fresh and self._age < 2 * m.clock.silence
+
+    @property
+    def _age(self) -> float:
+        return self._m.clock.since(self._began)
+
+    def _favourite(self) -> Claim | None:
+        clock = self._m.clock
+        if self._best and self._is_new_in_a_crowd and clock.since(self._best[1]) < clock.silence:
+            return self._best[0]
+        return None
+
+    @property
     def is_courting(self) -> bool:
         clock = self._m.clock
-        return self._courting is not None and clock.since(self._courting[1]) < clock.beat
+        is_recent = self._courting is not None and clock.since(self._courting[1]) < clock.beat
+        return is_recent or self._favourite() is not None
 
     def court(self, other: Claim) -> None:
         """Greet a better claim, unless a still better one is about to answer."""
+        if self._is_new_in_a_crowd:
+            favourite = self._favourite()
+            if favourite is None or not outranks(favourite, other):
+                self._best = other, self._m.clock.now
+            return
         if self._courting is None or not self.is_courting or outranks(other, self._courting[0]):
             self._courting = other, self._m.clock.now
             self._m.search.greet(other)
@@ -61,13 +89,15 @@ class Canvass:
 
     def look_around(self, group: Container[str], size: int, *, gathering: bool) -> None:
         m, clock = self._m, self._m.clock
-        is_new = clock.since(self._began) < clock.tick / 2
-        if gathering and clock.since(self._began) < clock.silence:
+        is_new = self._age < clock.tick / 2
+        if gathering and self._age < clock.silence:
             for lead in self._leads:
                 if lead.id not in group:
                     m.search.greet(lead)
             if self._leads and is_new:
                 return
+        if self._is_new_in_a_crowd:
+            return self._look_around_a_crowd(size)
         if m.claim().rank == FRESH:
             self.beacon(clock.tick / 2)
             # With many seeds, a beacon's answer makes fewer connections than a seed's.
@@ -84,3 +114,14 @@ class Canvass:
             for _ in range(min(2 * size, len(absent))):
                 m.search.greet(absent[self._turn % len(absent)])
                 self._turn += 1
+
+    def _look_around_a_crowd(self, size: int) -> None:
+        m, clock = self._m, self._m.clock
+        self.beacon(clock.tick / 2)
+        if favourite := self._favourite():
+            if clock.due(self._began, clock.beat):
+                m.search.greet(favourite)
+        elif clock.due(self._seeded_at, 2 * clock.beat):
+            m.search.greet_seeds(2 * size - 1, leading=True)
+            if size == 1:
+                self._seeded_at = clock.now

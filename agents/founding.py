@@ -33,10 +33,11 @@ def founders(
         enough = present >= (settings.min_agents or 1) and not (alone and in_doubt)
         return nodes if enough and still >= settle else None
     if present >= wanted:
-        if settings.one_shot:
-            return exactly(nodes, wanted)
-        # There may be a swarm to join, whatever this process could do alone.
-        return None if alone and still < _LISTEN_FIRST else nodes
+        # Whatever this process could do alone, there may be a swarm to join or a coordinator.
+        may_be_found = settings.multicast or settings.peers or not settings.one_shot
+        if alone and may_be_found and still < _LISTEN_FIRST:
+            return None
+        return exactly(nodes, wanted) if settings.one_shot else nodes
     quorum = settings.min_agents or wanted // 2 + 1
     if present + lost >= wanted and present >= quorum and still >= seat_held_for(settings):
         return nodes

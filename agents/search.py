@@ -69,7 +69,7 @@ class Search:
         self._unanswered.pop(via, None)
         self._found.pop(via, None)
         self.notes.pop(via, None)
-        if settled and via in self.seeds:
+        if settled and (via in self.seeds or len(self._settled) < _MOST_REMEMBERED):
             self._settled.add(via)
 
     def probed(self, address: str, answer: Answer, *, forming: bool) -> None:
@@ -84,11 +84,19 @@ class Search:
                 if is_news and address in self.notes:
                     self._told.add(address)
 
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.seeds) > _FEW_SEEDS
+
+    def _open_seeds(self) -> list[str]:
+        own = self._post.me.address
+        return [seed for seed in self.seeds if seed not in self._settled and seed != own]
+
     def greet_seeds(self, count: int, *, leading: bool) -> None:
         """Greet the next few. A long list, as DNS gives, is for leaders alone to walk."""
-        if not leading and len(self.seeds) > _FEW_SEEDS:
+        if not leading and self.is_crowded:
             return
-        waiting = [seed for seed in self.seeds if seed not in self._settled]
+        waiting = self._open_seeds()
         for _ in range(min(count, len(waiting))):
             self.greet(waiting[self._turn % len(waiting)])
             self._turn += 1
@@ -99,4 +107,5 @@ class Search:
     @property
     def in_doubt(self) -> bool:
         """Whether there are signs of others that this node has not reached."""
-        return bool(self.notes or self._unanswered or self.troubles)
+        is_untried = any(seed not in self._greeted for seed in self._open_seeds())
+        return bool(self.notes or self._unanswered or self.troubles or is_untried)

@@ -38,6 +38,12 @@ def test_the_coordinator_can_be_the_one_peer(lan):
     confirms(coordinator, agents)
 
 
+def test_a_waiting_coordinator_sees_a_swarm_that_is_all_in_one_process(lan):
+    watcher, host = lan.hosts(2)
+    coordinator = watcher.coordinator("--timeout", 30)
+    confirms(coordinator, [host.agent("--agents", 1).ends()])
+
+
 def test_port_pins_the_beacons_too(lan):
     hosts = lan.hosts(2)
     for host in hosts:
@@ -122,18 +128,31 @@ def test_several_agents_on_each_host_all_hear_the_beacons(lan):
     agree([host.agent("--agents", 5, name=f"a{n}") for n, host in enumerate([*hosts * 3][:5])])
 
 
-def test_a_name_that_lists_only_some_hosts_completes_the_roster(lab, lan):
-    """Each host is told of two others, and of one that is not there."""
+@pytest.mark.parametrize("absent", [1, 9])
+def test_a_name_that_lists_only_some_hosts_completes_the_roster(lab, lan, absent):
+    """Each host is told of two hosts, and of some that are not there. A long list is a crowd."""
     hosts, agents = lan.hosts(5), []
     lan.drop(MULTICAST)
     for host, listed in zip(hosts, [(0, 1), (0, 1), (1, 3), (3, 4), (3, 4)], strict=True):
-        addresses = [*(hosts[n].address for n in listed), "10.77.1.200"]
+        addresses = [hosts[n].address for n in listed] + [
+            f"10.77.1.{200 + n}" for n in range(absent)
+        ]
         (lab.folder / host.name).write_text("".join(f"{a} agent\n" for a in addresses))
         script = f'mount --bind {host.name} /etc/hosts && exec "$@"'
         program = "unshare", "--mount", "sh", "-c", script, "-", sys.executable, "-Pm", "deadbeat"
-        options = "--agents", 5, "--port", 7000, "--peer", "agent:7000"
+        options = "--agents", 5, "--patience", 4, "--port", 7000, "--peer", "agent:7000"
         agents.append(host.agent(*options, program=program))
     agree(agents)
+
+
+def test_expect_does_not_hurry_while_a_known_host_is_yet_to_answer(lan):
+    *hosts, slow = lan.hosts(3)
+    options = "--expect", 2, "--settle", 60, "--port", 7000, "--peer", f"{slow.address}:7000"
+    agents = [host.agent(*options) for host in hosts]
+    agents[0].says("agents so far: 2")
+    assert agents[0].finish(seconds=4) is None
+    slow.agent(*options)
+    agents[0].says("agents so far: 3")
 
 
 def test_two_swarms_on_one_lan_stay_apart(lan):
