@@ -1,0 +1,70 @@
+# A coordinator and identical agents, which find each other and number themselves.
+#
+#   docker-compose up                     27 agents
+#   AGENTS=81 docker-compose up           81, which start as soon as all are there
+#   docker-compose up --scale agent=10    any number, which start once no more arrive
+#
+# The record is left in ./records. See docs/running.md.
+
+x-container: &container
+  image: ${DEADBEAT_IMAGE:-deadbeat:local}
+  entrypoint: [python, /opt/deadbeat/start.py]
+  init: true # so that SIGTERM counts even while Python is starting
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-network: &network
+  DEADBEAT_KEY_FILE: /key/swarm.key
+  DEADBEAT_PORT: 7000
+  DEADBEAT_PEER: agent:7000 # for engines whose networks drop multicast
+  DEADBEAT_TIMEOUT: ${DEADBEAT_TIMEOUT:-300}
+
+services:
+  coordinator:
+    <<: *container
+    build: .
+    pull_policy: build
+    command: [coordinator]
+    # Root only until start.py has become the owner of this file, to whom the record then belongs.
+    user: "0:0"
+    cap_add: [CHOWN, KILL, SETGID, SETUID] # KILL lets init pass signals to that user
+    environment:
+      <<: *network
+      RUN_AS_OWNER_OF: /docker-compose.yml
+    volumes:
+      - key:/key
+      - ./records:/records
+      - ./docker-compose.yml:/docker-compose.yml:ro
+
+  agent:
+    <<: *container
+    pull_policy: never
+    command: [agent]
+    depends_on: [coordinator]
+    deploy:
+      replicas: ${AGENTS:-27}
+    environment:
+      <<: *network
+      DEADBEAT_AGENTS: ${AGENTS:-}
+      # A container is not told of --scale, and the last may start half a minute after the first.
+      LIKELY_AGENTS: 27
+      DEADBEAT_SETTLE: ${DEADBEAT_SETTLE:-35}
+      WAIT_FOR: coordinator
+      # These are passed on if they are set.
+      DEADBEAT_DEGREE:
+      DEADBEAT_DIM:
+      DEADBEAT_MAX_MESSAGES:
+      DEADBEAT_MAX_ROUNDS:
+      DEADBEAT_PACE:
+      DEADBEAT_PATIENCE:
+      DEADBEAT_STRATEGY:
+    volumes:
+      - key:/key
+
+volumes:
+  # In memory: the first container makes a key, and it is gone when the last one stops.
+  key:
+    driver_opts:
+      type: tmpfs
+      device: tmpfs
+      o: size=1m,uid=10001,gid=10001,mode=0770
