@@ -77,7 +77,7 @@ class Repair:
                 return self._post.send(ask.sender, Wait)
             # Only a node that the swarm once went on without can still be in so old a call.
             nothing = {"roster": "0" * 16, "rounds": 0, "value": b"", "failure": None}
-            return self._post.send(ask.sender, Adopt, call=ask.call, **nothing) None
+            return self._post.send(ask.sender, Adopt, call=ask.call, **nothing)
         for attempt in call.attempts:
             if attempt.seat.roster.digest == ask.roster and ask.round is not None:
                 frame = attempt.repeat(ask.round, ask.sender.address)
