@@ -92,14 +92,18 @@ class Search:
         own = self._post.me.address
         return [seed for seed in self.seeds if seed not in self._settled and seed != own]
 
-    def greet_seeds(self, count: int, *, leading: bool) -> None:
-        """Greet the next few. A long list, as DNS gives, is for leaders alone to walk."""
-        if not leading and self.is_crowded:
-            return
+    def next_seeds(self, count: int) -> list[str]:
+        """The next few in a walk that goes round and round."""
         waiting = self._open_seeds()
-        for _ in range(min(count, len(waiting))):
-            self.greet(waiting[self._turn % len(waiting)])
-            self._turn += 1
+        turns = range(self._turn, self._turn + min(count, len(waiting)))
+        self._turn = turns.stop
+        return [waiting[turn % len(waiting)] for turn in turns]
+
+    def greet_seeds(self, count: int, *, leading: bool) -> None:
+        """A long list, as DNS gives, is for leaders alone to walk. Followers pass theirs on."""
+        if leading or not self.is_crowded:
+            for seed in self.next_seeds(count):
+                self.greet(seed)
 
     def start_over(self) -> None:
         self._settled.clear()
