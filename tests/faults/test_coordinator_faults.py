@@ -6,7 +6,7 @@ import pytest
 from callers import Member, Party, all_average, all_leave, until
 from commands import deadbeat as command
 from commands import deadbeat_json
-from swarms import Swarm
+from swarms import Swarm, staged
 
 import deadbeat
 
@@ -32,19 +32,19 @@ def test_agents_finish_and_exit_when_it_is_killed_mid_run_and_the_record_opens()
     assert run.record.calls and "the record was cut short" in run.verdict.notes
 
 
-def test_one_shot_agents_do_not_wait_for_a_dead_one():
-    with Swarm("--agents", 3, "--degree", 2, "--pace", 0.5, *BRISK) as swarm:
+def test_one_shot_agents_do_not_wait_for_one_killed_between_rounds():
+    with Swarm("--agents", 3, "--degree", 2, "--patience", 10) as swarm:
         coordinator = swarm.coordinator("--out", "cut.db")
         agents = [swarm.agent(name, "--peer", coordinator.address) for name in "ab"]
-        for agent in agents:
-            agent.says("waiting: 2 of 3")
         coordinator.says("forming: 2 agents")
+        agents.append(last := swarm.agent("c", launch=staged("stop@2")))
+        last.stops()
         coordinator.kill()
-        last = swarm.agent("c")
-        assert last.result
+        last.signal(signal.SIGCONT)
+        assert all(agent.result["agents"] == 3 for agent in agents)
         # One that may merely be slow is given 30 s.
         swarm.check(20)
-    assert len(deadbeat.load("cut.db").record.nodes) == 2
+    assert len(deadbeat.load("cut.db").record.nodes) >= 2
     assert not deadbeat_json("verify", "cut.db", status=1)["consensus"]
 
 

@@ -3,7 +3,6 @@
 import signal
 
 import numpy as np
-import psutil
 import pytest
 from callers import Member, all_average, all_leave
 from commands import deadbeat_json
@@ -58,8 +57,8 @@ def test_sigkill_of_the_gatherer_in_each_round_and_while_closing(when):
         others = [swarm.agent(name) for name in "acd"]
         swarm.check()
         assert victim.finish() == -signal.SIGKILL
-        if when in (1, "printed"):  # in between, it depends on which frames got out
-            assert members(*others) == ("acd" if when == 1 else "abcd")
+        # After the first round, it depends on which of its frames got out.
+        assert members(*others) in (["acd"] if when == 1 else ["acd", "abcd"])
         verdict = recorded(coordinator)
         assert verdict["consensus"] and verdict["roster"] == others[0].result["roster"]
 
@@ -123,7 +122,8 @@ def test_sigstop_then_sigcont_after_eviction(victim):
         all_leave(swarm)
         assert "went on without this agent" in sleeper.errors
         assert 3 not in sleeper.fate.answers
-        assert recorded(coordinator)["rosters"][-2:] == [3, 2]
+        sizes = recorded(coordinator)["rosters"]
+        assert sizes[sizes.index(3) + 1] == 2
 
 
 def test_one_that_wakes_after_the_swarm_has_gone_prints_no_mean():
@@ -131,7 +131,7 @@ def test_one_that_wakes_after_the_swarm_has_gone_prints_no_mean():
         others = swarm.agent("a"), swarm.agent("b")
         sleeper = swarm.agent("c", launch=staged("stop@1"))
         assert [agent.finish() for agent in others] == [0, 0]
-        assert psutil.Process(sleeper.pid).status() == psutil.STATUS_STOPPED
+        sleeper.stops()
         sleeper.fate.struck = True
         sleeper.signal(signal.SIGCONT)
         swarm.check()

@@ -68,7 +68,7 @@ def test_one_too_many_is_told_so_and_disturbs_nothing():
         a = swarm.agent("a")
         a.says("waiting: 1 of 2")
         b = swarm.agent("b", launch=staged("stop@1"))
-        b.says("stopping")
+        b.stops()
         extra = swarm.agent("c", late=True)
         extra.says("already formed without this agent")
         extra.kill()

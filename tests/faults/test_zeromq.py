@@ -56,16 +56,23 @@ async def test_each_position_is_applied_once_when_a_link_is_reset_mid_round():
 
 
 async def test_the_last_message_of_a_two_way_burst_needs_no_timer():
-    """A lost edge would leave a frame unread until the next tick, which is 50 s away."""
-    async with Party(2, patience=1000, timeout=3000) as party, asyncio.timeout(40):
-        for burst in 1, 2, 65, 200, 3, 1:
-            calls = [agent.sum(call) for agent in party for call in range(burst)]
-            assert await asyncio.gather(*calls) == [2 * call for call in range(burst)] * 2
-        with pusher(party["a0"].address) as socket:
-            for _ in range(500):
-                socket.send(b"")
-            await party.average()
-            await until(lambda: party["a0"].dropped == {"truncated": 500})
+    """A lost edge would leave a frame unread: the next tick is 50 s away, and no beacon comes."""
+    with Swarm() as swarm:
+        party, port = Party(2, patience=1000, timeout=3000, multicast=False), swarm.port()
+        async with asyncio.timeout(40):
+            a, _ = await asyncio.gather(
+                party.join("a", port=port), party.join("b", peers=f"127.0.0.1:{port}")
+            )
+            for burst in 1, 2, 65, 200, 3, 1:
+                calls = [agent.sum(call) for agent in party for call in range(burst)]
+                assert await asyncio.gather(*calls) == [2 * call for call in range(burst)] * 2
+            for _ in range(4):
+                with pusher(a.address) as socket:
+                    socket.linger = 60_000  # all are there before the loop looks, behind one edge
+                    for _ in range(250):
+                        socket.send(b"")
+            await until(lambda: a.dropped == {"truncated": 1000})
+            await party.__aexit__(None)
 
 
 async def test_timers_and_tasks_run_between_small_helpings_of_a_full_inbox():

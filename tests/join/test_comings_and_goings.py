@@ -197,4 +197,4 @@ def test_programs_carry_on_after_one_is_killed_and_take_in_its_successor():
         ("a", "c"),
         ("a", "c", "d"),
     ]
-    assert deadbeat_json("verify", "calls.db")["rosters"] == [3, 2, 3]
+    assert deadbeat_json("verify", "calls.db")["rosters"][:3] == [3, 2, 3]

@@ -1,7 +1,6 @@
 """An agent lives inside someone else's program, which computes, cancels, forks and is stopped."""
 
 import asyncio
-import contextlib
 import gc
 import signal
 import subprocess
@@ -53,25 +52,21 @@ def test_no_agent_is_evicted_while_its_caller_computes():
     assert np.allclose(means, [1.5, 3], rtol=0, atol=1e-12)
 
 
-@pytest.mark.parametrize("kind", ["blocking", "asyncio"])
-def test_the_slowest_agent_never_waits_and_is_still_heard(kind):
-    """Its inputs are always in before it calls, so each call finishes at once."""
-    swarm, calls = swarm_name(), 150
-    options = {"agents": 2, "patience": 1.5, "timeout": 60}
+def test_an_agent_whose_calls_never_wait_still_hears_a_newcomer():
+    swarm = swarm_name()
 
-    async def program(pause):
-        async with contextlib.AsyncExitStack() as stack:
-            if kind == "asyncio":
-                agent = await stack.enter_async_context(deadbeat.join(swarm, **options))
-            else:
-                agent = stack.enter_context(deadbeat.join_blocking(swarm, **options))
-            for _ in range(calls):
-                compute(pause)
-                result = agent.reduce(pause)
-                result = await result if kind == "asyncio" else result
-            return result.call, result.agents
+    def newcomer():
+        with deadbeat.join_blocking(swarm, agents=2, patience=10, timeout=20) as agent:
+            return agent.sum(2)
 
-    assert in_threads(lambda pause: asyncio.run(program(pause)), 0, 0.02) == [(calls, 2)] * 2
+    with (
+        ThreadPoolExecutor(1) as pool,
+        deadbeat.join_blocking(swarm, agents=1, patience=10) as agent,
+    ):
+        joining = pool.submit(newcomer)
+        while (total := agent.sum(1)) == 1 and not joining.done():
+            compute(0.001)
+        assert total == joining.result() == 3
 
 
 async def test_calls_that_never_wait_let_other_tasks_run():

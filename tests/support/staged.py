@@ -42,7 +42,6 @@ def stage(fault, when):
         def stop(exchange):
             if exchange.t in due:
                 due.clear()
-                print("stopping", file=sys.stderr, flush=True)
                 os.kill(os.getpid(), signal.SIGSTOP)
 
         before(Exchange, "_open", stop)

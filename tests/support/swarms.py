@@ -8,6 +8,7 @@ Nothing here sleeps: a test waits for a line of output, or for a process to end.
 """
 
 import json
+import os
 import random
 import secrets
 import signal
@@ -93,6 +94,11 @@ class Process:
             self._news.wait_for(lambda: not self._open_pipes, 10)
         assert "Traceback" not in self.errors, self
         return status
+
+    def stops(self):
+        """Wait until a SIGSTOP has taken hold."""
+        event = os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+        assert event.si_code == os.CLD_STOPPED, self
 
     def json(self):
         return [json.loads(line) for line in self.out]
