@@ -99,7 +99,7 @@ class _Placements:
             if one.is_lost and one not in self._lost:
                 self._lost.add(one)
                 self._audience.note(
-                    f"lost the Dask worker {one.worker}, which had {one.agents} of the agents"
+                    f"lost touch with the Dask worker {one.worker}, which had {one.agents} of the agents"
                 )
         return all(one in self._lost or not (one.is_alive() or one.error) for one in self._all)
 
@@ -142,7 +142,7 @@ def run_cluster(experiment: Experiment, sinks: Sequence[Sink], audience: Audienc
             _Placement(client, worker, host, job, key, seed)
             for worker, host, job in zip(workers, hosts, jobs, strict=True)
         ]
-        audience.note(f"placing {len(broods)} processes on {len(workers)} Dask workers")
+        audience.progress("placing the agents on the Dask workers")
         running = _Placements(placements, audience, settings.timeout)
         stack.callback(running.close)
         observer.watch(sinks, running.are_over, audience.progress)

@@ -1,6 +1,7 @@
 """Reaching a Dask cluster, and checking that its workers can run agents."""
 
 import contextlib
+import logging
 from collections.abc import Generator
 from importlib import import_module
 from importlib.metadata import version
@@ -45,8 +46,16 @@ def connected(cluster: Any, timeout: float) -> Generator[Any]:
         raise SwarmError(
             f"no Dask scheduler answers at {address}: give the address that `dask scheduler` prints"
         ) from None
-    with contextlib.closing(client):
+    try:
         yield client
+    finally:
+        # Closing a client whose scheduler has died logs the traceback of its try to reconnect.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            client.close()
+        finally:
+            log.disabled = was_disabled
 
 
 def ready_workers(client: Any, timeout: float, audience: Audience) -> dict[str, int]:

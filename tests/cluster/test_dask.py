@@ -92,7 +92,7 @@ def test_the_majority_recovers_when_a_worker_dies(cluster):
     assert (verdict["consensus"], verdict["rosters"]) == (True, [9, 5])
     starts = np.random.default_rng(1).uniform(-50, 50, 9)
     assert verdict["mean"] == pytest.approx([starts[:5].mean()], rel=1e-12)
-    assert f"lost the Dask worker tcp://{cluster.hosts[1].address}" in run.errors
+    assert f"lost touch with the Dask worker tcp://{cluster.hosts[1].address}" in run.errors
     assert not cluster.agent_pids()
 
 
@@ -121,6 +121,13 @@ def test_no_agent_outlives_its_client_and_the_cluster_serves_the_next(cluster):
     )
     done = cluster.client.start(sys.executable, "-c", script).ends()
     assert done.result == [True, [49.5, 1], 7]
+
+
+def test_no_agent_outlives_the_scheduler(cluster):
+    run = cluster.start_slowly("--pace", 60)
+    cluster.scheduler.popen.kill()
+    assert "lost touch with the Dask worker" in run.ends(3).errors
+    cluster.empties()
 
 
 def test_a_firewall_between_client_and_workers_is_named(lan, cluster):
