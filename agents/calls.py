@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError, SwarmError
-from ..network.messages import Adopt, Contact
+from ..network.messages import Adopt, Contact, Refuse
 from ..network.wire import DATA_HEADER, DATA_HEADER_SIZE, BadFrameError, Frame
 from .call import Call, Outcome
 from .clock import Clock
@@ -166,18 +166,25 @@ class Calls:
         call = self.current
         if call is None or self.seat is None or offer.call != call.number:
             return
-        earlier = [a for a in call.attempts if a.seat.roster.digest == offer.roster]
         if offer.sender.id not in self.seat.roster:
             return
-        if not earlier:  # it finished while this node was out, and a roster then took it back
+        rosters = [attempt.seat.roster for attempt in call.attempts]
+        digests = [roster.digest for roster in rosters]
+        if offer.roster not in digests:
+            # It finished while this node was out, and a roster then took this node back.
             raise evicted(self._settings)
+        at = digests.index(offer.roster)
+        if any(offer.sender.id not in roster for roster in rosters[at:]):
+            # The sender was out for a time, in which others may have finished differently.
+            return self._post.send(offer.sender, Refuse, reason="evicted")
+        earlier = call.attempts[at]
         values = call.values
         if offer.failure is None or len(offer.value) == values[0].nbytes:
             if len(offer.value) != values[0].nbytes:
                 raise BadFrameError("wrong length")
             values = np.tile(np.frombuffer(offer.value, values.dtype), (len(values), 1))
-        assured = earlier[-1].horizon.assured and offer.failure is None
-        self._finish(Outcome(earlier[-1].seat, values, offer.rounds, offer.failure, assured, True))
+        assured = earlier.horizon.assured and offer.failure is None
+        self._finish(Outcome(earlier.seat, values, offer.rounds, offer.failure, assured, True))
         self._next()
 
     def _finish(self, outcome: Outcome) -> None:

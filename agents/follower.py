@@ -36,7 +36,7 @@ class Follower:
             busy=m.calls.current is not None,
             leaving=m.leaving,
             blames=m.repair.blames(),
-            leads=tuple(self._leads),
+            leads=tuple(sorted(self._leads)),
             departed=tuple(sorted(m.history.departed)),
             lost=m.lost,
             watchers=m.journal.watchers(),
@@ -142,6 +142,8 @@ class Follower:
             self.report("heartbeat")
             if m.is_fresh:
                 m.search.greet_seeds(1, leading=False)
+                if m.search.is_crowded and clock.since(self._began) > clock.silence / 2:
+                    self._leads.update(m.search.next_seeds(3))
         return None
 
     def attendance(self) -> tuple[int, tuple[str, ...], tuple[str, ...]]:

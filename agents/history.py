@@ -51,6 +51,11 @@ class History:
             self.established = view
             self.departed = {node for node in self.departed if self.knows(node)}
 
+    def finished_under(self, digest: str) -> None:
+        """A call that heard from every member proves that every member accepted its roster."""
+        if self.established is None or self.established[1] != digest:
+            self.establish(next((r.view for r in self.rosters if r.digest == digest), None))
+
     def note_departed(self, nodes: Iterable[str]) -> None:
         self.departed.update(node for node in nodes if self.knows(node))
 

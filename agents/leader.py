@@ -73,6 +73,12 @@ class Leader:
         size = 1 + len(self.followers)
         self.canvass.look_around(self.followers, size, gathering=self.gathering is not None)
 
+    def greet_strangers(self, addresses: tuple[str, ...]) -> None:
+        if addresses and self.m.is_fresh:
+            known = {self.m.me.address, *(f.member.address for f in self.followers.values())}
+            for address in sorted(set(addresses) - known):
+                self.m.search.greet(address)
+
     def on_beacon(self, other: Claim) -> None:
         if other.id == self.m.me.id or other.id in self.followers:
             return
@@ -113,8 +119,7 @@ class Leader:
         m.history.establish(report.established)
         m.history.note_departed(report.departed)
         m.learn_lost(report.lost)
-        for lead in report.leads if m.is_fresh else ():
-            m.search.greet(lead)
+        self.greet_strangers(report.leads)
         if report.leaving and not m.history.knows(node):
             m.post.send(report.sender, Release)
             return self._remove(node)

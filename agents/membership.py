@@ -228,10 +228,8 @@ class Membership:
         self.search.answered(
             watch.via, settled=bool(watch.leads) and not isinstance(self.role, Leader)
         )
-        if self.is_fresh and isinstance(self.role, Leader):
-            for lead in watch.leads:
-                if all(f.member.address != lead for f in self.role.followers.values()):
-                    self.search.greet(lead)
+        if isinstance(self.role, Leader):
+            self.role.greet_strangers(watch.leads)
 
     def learn_lost(self, lost: dict[str, int]) -> None:
         if self.is_fresh:

@@ -227,6 +227,8 @@ class Node:
 
     def _ended(self, call: Call) -> None:
         self.finished.append(call)
+        if call.outcome and call.outcome.assured:
+            self.membership.history.finished_under(call.outcome.seat.roster.digest)
         if self.settings.one_shot:
             self._begin_leaving()
         else:

@@ -94,7 +94,8 @@ def _agreed(call: int, answers: dict[str, Answer], fates: dict[str, Fate]) -> li
 
 def _quorate(fates: Sequence[Fate]) -> list[str]:
     """Every roster that gave a result descends from the founders by majorities."""
-    leavers = {fate.name for fate in fates if fate.leaves_early}
+    last = max((call for fate in fates for call in fate.answers), default=0)
+    leavers = {f.name for f in fates if f.leaves_early or (f.status == 0 and last not in f.inputs)}
     finishing = {answer.members for fate in fates for answer in fate.answers.values()}
     waiting = [set(r) for r in finishing.union(*(fate.rosters for fate in fates))]
     lawful = [{fate.name for fate in fates if not fate.joins_late}]

@@ -148,7 +148,8 @@ class _Schedule:
                     fate.answers[call.number] = Answer(roster.digest, roster.names, index, value)
 
     def judge(self) -> list[str]:
-        seated = {name for fate in self.fates for roster in fate.rosters for name in roster}
+        sound = [fate for fate in self.fates if not fate.struck]
+        seated = {name for fate in sound for roster in fate.rosters for name in roster}
         unseen = any(fate.struck and fate.name not in seated for fate in self.fates)
         broken = broken_promises(self.fates, may_not_form=unseen)
         if self.record and not broken and all(fate.status == 0 for fate in self.fates):
