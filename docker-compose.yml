@@ -49,6 +49,7 @@ services:
       # A container is not told of --scale, and the last may start half a minute after the first.
       LIKELY_AGENTS: 27
       DEADBEAT_SETTLE: ${DEADBEAT_SETTLE:-35}
+      DEADBEAT_PATIENCE: ${DEADBEAT_PATIENCE:-20} # those that are starting starve the rest
       WAIT_FOR: coordinator
       # These are passed on if they are set.
       DEADBEAT_DEGREE:
@@ -56,7 +57,6 @@ services:
       DEADBEAT_MAX_MESSAGES:
       DEADBEAT_MAX_ROUNDS:
       DEADBEAT_PACE:
-      DEADBEAT_PATIENCE:
       DEADBEAT_STRATEGY:
     volumes:
       - key:/key

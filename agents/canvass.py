@@ -90,7 +90,10 @@ class Canvass:
     def look_around(self, group: Container[str], size: int, *, gathering: bool) -> None:
         m, clock = self._m, self._m.clock
         is_new = self._age < clock.tick / 2
-        if gathering and self._age < clock.silence:
+        # A crowd that gives up a slow leader would otherwise greet all of its deputies at once.
+        holds_back = len(self._leads) > 1 and self._is_new_in_a_crowd
+        holds_back &= self._age < 2 * clock.beat or self.is_courting
+        if gathering and self._age < clock.silence and not holds_back:
             for lead in self._leads:
                 if lead.id not in group:
                     m.search.greet(lead)

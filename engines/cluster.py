@@ -99,7 +99,7 @@ class _Placements:
             if one.is_lost and one not in self._lost:
                 self._lost.add(one)
                 self._audience.note(
-                    f"lost touch with the Dask worker {one.worker}, which had {one.agents} of the agents"
+                    f"lost touch with the Dask worker {one.worker}, and its {one.agents} agents"
                 )
         return all(one in self._lost or not (one.is_alive() or one.error) for one in self._all)
 
