@@ -56,6 +56,20 @@ async def test_a_call_that_waits_for_a_leaver_finishes_without_it():
         assert names(await waiting) == "a1 a2"
 
 
+async def test_the_lead_may_pass_to_one_that_has_just_begun_to_leave():
+    async with Party(3, timeout=30) as party:
+        await party.average()
+        nodes = {name: party[name]._driver.node for name in party.agents}
+        leader, heir, last = sorted(nodes, key=lambda name: nodes[name].me.id)
+        role = nodes[heir].membership.role
+        take_over = role.on_install
+        role.on_install = lambda install: (nodes[heir].leave(), take_over(install))
+        await party.leave(leader)
+        async with asyncio.timeout(20):
+            assert names([await party.call(last)]) == last
+        await party.leave(heir)
+
+
 async def test_one_that_arrives_mid_call_is_taken_in_at_the_next():
     async with Party(3) as party:
         early = asyncio.gather(party.call("a0"), party.call("a1"))
