@@ -172,7 +172,7 @@ class Calls:
         digests = [roster.digest for roster in rosters]
         if offer.roster not in digests:
             # It finished while this node was out, and a roster then took this node back.
-            raise evicted(self._settings)
+            raise evicted(self._clock.silence)
         at = digests.index(offer.roster)
         if any(offer.sender.id not in roster for roster in rosters[at:]):
             # The sender was out for a time, in which others may have finished differently.

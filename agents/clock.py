@@ -1,6 +1,7 @@
 """A node's own time, which stands still while the node is paused."""
 
 _TICKS_PER_SILENCE = 20
+_NODES_PER_SECOND = 10
 
 
 class Clock:
@@ -10,13 +11,23 @@ class Clock:
     than a few ticks counts as a few ticks.
     """
 
-    def __init__(self, start: float, silence: float) -> None:
+    def __init__(self, start: float, silence: float, longest_silence: float) -> None:
         self.now = 0.0
         self.outside = start
+        self._longest_silence = longest_silence
+        self._pace(silence)
+
+    def _pace(self, silence: float) -> None:
         self.silence = silence
         self.tick = silence / _TICKS_PER_SILENCE
         self.beat = 2 * self.tick
         self._longest_gap = 3 * self.tick
+
+    def allow_for(self, nodes: int) -> None:
+        """Slow down in a large swarm, so that its leader hears at most about 100 beats a second."""
+        silence = min(nodes / _NODES_PER_SECOND, self._longest_silence)
+        if silence > self.silence:
+            self._pace(silence)
 
     def set(self, outside: float, /) -> None:
         gap = outside - self.outside

@@ -50,10 +50,10 @@ def not_admitted(settings: AgentSettings, absent: Sequence[str]) -> SwarmError:
     )
 
 
-def evicted(settings: AgentSettings) -> SwarmError:
+def evicted(silence: float) -> SwarmError:
     return SwarmError(
         "the swarm went on without this agent, which it had not heard for "
-        f"{settings.silence:g} s: start it again, and raise --patience if that recurs"
+        f"{silence:.3g} s: start it again, and raise --patience if that recurs"
     )
 
 

@@ -62,6 +62,7 @@ class Leader:
             Status,
             kind,
             leader=m.claim(),
+            nodes=1 + len(self.followers),
             epoch=m.history.epoch,
             established=m.history.established,
             missing=missing,
@@ -141,6 +142,7 @@ class Leader:
         member = Member(id=node, address=address, names=report.names)
         self.followers[node] = follower = Standing(member, self.m.clock.now)
         self.present += len(member.names)
+        self.m.clock.allow_for(1 + len(self.followers))
         self.suspects.discard(node)
         self.m.search.answered(address, settled=True)
         if self.gathering:
@@ -214,7 +216,6 @@ class Leader:
             self.send_status(follower.member, "roster")
 
     def announce(self) -> None:
-        self._wants_change |= self.m.leaving and not self.m.settings.one_shot
         self.review()
 
     def review(self) -> None:
@@ -233,7 +234,7 @@ class Leader:
     def _is_time_to_change(self) -> bool:
         fence = self.m.calls.fence
         if fence is None:
-            return self._wants_change
+            return self._wants_change or self.m.leaving
         # A member that leaves short of the fence would keep the rest from ever reaching it.
         short = [node for node in self._members() if node.completed < fence]
         return not short or any(node.leaving for node in short)

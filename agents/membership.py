@@ -96,6 +96,7 @@ class Membership:
     ) -> None:
         before = self.history.current
         self.history.install(roster)
+        self.clock.allow_for(len(roster.members))
         self.lost.clear()
         self.dead = {node for node in self.dead if self.history.knows(node)}
         if before is None or before.digest != roster.digest:
@@ -183,6 +184,7 @@ class Membership:
             self.search.answered(status.via, settled=status.leader.id == self.leader().id)
             self.search.answered(status.sender.address, settled=False)
         if self._same_run(status.leader):
+            self.clock.allow_for(status.nodes)
             self.journal.hear_of(status.watchers)
             self.role.on_status(status)
 
@@ -209,7 +211,7 @@ class Membership:
         elif self.leaving:
             self.released = True
         elif refuse.reason == "evicted":
-            raise evicted(self.settings)
+            raise evicted(self.clock.silence)
         elif refuse.reason == "link" and from_leader:
             raise SwarmError(
                 "the swarm went on without this agent, because its link with "

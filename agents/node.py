@@ -41,7 +41,7 @@ from .settings import AgentSettings
 class Node:
     def __init__(self, settings: AgentSettings, me: Member, random: Random, now: float) -> None:
         self.settings, self.me = settings, me
-        self.clock = clock = Clock(now, settings.silence)
+        self.clock = clock = Clock(now, settings.silence, settings.patience or settings.timeout / 3)
         self.post = post = Post(me, settings)
         self.journal = Journal(settings, post, clock)
         self.calls = Calls(settings, post, clock, self._ended)

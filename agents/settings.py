@@ -50,8 +50,9 @@ class AgentSettings(NetworkSettings):
     patience: float | None = Field(
         default=None,
         ge=0.1,
-        description="Seconds of silence after which a process counts as lost (default 10, or a "
-        "third of --timeout if less). Shorter recovers sooner; longer forgives slow links.",
+        description="Seconds of silence after which a process counts as lost: by default 10, more "
+        "above 100 processes, and at most a third of --timeout. Shorter recovers sooner; longer "
+        "forgives slow links.",
     )
     pace: float = Field(
         default=0.0, ge=0, description="Wait this many seconds before each round, to watch them."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, SwarmError
+from ..network.facts import Left
 from ..network.limits import Breach
 from ..strategies.base import LIMIT_TOLERANCE, Strategy
 from ..strategies.spec import StrategySpec
@@ -111,9 +112,9 @@ class Verdict:
         """Why consensus is not confirmed. Empty if it is."""
         record = self.record
         exits = [record.exits[node] for node in record.members if node in record.exits]
-        errors = list(dict.fromkeys(fact.error for fact in exits if fact.error))
+        errors = list(dict.fromkeys(self._last_words(fact) for fact in exits if fact.error))
         found = [problem for roster in record.rosters if (problem := shared_index(roster))]
-        found += dict.fromkeys(fact.error for fact in exits if fact.status in (1, 2))
+        found += dict.fromkeys(self._last_words(fact) for fact in exits if fact.status in (1, 2))
         calls, wiring = record.calls, WiringAudit(record)
         if not any(call.results for call in calls):
             found += errors[:1] or [
@@ -142,6 +143,11 @@ class Verdict:
         if not record.header.complete:
             self._notes.append("the record was cut short")
         return list(dict.fromkeys(found))
+
+    def _last_words(self, left: Left) -> str:
+        if left.failure and self.last and self.last.max_error is not None:
+            return f"{left.error}; the swarm stood up to {self.last.max_error:.3g} from the mean"
+        return left.error
 
     @cached_property
     def _latest_calls(self) -> dict[str, int]:

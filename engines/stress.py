@@ -62,6 +62,8 @@ class _Schedule:
         self.random = random = Random(seed)
         self.founders = random.choice([1, 2, 3, 4, 5, 7, 8, 9, 9, 10, 13, 16])
         self.calls = random.choice([None, random.randint(1, 6)])
+        self.restless = random.choice([0.2, 0.2, 0.6])
+        """The chance that an agent may leave before the last call."""
         name = random.choice(["debruijn", "debruijn", "exponential"])
         self.settings = AgentSettings(
             agents=self.founders,
@@ -104,7 +106,7 @@ class _Schedule:
         host = self.simulation.add(settings, start, self._program)
         self.simulation.quiet_from = max(self.simulation.quiet_from, start)
         host.clock_error = random.choice([0, 0, 0, 3600])
-        last = random.randint(1, calls) if random.random() < 0.2 else calls
+        last = random.randint(1, calls) if random.random() < self.restless else calls
         self.fates.append(Fate(str(host.row), {}, leaves_early=last < calls, joins_late=late))
         self.made.append([])
         self.last_calls.append(last)
@@ -122,7 +124,12 @@ class _Schedule:
             thinking = self.random.choice([0, 0.01, 1.0]) if self.calls else 0
             simulation.at(simulation.now + thinking, simulation.act, host, node.submit, call)
         elif self.calls:
-            node.leave()
+            simulation.at(
+                simulation.now + self.random.choice([0, 0.002, 0.05]),
+                simulation.act,
+                host,
+                node.leave,
+            )
 
     def _is_forming(self) -> bool:
         founders = self.simulation.hosts[: self.founders]

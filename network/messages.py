@@ -88,6 +88,8 @@ class Status(Message):
     gathering: bool = False
     epoch: Count = 0
     established: View | None = None
+    nodes: Count = 0
+    """The processes in the leader's group, which set the pace of its heartbeats."""
     hosts: Count = 0
     """The sender's own agents."""
     present: Count = 0
