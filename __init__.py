@@ -11,15 +11,15 @@ if TYPE_CHECKING:
     from .agents.joining import join, join_blocking
     from .agents.result import Result
     from .coordinator.run import Run
-    from .engines.analysis import analyze, block_kronecker, to_networkx, to_sparse
-    from .engines.assertions import assert_limits
-    from .engines.comparison import compare
-    from .engines.optimization import optimize
-    from .engines.plan import plan
     from .engines.simulate import load, simulate
-    from .engines.sweep import sweep
     from .errors import DeadbeatError, InputError, LimitError, MismatchError, SwarmError
     from .strategies.rule import Rule
+    from .studies.analysis import analyze, block_kronecker, to_networkx, to_sparse
+    from .studies.assertions import assert_limits
+    from .studies.comparison import compare
+    from .studies.optimization import optimize
+    from .studies.plan import plan
+    from .studies.sweep import sweep
 
 __all__ = [
     "Agent",
@@ -52,13 +52,13 @@ _HOMES = {
     "agents.result": ("Result",),
     "agents.joining": ("join", "join_blocking"),
     "coordinator.run": ("Run",),
-    "engines.analysis": ("analyze", "block_kronecker", "to_networkx", "to_sparse"),
-    "engines.assertions": ("assert_limits",),
-    "engines.comparison": ("compare",),
-    "engines.optimization": ("optimize",),
-    "engines.plan": ("plan",),
+    "studies.analysis": ("analyze", "block_kronecker", "to_networkx", "to_sparse"),
+    "studies.assertions": ("assert_limits",),
+    "studies.comparison": ("compare",),
+    "studies.optimization": ("optimize",),
+    "studies.plan": ("plan",),
     "engines.simulate": ("load", "simulate"),
-    "engines.sweep": ("sweep",),
+    "studies.sweep": ("sweep",),
     "errors": ("DeadbeatError", "InputError", "LimitError", "MismatchError", "SwarmError"),
     "strategies.rule": ("Rule",),
 }

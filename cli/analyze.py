@@ -3,8 +3,8 @@
 from textwrap import fill
 from typing import Annotated
 
-from ..engines.analysis import analyze
 from ..strategies.analysis import Analysis
+from ..studies.analysis import analyze
 from .analysis_options import Agents, Gamma, Tolerance, number, radius
 from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
 from .options import Json, option

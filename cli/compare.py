@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from ..engines.comparison import FIGURE_SUFFIXES, Contender, compare
 from ..engines.result_files import check_target, unused_name
 from ..errors import InputError
 from ..strategies.base import LIMIT_TOLERANCE
+from ..studies.comparison import FIGURE_SUFFIXES, Contender, compare
 from .analysis_options import Agents, Gamma, Tolerance, number, radius
 from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
 from .options import Force, Json, option

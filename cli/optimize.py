@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from ..engines.optimization import MATRIX_SUFFIXES, Optimization, optimize
 from ..engines.result_files import check_target
+from ..studies.optimization import MATRIX_SUFFIXES, Optimization, optimize
 from .analysis_options import Agents, Gamma, number, radius
 from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
 from .options import Force, Json, option

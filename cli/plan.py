@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
-from ..engines.analysis import PAPER_AGENTS
-from ..engines.plan import Plan, as_flags, plan
-from ..engines.plan_costs import Choice
 from ..strategies.spec import BY_DEGREE
+from ..studies.analysis import PAPER_AGENTS
+from ..studies.plan import Plan, as_flags, plan
+from ..studies.plan_costs import Choice
 from . import agent_options as a
 from .options import Json, option
 from .output import counted, show, show_json, show_table

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from ..engines.experiment import check_seed
-from ..engines.stress import Trial, trial
 from ..errors import InputError
+from ..studies.stress import Trial, trial
 from .options import Json, option
 from .output import counted, show, show_json
 from .progress import Progress

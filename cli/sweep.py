@@ -5,12 +5,12 @@ import signal
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..engines.comparison import FIGURE_SUFFIXES
 from ..engines.result_files import check_target, unused_name
-from ..engines.sweep import DEFAULT_AGENTS, Sweep, sweep
-from ..engines.sweep_grid import MOST_RUNS, Trial
 from ..errors import DeadbeatError, InputError, StoppedError
 from ..network.limits import Limits, flag_of
+from ..studies.comparison import FIGURE_SUFFIXES
+from ..studies.sweep import DEFAULT_AGENTS, Sweep, sweep
+from ..studies.sweep_grid import MOST_RUNS, Trial
 from . import agent_options as a
 from .options import Force, Json, option
 from .output import counted, say, show, show_json, show_table

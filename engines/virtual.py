@@ -8,7 +8,7 @@ from ..network.facts import Fact
 from ..network.ledger import Line
 from .experiment import Audience, Experiment
 from .scenario import Crash
-from .simulation import Host, Simulation
+from .virtual_network import Host, VirtualNetwork
 
 _FACTS_PER_WRITE = 2000
 
@@ -35,7 +35,7 @@ class _Batched:
 
 def run_virtual(experiment: Experiment, sinks: Sequence[Sink], audience: Audience) -> None:
     scenario, positions, batched = experiment.scenario, experiment.positions, _Batched(sinks)
-    simulation = Simulation(scenario, experiment.header.seed or 0, [batched])
+    simulation = VirtualNetwork(scenario, experiment.header.seed or 0, [batched])
     random, rounds = simulation.random, experiment.horizon().rounds
 
     def average_once(host: Host, finished: Call | None) -> None:

@@ -9,7 +9,8 @@ import pytest
 from commands import ROOT
 
 LEVELS = {
-    "cli": 6,
+    "cli": 7,
+    "studies": 6,
     "engines": 5,
     "coordinator": 4,
     "agents": 4,

@@ -9,7 +9,7 @@ from commands import deadbeat_json
 from swarms import Swarm, staged
 
 import deadbeat
-from deadbeat.engines.promises import Answer, Fate, broken_promises
+from deadbeat.studies.promises import Answer, Fate, broken_promises
 
 BRISK = "--patience", 4, "--timeout", 60
 

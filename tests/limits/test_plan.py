@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import deadbeat
 from deadbeat.coordinator.accounts import traffic
-from deadbeat.engines.plan_costs import SEARCHED, cost_at
+from deadbeat.studies.plan_costs import SEARCHED, cost_at
 
 LIMITS = ("max_rounds", "max_messages", "max_bytes", "max_degree")
 

@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 
 import deadbeat
-from deadbeat.engines.simulation import Simulation
+from deadbeat.engines.virtual_network import VirtualNetwork
 
 
 @pytest.fixture
 def network(monkeypatch):
     """Counts every frame as the virtual network takes it from a host, apart from any ledger."""
-    sent, flush = Counter(), Simulation._flush
+    sent, flush = Counter(), VirtualNetwork._flush
 
     def counting(self, host, node):
         sent[host] += len(node.outgoing)
         flush(self, host, node)
 
-    monkeypatch.setattr(Simulation, "_flush", counting)
+    monkeypatch.setattr(VirtualNetwork, "_flush", counting)
     return sent
 
 

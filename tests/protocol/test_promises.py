@@ -7,7 +7,7 @@ from deadbeat.agents.calls import Calls
 from deadbeat.agents.history import History
 from deadbeat.agents.repair import Repair
 from deadbeat.agents.roster import Roster
-from deadbeat.engines.stress import trial
+from deadbeat.studies.stress import trial
 
 
 @pytest.mark.parametrize("first", range(0, 300, 100))

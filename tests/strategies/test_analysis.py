@@ -8,9 +8,9 @@ from pytest import approx
 from scipy.linalg import block_diag
 from stepping import advanced, paper_matrix, random_base, summed_cost
 
-from deadbeat.engines.analysis import analyze, to_networkx, to_sparse
 from deadbeat.errors import InputError
 from deadbeat.inputs.choice import choose_strategy
+from deadbeat.studies.analysis import analyze, to_networkx, to_sparse
 
 CIRCULANT = [[0.6, 0.3, 0.1], [0.1, 0.6, 0.3], [0.3, 0.1, 0.6]]
 TABLE = [

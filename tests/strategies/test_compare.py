@@ -8,10 +8,10 @@ import pytest
 from commands import deadbeat, deadbeat_json
 from pytest import approx
 
-from deadbeat.engines.analysis import to_sparse
-from deadbeat.engines.comparison import compare
 from deadbeat.errors import InputError
 from deadbeat.strategies.rule import Rule
+from deadbeat.studies.analysis import to_sparse
+from deadbeat.studies.comparison import compare
 
 
 def test_with_no_options_it_draws_the_papers_figure_and_overwrites_nothing():

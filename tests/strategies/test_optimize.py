@@ -8,9 +8,9 @@ from pytest import approx
 from scipy.linalg import null_space
 from stepping import summed_cost
 
-from deadbeat.engines.analysis import analyze, to_sparse
-from deadbeat.engines.optimization import optimize
 from deadbeat.errors import InputError
+from deadbeat.studies.analysis import analyze, to_sparse
+from deadbeat.studies.optimization import optimize
 
 
 @pytest.mark.parametrize("gamma", [0, 1, 20])

@@ -12,7 +12,7 @@ from numpy.linalg import matrix_power
 from pytest import approx
 from stepping import essential_radius, paper_matrix, random_base, summed_cost
 
-from deadbeat.engines.analysis import analyze, block_kronecker, to_sparse
+from deadbeat.studies.analysis import analyze, block_kronecker, to_sparse
 
 seeds, sizes, powers = st.integers(0, 2**32), st.integers(2, 3), st.integers(1, 4)
 LAZY, LAZIER = np.array([[0.75, 0.25], [0.25, 0.75]]), np.array([[0.9, 0.1], [0.1, 0.9]])

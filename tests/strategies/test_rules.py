@@ -10,12 +10,12 @@ import pytest
 from commands import ROOT
 from stepping import advanced, in_blocks
 
-from deadbeat.engines.analysis import analyze, to_networkx
-from deadbeat.engines.comparison import compare
 from deadbeat.errors import InputError
 from deadbeat.inputs.choice import choose_strategy
 from deadbeat.strategies.rule import Rule
 from deadbeat.strategies.spec import StrategySpec
+from deadbeat.studies.analysis import analyze, to_networkx
+from deadbeat.studies.comparison import compare
 
 
 class Pairs(Rule):

@@ -12,7 +12,7 @@ from member import value_of
 from swarms import AgentProcess, swarm_name
 
 import deadbeat
-from deadbeat.engines.promises import Answer, Fate, broken_promises
+from deadbeat.studies.promises import Answer, Fate, broken_promises
 
 BRISK = {"patience": 4, "timeout": 60}
 """Losses are noticed soon, yet a busy machine is forgiven."""

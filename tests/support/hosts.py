@@ -16,8 +16,8 @@ import pytest
 from commands import DEADBEAT
 from swarms import AgentProcess, Swarm
 
-from deadbeat.engines.promises import Fate
 from deadbeat.network.keys import new_key
+from deadbeat.studies.promises import Fate
 
 MULTICAST = "ip daddr 224.0.0.0/4"
 

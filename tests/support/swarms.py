@@ -20,7 +20,7 @@ import time
 
 from commands import DEADBEAT, ROOT, environment
 
-from deadbeat.engines.promises import Answer, Fate, broken_promises
+from deadbeat.studies.promises import Answer, Fate, broken_promises
 
 LONGEST_WAIT = 90
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
+from ..engines.result_files import check_target, write_target
 from ..errors import InputError
 from ..inputs.choice import OWNERS, StrategyLike, StrategyOptions, choose_strategy, strategy_name
 from ..strategies.analysis import analyse
@@ -18,7 +19,6 @@ from ..strategies.entries import Doubles
 from ..strategies.spec import StrategySpec
 from ..strategies.windows import Exponential
 from .analysis import PAPER_AGENTS, check_costs, whole_number, with_degree
-from .result_files import check_target, write_target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

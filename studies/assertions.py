@@ -8,12 +8,12 @@ import numpy as np
 from ..coordinator.accounts import traffic
 from ..coordinator.reach import reach
 from ..coordinator.run import Run
+from ..engines.experiment import RunOptions, check_seed
+from ..engines.simulate import simulate
 from ..errors import InputError
 from ..inputs.choice import StrategyLike
 from ..network.limits import OPEN_ENDED_ROUNDS, Limits
 from .analysis import whole_number
-from .experiment import RunOptions, check_seed
-from .simulate import simulate
 from .sweep_grid import listed, random_positions
 
 _MOST_ROWS = 10

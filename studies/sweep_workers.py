@@ -16,8 +16,8 @@ from collections.abc import Generator, Sequence
 from importlib import import_module
 from typing import Any
 
+from ..engines.cluster_client import connected, ready_workers
 from ..errors import DeadbeatError
-from .cluster_client import connected, ready_workers
 from .sweep_grid import Cell, Logged, Trial, measure
 
 Finished = Generator[tuple[int, Trial]]

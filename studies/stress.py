@@ -9,10 +9,10 @@ from ..agents.call import Call
 from ..agents.settings import AgentSettings
 from ..coordinator.record import Header, Record
 from ..coordinator.verdict import Verdict
+from ..engines.scenario import Crash, Fault, Partition, Pause, Scenario
+from ..engines.virtual_network import Host, VirtualNetwork
 from ..strategies.spec import StrategySpec
 from .promises import Answer, Fate, broken_promises
-from .scenario import Crash, Fault, Partition, Pause, Scenario
-from .simulation import Host, Simulation
 
 _TIMEOUT, _PATIENCE = 60.0, 4.0
 _LATEST_FAULT = 6.0
@@ -81,7 +81,7 @@ class _Schedule:
             reordering=random.choice([0, 0.2]),
         )
         self.record = Record(Header(engine="virtual", complete=True)) if seed % 4 == 0 else None
-        self.simulation = Simulation(self.network, seed, [self.record] if self.record else [])
+        self.simulation = VirtualNetwork(self.network, seed, [self.record] if self.record else [])
         self.fates: list[Fate] = []
         self.made: list[list[Call]] = []
         self.last_calls: list[int] = []

@@ -9,14 +9,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..engines.experiment import check_seed, prepare
+from ..engines.simulate import perform
 from ..errors import InputError
 from ..inputs.choice import choose_strategy
 from ..network.limits import Limits
 from ..strategies.base import Floats
 from ..strategies.spec import StrategySpec
 from .analysis import whole_number, with_degree
-from .experiment import check_seed, prepare
-from .simulate import perform
 
 MOST_RUNS = 100_000
 _MOST_VALUES = 1 << 28

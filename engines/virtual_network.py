@@ -42,7 +42,7 @@ class Host:
     """Every roster that it accepted."""
 
 
-class Simulation:
+class VirtualNetwork:
     def __init__(self, scenario: Scenario, seed: int, sinks: Sequence[Sink] = ()) -> None:
         self.scenario, self.random, self._sinks = scenario, Random(seed), sinks
         self.now = 0.0

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ..engines.result_files import check_target, write_target
 from ..errors import InputError
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
 from ..strategies.analysis import Analysis, analyse
@@ -16,7 +17,6 @@ from ..strategies.entries import Entries
 from ..strategies.linear import Explicit
 from ..strategies.windows import Exponential
 from .analysis import build, check_costs, matrix_of, whole_number
-from .result_files import check_target, write_target
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..coordinator.view.export import inert
+from ..engines.live import cores
+from ..engines.result_files import check_target, write_target
 from ..errors import InputError
 from ..inputs.choice import StrategyLike
 from . import sweep_workers
 from .analysis import whole_number
 from .comparison import FIGURE_SUFFIXES
-from .live import cores
-from .result_files import check_target, write_target
 from .sweep_grid import Trial, cells_of, listed
 
 if TYPE_CHECKING:
