@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..network.ledger import Kind
-from ..network.messages import ACTIVE, Claim, Contact, Install, Report, Status
+from ..network.messages import ACTIVE, Claim, Contact, Install, Release, Report, Status
 from .canvass import outranks
 from .explanations import MOST_NAMED, no_quorum
 from .roster import Roster, labels
@@ -111,6 +111,8 @@ class Follower:
             absent = [member for member in m.history.members().values() if member.id not in roster]
             raise no_quorum(m.settings, m.history, labels(roster.members), labels(absent))
         m.journal.hear_of(install.watchers)
+        if roster.leader.id == m.me.id:
+            m.post.send(install.sender, Release)
         m.take_roster(roster, install.completed, install.holder, install.fence)
 
     def on_dead(self, address: str, node: str | None = None) -> None:

@@ -21,6 +21,8 @@ class Gathering:
         self._leader, self._m = leader, leader.m
         self._began = self._changed_at = self._m.clock.now
         self._roll_called = False
+        self.heir: str | None = None
+        """Who leads the roster that a leaving leader has drawn up. It releases that leader."""
         self.offer: dict[str, Any] = {}
         """Where a node that lacks the latest result can get it."""
 
@@ -39,7 +41,9 @@ class Gathering:
         m.fetch_result(holder and holder.member, completed)
 
     def try_to_conclude(self) -> None:
-        if self._m.is_fresh:
+        if self.heir is not None:
+            self._m.released = self.heir not in self._leader.followers
+        elif self._m.is_fresh:
             self._found()
         elif all(follower.ready for follower in self._leader.followers.values()):
             self._reform()
@@ -151,6 +155,8 @@ class Gathering:
             leader.turn_away(
                 [n for n in self._nodes() if n.member.id not in members and not n.leaving]
             )
-        leader.release(decision.leavers)
+        leader.release([node for node in decision.leavers if node.member.id != m.me.id])
         if head == m.me.id:
             m.take_roster(roster, decision.completed, holder, decision.fence)
+        else:
+            self.heir = head

@@ -124,7 +124,9 @@ class Leader:
         if report.leaving and not m.history.knows(node):
             m.post.send(report.sender, Release)
             return self._remove(node)
-        if not self.gathering:
+        if self.installs.get(node, {}).get("after", ()) == report.view:
+            m.post.send(follower.member, Install, **self.installs[node])
+        elif not self.gathering:
             self._check_in(follower, report)
         self.review()
         if m.role is self and node in self.followers and (kind == "heartbeat" or self.gathering):
@@ -155,8 +157,6 @@ class Leader:
         roster = m.history.rosters[-1]
         if node not in roster:
             self._wants_change = True
-        elif node in self.installs and self.installs[node].get("after", ()) == report.view:
-            m.post.send(follower.member, Install, **self.installs[node])
         elif report.view != roster.view or follower.ready:
             self.gather()
         else:
