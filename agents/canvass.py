@@ -81,11 +81,15 @@ class Canvass:
             self._m.search.greet(other)
 
     def beacon(self, gap: float = _BEACON_GAP) -> None:
-        m = self._m
-        if m.settings.multicast and not self.is_courting:
-            if self._beaconed_at is None or m.clock.since(self._beaconed_at) >= gap:
-                self._beaconed_at = m.clock.now
-                m.post.beacon(Beacon, leader=m.claim(), terms=m.settings.terms)
+        m, last = self._m, self._beaconed_at
+        if self.is_courting:
+            if not m.is_fresh:
+                return
+            # Should the greeting never arrive, only beacons tell the other that it is not alone.
+            last, gap = self._began if last is None else last, 2 * m.clock.beat
+        if m.settings.multicast and (last is None or m.clock.since(last) >= gap):
+            self._beaconed_at = m.clock.now
+            m.post.beacon(Beacon, leader=m.claim(), terms=m.settings.terms)
 
     def look_around(self, group: Container[str], size: int, *, gathering: bool) -> None:
         m, clock = self._m, self._m.clock
