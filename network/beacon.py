@@ -96,7 +96,7 @@ class Beacons:
         else:
             theirs = "no key" if signature == _UNSIGNED else "a different key"
         raise BadFrameError(
-            "wrong key",
+            "unsigned" if signature == _UNSIGNED else "wrong key",
             f"a process with this swarm's name has {theirs}: give all of them the same --key-file",
         )
 
