@@ -12,25 +12,18 @@ from ..agents.joining import agent_names, agent_settings
 from ..agents.once import average_once
 from ..agents.settings import AgentSettings
 from ..errors import InputError
-from ..inputs.positions import parse_position
+from ..inputs.arguments import whole_number
+from ..inputs.positions import parse_position, random_positions
 from ..strategies.base import Floats
-from . import agent_options as a
-from . import network_options as n
-from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
-from .options import Json, option, setting
-from .output import counted, say, show, show_json, vector
-from .strategy_options import (
-    Base,
-    Degree,
-    Generators,
-    Graph,
-    Group,
-    Matrix,
-    StrategyName,
-    strategy_arguments,
-)
+from ..wording import counted
+from .agent_options import LIMITS, RECOVERY, Pace, Tolerance, limit_arguments
+from .file_options import READING
+from .network_options import NETWORK, network_arguments
+from .options import Json, option, setting, takes
+from .output import say, show, show_json, vector
+from .strategy_options import STRATEGY, strategy_arguments
 
-_RANGE = 50.0
+_MOST_VALUES = 1 << 24
 _MOST_LISTED = 1000
 
 Agents = Annotated[int | None, setting(AgentSettings, "agents")]
@@ -52,6 +45,7 @@ Name = Annotated[
 Count = Annotated[int | None, option("--count", "Host this many agents in this process.")]
 
 
+@takes(NETWORK, STRATEGY, LIMITS, RECOVERY, READING)
 def command(
     agents: Agents = None,
     position: Position = None,
@@ -60,56 +54,19 @@ def command(
     count: Count = None,
     settle: Settle = None,
     expect: Expect = None,
-    tolerance: a.Tolerance = None,
-    pace: a.Pace = None,
+    tolerance: Tolerance = None,
+    pace: Pace = None,
     json: Json = False,
-    swarm: n.Swarm = None,
-    peer: n.Peer = None,
-    port: n.Port = None,
-    interface: n.Interface = None,
-    advertise: n.Advertise = None,
-    key_file: n.KeyFile = None,
-    open: n.Open = False,
-    timeout: n.Timeout = None,
-    strategy: StrategyName = None,
-    degree: Degree = None,
-    base: Base = None,
-    matrix: Matrix = None,
-    graph: Graph = None,
-    group: Group = None,
-    generators: Generators = None,
-    max_rounds: a.MaxRounds = None,
-    max_messages: a.MaxMessages = None,
-    max_bytes: a.MaxBytes = None,
-    max_degree: a.MaxDegree = None,
-    max_traffic: a.MaxTraffic = None,
-    min_agents: a.MinAgents = None,
-    patience: a.Patience = None,
-    encoding: Encoding = None,
-    delimiter: Delimiter = None,
-    decimal: Decimal = None,
-    header: Header = None,
-    sheet: Sheet = None,
-    layout: Layout = None,
+    **given: Any,
 ) -> None:
     """Be one agent: find the others, take an index, and print the average."""
-    given = locals()
     names = agent_names(name, count)
     start = _positions(position, dim, len(names))
-    plain = (
-        "agents",
-        "settle",
-        "expect",
-        "tolerance",
-        "pace",
-        "strategy",
-        "min_agents",
-        "patience",
-    )
     settings = agent_settings(
-        {key: given[key] for key in plain}
-        | n.network_arguments(given)
-        | {**strategy_arguments(given), **a.limit_arguments(given), "dimension": start.shape[1]}
+        {"agents": agents, "settle": settle, "expect": expect, "tolerance": tolerance, "pace": pace}
+        | {name: given[name] for name in ("strategy", *RECOVERY)}
+        | network_arguments(given)
+        | {**strategy_arguments(given), **limit_arguments(given), "dimension": start.shape[1]}
     )
     if len(names) > (settings.agents or len(names)):
         raise InputError(f"--count {count} is more than the swarm's --agents {settings.agents}")
@@ -124,9 +81,9 @@ def command(
 
 def _positions(position: str | None, dim: int | None, count: int) -> Floats:
     if position is None:
-        if dim is not None and not 1 <= dim * count <= 1 << 24:
-            raise InputError(f"--dim must be from 1 to {(1 << 24) // count}, not {dim}")
-        return np.random.default_rng().uniform(-_RANGE, _RANGE, (count, dim or 1))
+        return random_positions(
+            count, whole_number("--dim", dim, 1, _MOST_VALUES // count) or 1, None
+        )
     point = parse_position(position)
     if dim not in (None, len(point)):
         raise InputError(f"--dim is {dim}, but --position has {len(point)}: leave --dim out")

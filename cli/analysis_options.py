@@ -13,15 +13,6 @@ Agents = Annotated[
     ),
 ]
 Gamma = Annotated[float, option("--gamma", "The price γ of moving, in the cost J = J1 + γ·J2.")]
-Tolerance = Annotated[
-    float | None,
-    option(
-        "--tolerance",
-        "How near the mean counts as agreed, as a share of the largest starting position. "
-        "Default: 1e-9.",
-        show_default=False,
-    ),
-]
 
 
 def number(value: float | None) -> str:

@@ -1,23 +1,17 @@
 """`deadbeat analyze`."""
 
 from textwrap import fill
-from typing import Annotated
+from typing import Annotated, Any
 
 from ..strategies.analysis import Analysis
 from ..studies.analysis import analyze
-from .analysis_options import Agents, Gamma, Tolerance, number, radius
-from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
-from .options import Json, option
-from .output import counted, show, show_json
-from .strategy_options import (
-    Base,
-    Generators,
-    Graph,
-    Group,
-    Matrix,
-    StrategyName,
-    strategy_arguments,
-)
+from ..wording import counted
+from .agent_options import Tolerance
+from .analysis_options import Agents, Gamma, number, radius
+from .file_options import READING
+from .options import Json, option, takes
+from .output import show, show_json
+from .strategy_options import STRATEGY, strategy_arguments
 
 Degree = Annotated[
     int | None,
@@ -31,28 +25,17 @@ Degree = Annotated[
 ]
 
 
+@takes({**STRATEGY, "degree": Degree}, READING)
 def command(
     agents: Agents = None,
-    strategy: StrategyName = None,
-    degree: Degree = None,
-    base: Base = None,
-    matrix: Matrix = None,
-    graph: Graph = None,
-    group: Group = None,
-    generators: Generators = None,
     gamma: Gamma = 1.0,
     tolerance: Tolerance = None,
     json: Json = False,
-    encoding: Encoding = None,
-    delimiter: Delimiter = None,
-    decimal: Decimal = None,
-    header: Header = None,
-    sheet: Sheet = None,
-    layout: Layout = None,
+    **given: Any,
 ) -> None:
     """Conditions (A)–(D), spectral radius, rounds and LQR cost of a strategy."""
-    options = strategy_arguments(locals())
-    found = analyze(strategy, agents=agents, gamma=gamma, tolerance=tolerance, **options)
+    options = strategy_arguments(given)
+    found = analyze(given["strategy"], agents=agents, gamma=gamma, tolerance=tolerance, **options)
     if json:
         show_json(found.to_dict())
         return

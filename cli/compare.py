@@ -1,17 +1,18 @@
 """`deadbeat compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from ..engines.result_files import check_target, unused_name
+from ..coordinator.files import check_target, default_name
 from ..errors import InputError
-from ..strategies.base import LIMIT_TOLERANCE
-from ..studies.comparison import FIGURE_SUFFIXES, Contender, compare
-from .analysis_options import Agents, Gamma, Tolerance, number, radius
-from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
-from .options import Force, Json, option
-from .output import counted, say, show, show_json, show_table
-from .strategy_options import Base, Degree, Generators, Graph, Group, Matrix, strategy_arguments
+from ..studies.comparison import Contender, compare
+from ..studies.figures import FIGURE_FORMATS
+from ..wording import counted
+from .analysis_options import Agents, Gamma, number, radius
+from .file_options import READING
+from .options import Force, Json, option, switch, takes
+from .output import say, show, show_json, show_table
+from .strategy_options import STRATEGY, strategy_arguments, strategy_names
 
 Strategies = Annotated[
     list[str] | None,
@@ -24,12 +25,20 @@ Strategies = Annotated[
         show_default=False,
     ),
 ]
+Tolerance = Annotated[
+    float | None,
+    option(
+        "--tolerance",
+        "The error at which agents count as agreed, as a fraction of the largest starting "
+        "position (default 1e-9).",
+    ),
+]
 Seed = Annotated[int, option("--seed", "The seed of the starting positions, uniform in ±50.")]
 MaxRounds = Annotated[
     int | None,
     option(
         "--max-rounds",
-        "Stop each run here. Default: what it needs, as far as some seconds allow.",
+        "Stop each run after this many rounds. Default: all it needs, up to a few seconds of work.",
         show_default=False,
     ),
 ]
@@ -42,18 +51,12 @@ Out = Annotated[
         show_default=False,
     ),
 ]
-NoFigure = Annotated[bool, option("--no-figure", "Print the table only.")]
+NoFigure = Annotated[bool, switch("--no-figure", "Print the table only.")]
 
 
+@takes({**STRATEGY, "strategy": Strategies}, READING)
 def command(
     agents: Agents = None,
-    strategy: Strategies = None,
-    degree: Degree = None,
-    base: Base = None,
-    matrix: Matrix = None,
-    graph: Graph = None,
-    group: Group = None,
-    generators: Generators = None,
     gamma: Gamma = 1.0,
     tolerance: Tolerance = None,
     seed: Seed = 0,
@@ -62,29 +65,24 @@ def command(
     no_figure: NoFigure = False,
     force: Force = False,
     json: Json = False,
-    encoding: Encoding = None,
-    delimiter: Delimiter = None,
-    decimal: Decimal = None,
-    header: Header = None,
-    sheet: Sheet = None,
-    layout: Layout = None,
+    **given: Any,
 ) -> None:
     """Strategies side by side, as a table and a figure. With no options, the paper's figure."""
-    options = strategy_arguments(locals())
-    if no_figure and out:
-        raise InputError("--out names the figure that --no-figure leaves out: drop one of them")
+    options = strategy_arguments(given)
+    if no_figure and (out or force):
+        raise InputError("--out and --force are for the figure that --no-figure leaves out")
     if out:
-        check_target(out, FIGURE_SUFFIXES, force)
+        check_target(out, FIGURE_FORMATS, force)
     result = compare(
-        [name.strip() for names in strategy or () for name in names.split(",")],
+        strategy_names(given["strategy"]),
         agents=agents,
         gamma=gamma,
         seed=seed,
-        tolerance=LIMIT_TOLERANCE if tolerance is None else tolerance,
+        tolerance=tolerance,
         max_rounds=max_rounds,
         **options,
     )
-    path = None if no_figure else out or unused_name("compare", ".png")
+    path = None if no_figure else out or default_name("compare", ".png", force)
     if not json:
         show(
             f"{counted(result.agents, 'agent')}, seed {seed}: rounds and messages until all are "
@@ -104,9 +102,9 @@ def _row(row: Contender) -> tuple[str, ...]:
     return (
         row.label,
         f"{row.degree:,}",
-        f"{more}{row.rounds_run if row.rounds is None else row.rounds:,}",
+        f"{more}{row.rounds_spent if row.rounds is None else row.rounds:,}",
         number(row.rounds_bound),
-        f"{more}{row.messages:,}",
+        f"{more}{row.total_messages:,}",
         f"{row.links:,}",
         radius(row.rho),
         number(row.cost),

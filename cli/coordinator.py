@@ -1,8 +1,8 @@
 """`deadbeat coordinator`."""
 
 import contextlib
-import signal
 from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -13,43 +13,30 @@ from ..coordinator.store import Store, read_record
 from ..errors import SwarmError
 from ..inputs.choice import choose_strategy
 from ..network.settings import LOOPBACK_ADVICE, NetworkSettings
-from . import dashboard_options as d
-from . import network_options as n
-from .options import Force, Json, Out
+from .dashboard_options import DASHBOARD, conclude, serving
+from .network_options import NETWORK, network_arguments
+from .options import Force, Json, Out, OwnRule, takes
 from .progress import Progress
-from .verify import OwnRule
+from .signals import collect_signals
 
 
+@takes(NETWORK, DASHBOARD)
 def command(
     out: Out = None,
     force: Force = False,
     json: Json = False,
-    dashboard: d.Serve = False,
-    dashboard_host: d.Host = None,
-    dashboard_port: d.Port = None,
-    dashboard_allow: d.Allow = None,
     strategy: OwnRule = None,
-    swarm: n.Swarm = None,
-    peer: n.Peer = None,
-    port: n.Port = None,
-    interface: n.Interface = None,
-    advertise: n.Advertise = None,
-    key_file: n.KeyFile = None,
-    open: n.Open = False,
-    timeout: n.Timeout = None,
+    **given: Any,
 ) -> None:
     """Watch a swarm until it has gone, record it, and print the verdict."""
-    given = locals()
-    settings = NetworkSettings.of(**n.network_arguments(given))
+    settings = NetworkSettings.of(**network_arguments(given))
     spec = None if strategy is None else choose_strategy(strategy)
-    signals: list[int] = []
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, lambda number, _: signals.append(number))
-    with d.serving(given, Header()) as served:
+    signals = collect_signals()
+    with serving(given, Header()) as served:
         path = _record(settings, out, force, [served] if served else [], signals)
         run = Run(read_record(path), spec, path=path)
         _ = run.verdict.status  # judged first, so that a signal in the meantime is seen below
-        d.conclude(run, None if signals else served, json=json)
+        conclude(run, None if signals else served, json=json)
 
 
 def _record(

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import signal
 import time
 from collections.abc import Generator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
@@ -12,50 +11,53 @@ import typer
 from ..coordinator.record import Header
 from ..coordinator.run import Run
 from ..errors import InputError, StoppedError
-from .options import option
+from .options import Group, option, switch
 from .output import say
+from .signals import collect_signals, stop_on_next_signal
 from .verdict_output import show_verdict
 
 if TYPE_CHECKING:
     from ..coordinator.view.dashboard import Dashboard
 
 _PANEL = "Dashboard"
-_SIGNALS = signal.SIGINT, signal.SIGTERM
 
-Serve = Annotated[
-    bool,
-    option(
-        "--dashboard",
-        "Show the swarm in a browser, and keep serving after the verdict until Ctrl-C.",
-        panel=_PANEL,
-    ),
-]
-Host = Annotated[
-    str | None,
-    option(
-        "--dashboard-host",
-        "Where it listens (default 127.0.0.1). Whoever can reach it sees the run: it has no key.",
-        panel=_PANEL,
-        metavar="ADDRESS",
-    ),
-]
-Port = Annotated[
-    int | None, option("--dashboard-port", "Its port (default: a free one).", panel=_PANEL)
-]
-Allow = Annotated[
-    list[str] | None,
-    option(
-        "--dashboard-allow",
-        "A host name, other than localhost, by which browsers reach it. May be repeated.",
-        panel=_PANEL,
-        metavar="HOST",
-    ),
-]
+DASHBOARD: Group = {
+    "dashboard": Annotated[
+        bool,
+        switch(
+            "--dashboard",
+            "Show the swarm in a browser, and keep serving after the verdict until Ctrl-C.",
+            panel=_PANEL,
+        ),
+    ],
+    "dashboard_host": Annotated[
+        str | None,
+        option(
+            "--dashboard-host",
+            "Where it listens (default 127.0.0.1). Whoever can reach it sees the run: "
+            "it has no key.",
+            panel=_PANEL,
+            metavar="ADDRESS",
+        ),
+    ],
+    "dashboard_port": Annotated[
+        int | None, option("--dashboard-port", "Its port (default: a free one).", panel=_PANEL)
+    ],
+    "dashboard_allow": Annotated[
+        list[str] | None,
+        option(
+            "--dashboard-allow",
+            "A host name, other than localhost, by which browsers reach it. May be repeated.",
+            panel=_PANEL,
+            metavar="HOST",
+        ),
+    ],
+}
 
 
 @contextlib.contextmanager
 def serving(given: Mapping[str, Any], header: Header) -> Generator["Dashboard | None"]:
-    """The dashboard that a command's `locals()` ask for, if any."""
+    """The dashboard that the options DASHBOARD ask for, if any."""
     host, port, allowed = (given[f"dashboard_{name}"] for name in ("host", "port", "allow"))
     if not given["dashboard"]:
         for name, value in ("host", host), ("port", port), ("allow", allowed or None):
@@ -83,13 +85,10 @@ def conclude(run: Run, dashboard: "Dashboard | None", *, json: bool) -> NoReturn
         show_verdict(run, json=json)
         raise typer.Exit(status)
     # Whoever reads the verdict may signal at once, and must still get all of it and its status.
-    early: list[int] = []
-    for number in _SIGNALS:
-        signal.signal(number, lambda number, _: early.append(number))
+    early = collect_signals()
     show_verdict(run, json=json)
     with contextlib.suppress(StoppedError):
-        for number in _SIGNALS:
-            signal.signal(number, _stop_once)
+        stop_on_next_signal()
         if not early:
             dashboard.conclude(run.verdict)
             say(f"still serving {dashboard.url} until Ctrl-C")
@@ -97,9 +96,3 @@ def conclude(run: Run, dashboard: "Dashboard | None", *, json: bool) -> NoReturn
                 time.sleep(0.2)
             say("the dashboard's server has ended")
     raise typer.Exit(status)
-
-
-def _stop_once(number: int, _: object) -> NoReturn:
-    for each in _SIGNALS:
-        signal.signal(each, signal.SIG_IGN)
-    raise StoppedError(number)

@@ -7,6 +7,7 @@ from importlib import import_module
 import typer
 
 from ..errors import DeadbeatError
+from ..network.children import ONE_THREAD
 
 COMMANDS = (
     "run",
@@ -36,7 +37,12 @@ def _show_version(wanted: bool) -> None:
 
 def _root(
     version: bool = typer.Option(
-        False, "--version", callback=_show_version, is_eager=True, help="Print the version."
+        False,
+        "--version",
+        callback=_show_version,
+        is_eager=True,
+        help="Print the version.",
+        metavar="",
     ),
 ) -> None:
     """Agents that find each other and hold their exact average in the fewest rounds.
@@ -58,8 +64,8 @@ def main() -> None:
     # Loading only the command asked for keeps SciPy and the rest out of an agent's memory.
     chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     if chosen in {("agent",), ("coordinator",), ("run",)}:
-        for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-            os.environ.setdefault(variable, "1")
+        for variable, threads in ONE_THREAD.items():
+            os.environ.setdefault(variable, threads)
     try:
         build_app(chosen or COMMANDS)(prog_name="deadbeat")
     except DeadbeatError as error:

@@ -2,24 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from ..engines.result_files import check_target
-from ..studies.optimization import MATRIX_SUFFIXES, Optimization, optimize
+from ..coordinator.files import check_target
+from ..errors import InputError
+from ..studies.optimization import MATRIX_FORMATS, Optimization, optimize
+from ..wording import counted
 from .analysis_options import Agents, Gamma, number, radius
-from .file_options import Decimal, Delimiter, Encoding, Header, Layout, Sheet
-from .options import Force, Json, option
-from .output import counted, say, show, show_json, show_table
-from .strategy_options import (
-    Base,
-    Degree,
-    Generators,
-    Graph,
-    Group,
-    Matrix,
-    StrategyName,
-    strategy_arguments,
-)
+from .file_options import READING
+from .options import Force, Json, option, takes
+from .output import say, show, show_json, show_table
+from .strategy_options import STRATEGY, strategy_arguments
 
 MaxSteps = Annotated[int, option("--max-steps", "Stop the search after this many steps.")]
 Out = Annotated[
@@ -28,40 +21,31 @@ Out = Annotated[
 ]
 
 
+@takes(STRATEGY, READING)
 def command(
     agents: Agents = None,
-    strategy: StrategyName = None,
-    degree: Degree = None,
-    base: Base = None,
-    matrix: Matrix = None,
-    graph: Graph = None,
-    group: Group = None,
-    generators: Generators = None,
     gamma: Gamma = 1.0,
     max_steps: MaxSteps = 2000,
     out: Out = None,
     force: Force = False,
     json: Json = False,
-    encoding: Encoding = None,
-    delimiter: Delimiter = None,
-    decimal: Decimal = None,
-    header: Header = None,
-    sheet: Sheet = None,
-    layout: Layout = None,
+    **given: Any,
 ) -> None:
     """Search for the weights on a strategy's links that lower its LQR cost."""
-    options = strategy_arguments(locals())
+    options = strategy_arguments(given)
     from rich.console import Console
 
     if out:
-        check_target(out, MATRIX_SUFFIXES, force)
+        check_target(out, MATRIX_FORMATS, force)
+    elif force:
+        raise InputError("--force replaces the file that --out names: give both, or neither")
     with Console(stderr=True, quiet=not sys.stderr.isatty()).status("Searching") as status:
         found = optimize(
-            strategy,
+            given["strategy"],
             agents=agents,
             gamma=gamma,
             max_steps=max_steps,
-            on_step=lambda cost: status.update(f"Searching: J = {number(cost)}"),
+            progress=lambda cost: status.update(f"Searching: J = {number(cost)}"),
             **options,
         )
     if json:

@@ -6,10 +6,12 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ..wording import visible
+
 
 def plain(text: str) -> str:
     """Show control characters as escapes, so that a name cannot drive the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    return "\n".join(map(visible, text.split("\n")))
 
 
 def _write(text: str, *, result: bool) -> None:
@@ -60,7 +62,3 @@ def vector(values: Sequence[float], scale: float = 0.0, most: int = 6) -> str:
     if len(values) > most:
         shown.append(f"… {len(values) - most} more")
     return shown[0] if len(values) == 1 else f"({', '.join(shown)})"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

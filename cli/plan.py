@@ -1,18 +1,20 @@
 """`deadbeat plan`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..inputs.positions import PAPER_AGENTS
 from ..strategies.spec import BY_DEGREE
-from ..studies.analysis import PAPER_AGENTS
 from ..studies.plan import Plan, as_flags, plan
 from ..studies.plan_costs import Choice
-from . import agent_options as a
-from .options import Json, option
-from .output import counted, show, show_json, show_table
+from ..wording import counted
+from .agent_options import LIMITS, Tolerance
+from .options import Json, option, takes
+from .output import show, show_json, show_table
+from .strategy_options import strategy_names
 
-Agents = Annotated[int, option("--agents", "How many agents.")]
+Agents = Annotated[int, option("--agents", "How many agents to plan for.")]
 Degree = Annotated[int | None, option("--degree", "Consider only this degree. Default: all.")]
 Strategies = Annotated[
     list[str] | None,
@@ -23,7 +25,7 @@ Strategies = Annotated[
         metavar="NAME",
     ),
 ]
-Dim = Annotated[int, option("--dim", "Coordinates of a position, for the bytes.")]
+Dim = Annotated[int, option("--dim", "Coordinates of a position, which set the size of a message.")]
 Prefer = Annotated[
     str | None,
     option(
@@ -35,32 +37,26 @@ Prefer = Annotated[
 ]
 
 
+@takes({name: kind for name, kind in LIMITS.items() if name != "max_traffic"})
 def command(
     agents: Agents = PAPER_AGENTS,
     degree: Degree = None,
     strategy: Strategies = None,
     dim: Dim = 1,
-    tolerance: a.Tolerance = None,
+    tolerance: Tolerance = None,
     prefer: Prefer = None,
-    max_rounds: a.MaxRounds = None,
-    max_messages: a.MaxMessages = None,
-    max_bytes: a.MaxBytes = None,
-    max_degree: a.MaxDegree = None,
     json: Json = False,
+    **given: Any,
 ) -> None:
     """Which strategy and degree fit a limit on messages, rounds, bytes or degree."""
-    names = [name.strip() for some in strategy or () for name in some.split(",")]
     result = plan(
         agents,
         degree=degree,
-        strategy=names,
-        max_rounds=max_rounds,
-        max_messages=max_messages,
-        max_bytes=max_bytes,
-        max_degree=max_degree,
+        strategy=strategy_names(strategy),
         dim=dim,
         tolerance=tolerance,
         prefer=prefer,
+        **given,
     )
     if json:
         show_json(result.to_dict())

@@ -12,7 +12,9 @@ class Progress:
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
         self._width = 0
-        self._stage, self._said, self._said_at = "", "", 0.0
+        self._stage: str = ""
+        self._said: str = ""
+        self._said_at = 0.0
 
     def note(self, text: str) -> None:
         self.clear()

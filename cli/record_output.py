@@ -4,8 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..coordinator.files import default_name
 from ..coordinator.run import Run
-from ..engines.result_files import unused_name
 from ..errors import InputError
 from .output import say
 
@@ -17,11 +17,11 @@ def check_format(format: str | None, formats: Sequence[str]) -> str | None:
 
 
 def target(record: Path, out: Path | None, ending: str, force: bool) -> Path:
-    """`out`, or else a free name after the record's."""
+    """`out`, or else a name after the record's."""
     # A dot in a folder's name would be taken for the start of a format.
     stem = record.stem if "." in ending else record.stem.replace(".", "-")
     tag, dot, suffix = ending.partition(".")
-    path = out or (Path(stem + ending) if force else unused_name(stem + tag, dot + suffix))
+    path = out or default_name(stem + tag, dot + suffix, force)
     if os.path.exists(path) and os.path.exists(record) and path.samefile(record):
         raise InputError(f"{path} is the record itself: choose another --out")
     return path

@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-from ..coordinator.view.files import format_of
+from ..coordinator.files import format_of
 from ..coordinator.view.report import FORMATS
 from ..engines.simulate import load
-from .options import Force, Json, RecordFile, option
+from .options import Force, Json, OwnRule, RecordFile, option
 from .output import show, show_json
 from .record_output import check_format, note_gaps, target
-from .verify import OwnRule
 
 Out = Annotated[
     Path | None,

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..errors import InputError
-from ..inputs.choice import OWNERS, StrategyOptions
-from .options import option
+from ..inputs.choice import StrategyOptions
+from .file_options import READING
+from .options import Group, option
 
 
-def _option(flag: str, help: str, metavar: str) -> Any:
+def _option(flag: str, help: str, metavar: str | None = None) -> Any:
     return option(flag, help, panel="Strategy", metavar=metavar, show_default=False)
 
 
@@ -28,42 +28,48 @@ Degree = Annotated[
         "--degree",
         "How many agents each one reads from in a round, for debruijn, exponential, ring and "
         "torus. More takes fewer rounds and more messages. Default: 3.",
-        "INTEGER",
     ),
 ]
-Base = Annotated[
-    Path | None,
-    _option("--base", "The n×n base of strategy kronecker, for a power of n agents.", "FILE"),
-]
-Matrix = Annotated[
-    Path | None,
-    _option("--matrix", "Any square matrix: row i holds the weights that agent i gives.", "FILE"),
-]
-Graph = Annotated[
-    Path | None, _option("--graph", "An undirected graph, run with Metropolis weights.", "FILE")
-]
-Group = Annotated[
-    str | None,
-    _option("--group", "The group of strategy cayley, such as 9x9. Default: cyclic.", "SIZES"),
-]
-Generators = Annotated[
-    str | None,
-    _option(
-        "--generators",
-        "The offsets that strategy cayley reads from: -1,0,1 or (0,0),(1,0),(0,1), or with "
-        "weights, 0=1/2,1=1/4,-1=1/4.",
-        "LIST",
-    ),
-]
+WEIGHTS: Group = {
+    "base": Annotated[
+        Path | None,
+        _option("--base", "The n×n base of strategy kronecker, for a power of n agents.", "FILE"),
+    ],
+    "matrix": Annotated[
+        Path | None,
+        _option(
+            "--matrix", "Any square matrix: row i holds the weights that agent i gives.", "FILE"
+        ),
+    ],
+    "graph": Annotated[
+        Path | None, _option("--graph", "An undirected graph, run with Metropolis weights.", "FILE")
+    ],
+    "group": Annotated[
+        str | None,
+        _option("--group", "The group of strategy cayley, such as 9x9. Default: cyclic.", "SIZES"),
+    ],
+    "generators": Annotated[
+        str | None,
+        _option(
+            "--generators",
+            "The offsets that strategy cayley reads from: -1,0,1 or (0,0),(1,0),(0,1), or with "
+            "weights, 0=1/2,1=1/4,-1=1/4.",
+            "LIST",
+        ),
+    ],
+}
+
+
+STRATEGY: Group = {"strategy": StrategyName, "degree": Degree, **WEIGHTS}
 
 
 def strategy_arguments(given: Mapping[str, Any]) -> StrategyOptions:
-    """The keywords for `choose_strategy`, picked from a command's `locals()`."""
-    from ..inputs.hints import Hints
+    """The keywords for `choose_strategy`, from the options STRATEGY and READING."""
+    hints = {name: given[name] for name in READING if given[name] is not None}
+    chosen = {name: given[name] for name in ("degree", *WEIGHTS)}
+    return StrategyOptions(**chosen, hints=hints or None)
 
-    hints = Hints(**{name: given[name] for name in Hints.model_fields})
-    chosen = {name: given[name] for name in ("degree", *OWNERS)}
-    if not any(isinstance(value, Path) for value in (*chosen.values(), given.get("positions"))):
-        for name in hints.model_dump(exclude_none=True):
-            raise InputError(f"--{name} says how to read a file, but none was given: leave it out")
-    return StrategyOptions(**chosen, hints=hints)
+
+def strategy_names(given: list[str] | None) -> list[str]:
+    """From an option that is repeated, or has commas."""
+    return [name.strip() for names in given or () for name in names.split(",")]

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from ..engines.experiment import check_seed
-from ..errors import InputError
+from ..inputs.arguments import check_seed, whole_number
 from ..studies.stress import Trial, trial
+from ..wording import counted
 from .options import Json, option
-from .output import counted, show, show_json
+from .output import show, show_json
 from .progress import Progress
 
 _MOST_SHOWN = 3
@@ -20,8 +20,7 @@ Seed = Annotated[int, option("--seed", "The first schedule's seed. The rest coun
 def command(schedules: Schedules = 300, seed: Seed = 0, json: Json = False) -> None:
     """Check the protocol's promises under random crashes, pauses, partitions and bad links."""
     check_seed(seed)
-    if schedules < 1:
-        raise InputError(f"--schedules must be at least 1, not {schedules}")
+    whole_number("--schedules", schedules, 1)
     progress, failed = Progress(), list[Trial]()
     finished = recovered = 0
     for done in range(schedules):

@@ -1,20 +1,22 @@
 """`deadbeat sweep`."""
 
 import re
-import signal
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..engines.result_files import check_target, unused_name
-from ..errors import DeadbeatError, InputError, StoppedError
+from ..coordinator.files import check_target, default_name
+from ..errors import DeadbeatError, InputError
 from ..network.limits import Limits, flag_of
-from ..studies.comparison import FIGURE_SUFFIXES
+from ..studies.figures import FIGURE_FORMATS
 from ..studies.sweep import DEFAULT_AGENTS, Sweep, sweep
 from ..studies.sweep_grid import MOST_RUNS, Trial
-from . import agent_options as a
-from .options import Force, Json, option
-from .output import counted, say, show, show_json, show_table
+from ..wording import counted
+from .agent_options import Tolerance
+from .options import Force, Json, option, switch
+from .output import say, show, show_json, show_table
 from .progress import Progress
+from .signals import stop_on_sigterm
+from .strategy_options import strategy_names
 
 _BAR = 30
 _MOST_ROWS = 40
@@ -63,7 +65,7 @@ Figure = Annotated[
     Path | None,
     option("--figure", "The plot: .png, .svg or .pdf. Default: beside the CSV.", metavar="FILE"),
 ]
-NoFigure = Annotated[bool, option("--no-figure", "Draw no plot.")]
+NoFigure = Annotated[bool, switch("--no-figure", "Draw no plot.")]
 
 
 def command(
@@ -79,7 +81,7 @@ def command(
     seed: Seed = None,
     engine: Engine = None,
     dim: Dim = 1,
-    tolerance: a.Tolerance = None,
+    tolerance: Tolerance = None,
     workers: Workers = None,
     cluster: Cluster = None,
     out: Out = None,
@@ -104,11 +106,11 @@ def command(
         bar = "#" * (_BAR * len(finished) // runs)
         progress.progress(f"sweep: [{bar:-<{_BAR}}] {len(finished):,} of {counted(runs, 'run')}")
 
-    signal.signal(signal.SIGTERM, _stop)
+    stop_on_sigterm()
     try:
         result = sweep(
             **axes,
-            strategy=[name.strip() for names in strategy or () for name in names.split(",")],
+            strategy=strategy_names(strategy),
             engine=engine,
             dim=dim,
             tolerance=tolerance,
@@ -119,7 +121,7 @@ def command(
     except (KeyboardInterrupt, DeadbeatError):
         if any(trial.status != InputError.status for trial in finished):
             # Under a name of its own, so that --force never trades a whole table for a part.
-            part = unused_name(f"{out.with_suffix('')}-partial", ".csv")
+            part = default_name(f"{out.with_suffix('')}-partial", ".csv")
             Sweep(finished).save(part)
             progress.note(f"kept {counted(len(finished), 'finished run')} in {part}")
         raise
@@ -134,10 +136,6 @@ def command(
         return show_json(result.to_dict() | {"csv": str(out), "figure": figure and str(figure)})
     _show(result)
     return show(f"  table   {out}" + f"\n  figure  {figure}" * bool(figure))
-
-
-def _stop(number: int, _: object) -> None:
-    raise StoppedError(number)
 
 
 def _numbers(name: str, text: str) -> list[float | None]:
@@ -163,13 +161,13 @@ def _targets(
     if no_figure and figure:
         raise InputError("--figure names the plot that --no-figure leaves out: drop one of them")
     if out is None:
-        out = unused_name("sweep", ".csv")
-        figure = figure or unused_name(out.stem, ".png")
-    check_target(out, (".csv",), force)
+        out = default_name("sweep", ".csv", force)
+        figure = figure or default_name(out.stem, ".png", force)
+    check_target(out, ("csv",), force)
     if no_figure:
         return out, None
     figure = figure or out.with_suffix(".png")
-    check_target(figure, FIGURE_SUFFIXES, force)
+    check_target(figure, FIGURE_FORMATS, force)
     return out, figure
 
 

@@ -6,7 +6,8 @@ from ..coordinator.measure import Measure
 from ..coordinator.reach import Reach, reach
 from ..coordinator.run import Run
 from ..strategies.base import Ints
-from .output import counted, show, show_json, show_table, vector
+from ..wording import counted
+from .output import show, show_json, show_table, vector
 
 _MOST_ROWS = 12
 _MOST_FOR_QUICK_REACH = 1024

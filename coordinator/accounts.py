@@ -49,15 +49,18 @@ def traffic(record: Record, attempt: Attempt, side: Side) -> Iterator[Traffic]:
             yield Traffic(fact.first, fact.rounds, fact.senders, fact.receivers, fact.sizes)
 
 
-def sent_by_agent(record: Record, attempt: Attempt) -> tuple[Ints, Ints]:
-    """Data messages and bytes, by index."""
+def sent_by_agent(record: Record, attempt: Attempt, until: int | None = None) -> tuple[Ints, Ints]:
+    """Data messages and bytes, by index: all of them, or those of the first rounds."""
     if implied := implied_by(record, attempt):
-        load = implied[0].total_load(attempt.rounds)
+        load = implied[0].total_load(
+            attempt.rounds if until is None else min(until, attempt.rounds)
+        )
         return load.messages, message_bytes(load, implied[1])
     messages, sizes = np.zeros((2, attempt.roster.size), np.int64)
     for some in traffic(record, attempt, "sent"):
-        np.add.at(messages, some.senders, some.rounds)
-        np.add.at(sizes, some.senders, some.sizes.astype(np.int64) * some.rounds)
+        times = some.rounds if until is None else min(some.rounds, max(0, until + 1 - some.first))
+        np.add.at(messages, some.senders, times)
+        np.add.at(sizes, some.senders, some.sizes.astype(np.int64) * times)
     return messages, sizes
 
 

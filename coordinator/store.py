@@ -6,6 +6,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Generator, Iterable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,19 @@ from pydantic import TypeAdapter, ValidationError
 from ..errors import DeadbeatError, InputError
 from ..network.facts import FACTS, Fact, Moved
 from ..network.ledger import Line
+from .files import check_free, numbered
 from .record import DamagedError, Header, Record
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"dbt.")
 _JSON_COLUMNS = {"names", "setup", "shape", "failure"}
 _VALUES_PER_ROW = 1 << 22
+_CONTROL = "node, kind, peer, sent, sent_bytes, received, received_bytes"
+_TROUBLES = {
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened: check its permissions, and those of any -journal",
+    sqlite3.SQLITE_BUSY: "is locked by another program: try again when that has finished",
+    sqlite3.SQLITE_READONLY: "has a write to undo: copy it and its -journal to a writable folder",
+}
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION};
@@ -42,17 +50,10 @@ COMMIT;
 """
 
 
-def _claim(path: Path | None, force: bool) -> Path:
+def _claim(path: Path | None) -> Path:
     """Create an empty file that nothing else has, so that two runs never share a name."""
-    stem = time.strftime("run-%Y%m%d-%H%M%S")
-    choices = (
-        [path] if path else [Path(f"{stem}-{n}.db" if n else f"{stem}.db") for n in range(999)]
-    )
-    for choice in choices:
+    for choice in [path] if path else numbered(time.strftime("run-%Y%m%d-%H%M%S"), ".db"):
         try:
-            if force and choice.is_file():
-                for old in choice, Path(f"{choice}-journal"):
-                    old.unlink(missing_ok=True)
             choice.touch(exist_ok=False)
         except FileExistsError:
             continue
@@ -61,40 +62,56 @@ def _claim(path: Path | None, force: bool) -> Path:
                 f"cannot write the record {choice}: {error.strerror}; choose another --out"
             ) from None
         return choice
-    cure = (
-        "is not a file: choose another --out"
-        if force
-        else "exists: choose another --out, or add --force"
-    )
-    raise InputError(f"{choices[0]} {cure}")
+    raise InputError(f"{path} exists: choose another name, or add --force")
 
 
 class Store:
-    """Each write is one transaction, so the file opens whenever the writer is killed."""
+    """Each write is one transaction, so the file opens whenever the writer is killed.
+
+    With `force`, an old file stays until there is something to put in its place.
+    """
 
     def __init__(self, path: str | Path | None, header: Header, *, force: bool = False) -> None:
-        path = None if path is None else Path(path)
-        if path is not None and path.is_dir():
-            raise InputError(f"{path} is a folder: give --out the name of a file, such as run.db")
-        self.path, self._header = _claim(path, force), header
-        with self._reporting():
-            self._db = sqlite3.connect(self.path.absolute(), timeout=30)
-            # A rollback journal keeps the record in one file. `close` syncs it, once.
-            self._db.execute("PRAGMA synchronous = OFF")
-            self._db.executescript(_SCHEMA)
-            self._write_header(complete=False)
+        if path is not None:
+            check_free(path := Path(path), force)
+        elif force:
+            raise InputError("--force replaces the file that --out names: give both, or neither")
+        self._header, self._spares_old = header, False
+        if force and path is not None and path.is_file():
+            if not os.access(path.absolute().parent, os.W_OK):
+                raise InputError(f"cannot write in the folder of {path}: choose another --out")
+            self.path, self._spares_old = path, True
+        elif path is not None and path.exists():
+            raise InputError(f"{path} is not a file: choose another --out")
+        else:
+            self.path = _claim(path)
+            with self._reporting():
+                _ = self._db
+
+    @cached_property
+    def _db(self) -> sqlite3.Connection:
+        if self._spares_old:
+            self._spares_old = False
+            for old in self.path, Path(f"{self.path}-journal"):
+                old.unlink(missing_ok=True)
+        db = sqlite3.connect(self.path.absolute(), timeout=30)
+        # A rollback journal keeps the record in one file. `close` syncs it, once.
+        db.execute("PRAGMA synchronous = OFF")
+        db.executescript(_SCHEMA)
+        self._write_header(db, complete=False)
+        return db
 
     @contextlib.contextmanager
     def _reporting(self) -> Generator[None]:
         try:
             yield
-        except (sqlite3.Error, OverflowError) as error:
+        except (sqlite3.Error, OverflowError, OSError) as error:
             raise DeadbeatError(f"cannot write the record {self.path}: {error}") from None
 
-    def _write_header(self, *, complete: bool) -> None:
+    def _write_header(self, db: sqlite3.Connection, *, complete: bool) -> None:
         header = self._header.model_copy(update={"complete": complete})
-        with self._db:
-            self._db.execute("UPDATE header SET json = ?", [header.model_dump_json()])
+        with db:
+            db.execute("UPDATE header SET json = ?", [header.model_dump_json()])
 
     def write(self, facts: Iterable[Fact], counts: Mapping[str, tuple[Line, ...]]) -> None:
         with self._reporting(), self._db:
@@ -112,15 +129,16 @@ class Store:
 
     def close(self, *, complete: bool) -> None:
         with self._reporting():
-            self._write_header(complete=complete)
+            self._write_header(self._db, complete=complete)
             self._db.close()
-        with self.path.open("rb+") as file:
-            os.fsync(file.fileno())
+            with self.path.open("rb+") as file:
+                os.fsync(file.fileno())
 
     def discard(self) -> None:
         """Remove a record in which nothing was ever recorded."""
-        self._db.close()
-        self.path.unlink(missing_ok=True)
+        if not self._spares_old:
+            self._db.close()
+            self.path.unlink(missing_ok=True)
 
 
 def _in_pieces(fact: Fact) -> Iterator[Fact]:
@@ -149,10 +167,13 @@ def read_record(path: str | Path) -> Record:
             _check_format(db, path)
             return _read(db)
     except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+        code = (
+            getattr(error, "sqlite_errorcode", 0) & 0xFF
+        )  # the rest of it tells finer cases apart
+        if code == sqlite3.SQLITE_NOTADB:
             raise InputError(f"{path} is not a deadbeat record") from None
-        verb = "cannot be opened" if "unable to open" in str(error) else "is damaged"
-        raise InputError(f"the record {path} {verb}: {error}") from None
+        trouble = _TROUBLES.get(code, f"is damaged: {error}")
+        raise InputError(f"the record {path} {trouble}") from None
     except ValidationError as error:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
@@ -182,7 +203,7 @@ def _read(db: sqlite3.Connection) -> Record:
             }
             record.add(kind.model_validate(fields))
     lines: dict[str, list[Any]] = {}
-    for node, *line in db.execute("SELECT * FROM control"):
+    for node, *line in db.execute(f"SELECT {_CONTROL} FROM control"):
         lines.setdefault(node, []).append(line)
     record.counts = TypeAdapter(dict[str, tuple[Line, ...]]).validate_python(lines)
     return record

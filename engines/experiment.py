@@ -1,5 +1,6 @@
 """One run of a whole swarm, checked and ready for an engine."""
 
+import logging
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from ..agents.settings import MOST_AGENTS, AgentSettings
 from ..coordinator.observer import Sink
 from ..coordinator.record import Header
 from ..errors import InputError
+from ..inputs.arguments import check_seed, whole_number
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
-from ..network.limits import Horizon, LimitOptions, Limits, horizon
+from ..network.limits import Horizon, LimitOptions, Limits, flag_of, horizon
 from ..strategies.base import Floats, Strategy
-from .scenario import Scenario, ScenarioOptions, make_scenario
+from .scenario import FLAGS, Scenario, ScenarioOptions, make_scenario
 
 ENGINES = ("live", "virtual", "array")
 _FOR_AGENTS = ("timeout", "patience", "min_agents", "pace")
@@ -25,11 +27,10 @@ _APPLIES_TO: dict[str, tuple[str, ...]] = {
     **dict.fromkeys((*_FOR_AGENTS, "max_traffic", "crashes"), ("live", "virtual")),
     **dict.fromkeys({"scenario", *ScenarioOptions.__annotations__} - {"crashes"}, ("virtual",)),
 }
-_FLAGS = {"crashes": "kill", "pauses": "pause", "partitions": "partition"}
 
 
 class RunOptions(StrategyOptions, LimitOptions, ScenarioOptions):
-    """Each is the option of `deadbeat run` with the same name; `crashes` is `--kill`."""
+    """Each is the option of `deadbeat run` with the same name. Faults take lists, and a plural."""
 
     strategy: NotRequired[StrategyLike]
     engine: NotRequired[str | None]
@@ -51,6 +52,16 @@ class Audience(Protocol):
 
     def progress(self, text: str) -> None:
         """Where the run stands. Each replaces the last."""
+
+
+class Logged:
+    """The audience of a run that was started from Python."""
+
+    def note(self, text: str) -> None:
+        logging.getLogger("deadbeat").warning(text)
+
+    def progress(self, text: str) -> None:
+        logging.getLogger("deadbeat").debug(text)
 
 
 @dataclass(frozen=True)
@@ -80,11 +91,6 @@ def new_seed() -> int:
     return secrets.randbelow(1_000_000)
 
 
-def check_seed(seed: object) -> None:
-    if seed is not None and not (isinstance(seed, int) and 0 <= seed < 1 << 63):
-        raise InputError(f"--seed must be a whole number from 0, not {seed!r}")
-
-
 def prepare(positions: Floats, given: RunOptions, header: Header | None = None) -> Experiment:
     """Check everything that can be checked before an agent starts."""
     options: dict[str, Any] = {k: v for k, v in given.items() if v is not None}
@@ -93,12 +99,11 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
         raise InputError(f"there is no engine called {engine!r}: choose {', '.join(ENGINES)}")
     for name in sorted(options.keys() & _APPLIES_TO.keys()):
         if engine not in _APPLIES_TO[name]:
-            flag = _FLAGS.get(name, name).replace("_", "-")
+            flag = FLAGS.get(name, flag_of(name))
             raise InputError(
-                f"--{flag} is for --engine {' or '.join(_APPLIES_TO[name])}, not {engine}"
+                f"{flag} is for --engine {' or '.join(_APPLIES_TO[name])}, not {engine}"
             )
-    agents, seed = len(positions), options.pop("seed", None)
-    check_seed(seed)
+    agents, seed = len(positions), check_seed(options.pop("seed", None))
     if engine != "array" and agents > MOST_AGENTS:
         raise InputError(f"{agents} agents are too many for --engine {engine}: use --engine array")
     settings = AgentSettings.of(
@@ -121,7 +126,7 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
         settings,
         (header or Header()).model_copy(update=facts),
         scenario,
-        options.get("processes"),
+        whole_number("--processes", options.get("processes"), 1),
         options.get("cluster"),
         options.get("summary"),
     )
@@ -135,9 +140,9 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
 
 def _check_live(experiment: Experiment) -> None:
     agents, processes = len(experiment.positions), experiment.processes
-    if processes is not None and not (isinstance(processes, int) and 1 <= processes <= agents):  # pyright: ignore[reportUnnecessaryIsInstance]
+    if processes is not None and processes > agents:
         raise InputError(f"--processes must be from 1 to the {agents} agents, not {processes}")
     if any(crash.round is None or crash.silent for crash in experiment.scenario.crashes):
         raise InputError(
-            "on the live engine, --kill takes AGENT@ROUND: times are for --engine virtual"
+            "on the live engine, --crash takes AGENT@ROUND: times are for --engine virtual"
         )

@@ -10,6 +10,9 @@ from pydantic import Field, ValidationError, model_validator
 from ..errors import InputError
 from ..network.settings import Settings
 
+FLAGS = {"crashes": "--crash", "pauses": "--pause", "partitions": "--partition"}
+"""Each is a list in Python and in a file, and an option that can be repeated."""
+
 _Seconds = Annotated[float, Field(ge=0, le=1e6)]
 _Chance = Annotated[float, Field(ge=0, le=1)]
 _Row = Annotated[int, Field(ge=0)]
@@ -164,21 +167,20 @@ _NUMBER = r"\d+(?:\.\d+)?"
 _WHEN = rf"@(?:(?P<time>{_NUMBER})s|(?P<round>\d+))"
 _LASTING = rf"\+(?P<seconds>{_NUMBER})s?"
 _PATTERNS = {
-    "crashes": (rf"(?P<agent>\d+){_WHEN}", "--kill", "AGENT@ROUND, as in 5@2"),
-    "pauses": (rf"(?P<agent>\d+){_WHEN}{_LASTING}", "--pause", "AGENT@ROUND+SECONDS, as in 5@2+15"),
+    "crashes": (rf"(?P<agent>\d+){_WHEN}", "AGENT@ROUND, as in 5@2"),
+    "pauses": (rf"(?P<agent>\d+){_WHEN}{_LASTING}", "AGENT@ROUND+SECONDS, as in 5@2+15"),
     "partitions": (
         rf"(?P<agents>\d+(?:,\d+)*){_WHEN}(?:{_LASTING})?(?::(?P<blocks>in|out|both))?",
-        "--partition",
         "AGENTS@ROUND, then +SECONDS if it heals and :in or :out if one-way, as in 0,1,2@2+30",
     ),
 }
 
 
 def _parse(name: str, text: str) -> dict[str, Any]:
-    pattern, flag, form = _PATTERNS[name]
+    pattern, form = _PATTERNS[name]
     if not (match := re.fullmatch(pattern, text.replace(" ", ""), re.ASCII)):
         raise InputError(
-            f"{flag} {text} should be {form}; a time such as 1.5s can stand for the round"
+            f"{FLAGS[name]} {text} should be {form}; a time such as 1.5s can stand for the round"
         )
     fields: dict[str, Any] = {key: value for key, value in match.groupdict().items() if value}
     return fields | ({"agents": fields["agents"].split(",")} if "agents" in fields else {})

@@ -1,6 +1,5 @@
 """`simulate` and `load`: a whole swarm from one call, on any engine."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Unpack
@@ -13,19 +12,9 @@ from ..errors import InputError
 from ..inputs.choice import StrategyLike, choose_strategy
 from ..inputs.positions import as_positions
 from .array import run_array
-from .experiment import Audience, Engine, Experiment, RunOptions, prepare
+from .experiment import Audience, Engine, Experiment, Logged, RunOptions, prepare
 from .live import run_live
 from .virtual import run_virtual
-
-_log = logging.getLogger("deadbeat")
-
-
-class _Logged:
-    def note(self, text: str) -> None:
-        _log.warning(text)
-
-    def progress(self, text: str) -> None:
-        _log.debug(text)
 
 
 def _engine(experiment: Experiment) -> Engine:
@@ -77,7 +66,7 @@ def simulate(
         raise InputError("force replaces the file given as out, and there is none")
     experiment = prepare(as_positions(positions), options)
     store = None if out is None else Store(out, experiment.header, force=force)
-    run = perform(experiment, store, _Logged())
+    run = perform(experiment, store, Logged())
     for fact in run.record.exits.values():
         if fact.status == InputError.status:  # a mistake in a user's rule, as on the array engine
             raise InputError(fact.error)

@@ -1,5 +1,6 @@
 """The one door from a user's arguments to a strategy, for Python and the command line alike."""
 
+import os
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, NotRequired, TypeAlias, TypedDict
@@ -18,9 +19,12 @@ if TYPE_CHECKING:
 StrategyLike: TypeAlias = str | type[Rule] | StrategySpec | None
 MatrixLike: TypeAlias = Any
 """A path, a NumPy array or nested lists, a SciPy sparse matrix, or a NetworkX graph."""
+HintsLike: TypeAlias = "Hints | Mapping[str, Any] | None"
+"""How to read a file, such as {"delimiter": ";"}."""
 GroupLike: TypeAlias = str | int | Sequence[int]
 GeneratorsLike: TypeAlias = str | Sequence[int | Sequence[int]] | Mapping[Any, float]
 
+FILE_ARGUMENTS = ("base", "matrix", "graph")
 OWNERS = {
     "base": "kronecker",
     "matrix": "matrix",
@@ -39,7 +43,7 @@ class StrategyOptions(TypedDict):
     graph: NotRequired[MatrixLike]
     group: NotRequired[GroupLike | None]
     generators: NotRequired[GeneratorsLike | None]
-    hints: NotRequired["Hints | None"]
+    hints: NotRequired[HintsLike]
 
 
 def choose_strategy(
@@ -51,7 +55,7 @@ def choose_strategy(
     graph: MatrixLike = None,
     group: GroupLike | None = None,
     generators: GeneratorsLike | None = None,
-    hints: "Hints | None" = None,
+    hints: HintsLike = None,
 ) -> StrategySpec:
     """The spec for a name, "module:Class", "file.py:Class", a `Rule` subclass or a spec.
 
@@ -60,6 +64,8 @@ def choose_strategy(
     """
     arguments = dict(zip(OWNERS, (base, matrix, graph, group, generators), strict=True))
     given = [name for name, value in arguments.items() if value is not None]
+    if hints is not None:
+        hints = _checked_hints(hints, any(is_file(arguments[name]) for name in FILE_ARGUMENTS))
     if isinstance(strategy, StrategySpec):
         if given or degree not in (None, strategy.degree):
             raise InputError(f"{(given or ['degree'])[0]} cannot change a finished StrategySpec")
@@ -94,6 +100,23 @@ def choose_strategy(
         return StrategySpec(**fields)
     except ValidationError as error:
         raise InputError(_first_problem(error)) from None
+
+
+def is_file(argument: object) -> bool:
+    return isinstance(argument, str | os.PathLike)
+
+
+def _checked_hints(given: "Hints | Mapping[str, Any]", has_file: bool) -> "Hints":
+    from .hints import Hints
+
+    try:
+        hints = Hints.model_validate(given)
+    except ValidationError:
+        names = ", ".join(Hints.model_fields)
+        raise InputError(f"hints is a dict of text by name ({names}), not {given!r:.80}") from None
+    for name in () if has_file else hints.model_dump(exclude_none=True):
+        raise InputError(f"--{name} says how to read a file, but none was given: leave it out")
+    return hints
 
 
 def strategy_name(text: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..wording import counted
 from .numerals import Cell, Uncomputed, as_text, evidence, parse
 
 Row = tuple[Cell, ...]
@@ -71,7 +72,7 @@ class Grid:
                     cure += ", or give --decimal comma if the commas are decimal marks"
                 elif self.delimiter == " ":
                     cure += ", and put quotes around text that holds a space"
-                count = f"{len(row)} cell{'s' * (len(row) != 1)}"
+                count = counted(len(row), "cell")
                 raise InputError(
                     f"{self.line(index)} has {count}, but {reference} has {width}; {cure}"
                 )

@@ -1,4 +1,4 @@
-"""Starting positions: from a file, from Python, or from the command line.
+"""Starting positions: from a file, from Python, from the command line, or at random.
 
 Agents load this module, so the file readers are imported only when a file is read.
 """
@@ -14,10 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from .arguments import check_seed, whole_number
 
 if TYPE_CHECKING:
     from .hints import Hints
 
+PAPER_AGENTS, PAPER_RANGE = 81, 50.0
+_MOST_RANDOM_VALUES = 1 << 28
 _SHAPE = "give one number, or one row of numbers, for each agent"
 
 
@@ -44,6 +47,19 @@ def read_positions(
     from .position_tables import read
 
     return read(path, columns, hints)
+
+
+def random_shape(agents: int, dim: int) -> tuple[int, int]:
+    shape = whole_number("--agents", agents, 1), whole_number("--dim", dim, 1)
+    if math.prod(shape) > _MOST_RANDOM_VALUES:
+        raise InputError(f"--agents times --dim must be at most {_MOST_RANDOM_VALUES}")
+    return shape
+
+
+def random_positions(agents: int, dim: int, seed: int | None) -> NDArray[np.float64]:
+    """Uniform, as in the paper. A seed gives the same ones in every command."""
+    random = np.random.default_rng(check_seed(seed))
+    return random.uniform(-PAPER_RANGE, PAPER_RANGE, random_shape(agents, dim))
 
 
 def as_positions(data: object) -> NDArray[np.floating[Any]]:

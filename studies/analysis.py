@@ -1,13 +1,14 @@
 """The Python doors to the mathematics: analyse a strategy, or take its matrix or graph."""
 
-from numbers import Integral, Real
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from ..errors import InputError
+from ..inputs.arguments import check_gamma, check_tolerance, whole_number
 from ..inputs.choice import MatrixLike, StrategyLike, StrategyOptions, choose_strategy
 from ..inputs.matrix_arguments import matrix_entries
+from ..inputs.positions import PAPER_AGENTS
 from ..strategies.analysis import Analysis, analyse
 from ..strategies.base import Strategy
 from ..strategies.custom import Custom
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from networkx import DiGraph
     from scipy.sparse import csr_array
 
-PAPER_AGENTS = 81
 _MOST_ENTRIES = 10**8
 
 
@@ -38,12 +38,12 @@ def analyze(
     `degree` is also the ν of condition (D), so here it goes with any strategy. `agents` defaults
     to the size of the matrix, graph or group, or else to the paper's 81.
     """
-    check_costs(gamma, tolerance)
+    gamma, tolerance = check_gamma(gamma), check_tolerance(tolerance)
     degree = options.pop("degree", None)
     spec = with_degree(choose_strategy(strategy, **options), degree)
-    limit = whole_number("the degree", degree, 1) or spec.degree or DEFAULT_DEGREE
+    limit = whole_number("--degree", degree, 1) or spec.degree or DEFAULT_DEGREE
     built = build(spec, agents)
-    return analyse(built, limit, float(gamma), float(tolerance or built.default_tolerance))
+    return analyse(built, limit, gamma, tolerance or built.default_tolerance)
 
 
 def to_sparse(
@@ -116,9 +116,7 @@ def matrix_of(strategy: Strategy, round: int | None = None) -> Entries:
 
 
 def build(spec: StrategySpec, agents: int | None) -> Strategy:
-    return spec.build(
-        whole_number("the number of agents", agents, 1) or spec.agents or PAPER_AGENTS
-    )
+    return spec.build(whole_number("--agents", agents, 1) or spec.agents or PAPER_AGENTS)
 
 
 def with_degree(spec: StrategySpec, degree: int | None) -> StrategySpec:
@@ -128,28 +126,10 @@ def with_degree(spec: StrategySpec, degree: int | None) -> StrategySpec:
     return choose_strategy(spec.rule or spec.name, degree=degree)
 
 
-def whole_number(what: str, value: object, least: int) -> int | None:
-    if value is None:
-        return None
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
-
-
-def check_costs(gamma: object, tolerance: object = None) -> None:
-    if not (isinstance(gamma, Real) and 0 <= float(gamma) <= 1e100):
-        raise InputError(f"gamma, the price of moving, must be from 0 to 1e100, not {gamma!r}")
-    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
-        raise InputError(
-            f"the tolerance is a share of the largest position, above 0 and below 1, "
-            f"not {tolerance!r}"
-        )
-
-
 def _which_round(strategy: Strategy, round: int | None, varies: bool, rounds: int | None) -> int:
     if round is None and varies:
         raise InputError(f"the wiring of {strategy.name} varies: choose a round, such as round=0")
-    t = whole_number("the round", round, 0) or 0
+    t = whole_number("round", round, 0) or 0
     if rounds and t >= rounds:
         raise InputError(f"{strategy.name} has rounds 0 … {rounds - 1}, so no round {t}")
     return t

@@ -5,16 +5,16 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
-from ..coordinator.accounts import traffic
+from ..coordinator.accounts import sent_by_agent
 from ..coordinator.reach import reach
 from ..coordinator.run import Run
-from ..engines.experiment import RunOptions, check_seed
+from ..engines.experiment import RunOptions
 from ..engines.simulate import simulate
 from ..errors import InputError
+from ..inputs.arguments import as_list, check_seed
 from ..inputs.choice import StrategyLike
+from ..inputs.positions import random_positions
 from ..network.limits import OPEN_ENDED_ROUNDS, Limits
-from .analysis import whole_number
-from .sweep_grid import listed, random_positions
 
 _MOST_ROWS = 10
 
@@ -34,15 +34,14 @@ def assert_limits(
     limits are enforced as they are there. Returns the last run.
     """
     __tracebackhide__ = True  # pytest then shows the caller's line, not ours
-    if (positions is None) == (not (sizes := listed(agents))):
+    if (positions is None) == (not (sizes := as_list(agents))):
         raise InputError("assert_limits needs either agents or positions")
     if all(options.get(name) is None for name in Limits.model_fields):
         raise InputError(f"assert_limits needs a limit: {', '.join(Limits.model_fields)}")
     if rule is not None and options.setdefault("strategy", rule) is not rule:
         raise InputError("assert_limits was given two strategies")
-    check_seed(seed := options.get("seed") or 0)
-    options["seed"] = seed
-    starts = [random_positions(whole_number("agents", n, 1) or 1, 1, seed) for n in sizes]
+    options["seed"] = seed = check_seed(options.get("seed")) or 0
+    starts = [random_positions(n, 1, seed) for n in sizes]
     run = None
     for start in starts or [positions]:
         if not (run := simulate(start, **options)).consensus:
@@ -75,12 +74,7 @@ def _explain(run: Run, start: Any, options: RunOptions) -> str:
 def _spent(run: Run, rounds: int) -> tuple[int, int]:
     """The most messages, and bytes, that one agent had sent after so many rounds."""
     assert run.verdict.last is not None
-    attempt = run.verdict.last.attempt
-    messages, sizes = np.zeros((2, attempt.roster.size), np.int64)
-    for some in traffic(run.record, attempt, "sent"):
-        times = min(some.rounds, max(0, rounds + 1 - some.first))
-        np.add.at(messages, some.senders, times)
-        np.add.at(sizes, some.senders, some.sizes.astype(np.int64) * times)
+    messages, sizes = sent_by_agent(run.record, run.verdict.last.attempt, rounds)
     return int(messages.max()), int(sizes.max())
 
 

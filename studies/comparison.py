@@ -9,21 +9,30 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
-from ..engines.result_files import check_target, write_target
 from ..errors import InputError
-from ..inputs.choice import OWNERS, StrategyLike, StrategyOptions, choose_strategy, strategy_name
+from ..inputs.arguments import as_list, check_gamma, check_seed, check_tolerance, whole_number
+from ..inputs.choice import (
+    FILE_ARGUMENTS,
+    OWNERS,
+    StrategyLike,
+    StrategyOptions,
+    choose_strategy,
+    is_file,
+    strategy_name,
+)
+from ..inputs.positions import PAPER_AGENTS, random_positions
 from ..strategies.analysis import analyse
 from ..strategies.base import LIMIT_TOLERANCE, Strategy
 from ..strategies.custom import Custom
 from ..strategies.entries import Doubles
 from ..strategies.spec import StrategySpec
 from ..strategies.windows import Exponential
-from .analysis import PAPER_AGENTS, check_costs, whole_number, with_degree
+from .analysis import with_degree
+from .figures import save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_AGENTS = 10**7
 _DRAWN_AGENTS = 243
 _DRAWN_ROUNDS = 40
@@ -42,11 +51,11 @@ class Contender:
     degree: int
     rounds: int | None
     """Measured: the first round from which all agents stayed within tolerance."""
-    rounds_run: int
+    rounds_spent: int
     rounds_guaranteed: int | None
     rounds_bound: int | None
-    messages: int
-    """Sent in `rounds`, or in `rounds_run` if the agents never agreed."""
+    total_messages: int
+    """Sent in `rounds`, or in `rounds_spent` if the agents never agreed."""
     links: int
     rho: float | None
     j1: float | None
@@ -81,10 +90,7 @@ class Comparison:
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the figure as .png, .svg or .pdf."""
-        from .comparison_figure import render
-
-        suffix = check_target(Path(path), FIGURE_SUFFIXES, force)
-        write_target(Path(path), render(self.figure(), suffix[1:]), force)
+        save_figure(self.figure(), Path(path), force)
 
 
 def compare(
@@ -93,7 +99,7 @@ def compare(
     agents: int | None = None,
     gamma: float = 1.0,
     seed: int = 0,
-    tolerance: float = LIMIT_TOLERANCE,
+    tolerance: float | None = None,
     max_rounds: int | None = None,
     **options: Unpack[StrategyOptions],
 ) -> Comparison:
@@ -102,21 +108,21 @@ def compare(
     Each option goes to the strategies that take it. For options of its own, give a strategy as a
     dict, such as {"strategy": "debruijn", "degree": 9}.
     """
-    check_costs(gamma, tolerance)
-    seed = whole_number("the seed", seed, 0) or 0
-    max_rounds = whole_number("the limit on rounds", max_rounds, 0)
+    gamma, tolerance = check_gamma(gamma), check_tolerance(tolerance) or LIMIT_TOLERANCE
+    seed = check_seed(seed) or 0
+    max_rounds = whole_number("--max-rounds", max_rounds, 0)
     specs = _choose(strategies, dict(options))
     fixed = (spec.agents for spec in specs if spec.agents)
-    n = whole_number("the number of agents", agents, 1) or next(fixed, PAPER_AGENTS)
+    n = whole_number("--agents", agents, 1) or next(fixed, PAPER_AGENTS)
     if n > _MOST_AGENTS:
         raise InputError(f"compare runs at most {_MOST_AGENTS:,} agents; analyze takes more")
     built = [spec.build(n) for spec in specs]
-    positions = np.random.default_rng(seed).uniform(-50, 50, (n, 1))
+    positions = random_positions(n, 1, seed)
     rows = (
-        _contend(strategy, label, positions, float(gamma), float(tolerance), max_rounds)
+        _contend(strategy, label, positions, gamma, tolerance, max_rounds)
         for strategy, label in zip(built, _labels(built), strict=True)
     )
-    return Comparison(n, seed, float(gamma), float(tolerance), float(positions.mean()), tuple(rows))
+    return Comparison(n, seed, gamma, tolerance, float(positions.mean()), tuple(rows))
 
 
 def _choose(strategies: Any, options: dict[str, Any]) -> list[StrategySpec]:
@@ -124,22 +130,28 @@ def _choose(strategies: Any, options: dict[str, Any]) -> list[StrategySpec]:
     options = {key: value for key, value in options.items() if value is not None}
     for key in options.keys() - OWNERS.keys():
         raise TypeError(f"compare() got an unexpected keyword argument {key!r}")
-    listed = cast(list[Any], strategies if isinstance(strategies, list | tuple) else [strategies])
-    if strategies is None or not listed:
+    if not (listed := as_list(strategies)):
         listed = ["debruijn", *(dict.fromkeys(OWNERS[key] for key in options) or ["ring"])]
     specs: list[StrategySpec] = []
-    unused = set(options) | ({"degree"} if degree is not None else set[str]())
+    given = options | {"degree": degree, "hints": hints}
+    unused = {key for key, value in given.items() if value is not None}
     for each in listed:
-        own = dict(cast(Any, each)) if isinstance(each, Mapping) else {"strategy": each}
+        own: dict[str, Any] = (
+            dict(cast(Any, each)) if isinstance(each, Mapping) else {"strategy": each}
+        )
         name = strategy_name(own["strategy"]) if isinstance(own.get("strategy"), str) else None
         shared = {key: options[key] for key in options if OWNERS[key] == name and key not in own}
-        spec = choose_strategy(**({"hints": hints} | shared | own))
+        if hints is not None and any(is_file((shared | own).get(key)) for key in FILE_ARGUMENTS):
+            shared["hints"] = hints
+        spec = choose_strategy(**(shared | own))
         unused -= shared.keys()
         if "degree" not in own and spec.degree and not isinstance(each, StrategySpec):
             spec = with_degree(spec, degree)
             unused.discard("degree")
         specs.append(spec)
-    for key in sorted(unused):
+    if "hints" in unused:
+        choose_strategy(hints=hints)  # which refuses them by name, as there is no file
+    for key in sorted(unused - {"hints"}):
         raise InputError(f"--{key} applies to none of these strategies: leave it out")
     return specs
 
@@ -169,18 +181,18 @@ def _contend(
     errors, early = _run(
         strategy, positions, max_rounds if planned is None else min(planned, max_rounds)
     )
-    rounds_run = len(errors) - 1
+    rounds_spent = len(errors) - 1
     rounds = int(np.flatnonzero(errors > tolerance).max(initial=-1)) + 1
-    counted = min(rounds, rounds_run)
+    counted = min(rounds, rounds_spent)
     return Contender(
         strategy=strategy.name,
         label=label,
         degree=strategy.degree,
-        rounds=rounds if rounds <= rounds_run else None,
-        rounds_run=rounds_run,
+        rounds=rounds if rounds <= rounds_spent else None,
+        rounds_spent=rounds_spent,
         rounds_guaranteed=None if isinstance(strategy, Custom) else planned,
         rounds_bound=strategy.lower_bound,
-        messages=int(strategy.total_load(counted).messages.sum()),
+        total_messages=int(strategy.total_load(counted).messages.sum()),
         links=_links(strategy, counted),
         rho=analysis and analysis.rho,
         j1=analysis and analysis.j1,

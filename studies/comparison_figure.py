@@ -1,13 +1,13 @@
 """The paper's figure, for any strategies: trajectories side by side, and the errors beside them."""
 
-import io
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import rc_context  # pyright: ignore[reportUnknownVariableType]
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from .figures import COLOURS
 
 if TYPE_CHECKING:
     from .comparison import Comparison, Contender
@@ -23,8 +23,6 @@ _TITLES = {
     "matrix": "Matrix",
     "graph": "Metropolis weights",
 }
-# Okabe and Ito's colours, which stay apart for the colour-blind. The dashes do so in grey.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _DASHES = ("-", "--", "-.", ":")
 _COLUMNS = 3
 _FLOOR = 1e-16
@@ -60,14 +58,6 @@ def draw(comparison: "Comparison") -> Figure:
     return figure
 
 
-def render(figure: Any, format: str) -> bytes:
-    content = io.BytesIO()
-    # Journals refuse Matplotlib's default Type 3 fonts.
-    with rc_context({"pdf.fonttype": 42}):
-        figure.savefig(content, format=format, dpi=300)
-    return content.getvalue()
-
-
 def _name(row: "Contender") -> str:
     name, space, number = row.label.partition(" ")
     return _TITLES.get(name, name) + space + number
@@ -80,7 +70,7 @@ def _title(row: "Contender") -> str:
 def _draw_paths(
     panel: Any, comparison: "Comparison", row: "Contender", place: int, shown: int
 ) -> None:
-    colour, paths = _COLOURS[place % len(_COLOURS)], row.trajectories[: shown + 1]
+    colour, paths = COLOURS[place % len(COLOURS)], row.trajectories[: shown + 1]
     if row.rounds is not None:  # agents that have agreed stay where they are
         paths = np.pad(paths, ((0, shown + 1 - len(paths)), (0, 0)), "edge")
     drawn = paths.shape[1]
@@ -89,7 +79,7 @@ def _draw_paths(
     panel.set(xlim=(0, shown), ylim=(-54, 54), yticks=(-50, -25, 0, 25, 50))
     panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)))
     if row.rounds is None:
-        note = f"still apart at round {row.rounds_run:,}"
+        note = f"still apart at round {row.rounds_spent:,}"
     else:
         note = f"{'exact' if row.rho == 0 else 'agreed'} at round {row.rounds:,}"
     if drawn < comparison.agents:
@@ -105,7 +95,7 @@ def _draw_errors(panel: Any, comparison: "Comparison") -> None:
         panel.plot(
             rounds,
             np.maximum(row.errors[rounds], _FLOOR),
-            color=_COLOURS[place % len(_COLOURS)],
+            color=COLOURS[place % len(COLOURS)],
             linestyle=_DASHES[place % len(_DASHES)],
             linewidth=1.3,
             marker="o",
@@ -113,7 +103,7 @@ def _draw_errors(panel: Any, comparison: "Comparison") -> None:
             markevery=[-1],
         )
     panel.axhline(comparison.tolerance, color="0.55", linewidth=0.6, zorder=0)
-    longest = max(row.rounds_run for row in rows)
+    longest = max(row.rounds_spent for row in rows)
     if longest > 40:
         panel.set_xscale("symlog", linthresh=1, linscale=0.6)
         panel.set_xlim(right=1.5 * longest)

@@ -1,6 +1,5 @@
 """The search for cheaper weights on a strategy's own links, and saving what it finds."""
 
-import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,20 +8,21 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from ..engines.result_files import check_target, write_target
+from ..coordinator.files import format_of, writing
 from ..errors import InputError
+from ..inputs.arguments import check_gamma, whole_number
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
 from ..strategies.analysis import Analysis, analyse
 from ..strategies.entries import Entries
 from ..strategies.linear import Explicit
 from ..strategies.windows import Exponential
-from .analysis import build, check_costs, matrix_of, whole_number
+from .analysis import build, matrix_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 SEARCH_LIMIT = 512
-MATRIX_SUFFIXES = (".mtx", ".csv", ".npy")
+MATRIX_FORMATS = ("mtx", "csv", "npy")
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,14 @@ class Optimization:
         """Write the weights in full precision as .mtx, .csv or .npy, for `matrix=` to read."""
         from scipy.io import mmwrite
 
-        target, content = Path(path), io.BytesIO()
-        match check_target(target, MATRIX_SUFFIXES, force):
-            case ".mtx":
-                mmwrite(content, self.matrix, precision=17, symmetry="general")
-            case ".csv":
-                np.savetxt(content, self.matrix.toarray(), "%.17g", ",")
-            case _:
-                np.save(content, self.matrix.toarray())
-        write_target(target, content.getvalue(), force)
+        format = format_of(Path(path), MATRIX_FORMATS)
+        with writing(Path(path), force) as file:
+            if format == "mtx":
+                mmwrite(file, self.matrix, precision=17, symmetry="general")
+            elif format == "csv":
+                np.savetxt(file, self.matrix.toarray(), "%.17g", ",")
+            else:
+                np.save(file, self.matrix.toarray())
 
 
 def optimize(
@@ -69,19 +68,19 @@ def optimize(
     agents: int | None = None,
     gamma: float = 1.0,
     max_steps: int = 2000,
-    on_step: Callable[[float], None] = lambda _: None,
+    progress: Callable[[float], None] | None = None,
     **options: Unpack[StrategyOptions],
 ) -> Optimization:
     """Lower J = J1 + γ·J2 by changing a strategy's weights, keeping its links and (A)–(D).
 
-    The start is the matrix that `to_sparse` gives. `on_step` is told each cost that is tried.
+    The start is the matrix that `to_sparse` gives. `progress` is told each cost that is tried.
     """
     from threadpoolctl import threadpool_limits  # pyright: ignore[reportMissingTypeStubs]
 
     from ..strategies.weight_search import search
 
-    check_costs(gamma)
-    whole_number("the number of steps", max_steps, 1)
+    gamma = check_gamma(gamma)
+    whole_number("--max-steps", max_steps, 1)
     built = build(choose_strategy(strategy, **options), agents)
     if isinstance(built, Exponential):
         raise InputError("exponential changes its links every round: choose a fixed wiring")
@@ -93,7 +92,7 @@ def optimize(
 
     def assess(name: str, matrix: Entries) -> Analysis:
         explicit = Explicit(name, matrix)
-        return analyse(explicit, built.degree, float(gamma), explicit.default_tolerance)
+        return analyse(explicit, built.degree, gamma, explicit.default_tolerance)
 
     weights = matrix_of(built)
     start = assess(built.name, weights)
@@ -102,6 +101,6 @@ def optimize(
         raise InputError(f"the search must start from weights that reach the average: {reasons}")
     # NumPy and SciPy each bring a pool of threads. Taking turns, they ran ten times slower.
     with threadpool_limits(1):
-        found = search(weights, float(gamma), max_steps, on_step)
+        found = search(weights, gamma, max_steps, progress or (lambda _: None))
     result = assess("matrix", found.matrix)
     return Optimization(start, result, found.matrix.sparse(), found.steps, found.converged)

@@ -6,12 +6,12 @@ from itertools import combinations
 from typing import Any
 
 from ..errors import InputError
+from ..inputs.arguments import as_list, check_tolerance, whole_number
 from ..inputs.choice import OWNERS, StrategyLike, choose_strategy, strategy_name
+from ..inputs.positions import PAPER_AGENTS
 from ..network.limits import Limits, flag_of
 from ..strategies.spec import MOST_AGENTS, StrategySpec
-from .analysis import PAPER_AGENTS, check_costs, whole_number
 from .plan_costs import SEARCHED, Choice, cost_at, cost_of, frontier, least_degree
-from .sweep_grid import listed
 
 Needs = Mapping[str, int]
 """Values for limits, by their names in Python."""
@@ -112,9 +112,9 @@ def plan(
     ("rounds", "messages" or "links") asks for the fewest of that, on any wiring. Bytes are for
     positions of `dim` float64 numbers.
     """
-    agents = _within("--agents", agents, MOST_AGENTS)
-    row_bytes = 8 * _within("--dim", dim, _MOST_DIMENSIONS)
-    check_costs(0.0, tolerance)
+    agents = whole_number("--agents", agents, 1, MOST_AGENTS)
+    row_bytes = 8 * whole_number("--dim", dim, 1, _MOST_DIMENSIONS)
+    tolerance = check_tolerance(tolerance)
     if prefer is not None and prefer not in _ORDERS:
         raise InputError(f"--prefer takes {', '.join(_ORDERS)}, not {prefer!r}")
     limits: Needs = Limits.of(
@@ -142,18 +142,11 @@ def plan(
     )
 
 
-def _within(flag: str, value: object, most: int) -> int:
-    number = whole_number(flag, value, 1) or 1
-    if number > most:
-        raise InputError(f"{flag} must be at most {most:,}, not {number:,}")
-    return number
-
-
 def _candidates(
     agents: int, strategies: Any, degree: int | None, row_bytes: int, tolerance: float | None
 ) -> list[Choice]:
     choices: list[Choice] = []
-    for each in listed(strategies) or list(SEARCHED):
+    for each in as_list(strategies) or list(SEARCHED):
         if isinstance(each, str) and strategy_name(each) in OWNERS.values():
             raise InputError(
                 f"strategy {each} has no degree to choose: `deadbeat compare` gives its rounds and "

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..coordinator.files import format_of, writing
 from ..coordinator.view.export import inert
 from ..engines.live import cores
-from ..engines.result_files import check_target, write_target
 from ..errors import InputError
+from ..inputs.arguments import as_list, whole_number
 from ..inputs.choice import StrategyLike
 from . import sweep_workers
-from .analysis import whole_number
-from .comparison import FIGURE_SUFFIXES
-from .sweep_grid import Trial, cells_of, listed
+from .figures import FIGURE_FORMATS, save_figure
+from .sweep_grid import Trial, cells_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,12 +45,11 @@ class Sweep:
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the trials as .csv, or the figure as .png, .svg or .pdf."""
-        suffix = check_target(Path(path), (".csv", *FIGURE_SUFFIXES), force)
-        if suffix == ".csv":
-            return write_target(Path(path), self._csv(), force)
-        from .comparison_figure import render
-
-        return write_target(Path(path), render(self.figure(), suffix[1:]), force)
+        if format_of(Path(path), ("csv", *FIGURE_FORMATS)) == "csv":
+            with writing(Path(path), force) as file:
+                file.write(self._csv())
+        else:
+            save_figure(self.figure(), Path(path), force)
 
     def _csv(self) -> bytes:
         text = io.StringIO()
@@ -92,7 +91,7 @@ def sweep(
     """
     given = locals()
     axes = {name: given[name] for name in Trial.__annotations__ if name in given}
-    axes["agents"] = listed(agents)
+    axes["agents"] = as_list(agents)
     if not axes["agents"]:
         raise InputError("a sweep needs at least one number of agents")
     cells = cells_of(axes, engine, dim, tolerance)

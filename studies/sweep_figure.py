@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ..errors import InputError
 from ..network.limits import Limits, flag_of
+from .figures import COLOURS
 from .sweep_grid import Trial
 
 _AXES = {
@@ -20,8 +21,6 @@ _AXES = {
     "loss": "Share of frames lost",
     "degree": "Degree, ν",
 }
-# Okabe and Ito's colours, which stay apart for the colour-blind. The markers do so in grey.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 _MARKERS = "osD^"
 _MOST_SERIES = 16
 _BOUND = {"color": "black", "linestyle": (0, (1, 2)), "linewidth": 0.9, "zorder": 3}
@@ -68,7 +67,7 @@ def draw(trials: Sequence[Trial]) -> Figure:
         {"color": colour, "marker": marker, "linewidth": width, "markersize": 2.5 + 1.5 * width}
         for width, colour, marker in zip(
             np.linspace(min(3.2, 0.9 + 0.6 * len(shown)), 0.9, len(shown)),
-            cycle(_COLOURS),
+            cycle(COLOURS),
             cycle(_MARKERS),
         )
     ]

@@ -1,38 +1,24 @@
 """The runs of a sweep: every combination of some lists, and what is measured in each."""
 
-import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from itertools import product
 from math import prod
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from ..engines.experiment import check_seed, prepare
+from ..engines.experiment import Logged, prepare
 from ..engines.simulate import perform
 from ..errors import InputError
+from ..inputs.arguments import as_list, check_seed
 from ..inputs.choice import choose_strategy
+from ..inputs.positions import random_positions, random_shape
 from ..network.limits import Limits
-from ..strategies.base import Floats
 from ..strategies.spec import StrategySpec
-from .analysis import whole_number, with_degree
+from .analysis import with_degree
 
 MOST_RUNS = 100_000
-_MOST_VALUES = 1 << 28
-_RANGE = 50.0
-
-
-def listed(value: Any) -> list[Any]:
-    """One value, several or none, as a list."""
-    if isinstance(value, str | StrategySpec) or not isinstance(value, Iterable):
-        return [] if value is None else [value]
-    return [v.item() if isinstance(v, np.generic) else v for v in cast(Iterable[Any], value)]  # pyright: ignore[reportUnknownMemberType]
-
-
-def random_positions(agents: int, dim: int, seed: int) -> Floats:
-    """Those of `deadbeat run` with this seed."""
-    return np.random.default_rng(seed).uniform(-_RANGE, _RANGE, (agents, dim))
 
 
 @dataclass(frozen=True)
@@ -71,16 +57,6 @@ class Trial:
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
-
-
-class Logged:
-    """Notes go to the log. A single run's progress is left out: a sweep shows its own."""
-
-    def note(self, text: str) -> None:
-        logging.getLogger("deadbeat").warning(text)
-
-    def progress(self, text: str) -> None:
-        pass
 
 
 @dataclass(frozen=True)
@@ -147,12 +123,10 @@ def cells_of(
     axes: Mapping[str, Any], engine: str | None, dim: int, tolerance: float | None
 ) -> list[Cell]:
     """Every combination. A mistake in any one value is refused before the first run."""
-    values = {name: listed(value) or [None] for name, value in axes.items()}
+    values = {name: as_list(value) or [None] for name, value in axes.items()}
     if (runs := prod(map(len, values.values()))) > MOST_RUNS:
         raise InputError(f"that is {runs:,} runs, and a sweep takes at most {MOST_RUNS:,}")
-    sizes = [whole_number("--agents", n, 1) or 1 for n in values["agents"]]
-    if max(sizes) * (whole_number("--dim", dim, 1) or 1) > _MOST_VALUES:
-        raise InputError(f"--agents times --dim must be at most {_MOST_VALUES}")
+    sizes = [random_shape(agents, dim)[0] for agents in as_list(axes["agents"])]
     for seed in values["seed"]:
         check_seed(seed)
     chosen = [choose_strategy(strategy) for strategy in values["strategy"]]

@@ -1,9 +1,4 @@
-"""Where a sweep's runs happen: in this process, in local workers, or on a Dask cluster.
-
-Local workers are fresh interpreters. `multiprocessing` would import the caller's script again,
-which needs a `__main__` guard, or else fork its threads and sockets. A worker ends when its
-standard input closes, so none outlives the caller, however that ends.
-"""
+"""Where a sweep's runs happen: in this process, in local workers, or on a Dask cluster."""
 
 import contextlib
 import os
@@ -17,12 +12,13 @@ from importlib import import_module
 from typing import Any
 
 from ..engines.cluster_client import connected, ready_workers
+from ..engines.experiment import Logged
 from ..errors import DeadbeatError
-from .sweep_grid import Cell, Logged, Trial, measure
+from ..network.children import own_pipes, start_child
+from .sweep_grid import Cell, Trial, measure
 
 Finished = Generator[tuple[int, Trial]]
 """Trials as they finish, each with the place of its cell. Closing it stops the work."""
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CLUSTER_TIMEOUT = 120.0
 
 
@@ -54,15 +50,7 @@ def on_cores(cells: Sequence[Cell], workers: int) -> Finished:
 
     with contextlib.ExitStack() as stack:
         for _ in range(workers):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import work; work()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ
-                | _ONE_THREAD
-                | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                start_new_session=True,  # so that Ctrl-C goes to the caller alone
-            )
+            process = start_child(__name__)
             thread = threading.Thread(target=serve, args=(process,), daemon=True)
             thread.start()
             stack.callback(_dismiss, process, thread)
@@ -79,16 +67,14 @@ def _dismiss(process: subprocess.Popen[bytes], thread: threading.Thread) -> None
         pass
 
 
-def work() -> None:
+def main() -> None:
     """A worker's life. A thread reads, so that the end of input is seen in the middle of a run."""
-    # Standard output is for the trials alone; a user's rule may print.
-    trials = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    source, trials = own_pipes()
     cells: queue.SimpleQueue[Cell] = queue.SimpleQueue()
 
     def read() -> None:
         try:
-            with open(0, "rb", closefd=False) as source, contextlib.suppress(EOFError):
+            with contextlib.suppress(EOFError):
                 while True:
                     cells.put(pickle.load(source))
         except Exception as error:

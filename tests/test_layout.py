@@ -18,6 +18,7 @@ LEVELS = {
     "inputs": 2,
     "strategies": 1,
     "errors": 0,
+    "wording": 0,
 }
 SOURCES = sorted(path for package in LEVELS for path in (ROOT / package).rglob("*.py"))
 

@@ -4,16 +4,14 @@ Scenes are worked out and served in that process, so no browser can take time fr
 """
 
 import contextlib
-import os
 import pickle
-import subprocess
-import sys
 import threading
 from collections.abc import Mapping, Sequence
 from queue import SimpleQueue
 from typing import NamedTuple
 
 from ...errors import DeadbeatError, InputError
+from ...network.children import start_child
 from ...network.facts import Fact
 from ...network.ledger import Line
 from ..record import Header
@@ -39,13 +37,7 @@ class Dashboard:
         # The array engine tells everything at its end, and that may be gigabytes.
         self._is_fed = header.engine != "array"
         self._news = SimpleQueue[News | None]()
-        self._server = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__package__}.server import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,  # Ctrl-C is the coordinator's to handle
-        )
+        self._server = start_child(f"{__package__}.server")
         self._feeder = threading.Thread(
             target=self._feed, args=[site, header], name="dashboard", daemon=True
         )

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...wording import visible
+from ..files import check_free, format_of, writing
 from ..verdict import Verdict
-from .files import check_free, format_of, writing
 from .scene import chosen_calls
 from .tables import TABLES, Table, check_table, make_table
-from .words import visible
 
 FORMATS = ("csv", "json", "npz")
 _CELLS_AT_ONCE = 1 << 18

@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ...errors import InputError
 from ...strategies.base import Floats
+from ...wording import counted
 from .scene import Scene
 from .take import Take
-from .words import plural
 
 # The page's colours.
 _RAMP: Any = LinearSegmentedColormap.from_list(
@@ -173,7 +173,7 @@ def _error(axes: Any, take: Take, at: float) -> str:
         side = 1 if take.bound < right / 2 else -1
         style = {"color": _WARN, "size": 7.5, "va": "top", "ha": "left" if side > 0 else "right"}
         place = (take.bound, 1), (3 * side, 0), ("data", "axes fraction"), "offset points"
-        axes.annotate(f"lower bound: {plural(take.bound, 'round')}", *place, **style)
+        axes.annotate(f"lower bound: {counted(take.bound, 'round')}", *place, **style)
     return "Spread" if take.target is None else "Largest error"
 
 
@@ -200,7 +200,7 @@ def _captions(figure: Any, scene: Scene, take: Take, at: float) -> float:
     tone = _INK if not is_end else _GOOD if scene.state == "consensus" else _BAD
     width, height = figure.get_size_inches()
     call = [f"call {take.call}"] * (scene.calls > 1)
-    lines = [" · ".join([plural(take.size, "agent"), *call, *scene.terms])]
+    lines = [" · ".join([counted(take.size, "agent"), *call, *scene.terms])]
     for text in [*scene.problems, *scene.notes][:2]:
         lines += textwrap.wrap(text, int(16 * width), max_lines=2)
     style = {"va": "top", "parse_math": False}

@@ -4,8 +4,8 @@ import base64
 from html import escape
 from pathlib import Path
 
+from ..files import check_target, writing
 from ..verdict import Verdict
-from .files import check_free, format_of, writing
 from .page import render_page
 from .scene import make_scene
 
@@ -15,8 +15,7 @@ FORMATS = ("html", "png", "svg", "pdf", "gif")
 def write_report(
     verdict: Verdict, path: Path, *, call: int | None = None, force: bool = False
 ) -> None:
-    format = format_of(path, FORMATS)
-    check_free(path, force)
+    format = check_target(path, FORMATS, force)
     scene = make_scene(verdict, call=call, alone=format != "html")
     if format == "html":
         content = render_page(scene.to_json()).encode()

@@ -8,11 +8,11 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from ...errors import InputError
+from ...wording import counted, one_line, visible
 from ..record import Attempt, CallRecord, Record
 from ..verdict import Verdict
 from .story import Event, events
 from .take import MOST_DRAWN, Take, make_take
-from .words import one_line, plural, visible
 
 _MOST_TAKES = 8
 _DIGITS, _MOST_VALUES = 10, 4
@@ -138,7 +138,7 @@ def terms(verdict: Verdict) -> list[str]:
 
 def outcome(verdict: Verdict) -> tuple[State, str]:
     if verdict.consensus and verdict.last:
-        return "consensus", f"Consensus confirmed in {plural(verdict.last.rounds or 0, 'round')}"
+        return "consensus", f"Consensus confirmed in {counted(verdict.last.rounds or 0, 'round')}"
     return "failed", "Consensus not confirmed"
 
 
@@ -147,8 +147,8 @@ def _progress(verdict: Verdict, takes: list[Take], waiting: int) -> tuple[State,
         if not waiting:
             return "forming", "Waiting for agents"
         if verdict.setup and verdict.setup.agents:
-            return "forming", f"Forming: {waiting:,} of {plural(verdict.setup.agents, 'agent')}"
-        return "forming", f"Forming: {plural(waiting, 'agent')} so far"
+            return "forming", f"Forming: {waiting:,} of {counted(verdict.setup.agents, 'agent')}"
+        return "forming", f"Forming: {counted(waiting, 'agent')} so far"
     take = takes[-1]
     if not take.call:
         return "running", "Formed, and waiting for the first round"

@@ -10,16 +10,16 @@ import os
 import pickle
 import re
 import socket
-import sys
 import threading
 import time
 from collections.abc import Iterable
-from typing import NamedTuple, NoReturn
+from typing import BinaryIO, NamedTuple, NoReturn
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from waitress.server import create_server
 
 from ...errors import DeadbeatError, InputError
+from ...network.children import own_pipes
 from ..record import DamagedError, Header, Record
 from ..verdict import Verdict
 from .dashboard import News, Site
@@ -160,21 +160,27 @@ def _url(site: Site, port: int) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
-def _follow(stage: Stage) -> NoReturn:
+def _follow(stage: Stage, source: BinaryIO) -> NoReturn:
     try:
         while True:
-            stage.take(pickle.load(sys.stdin.buffer))
+            stage.take(pickle.load(source))
     except (EOFError, pickle.UnpicklingError):
         os._exit(0)  # the coordinator has gone
 
 
 def main() -> None:
-    site, header = pickle.load(sys.stdin.buffer)
+    source, sink = own_pipes()
+
+    def answer(line: object) -> None:
+        sink.write(f"{line}\n".encode())
+        sink.flush()
+
+    site, header = pickle.load(source)
     stage = Stage(header)
     try:
         listener, application = _listen(site), Application(site, stage)
     except DeadbeatError as error:
-        print(error, flush=True)
+        answer(error)
         return
     if hasattr(os, "nice"):
         os.nice(5)  # agents on this machine come first
@@ -183,5 +189,5 @@ def main() -> None:
         application, sockets=[listener], ident="deadbeat", max_request_body_size=1024
     )
     threading.Thread(target=server.run, daemon=True).start()
-    print(_url(site, listener.getsockname()[1]), flush=True)
-    _follow(stage)
+    answer(_url(site, listener.getsockname()[1]))
+    _follow(stage, source)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...network.limits import LimitName
+from ...network.limits import LimitName, flag_of
 from ...strategies.base import Ints, Strategy
 from ..accounts import implied_by, sent_by_agent, traffic
 from ..measure import Measure
@@ -55,8 +55,7 @@ def spending(
     for name, ceiling in allowed.items():
         met = breach if breach and breach.limit == name else None
         used = _used(name, record, attempt, strategy, before)
-        flag = "--" + name.replace("_", "-")
-        limits.append(Limit(flag, ceiling, used, met is not None, met and met.needed))
+        limits.append(Limit(flag_of(name), ceiling, used, met is not None, met and met.needed))
     refused = None
     if breach and breach.limit == "max_messages" and breach.round and breach.needed:
         refused = breach.round, breach.needed

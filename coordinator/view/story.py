@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
+from ...wording import counted, one_line, visible
 from ..record import Attempt, Record, RosterRecord
-from .words import listed, one_line, plural, visible
 
-_MOST_EVENTS = 40
+_MOST_EVENTS, _MOST_NAMED = 40, 6
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,16 @@ def _who(record: Record, roster: RosterRecord, nodes: list[str]) -> str:
     first = sorted(
         (index, name)
         for node in nodes
-        for index, name in zip(roster.seats[node][:9].tolist(), record.names_of(node), strict=False)
+        for index, name in zip(
+            roster.seats[node][:_MOST_NAMED].tolist(), record.names_of(node), strict=False
+        )
     )
-    names = [str(i) if name in ("", str(i)) else f"{i} ({visible(name)})" for i, name in first[:9]]
-    return f"Agent{'s' * (count > 1)} {listed(names, count)}"
+    names = [
+        str(i) if name in ("", str(i)) else f"{i} ({visible(name)})"
+        for i, name in first[:_MOST_NAMED]
+    ]
+    more = f" and {count - len(names):,} more" * (count > len(names))
+    return f"Agent{'s' * (count > 1)} {', '.join(names)}{more}"
 
 
 def _last_heard(record: Record, roster: RosterRecord, nodes: list[str]) -> str:
@@ -82,17 +88,17 @@ def _last_heard(record: Record, roster: RosterRecord, nodes: list[str]) -> str:
 def events(record: Record, *, is_over: bool) -> list[Event]:
     rosters = record.rosters
     found = [
-        Event("roster", f"Roster 1 formed with {plural(r.size, 'agent')}.") for r in rosters[:1]
+        Event("roster", f"Roster 1 formed with {counted(r.size, 'agent')}.") for r in rosters[:1]
     ]
     if (skipped := max(0, len(rosters) - _MOST_EVENTS)) > 0:
-        found.append(Event("gap", f"{plural(skipped, 'change')} of roster not listed."))
+        found.append(Event("gap", f"{counted(skipped, 'change')} of roster not listed."))
     for number, (old, new) in enumerate(pairwise(rosters[skipped:]), skipped + 2):
         gone = _dropped(record, old, new, is_over)
         if nodes := [node for node, fate in gone.items() if fate == "left"]:
             found.append(Event("left", f"{_who(record, old, nodes)} left."))
         if nodes := [node for node, fate in gone.items() if fate == "lost"]:
             found.append(_loss(record, old, nodes))
-        found.append(Event("roster", f"Roster {number} formed with {plural(new.size, 'agent')}."))
+        found.append(Event("roster", f"Roster {number} formed with {counted(new.size, 'agent')}."))
         if _is_whole(old) and (nodes := [node for node in new.seats if node not in old.seats]):
             found.append(Event("joined", f"{_who(record, new, nodes)} joined."))
     if nodes := _vanished(record, is_over):
@@ -102,7 +108,7 @@ def events(record: Record, *, is_over: bool) -> list[Event]:
         if fact.error:
             errors.setdefault(fact.error, []).append(node)
     for error, nodes in list(errors.items())[:_MOST_EVENTS]:
-        who = plural(sum(record.nodes[node].agents for node in nodes), "agent")
+        who = counted(sum(record.nodes[node].agents for node in nodes), "agent")
         found.append(Event("error", f"{who} stopped: {one_line(error)}"))
     return found
 

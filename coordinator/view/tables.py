@@ -13,7 +13,7 @@ from ..reach import reach
 from ..record import Attempt, CallRecord, Record, RosterRecord, Side
 from ..verdict import Verdict
 from .scene import chosen_calls
-from .words import coordinate_names
+from .take import coordinate_names
 
 Table = dict[str, NDArray[Any]]
 """Columns of equal length. Text is held as Python strings."""

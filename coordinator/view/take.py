@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...strategies.base import Floats, Ints, Strategy
+from ...wording import visible
 from ..accounts import traffic
 from ..measure import Measure
 from ..reach import reach
@@ -13,7 +14,6 @@ from ..record import Attempt, Record
 from ..verdict import Verdict
 from .spending import Spending, spending
 from .story import fates
-from .words import coordinate_names, visible
 
 MOST_DRAWN = 256
 """A larger swarm is drawn as the envelope of all, and a sample."""
@@ -114,6 +114,19 @@ def make_take(verdict: Verdict, attempt: Attempt, names: list[str], *, is_over: 
         spending=spending(verdict, measure, strategy, rounds, indices),
         heard=_heard(record, attempt, rounds),
     )
+
+
+def coordinate_names(record: Record, attempt: Attempt, most: int | None = None) -> list[str]:
+    """The input file's column names, or else x0, x1 and so on."""
+    form, width = attempt.call.form, attempt.call.width
+    is_weighted = form is not None and form.request == "weighted"
+    given, count = record.header.columns or (), width - is_weighted
+    names = [
+        visible(given[c]) if len(given) == count else f"x{c}"
+        for c in range(min(count, most or count))
+    ]
+    # Agents average weight × value and the weight, and divide at the end.
+    return [*(f"weighted_{name}" for name in names), "weight"][:most] if is_weighted else names
 
 
 def _kept_rounds(last: int) -> Ints:

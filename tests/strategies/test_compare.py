@@ -18,8 +18,13 @@ def test_with_no_options_it_draws_the_papers_figure_and_overwrites_nothing():
     Path("compare.png").write_text("mine")
     found = deadbeat_json("compare")
     kronecker, ring = found["strategies"]
-    assert [kronecker[key] for key in ("rounds", "messages", "links", "cost")] == [4, 960, 240, 268]
-    assert (ring["strategy"], ring["links"], ring["messages"]) == (
+    assert [kronecker[key] for key in ("rounds", "total_messages", "links", "cost")] == [
+        4,
+        960,
+        240,
+        268,
+    ]
+    assert (ring["strategy"], ring["links"], ring["total_messages"]) == (
         "ring",
         162,
         162 * ring["rounds"],
@@ -67,7 +72,7 @@ def test_strategies_that_never_agree_or_have_no_matrix(name, start):
 
     result = compare([Follow, {"matrix": 300 * np.eye(3)}], max_rounds=400)
     rule, exploding = result.strategies
-    assert (rule.rounds, rule.rounds_run, rule.links, rule.rho) == (None, 400, 6, None)
+    assert (rule.rounds, rule.rounds_spent, rule.links, rule.rho) == (None, 400, 6, None)
     assert (exploding.rounds, exploding.rho, exploding.cost) == (None, approx(300), None)
     assert np.isfinite(exploding.errors).all()
     result.save(name)

@@ -3,11 +3,12 @@
 import contextlib
 import os
 import secrets
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
-from ...errors import InputError
+from ..errors import InputError
 
 
 def format_of(path: Path, formats: Sequence[str], asked: str | None = None) -> str:
@@ -26,9 +27,26 @@ def check_free(path: Path, force: bool) -> None:
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder: choose another name")
     if os.path.lexists(path) and not force:
-        raise InputError(f"{path} exists: choose another --out, or add --force")
+        raise InputError(f"{path} exists: choose another name, or add --force")
     if not os.path.isdir(path.absolute().parent):
-        raise InputError(f"there is no folder {path.parent}: create it first")
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it first")
+
+
+def check_target(path: Path, formats: Sequence[str], force: bool) -> str:
+    """Both checks. Returns the format."""
+    format = format_of(path, formats)
+    check_free(path, force)
+    return format
+
+
+def numbered(stem: str, suffix: str) -> Iterator[Path]:
+    """stem.png, stem-2.png and so on."""
+    return (Path(f"{stem}{f'-{n}' * (n > 1)}{suffix}") for n in count(1))
+
+
+def default_name(stem: str, suffix: str, force: bool = False) -> Path:
+    """The first of those that is free, or with `force` the very first."""
+    return next(name for name in numbered(stem, suffix) if force or not os.path.lexists(name))
 
 
 @contextlib.contextmanager
