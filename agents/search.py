@@ -62,6 +62,8 @@ class Search:
     def overhear(self, address: str) -> None:
         """A worse claim should come to us. If it keeps calling, it cannot, so call it."""
         if self._clock.due(self._unanswered.setdefault(address, self._clock.now), self._clock.beat):
+            if address not in self._found:  # a probe takes seconds, and the time-out may come first
+                self.note(address, _DIAGNOSES["silent"].format(address), aloud=False)
             self.greet(address)
 
     def answered(self, via: str, *, settled: bool) -> None:
