@@ -30,7 +30,7 @@ from .seat import Route, Seat
 
 _header = DATA_HEADER.pack
 _CLOSED = -1
-_LEAST_KEPT = 64
+_SLACK = 64
 
 
 class Exchange:
@@ -96,9 +96,10 @@ class Exchange:
         if self.failure is None and self.call.spent is not None:
             self._charge(route)
         self._frames[t] = self._send(route) if self.failure is None else self._send_void(route)
-        if t >= _LEAST_KEPT:
-            # A reader is never more rounds behind than the longest path is long.
-            self._frames.pop(t - max(_LEAST_KEPT, seat.roster.size + 1), None)
+        if t > seat.roster.size:
+            # On fixed wiring a reader is never more rounds behind than the longest path is long.
+            slack = _SLACK if seat.settings.strategy.is_custom else 0
+            self._frames.pop(t - seat.roster.size - 1 - slack, None)
         self.open_round, self.missing, self._box = t, route.expects.copy(), {}
         if t in self._ahead:
             for sender, (frame, form) in self._ahead.pop(t).items():

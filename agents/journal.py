@@ -51,7 +51,7 @@ class Journal:
         self._end = self._log_bytes = 0
         self._room = _KEPT_AT_MOST if settings.one_shot else _KEPT_WATCHED
         self._untold: deque[tuple[Call, int]] = deque()
-        self._untold_bytes = 0
+        self._untold_bytes = self._forgotten = 0
         self._running: Testimony | None = None
         self._watchers: dict[str, _Watcher] = {}
         self._dismissed: deque[str] = deque(maxlen=64)
@@ -87,6 +87,8 @@ class Journal:
 
     def ended(self, call: Call) -> None:
         rounds = call.outcome.rounds if call.outcome else 0
+        if self._is_too_large(call, rounds + 1):
+            return self._forget(call)
         size = _CALL_OVERHEAD + (call.values.nbytes + 128) * (rounds + 1)
         self._untold.append((call, size))
         self._untold_bytes += size
@@ -101,15 +103,25 @@ class Journal:
             while self._untold_bytes > _KEPT_UNWATCHED and len(self._untold) > 1:
                 self._untold_bytes -= self._untold.popleft()[1]
 
+    def _is_too_large(self, call: Call, rounds: int) -> bool:
+        """For a coordinator that may never come. One that does will see the calls after this."""
+        if self._watchers or self._settings.one_shot:
+            return call.number == self._forgotten
+        return call.number == self._forgotten or rounds * call.values.nbytes > _KEPT_OF_ONE_CALL
+
+    def _forget(self, call: Call) -> None:
+        self._forgotten = call.number
+        for attempt in call.attempts:
+            attempt.positions.clear()
+
     def tell(self, current: Call | None, *, last: bool = False) -> None:
         """Turn what has been put aside, and the call under way, into facts."""
-        calls = [(call, True) for call, _ in self._untold] + [(current, last)] * (
-            current is not None
-        )
+        calls = [(call, True) for call, _ in self._untold]
+        if current is not None and current.number != self._forgotten:
+            calls.append((current, last))
         self._untold.clear()
         self._untold_bytes = 0
         for call, is_over in calls:
-            assert call is not None
             if self._running is None or self._running.call is not call:
                 self._running = Testimony(self._post.me.id, call)
             for fact in self._running.news(last=is_over):
@@ -173,7 +185,7 @@ class Journal:
                     break
                 batch.append((number, data))
                 room -= len(data)
-        watcher.serial += 1
+        watcher.serial = self._post.next_serial() + 1
         watcher.sent, watcher.sent_at, watcher.answered = end, self._clock.now, False
         self._post.send(
             watcher.contact,
@@ -200,12 +212,17 @@ class Journal:
         for node, watcher in list(self._watchers.items()):
             if watcher.contact.address == address and not watcher.answered:
                 watcher.unreachable = watcher.unreachable + 1 if answer == "silent" else 0
-                if answer == "refused" or watcher.unreachable >= 2:
+                # A link that is down may come back. Only a node about to exit cannot wait for it.
+                is_lost = watcher.unreachable >= 2 and self._closing_at is not None
+                if answer == "refused" or is_lost:
                     self.dismiss(node)
 
     def tick(self, current: Call | None) -> None:
         clock = self._clock
-        if current and current.attempts and len(current.attempts[-1].positions) > 64:
+        held = len(current.attempts[-1].positions) if current and current.attempts else 0
+        if current and self._is_too_large(current, held):
+            self._forget(current)
+        elif held > 64:
             self.tell(current)
         self.flush(current)
         for node, watcher in list(self._watchers.items()):

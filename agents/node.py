@@ -101,6 +101,9 @@ class Node:
         if answer == "refused":
             self._guarded(membership.role.on_dead, address)
 
+    def is_ignored_by(self, address: str) -> bool:
+        return self.membership.search.has_long_waited_for(address)
+
     def tick(self, seeds: list[str]) -> None:
         self.membership.search.seeds = seeds
         is_due = self.clock.outside >= self._next_tick

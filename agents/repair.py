@@ -4,13 +4,10 @@ Nothing is acknowledged, so a run without faults costs one message per link and 
 """
 
 from ..network.messages import Adopt, Ask, Contact, Wait
-from .call import Call
+from ..network.wire import LARGE_FRAME
 from .calls import Calls
 from .clock import Clock
 from .post import Post
-
-_SLOWEST_LINK = 5e6
-"""Bytes a second. A large frame gets time to arrive before it is asked for again."""
 
 
 class Repair:
@@ -20,6 +17,7 @@ class Repair:
         self.progress_at = 0.0
         self._asked_at = 0.0
         self._unanswered: dict[str, float] = {}
+        self._holds: dict[str, tuple[tuple[int, int | None], float, float]] = {}
 
     def awaited(self) -> list[Contact]:
         """The members that the current call is waiting for."""
@@ -38,7 +36,7 @@ class Repair:
             self._unanswered.clear()
             if exchange or idle:
                 return
-        elif calls.current is None or not self._time_to_ask(calls.current):
+        elif calls.current is None or not self._time_to_ask():
             return
         self._asked_at = clock.now
         awaited = self.awaited()
@@ -46,12 +44,11 @@ class Repair:
         for member in awaited:
             self.ask(member, exchange and exchange.open_round)
 
-    def _time_to_ask(self, call: Call) -> bool:
+    def _time_to_ask(self) -> bool:
         clock = self._clock
         is_new = self._asked_at == self.progress_at
         interval = clock.tick if self._unanswered or is_new else clock.beat
-        transit = min(call.values.nbytes / _SLOWEST_LINK, clock.silence / 2)
-        return clock.due(self._asked_at, interval + transit)
+        return clock.due(self._asked_at, interval)
 
     def ask(self, member: Contact, t: int | None) -> None:
         call, seat = self._calls.current, self._calls.seat
@@ -68,6 +65,20 @@ class Repair:
             node for node, at in self._unanswered.items() if self._clock.since(at) > longest
         )
 
+    def _may_be_in_transit(self, ask: Ask, size: int) -> bool:
+        """On a slow link, each copy of a large frame would only queue behind the one before."""
+        if size < LARGE_FRAME:
+            return False
+        clock, key = self._clock, (ask.call, ask.round)
+        asked, since, hold = self._holds.get(ask.sender.id, (None, 0.0, 0.0))
+        if asked != key:
+            self._holds = {n: entry for n, entry in self._holds.items() if entry[0][0] == ask.call}
+            self._holds[ask.sender.id] = key, clock.now, clock.silence / 2
+        elif clock.since(since) >= hold:
+            self._holds[ask.sender.id] = key, clock.now, 2 * hold
+            return False
+        return True
+
     def answer(self, ask: Ask) -> None:
         calls = self._calls
         known = (call for call in (calls.current, *calls.past) if call and call.number == ask.call)
@@ -81,6 +92,8 @@ class Repair:
         for attempt in call.attempts:
             if attempt.seat.roster.digest == ask.roster and ask.round is not None:
                 frame = attempt.repeat(ask.round, ask.sender.address)
+                if frame is not None and self._may_be_in_transit(ask, len(frame)):
+                    return self._post.send(ask.sender, Wait)
                 if frame is not None:
                     return self._post.send_frame(ask.sender.address, frame, "repeat")
                 if ask.round < attempt.t:

@@ -74,6 +74,10 @@ class Search:
         if settled and (via in self.seeds or len(self._settled) < _MOST_REMEMBERED):
             self._settled.add(via)
 
+    def has_long_waited_for(self, address: str) -> bool:
+        since = self._unanswered.get(address)
+        return since is not None and self._clock.due(since, self._clock.silence / 2)
+
     def probed(self, address: str, answer: Answer, *, forming: bool) -> None:
         if forming and address in self._unanswered:
             # A peer that is merely slow to start is no news, so only a repeated answer is told.

@@ -65,10 +65,18 @@ def decide(members: Sequence[Standing], newcomers: Sequence[Standing]) -> Decisi
 
 
 def exactly(nodes: Sequence[Standing], agents: int) -> list[Standing] | None:
-    """The earliest nodes that hold just this many agents between them."""
+    """The earliest nodes that hold just this many agents between them. The first is among them."""
+    # Bit n of sums[i] says that some of the nodes from i on hold n agents.
+    sums = [1]
+    for node in reversed(nodes):
+        sums.append(sums[-1] | sums[-1] << len(node.member.names))
+    sums.reverse()
     chosen: list[Standing] = []
-    for node in nodes:
-        if len(node.member.names) <= agents:
+    for at, node in enumerate(nodes):
+        rest = agents - len(node.member.names)
+        if rest >= 0 and sums[at + 1] >> rest & 1:
             chosen.append(node)
-            agents -= len(node.member.names)
-    return chosen if agents == 0 else None
+            agents = rest
+        elif at == 0:
+            return None
+    return chosen

@@ -157,8 +157,14 @@ class Recorder:
 
     def probed(self, address: str, answer: Answer) -> None:
         for node in self._nodes.values():
-            if node.contact.address == address and answer == "refused":
-                node.dead = True
+            if node.contact.address == address and not node.left:
+                node.dead = answer == "refused"
+                if answer == "accepted":  # it may have given this coordinator up
+                    self._send(address, Watch(sender=self.me, to=node.contact.id))
+
+    def is_ignored_by(self, address: str) -> bool:
+        """Only nodes that have been heard are probed, so their links have worked."""
+        return False
 
     def tick(self, seeds: list[str]) -> None:
         self.deadline = self._outside + _TICK

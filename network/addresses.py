@@ -30,7 +30,7 @@ def split_address(text: str, flag: str) -> tuple[str, int | None]:
 def split_peer(text: str) -> tuple[str, int]:
     """Check a --peer. It may name several interfaces, as the address that a process prints does."""
     *others, last = text.strip().split(",")
-    if len(others) >= MOST_HOSTS or not all(map(_is_numeric, [*others, last.partition(":")[0]])):
+    if len(others) >= MOST_HOSTS or not all(map(is_numeric, [*others, last.partition(":")[0]])):
         others, last = list[str](), text
     host, port = split_address(last, "--peer")
     if port is None:
@@ -46,10 +46,10 @@ def hosts_and_port(address: str) -> tuple[list[str], int]:
 
 
 def is_loopback(host: str) -> bool:
-    return host.startswith("127.") and _is_numeric(host)
+    return host.startswith("127.") and is_numeric(host)
 
 
-def _is_numeric(host: str) -> bool:
+def is_numeric(host: str) -> bool:
     try:
         ipaddress.IPv4Address(host)
     except ValueError:
@@ -58,7 +58,7 @@ def _is_numeric(host: str) -> bool:
 
 
 def is_name(host: str) -> bool:
-    return not all(map(_is_numeric, host.split(",")))
+    return not all(map(is_numeric, host.split(",")))
 
 
 def resolve(host: str) -> list[str]:

@@ -5,7 +5,8 @@ import sys
 
 from ..errors import InputError
 
-_PER_PEER = 3  # a connection each way, and the outgoing socket's mailbox
+# A connection each way, and the outgoing socket's mailbox, which is a pair without eventfd.
+_PER_PEER = 3 if sys.platform == "linux" else 4
 _SPARE = 64
 _WANTED = 10240  # macOS refuses more, whatever its hard limit says
 

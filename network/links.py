@@ -4,7 +4,6 @@ Sending never blocks and promises nothing: the protocol asks again for what it m
 ever sent on the listening socket, so no send can swallow the edge of its ZMQ_FD.
 """
 
-import errno
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -12,9 +11,17 @@ from typing import Any
 
 import zmq
 from zmq.backend import Socket as _Backend
+from zmq.backend import zmq_poll
 
 from ..errors import InputError
-from .addresses import choose_interfaces, hosts_and_port, is_loopback, needs_lan, split_address
+from .addresses import (
+    choose_interfaces,
+    hosts_and_port,
+    is_loopback,
+    is_numeric,
+    needs_lan,
+    split_address,
+)
 from .descriptors import out_of_files
 from .keys import Keys
 from .probes import Answer, Probes
@@ -24,11 +31,11 @@ from .wire import LARGE_FRAME, Frame
 _QUEUED_FRAMES = 256
 _IDLE_SECONDS = 60.0
 _LINGER_MS = 2000
-_NOW, _EVENTS, _READABLE = int(zmq.DONTWAIT), int(zmq.EVENTS), int(zmq.POLLIN)
+_NOW = int(zmq.DONTWAIT)
 # pyzmq's Python wrappers around these cost more than the calls themselves.
 _send: Callable[..., Any] = _Backend.send
 _receive: Callable[..., Any] = _Backend.recv
-_option: Callable[..., Any] = _Backend.get
+_poll: Callable[..., Any] = zmq_poll
 
 
 class Links:
@@ -53,7 +60,8 @@ class Links:
         bound = self._listen(settings)
         hosts = host if settings.advertise else ",".join(self.interfaces.chosen)
         self.address = f"{hosts}:{port or bound}"
-        self.descriptor: int = _option(self._inbox, int(zmq.FD))
+        self.descriptor = self._inbox.fileno()
+        self._watched = [(self._inbox, int(zmq.POLLIN))]
 
     def _listen(self, settings: NetworkSettings) -> int:
         self._inbox.maxmsgsize = settings.max_frame + 4096
@@ -65,7 +73,7 @@ class Links:
             self._inbox.bind(f"tcp://{self.interfaces.bind}:{settings.port or '*'}")
         except zmq.ZMQError as error:
             self.close()
-            cause = "is in use" if error.errno == errno.EADDRINUSE else f"failed ({error.strerror})"
+            cause = "is in use" if error.errno == zmq.EADDRINUSE else f"failed ({error.strerror})"
             raise InputError(
                 f"port {settings.port} {cause}: choose another --port, or leave it out"
             ) from None
@@ -76,11 +84,16 @@ class Links:
 
         The parts of a multipart message are taken as frames of their own, and never collected.
         """
-        inbox = self._inbox
+        inbox, watched = self._inbox, self._watched
+        # Whoever calls has usually been woken for a frame, so the first is taken unasked.
         for _ in range(most):
-            if not _option(inbox, _EVENTS) & _READABLE:
+            try:
+                frame = _receive(inbox, _NOW, False).buffer if large else _receive(inbox, _NOW)
+            except zmq.Again:
                 return False
-            deliver(_receive(inbox, _NOW, False).buffer if large else _receive(inbox, _NOW))
+            deliver(frame)
+            if not _poll(watched, 0):
+                return False
         return True
 
     def send(self, address: str, frame: bytes) -> None:
@@ -125,7 +138,9 @@ class Links:
         return socket
 
     def probe(self, address: str, now: float) -> None:
-        self.probes.start(address, *self._candidates(address), now)
+        hosts, port = self._candidates(address)
+        if all(map(is_numeric, hosts)):  # looking up a name could block
+            self.probes.start(address, hosts, port, now)
 
     def probe_answers(self, now: float) -> list[tuple[str, Answer]]:
         answers = self.probes.answers(now)
@@ -138,6 +153,10 @@ class Links:
             elif answer == "refused":
                 self._hang_up(address)
         return [(address, answer) for address, answer, _ in answers]
+
+    def redial(self, address: str) -> None:
+        """libzmq never dials again after a failed handshake, as with a peer that had no key."""
+        self._hang_up(address)
 
     def prune(self, keep: Iterable[str], now: float) -> None:
         """Close old links to processes that no longer matter."""
