@@ -11,7 +11,8 @@ from ..network.ledger import KINDS, Kind
 from ..network.limits import message_bytes
 from ..network.wire import DATA_HEADER_SIZE
 from ..strategies.base import Ints, Strategy
-from .record import Attempt, Record, Side
+from .attempt import Attempt, Side
+from .record import Record
 
 
 class Traffic(NamedTuple):

@@ -5,7 +5,8 @@ from collections import Counter
 import numpy as np
 
 from ..strategies.base import Floats, Ints, Strategy
-from .record import Attempt, Record, RosterRecord, Side, extremes
+from .attempt import Attempt, RosterRecord, Side, extremes
+from .record import Record
 
 _STEP_ERROR = {8: 2e-13, 4: 2e-5}
 """By float size: how far a step may differ from its replay, relative to the positions."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..network.facts import Left
+from .attempt import CallRecord
 from .audit import WiringAudit, missing_step, shared_index, wrong_step
 from .measure import Measure
-from .record import CallRecord
 
 if TYPE_CHECKING:
     from .verdict import Verdict

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..network.limits import Breach
 from ..strategies.base import EXACT_TOLERANCE, Floats
-from .record import Attempt, extremes
+from .attempt import Attempt, extremes
 
 _FLOAT32_TOLERANCE = 2e-6
 LARGEST = float(np.finfo(float).max)

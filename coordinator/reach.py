@@ -18,7 +18,8 @@ import numpy as np
 from ..errors import InputError
 from ..strategies.base import Ints, Strategy
 from .accounts import implied_by, stretches
-from .record import Attempt, Record
+from .attempt import Attempt
+from .record import Record
 
 MOST_EXACT = 10_000
 """Every agent is followed in a swarm up to this size, and a sample in a larger one."""

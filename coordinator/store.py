@@ -15,8 +15,9 @@ from pydantic import TypeAdapter, ValidationError
 from ..errors import DeadbeatError, InputError
 from ..network.facts import FACTS, Fact, Moved
 from ..network.ledger import Line
+from .attempt import DamagedError
 from .files import check_free, numbered
-from .record import DamagedError, Header, Record
+from .record import Header, Record
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"dbt.")

@@ -10,9 +10,10 @@ from ..network.limits import Breach
 from ..strategies.base import LIMIT_TOLERANCE, Strategy
 from ..strategies.spec import StrategySpec
 from .accounts import Messages
+from .attempt import Attempt
 from .findings import MOST_TOLD, Findings, silent_agents
 from .measure import LARGEST, Measure
-from .record import Attempt, Record
+from .record import Record
 
 
 class Verdict:

@@ -5,8 +5,8 @@ from math import isfinite
 
 import numpy as np
 
+from ..coordinator.attempt import extremes
 from ..coordinator.observer import Sink
-from ..coordinator.record import extremes
 from ..errors import InputError
 from ..network.facts import Arrived, Began, Ended, Fact, Left, Linked, Moved, Seated, Spanned
 from ..network.limits import horizon

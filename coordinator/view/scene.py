@@ -9,7 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...wording import counted, one_line, visible
-from ..record import Attempt, CallRecord, Record
+from ..attempt import Attempt, CallRecord
+from ..record import Record
 from ..verdict import Verdict
 from .story import Event, events
 from .take import MOST_DRAWN, Take, make_take

@@ -20,7 +20,8 @@ from waitress.server import create_server
 
 from ...errors import DeadbeatError, InputError
 from ...network.children import own_pipes
-from ..record import DamagedError, Header, Record
+from ..attempt import DamagedError
+from ..record import Header, Record
 from ..verdict import Verdict
 from .dashboard import News, Site
 from .page import render_page

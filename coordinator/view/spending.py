@@ -8,8 +8,9 @@ import numpy as np
 from ...network.limits import LimitName, flag_of
 from ...strategies.base import Ints, Strategy
 from ..accounts import implied_by, sent_by_agent, traffic
+from ..attempt import Attempt
 from ..measure import Measure
-from ..record import Attempt, Record
+from ..record import Record
 from ..verdict import Verdict
 
 

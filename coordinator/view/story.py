@@ -5,7 +5,8 @@ from itertools import pairwise
 from typing import Literal
 
 from ...wording import counted, one_line, visible
-from ..record import Attempt, Record, RosterRecord
+from ..attempt import Attempt, RosterRecord
+from ..record import Record
 
 _MOST_EVENTS, _MOST_NAMED = 40, 6
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...strategies.base import Floats, Ints
 from ..accounts import sent_by_agent, traffic
+from ..attempt import Attempt, CallRecord, RosterRecord, Side
 from ..reach import reach
-from ..record import Attempt, CallRecord, Record, RosterRecord, Side
+from ..record import Record
 from ..verdict import Verdict
 from .scene import chosen_calls
 from .take import coordinate_names

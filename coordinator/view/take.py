@@ -8,9 +8,10 @@ import numpy as np
 from ...strategies.base import Floats, Ints, Strategy
 from ...wording import visible
 from ..accounts import traffic
+from ..attempt import Attempt
 from ..measure import Measure
 from ..reach import reach
-from ..record import Attempt, Record
+from ..record import Record
 from ..verdict import Verdict
 from .spending import Spending, spending
 from .story import fates
