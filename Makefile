@@ -4,13 +4,17 @@ PEERS := .venv-peers
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-docker lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/deadbeat run
 
 test: $(VENV)/.test
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal -m "not docker" $(PYTEST_ARGS)
+
+# These build an image and start up to 82 containers, so they take about as long as all the rest.
+test-docker: $(VENV)/.test
+	$(BIN)/pytest -m docker $(PYTEST_ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check
@@ -29,7 +33,11 @@ $(VENV)/.core: pyproject.toml constraints.txt
 	$(INSTALL) -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.test $(VENV)/.# These build an image and start up to 82 containers, so they take about as long as all the rest.
+test-docker: $(VENV)/.test
+	$(BIN)/pytest -m docker $(PYTEST_ARGS)
+
+lint: $(VENV)/.%: $(VENV)/.core
 	$(INSTALL) -e '.[$*]'
 	touch $@
 

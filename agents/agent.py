@@ -33,7 +33,7 @@ class _Member:
         self._settings, self._names = settings, names
         self._count = len(names) if packed else None
         self._opened: Driver | None = None
-        self._progress = ""
+        self._largest, self._progress = settings.max_frame // 2, ""
         self.last: Result | None = None
         """The latest result, with the roster that it belongs to."""
 
@@ -128,7 +128,7 @@ class _Member:
         driver = self._driver
         if operation != "mean":
             self._check_operation(operation, weight)
-        if parcel.rows.nbytes > self._settings.max_frame // 2:
+        if parcel.rows.nbytes > self._largest:
             raise InputError(
                 f"an array of {parcel.rows.nbytes} bytes is above half of max_frame "
                 f"({self._settings.max_frame}): average it in pieces, or raise max_frame everywhere"

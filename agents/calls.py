@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, SwarmError
 from ..network.messages import Adopt, Contact, Refuse
-from ..network.wire import DATA_HEADER, DATA_HEADER_SIZE, BadFrameError, Frame
+from ..network.wire import DATA, DATA_HEADER, DATA_HEADER_SIZE, BadFrameError, Frame
 from .call import Call, Outcome
 from .clock import Clock
 from .exchange import Exchange
@@ -41,8 +41,10 @@ class Calls:
         self.fence: int | None = None
         self.holder: Contact | None = None
         """A member that already has the result of the current call."""
-        self._early: dict[tuple[bytes, int], list[tuple[Frame, int, int, int]]] = {}
-        self._early_bytes = 0
+        self._early: dict[bytes, list[Frame]] = {}
+        """By digest and call, as the header has them."""
+        self._early_bytes, self._most_early_bytes = 0, 4 * settings.max_frame
+        self._is_paced = settings.pace > 0
         self.stop_before: int | None = None
         """A round (from 0) at which to freeze, so that a crash can be staged there."""
         self.stopped = False
@@ -83,25 +85,34 @@ class Calls:
             self._attempt(call)
 
     def _attempt(self, call: Call) -> None:
-        assert self.seat is not None
+        seat = self.seat
+        assert seat is not None
+        gate = self._gate if self._is_paced or self.stop_before is not None else None
         try:
-            _ = self.seat.strategy
-        except InputError as error:
-            raise SwarmError(
-                f"the swarm now has {self.seat.roster.size} agents, and its strategy cannot run "
-                f"on that many: {error}"
-            ) from None
-        gated = self._settings.pace or self.stop_before is not None
-        self.exchange = exchange = Exchange(
-            call, self.seat, self._post, self._gate if gated else None
-        )
+            self.exchange = exchange = Exchange(call, seat, self._post, gate)
+        except InputError:
+            self._check_strategy(seat)
+            raise
         call.attempts.append(exchange)
         if self._early:
-            for frame, t, sender, form in self._take_early((exchange.head[8:], call.number)):
-                exchange.accept(frame, t, sender, form)
-        exchange.proceed()
-        if exchange.done:
+            for frame in self._take_early(exchange.head[8:]):
+                tail = bytes(frame[20:40])
+                if frame[3] == DATA and exchange.sizes.get(tail) == len(frame):
+                    exchange.box[tail] = frame
+                else:
+                    _, _, t, sender, _, form = _read_header(frame)
+                    exchange.accept(frame, t, sender, form)
+        if exchange.proceed():
             self._finish(exchange.outcome())
+
+    def _check_strategy(self, seat: Seat) -> None:
+        try:
+            _ = seat.strategy
+        except InputError as error:
+            raise SwarmError(
+                f"the swarm now has {seat.roster.size} agents, and its strategy cannot run on that "
+                f"many: {error}"
+            ) from None
 
     def _gate(self, t: int) -> bool:
         assert self.exchange is not None
@@ -118,45 +129,43 @@ class Calls:
         return True
 
     def resume(self) -> None:
-        if exchange := self.exchange:
-            exchange.proceed()
-            if exchange.done:
-                self._finish(exchange.outcome())
+        if (exchange := self.exchange) is not None and exchange.proceed():
+            self._finish(exchange.outcome())
+            if self.queue:
                 self._next()
 
     def take(self, frame: Frame) -> None:
-        """Take a frame with the fixed header."""
-        head, number, t, sender, length, form = _read_header(frame)
+        """Take any frame with the fixed header."""
+        _, number, t, sender, length, form = _read_header(frame)
         if length != len(frame) - DATA_HEADER_SIZE:
             raise BadFrameError("wrong length")
-        exchange = self.exchange
-        if (
-            exchange is not None
-            and number == exchange.number
-            and (head == exchange.head or head[8:] == exchange.head[8:])
-        ):
+        exchange, roster_and_call = self.exchange, bytes(frame[8:20])
+        if exchange is not None and roster_and_call == exchange.head[8:]:
             exchange.accept(frame, t, sender, form)
-            if exchange.done:
-                self._finish(exchange.outcome())
-                self._next()
+            self.resume()
         elif number > self.completed:
-            self._keep_early((head[8:], number), (frame, t, sender, form))
+            self._keep_early(roster_and_call, frame)
 
-    def _keep_early(self, key: tuple[bytes, int], entry: tuple[Frame, int, int, int]) -> None:
+    def _keep_early(self, key: bytes, frame: Frame) -> None:
         """Keep a frame of a call or roster still to come. One that is let go is asked for again."""
         frames = self._early.setdefault(key, [])
-        frames.append(entry)
-        self._early_bytes += len(entry[0])
+        frames.append(frame)
+        self._early_bytes += len(frame)
         if len(frames) > _EARLY_FRAMES:
             self._post.ledger.dropped["no room"] += len(self._take_early(key))
-        while len(self._early) > _EARLY_CALLS or self._early_bytes > 4 * self._settings.max_frame:
+        while len(self._early) > _EARLY_CALLS or self._early_bytes > self._most_early_bytes:
             self._post.ledger.dropped["no room"] += len(self._take_early(next(iter(self._early))))
 
-    def _take_early(self, key: tuple[bytes, int]) -> list[tuple[Frame, int, int, int]]:
+    def _take_early(self, key: bytes) -> list[Frame]:
         frames = self._early.pop(key, [])
-        for entry in frames:
-            self._early_bytes -= len(entry[0])
+        self._early_bytes -= sum(map(len, frames))
         return frames
+
+    def sweep(self) -> None:
+        """Let go of early frames for calls that ended under another roster."""
+        for key in list(self._early):
+            if int.from_bytes(key[8:], "little") <= self.completed:
+                self._take_early(key)
 
     def adopt(self, offer: Adopt) -> None:
         """Take the result that a fellow member reached under an earlier roster.
@@ -199,6 +208,4 @@ class Calls:
         while len(self.past) > (1 if outcome.assured else outcome.seat.roster.size):
             for attempt in self.past.popleft().attempts:
                 attempt.retire()
-        for key in [key for key in self._early if key[1] <= call.number] if self._early else ():
-            self._take_early(key)
         self._ended(call)

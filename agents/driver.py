@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import secrets
 import threading
 import time
@@ -15,11 +16,24 @@ from ..network.descriptors import require_files_for
 from ..network.endpoint import Endpoint
 from .call import Call, Outcome
 from .node import Node
-from .roster import Member, new_id
+from .roster import Member, Roster, new_id
+from .seat import Seat
 from .settings import AgentSettings
 
 _FAR = float("inf")
 _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
+_YIELDS = 2
+
+
+def _is_crowded(roster: Roster, me: Member) -> bool:
+    """Whether the swarm's own processes queue for this host's cores.
+
+    Letting them run before we sleep then brings more frames for fewer wake-ups. Anywhere else it
+    could hand a whole time slice to unrelated work.
+    """
+    host = me.address.rpartition(":")[0]
+    here = sum(member.address.rpartition(":")[0] == host for member in roster.members)
+    return hasattr(os, "sched_yield") and here > 8 * (os.cpu_count() or 1)
 
 
 class Driver:
@@ -40,7 +54,7 @@ class Driver:
         self.endpoint = Endpoint(settings)
         member = member.model_copy(update={"address": self.endpoint.address})
         self.node = Node(settings, member, Random(secrets.randbits(64)), time.monotonic())
-        self._notify = notify
+        self._notify, self._read = notify, self.endpoint.read
         self._lock = threading.RLock()
         self._closed = threading.Event()
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -48,6 +62,8 @@ class Driver:
         self._armed_for = _FAR
         self._waiters: list[tuple[Callable[[], bool], asyncio.Future[None]]] = []
         self._owner_turns = 0
+        self._seat: Seat | None = None
+        self._yields = range(0)
         self._more = self._more_is_queued = False
         self._ended: Exception | None = None
         """Why the node may not be driven any more."""
@@ -60,7 +76,7 @@ class Driver:
         """Let the running loop own the node. One that cannot watch sockets is left out of it."""
         loop = asyncio.get_running_loop()
         try:
-            loop.add_reader(self.endpoint.links.descriptor, self._turn, self.endpoint.read)
+            loop.add_reader(self.endpoint.links.descriptor, self._on_readable)
         except NotImplementedError:  # Windows' default loop
             return
         for descriptor in self.endpoint.beacon_descriptors:
@@ -78,7 +94,10 @@ class Driver:
             node.set_time(now := time.monotonic())
             action()
             # An owner whose calls all finish at once never waits, and the node must still tick.
-            return self._service(node) if now >= node.deadline else self.endpoint.read(node)
+            if now >= node.deadline:
+                return self._service(node)
+            self.endpoint.flush(node)
+            return self._more
 
         self._turn(step)
 
@@ -86,6 +105,7 @@ class Driver:
         with self._lock:
             if self._ended is None:
                 self._owner_turns += 1
+                self.node.stirred = True
                 self._pump(step)
             if self._loop is not None:
                 self._after(self._loop)
@@ -99,14 +119,31 @@ class Driver:
         except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
             self._ended = SwarmError(_INTERRUPTED)
             raise
-        if node.finished:
+        if node.stirred:
             node.finished.clear()
-        while node.notices:
-            self._notify(node.notices.pop(0))
+            while node.notices:
+                self._notify(node.notices.pop(0))
+
+    def _on_readable(self) -> None:
+        """`_turn` for the inbox. Most frames only move a round along, and need nothing after."""
+        with self._lock:
+            node = self.node
+            if self._ended is None:
+                self._owner_turns += 1
+                node.stirred = False
+                self._pump(self._read)
+                for _ in self._yields:
+                    if node.stirred or self._ended is not None:
+                        break
+                    os.sched_yield()
+                    if self.endpoint.links.has_frames():
+                        self._pump(self._read)
+            if (node.stirred or self._more or self._ended is not None) and self._loop is not None:
+                self._after(self._loop)
 
     def _on_more(self) -> None:
         self._more_is_queued = False
-        self._turn(self.endpoint.read)
+        self._on_readable()
 
     def _on_due(self) -> None:
         self._armed_for = _FAR
@@ -115,6 +152,8 @@ class Driver:
     def _service(self, node: Node) -> bool:
         if node.membership.is_fresh:
             node.membership.search.troubles = self.endpoint.troubles()
+        elif (seat := node.calls.seat) is not self._seat and seat is not None:
+            self._seat, self._yields = seat, range(_YIELDS * _is_crowded(seat.roster, node.me))
         return self.endpoint.service(node)
 
     def _after(self, loop: asyncio.AbstractEventLoop) -> None:
@@ -172,7 +211,10 @@ class Driver:
     def wait(self, is_met: Callable[[], bool]) -> None:
         """`until`, driving the node from this thread."""
         while not is_met() and self._ended is None:
-            self._turn(self.endpoint.read if self._pause() else self._service)
+            if self._pause():
+                self._on_readable()
+            else:
+                self._turn(self._service)
 
     def _pause(self) -> bool:
         """Sleep until there is work. True if it is only the inbox."""
@@ -199,6 +241,7 @@ class Driver:
             with self._lock:
                 if turns != self._owner_turns or self._ended is not None:
                     return
+                self.node.stirred = True
                 self._pump(self._service)
             self._pause()
 

@@ -7,9 +7,8 @@ nobody is left waiting, and the next call starts level.
 
 from collections.abc import Callable
 
-import numpy as np
+from numpy import ascontiguousarray, concatenate, ndarray
 
-from ..errors import InputError
 from ..network.limits import breach_of, message_bytes
 from ..network.messages import Failure, pack, unpack
 from ..network.wire import (
@@ -26,190 +25,194 @@ from ..network.wire import (
 from ..strategies.base import Floats
 from .call import Call, Outcome
 from .post import Post
-from .seat import Route, Seat
-
-_header = DATA_HEADER.pack
-_CLOSED = -1
-_SLACK = 64
+from .script import Step
+from .seat import Pick, Route, Seat
 
 
 class Exchange:
+    __slots__ = (
+        *("_block", "_call", "_frames", "_gate", "_odd", "_post", "_rounds", "_script", "_step"),
+        *("blocker", "box", "done", "failure", "head", "horizon", "positions", "seat", "sent"),
+        *("is_simple", "sizes", "stepped", "t"),
+    )
+
     def __init__(
         self, call: Call, seat: Seat, post: Post, gate: Callable[[int], bool] | None
     ) -> None:
-        self.call, self.seat, self._post, self._gate = call, seat, post, gate
-        self.head, self.number, self._form = seat.head, call.number, call.form
+        self._call, self.seat, self._post, self._gate = call, seat, post, gate
+        self.head = seat.head + call.number.to_bytes(4, "little")
+        """How this call's DATA frames begin."""
         operation = "mean" if call.request == "weighted" else call.request
         self._block = block = seat.strategy.start(seat.indices, call.values, operation)
-        block.careful = bool(call.form & HUGE)
-        first = block.channels[0]
-        self.horizon = seat.horizon(first.shape[1] * first.itemsize)
+        block.careful = call.form & HUGE != 0
+        self._script = script = seat.script(call.form, call.shape, block.channels[0])
+        self.horizon, self._rounds, self.sizes = script.horizon, script.horizon[0], script.sizes
+        self.is_simple = gate is None and call.spent is None and len(script.steps) == self._rounds
+        """Nothing in its rounds can pause, meet a limit, or raise."""
         self.failure: Failure | None = None
         self.done = False
-        self.t = 0
-        self.open_round = _CLOSED
-        """The round whose frames have gone out, and whose inputs are awaited."""
-        self.missing: dict[int, int] = {}
-        """The nodes still to be heard from in that round, and the rows that each owes."""
-        self._box: dict[int, Frame] = {}
-        self._ahead: dict[int, dict[int, tuple[Frame, int]]] = {}
+        self.t = self.stepped = 0
+        """The present round, and how many have had their data come in."""
+        self._step: Step | None = None
+        """Set while the round's frames are out and its inputs are awaited."""
+        self.box: dict[bytes, Frame] = {}
+        """Frames that are as expected, by tail, for this round and later ones."""
+        self.blocker: bytes | None = None
+        """The tail of the first frame that this round lacks."""
+        self._odd: dict[int, dict[int, tuple[Frame, int]]] = {}
+        """All other frames and their forms, by round and sender, until that round opens."""
         self._frames: dict[int, list[tuple[bytes, list[str]]]] = {}
-        self._row_bytes = 0
-        self._route: Route
         self.positions: list[Floats] = [block.position]
         self.sent: list[tuple[Route, int]] = []
         """For each round whose data went out: its route, and the size of a row."""
-        self.stepped = 0
-        """Rounds whose data came in."""
+
+    @property
+    def open_round(self) -> int | None:
+        return None if self._step is None else self.t
+
+    @property
+    def missing(self) -> list[int]:
+        """The nodes still to be heard from in the open round."""
+        tails = self._step.tails if self._step else {}
+        return [node for node, tail in tails.items() if tail not in self.box]
 
     def accept(self, frame: Frame, t: int, sender: int, form: int) -> None:
-        if t == self.open_round:
-            if sender in self.missing:
-                self._claim(frame, sender, form)
-                if not self.missing:
-                    self.proceed()
-        elif t >= self.horizon.rounds or sender >= len(self.seat.roster.members):
+        """Take any frame of this call. `proceed` must follow."""
+        if t >= self._rounds or sender >= len(self.seat.roster.members):
             self._post.ledger.dropped["out of range"] += 1
+        elif t == self.t and self._step is not None:
+            self._claim(self._step, frame, sender, form)
         elif t >= self.t:
-            self._ahead.setdefault(t, {})[sender] = frame, form
+            self._odd.setdefault(t, {})[sender] = frame, form
 
-    def proceed(self) -> None:
-        """Take every round whose inputs are in."""
-        while not self.missing and not self.done:
-            if self.open_round != _CLOSED:
+    def proceed(self) -> bool:
+        """Take every round whose inputs are in; True if none is left. The hot path, in one place."""
+        box, block, step, t = self.box, self._block, self._step, self.t
+        while not self.done:
+            if step is not None:
+                for tail in step.awaited:
+                    if tail not in box:
+                        self.blocker = tail
+                        return False
                 if self.failure is None:
-                    self._step()
-                self.t += 1
-                self.open_round = _CLOSED
-            if self._gate is not None and not self._gate(self.t):
-                return
-            if self.t == self.horizon.rounds:
+                    if step.inputs is None:
+                        inbox = self._pooled(step)
+                    else:
+                        inbox: list[Floats] = []
+                        for tail, channel, at, shape in step.inputs:
+                            if tail is None:
+                                inbox.append(block.channels[channel][at : at + shape[0]])
+                            else:
+                                inbox.append(ndarray(shape, step.kind, box[tail], at))
+                    block.step(t, inbox)
+                    self.positions.append(block.position)
+                    self.stepped += 1
+                for tail in step.awaited:
+                    del box[tail]
+                self.t = t = t + 1
+                self._step = self.blocker = None
+            if self._gate is not None and not self._gate(t):
+                return False
+            if t == self._rounds:
                 self.done = True
+                break
+            step = self._script.steps.get(t) or self._script.step(self.seat, t, block.channels[0])
+            if self._call.spent is not None and self.failure is None:
+                self._charge(step)
+            if self.failure is None:
+                frames: list[tuple[bytes, list[str]]] = []
+                self._frames[t] = frames
+                for plain, huge, picks, addresses in step.sends:
+                    head = self.head + (huge if block.careful else plain)
+                    if picks is None:
+                        frame = head + block.channels[0].tobytes()
+                    else:
+                        frame = self._join(head, picks)
+                    for address in addresses:
+                        self._post.outgoing.append((address, frame))
+                    frames.append((frame, addresses))
+                self.sent.append(step.tally)
             else:
-                self._open()
+                self._send_void(step.route)
+            self._step = step
+            if t > self.seat.rounds_kept:
+                self._frames.pop(t - self.seat.rounds_kept - 1, None)
+            if self._odd:
+                for sender, (frame, form) in self._odd.pop(t, {}).items():
+                    self._claim(step, frame, sender, form)
+        return True
 
-    def _open(self) -> None:
-        t, seat = self.t, self.seat
-        self._route = route = seat.routes.get(t) or seat.route(t)
-        first = self._block.channels[0]
-        self._row_bytes = first.shape[1] * first.itemsize
-        if self.failure is None and self.call.spent is not None:
-            self._charge(route)
-        self._frames[t] = self._send(route) if self.failure is None else self._send_void(route)
-        if t > seat.roster.size:
-            # On fixed wiring a reader is never more rounds behind than the longest path is long.
-            slack = _SLACK if seat.settings.strategy.is_custom else 0
-            self._frames.pop(t - seat.roster.size - 1 - slack, None)
-        self.open_round, self.missing, self._box = t, route.expects.copy(), {}
-        if t in self._ahead:
-            for sender, (frame, form) in self._ahead.pop(t).items():
-                if sender in self.missing:
-                    self._claim(frame, sender, form)
+    def _join(self, head: bytes, picks: list[Pick]) -> bytes:
+        channels = self._block.channels
+        parts = [channels[c] if rows is None else channels[c].take(rows, 0) for c, rows in picks]
+        return b"".join([head, *(ascontiguousarray(part).data for part in parts)])
 
-    def _charge(self, route: Route) -> None:
+    def _pooled(self, step: Step) -> list[Floats]:
+        route = step.route
+        pieces = list(self._block.channels[: route.own_channels])
+        for node, rows in route.expects.items():
+            frame = self.box[step.tails[node]]
+            pieces.append(ndarray((rows, step.width), step.kind, frame, DATA_HEADER_SIZE))
+        pool = concatenate(pieces)
+        return [pool.take(rows, 0) for rows in route.gathers]
+
+    def _charge(self, step: Step) -> None:
         """The limits' last word, before anything is sent: restarted rounds count too."""
-        assert self.call.spent is not None
-        limits = self.seat.settings.limits
-        messages = self.call.spent[0] + route.load.messages
-        size = self.call.spent[1] + message_bytes(route.load, self._row_bytes)
+        call, load, limits = self._call, step.route.load, self.seat.settings.limits
+        assert call.spent is not None
+        messages = call.spent[0] + load.messages
+        size = call.spent[1] + message_bytes(load, step.row_bytes)
         if over := limits.overdrawn(messages, size):
             agent = int(self.seat.indices[over[1]])
             self.failure = Failure(breach=breach_of(limits, over[0], agent, self.t, over[2]))
         else:
-            self._post.spend(int(route.load.messages.max()))
-            self.call.spent = messages, size
+            self._post.spend(int(load.messages.max()))
+            call.spent = messages, size
 
-    def _send(self, route: Route) -> list[tuple[bytes, list[str]]]:
-        channels, outgoing, seat = self._block.channels, self._post.outgoing, self.seat
-        frames: list[tuple[bytes, list[str]]] = []
-        for picks, addresses in route.sends:
-            pieces: list[bytes | memoryview] = [b""]
-            length = 0
-            for channel, rows in picks:
-                part = channels[channel] if rows is None else channels[channel].take(rows, 0)
-                pieces.append(np.ascontiguousarray(part).data)
-                length += part.nbytes
-            if length > seat.settings.max_frame:
-                raise InputError(
-                    f"a frame of {length} bytes is above max_frame ({seat.settings.max_frame}): "
-                    "average the array in pieces, or raise max_frame on every agent"
-                )
-            pieces[0] = _header(self.head, self.number, self.t, seat.number, length, self._form)
-            frame = b"".join(pieces)
-            for address in addresses:
-                outgoing.append((address, frame))
-            frames.append((frame, addresses))
-        self.sent.append((route, self._row_bytes))
-        return frames
-
-    def _send_void(self, route: Route) -> list[tuple[bytes, list[str]]]:
+    def _send_void(self, route: Route) -> None:
         assert self.failure is not None
         seat, reason = self.seat, pack(self.failure.model_dump())
-        frame = _header(seat.void_head, self.number, self.t, seat.number, len(reason), 0) + reason
+        fields = seat.void_head, self._call.number, self.t, seat.number, len(reason), 0
+        frame = DATA_HEADER.pack(*fields) + reason
         addresses = [address for _, some in route.sends for address in some]
+        self._frames[self.t] = [(frame, addresses)]
         for address in addresses:
             self._post.send_frame(address, frame, "closing")
-        return [(frame, addresses)]
 
-    def _claim(self, frame: Frame, sender: int, form: int) -> None:
-        size = DATA_HEADER_SIZE + self.missing[sender] * self._row_bytes
-        if (form == self._form and len(frame) == size) or self._usable(frame, sender, form, size):
-            self._box[sender] = frame
-            del self.missing[sender]
-
-    def _usable(self, frame: Frame, sender: int, form: int, size: int) -> bool:
-        """Deal with a frame that is not just what was expected."""
+    def _claim(self, step: Step, frame: Frame, sender: int, form: int) -> None:
+        """Put a frame of the open round in the box, if it can stand for its sender's."""
+        tail = step.tails.get(sender)
+        if tail is None or tail in self.box:
+            return
+        size = DATA_HEADER_SIZE + step.route.expects[sender] * step.row_bytes
         if self.failure is not None:
-            return True
-        if frame[3] == VOID:
+            pass
+        elif frame[3] == VOID:
             try:
                 self.failure = unpack(Failure, frame[DATA_HEADER_SIZE:])
             except BadFrameError as bad:
                 self._post.ledger.dropped[str(bad)] += 1
-                return False
-        elif form | HUGE != self._form | HUGE:
-            self._mismatch(sender, form_difference(self._form, form), frame)
+                return
+        elif form | HUGE != self._call.form | HUGE:
+            self._mismatch(sender, form_difference(self._call.form, form), frame)
         elif len(frame) == size:
-            self._form |= HUGE
-            self._block.careful = True
+            self._block.careful |= form & HUGE != 0
         elif frame[3] == REPEAT:
             self._mismatch(sender, "sent a message of another size", frame)
         else:
             self._post.ledger.dropped["wrong length"] += 1
-            return False
-        return True
+            return
+        self.box[tail] = frame
 
     def _mismatch(self, sender: int, difference: str, frame: Frame) -> None:
-        roster, call = self.seat.roster, self.call
+        roster, call = self.seat.roster, self._call
         other = roster.describe(int(roster.indices(roster.members[sender].id)[0]))
         self.failure = Failure(
-            mismatch=f"call {self.number} does not match: "
+            mismatch=f"call {call.number} does not match: "
             f"{roster.describe(int(self.seat.indices[0]))} passed {call.values.dtype} of shape "
             f"{call.shape} for {call.request}, but {other} {difference} "
             f"({len(frame) - DATA_HEADER_SIZE} bytes)"
         )
-
-    def _step(self) -> None:
-        block, route, box = self._block, self._route, self._box
-        channels = block.channels
-        kind, width = channels[0].dtype, channels[0].shape[1]
-        inbox: list[Floats] = []
-        if route.slices is not None:
-            for node, first, rows in route.slices:
-                if node < 0:
-                    inbox.append(channels[-1 - node][first : first + rows])
-                else:
-                    offset = DATA_HEADER_SIZE + first * self._row_bytes
-                    inbox.append(np.ndarray((rows, width), kind, box[node], offset))
-        else:
-            pieces = list(channels[: route.own_channels])
-            for node, rows in route.expects.items():
-                pieces.append(np.ndarray((rows, width), kind, box[node], DATA_HEADER_SIZE))
-            pool = np.concatenate(pieces)
-            inbox = [pool.take(rows, 0) for rows in route.gathers]
-        block.step(self.t, inbox)
-        self.positions.append(block.position)
-        self.stepped += 1
 
     def repeat(self, t: int, address: str) -> bytes | None:
         """The frame that went to an address in round t, if it is still here."""
@@ -219,21 +222,21 @@ class Exchange:
         return None
 
     def outcome(self) -> Outcome:
-        _, breach, assured = self.horizon
+        breach = self.horizon[1]
         failure = self.failure or (breach and Failure(breach=breach))
-        return Outcome(
-            self.seat, self._block.position, self.stepped, failure, assured and not failure
-        )
+        assured = self.horizon[2] and failure is None
+        return Outcome(self.seat, self._block.position, self.stepped, failure, assured)
 
     def heard_from(self) -> list[int]:
         """The nodes whose data for the round after the last step has arrived."""
-        if self.open_round != self.stepped:
+        if self._step is None or self.t != self.stepped:
             return []
-        return [self.seat.number, *(node for node, f in self._box.items() if f[3] != VOID)]
+        came = ((node, self.box.get(tail)) for node, tail in self._step.tails.items())
+        return [self.seat.number, *(node for node, frame in came if frame and frame[3] != VOID)]
 
     def retire(self) -> None:
         """Let go of the frames, once no reader can ask for them."""
-        del self.call  # or the two would keep each other, and their arrays, until a collection
-        self._frames.clear()
-        self._ahead.clear()
-        self._box = {node: bytes(frame[:4]) for node, frame in self._box.items()}
+        del self._call  # or the two would keep each other, and their arrays, until a collection
+        del self._frames, self._odd, self._block
+        if self.box:
+            self.box = {tail: bytes(frame[:4]) for tail, frame in self.box.items()}

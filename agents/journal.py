@@ -45,6 +45,7 @@ class _Watcher:
 class Journal:
     def __init__(self, settings: AgentSettings, post: Post, clock: Clock) -> None:
         self._settings, self._post, self._clock = settings, post, clock
+        self._one_shot = settings.one_shot
         self._log: deque[tuple[int, bytes, bool]] = deque()
         self._lasting: list[tuple[int, bytes, bool]] = []
         """Facts that outlive the log, because the rest mean nothing without them."""
@@ -94,7 +95,7 @@ class Journal:
         self._untold_bytes += size
         if self._watchers:
             self._room = max(self._room, min(4 * size, _KEPT_AT_MOST))
-            if self._rationed and not self._settings.one_shot:
+            if self._rationed and not self._one_shot:
                 self._post.used -= 1  # paid for by the reserve of the call that has just ended
                 self._push(None, urgent=True)
             elif self._untold_bytes > _BATCH_BYTES:
@@ -105,7 +106,7 @@ class Journal:
 
     def _is_too_large(self, call: Call, rounds: int) -> bool:
         """For a coordinator that may never come. One that does will see the calls after this."""
-        if self._watchers or self._settings.one_shot:
+        if self._watchers or self._one_shot:
             return call.number == self._forgotten
         return call.number == self._forgotten or rounds * call.values.nbytes > _KEPT_OF_ONE_CALL
 
@@ -130,7 +131,7 @@ class Journal:
 
     def _trim(self) -> None:
         needed = min((w.acknowledged for w in self._watchers.values()), default=self._end)
-        spare = _KEPT_OF_ONE_CALL if self._settings.one_shot else _KEPT_UNWATCHED
+        spare = _KEPT_OF_ONE_CALL if self._one_shot else _KEPT_UNWATCHED
         log = self._log
         while log and self._log_bytes > (spare if log[0][0] < needed else self._room):
             entry = log.popleft()

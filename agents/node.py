@@ -51,11 +51,14 @@ class Node:
         )
         self.set_time = clock.set
         self.outgoing, self.probes, self.notices = post.outgoing, post.probes, post.notices
+        self._one_shot = settings.one_shot
         self._data_prefix = frame_prefix(DATA, post.tag)
         self._next_tick = self.deadline = now
         self._must_announce = False
         self._leaving_since = 0.0
         self.large = False
+        self.stirred = False
+        """Set by anything but a frame that only moved a round along. The driver clears it."""
         self.finished: list[Call] = []
         """Calls that have their outcome, for the driver to take."""
         self.error: DeadbeatError | None = None
@@ -81,6 +84,19 @@ class Node:
         self._stop(error)
 
     def receive(self, frame: Frame) -> None:
+        exchange = self.calls.exchange
+        if (
+            exchange is not None
+            and type(frame) is bytes
+            and frame[:20] == exchange.head
+            and exchange.sizes.get(tail := frame[20:40]) == len(frame)
+        ):
+            exchange.box[tail] = frame
+            if tail == exchange.blocker:
+                if not exchange.is_simple or self.stopping or exchange.proceed():
+                    self._guarded(self.calls.resume)
+            return
+        self.stirred = True
         if frame[:8] == self._data_prefix and len(frame) >= DATA_HEADER_SIZE:
             self._guarded(self.calls.take, frame)
         else:
@@ -135,6 +151,7 @@ class Node:
         """Run one input through the protocol, and turn what ends a node into its last report."""
         if self.stopping:
             return
+        self.stirred = True
         try:
             action(*arguments)
             while self._must_announce:
@@ -213,6 +230,7 @@ class Node:
 
     def _beat(self) -> None:
         calls, clock, membership = self.calls, self.clock, self.membership
+        calls.sweep()
         self.repair.tick()
         membership.tick()
         self.journal.tick(calls.current)
@@ -232,13 +250,13 @@ class Node:
         self.finished.append(call)
         if call.outcome and call.outcome.assured:
             self.membership.history.finished_under(call.outcome.seat.roster.digest)
-        if self.settings.one_shot:
+        if self._one_shot:
             self._begin_leaving()
         else:
             self.post.used = 0
             self._must_announce |= self.calls.completed == self.calls.fence or self.calls.held
         self.journal.ended(call)
-        if self.settings.one_shot:
+        if self._one_shot:
             self.journal.flush(None, urgent=True)
 
     def _begin_leaving(self) -> None:

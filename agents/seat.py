@@ -10,13 +10,15 @@ import numpy as np
 
 from ..network.limits import Horizon, horizon
 from ..network.wire import DATA, VOID, prefix
-from ..strategies.base import Ints, Links, Load, Strategy
+from ..strategies.base import Floats, Ints, Links, Load, Strategy
 from .roster import Roster
+from .script import ROUNDS_KEPT, Script
 from .settings import AgentSettings
 
 Pick = tuple[int, Ints | None]
 """A channel, and the rows to take from it; None for all."""
-_ROUTES_KEPT = 256
+_SCRIPTS_KEPT = 256
+_SLACK = 64
 _NONE = np.empty(0, np.int64)
 
 
@@ -123,27 +125,30 @@ class Seat:
     def __init__(self, roster: Roster, node: str, settings: AgentSettings, tag: int) -> None:
         self.roster, self.number = roster, roster.numbers[node]
         self.indices = roster.indices(node)
-        self.settings = settings
+        self.settings, self.is_custom = settings, settings.strategy.is_custom
         digest = bytes.fromhex(roster.digest)
         self.head, self.void_head = prefix(DATA, tag) + digest, prefix(VOID, tag) + digest
-        self._by_phase: dict[int, Route] = {}
-        self.routes: dict[int, Route] = {}
-        """By round, for the first rounds."""
+        self.rounds_kept = roster.size + _SLACK * self.is_custom
+        """On fixed wiring a reader is never more rounds behind than the longest path is long."""
+        self._strategy: Strategy | None = None
+        self._routes: dict[int, Route] = {}
         self._horizons: dict[int, Horizon] = {}
+        self._scripts: dict[tuple[int, tuple[int, ...]], Script] = {}
 
-    @cached_property
+    @property
     def strategy(self) -> Strategy:
-        return self.settings.strategy.build(self.roster.size)
+        """Raises InputError if it cannot run on this many agents."""
+        if self._strategy is None:
+            self._strategy = self.settings.strategy.build(self.roster.size)
+        return self._strategy
 
     def route(self, t: int) -> Route:
         phase = self.strategy.phase(t)
-        if phase not in self._by_phase:
-            if len(self._by_phase) >= _ROUTES_KEPT:
-                self._by_phase.clear()
-            self._by_phase[phase] = Route(self, t)
-        if t < _ROUTES_KEPT:
-            self.routes[t] = self._by_phase[phase]
-        return self._by_phase[phase]
+        if phase not in self._routes:
+            if len(self._routes) >= ROUNDS_KEPT:
+                self._routes.clear()
+            self._routes[phase] = Route(self, t)
+        return self._routes[phase]
 
     def horizon(self, row_bytes: int) -> Horizon:
         settings = self.settings
@@ -151,3 +156,11 @@ class Seat:
         if size not in self._horizons:
             self._horizons[size] = horizon(self.strategy, settings.limits, settings.tolerance, size)
         return self._horizons[size]
+
+    def script(self, form: int, shape: tuple[int, ...], channel: Floats) -> Script:
+        script = self._scripts.get((form, shape))
+        if script is None:
+            if len(self._scripts) >= _SCRIPTS_KEPT:
+                self._scripts.clear()
+            script = self._scripts[form, shape] = Script(self, form, channel)
+        return script

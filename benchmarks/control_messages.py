@@ -17,12 +17,10 @@ COLUMNS = {
     "Repeats": ("repeat",),
     "Telemetry": ("telemetry",),
 }
-# Hundreds of processes to a core cannot keep up the default rate of heartbeats.
-LIVE = {"patience": 60.0, "timeout": 180.0}
 
 
 def row(engine: str, agents: int) -> list[str]:
-    options = {"processes": agents, **LIVE} if engine == "live" else {"seed": 0}
+    options = {"processes": agents} if engine == "live" else {"seed": 0}
     run = deadbeat.simulate(np.arange(float(agents)), engine=engine, **options)
     if not run.consensus or run.agents != agents:
         sys.exit(f"{run!r} is no clean run of {agents} agents")

@@ -1,5 +1,6 @@
 """The parts of a record: a roster, a call, and one attempt at that call under one roster."""
 
+import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from math import prod
@@ -33,11 +34,23 @@ class RosterRecord:
 class Attempt:
     """One call under one roster."""
 
-    call: "CallRecord"
+    _call: "weakref.ref[CallRecord]"
+    """Weak, or a dropped run would keep gigabytes of positions until the next collection."""
     roster: RosterRecord
     moved: list[Moved] = field(default_factory=list[Moved])
     spanned: list[Spanned] = field(default_factory=list[Spanned])
     linked: list[Linked] = field(default_factory=list[Linked])
+
+    @staticmethod
+    def blank(roster: RosterRecord) -> "Attempt":
+        """Stands in for a roster under which no call was made."""
+        return Attempt(weakref.ref(_NO_CALL), roster)
+
+    @property
+    def call(self) -> "CallRecord":
+        call = self._call()
+        assert call is not None, "an attempt outlived its record"
+        return call
 
     @property
     def rounds(self) -> int:
@@ -141,3 +154,6 @@ class CallRecord:
         named = {fact.roster for fact in self.results.values()}
         attempts = self.attempts
         return ([a for a in attempts if a.roster.digest in named] or attempts or [None])[-1]
+
+
+_NO_CALL = CallRecord(0)

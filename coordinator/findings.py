@@ -31,6 +31,7 @@ class Findings:
         self.notes: list[str] = []
         """What was not checked, or is odd without being wrong."""
         self.problems = self._find()
+        del self._verdict  # which keeps this, so the two would outlive their run
 
     def _find(self) -> list[str]:
         record, spec = self._record, self._verdict.spec

@@ -1,5 +1,6 @@
 """A record in memory: the facts that agents told, arranged by node, roster and call."""
 
+import weakref
 from collections.abc import Iterable, Mapping
 from math import prod
 
@@ -84,7 +85,7 @@ class Record:
         if roster is None or fact.node not in roster.seats:
             raise DamagedError(f"the table {fact.table} names an unknown roster, {fact.roster}")
         self._check_sizes(fact, call.inputs.get(fact.node), roster)
-        attempt = call.by_roster.setdefault(fact.roster, Attempt(call, roster))
+        attempt = call.by_roster.setdefault(fact.roster, Attempt(weakref.ref(call), roster))
         if isinstance(fact, Ended):
             call.results[fact.node] = fact
             self._first_to_finish = self._first_to_finish or origin

@@ -40,7 +40,7 @@ def run_array(experiment: Experiment, sinks: Sequence[Sink], audience: Audience)
             strategy.advance(swarm, t, out)
             row_bytes.append(swarm.channels[0][0].nbytes)
             if summary:
-                envelope.append(extremes(out))
+                envelope.append(extremes(out[: swarm.period]))
             if t % 64 == 63 or agents > 1_000_000:
                 audience.progress(f"{agents} agents, round {t + 1} of {rounds}")
     kind, data = (Spanned, np.array(envelope)) if summary else (Moved, store)

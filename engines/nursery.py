@@ -19,16 +19,22 @@ import traceback
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
+import numpy as np
+
+from ..agents.call import Call
 from ..agents.driver import Driver
 from ..agents.once import average_once
 from ..agents.settings import AgentSettings
+from ..coordinator.record import Header, Record
 from ..errors import DeadbeatError
-from ..network import facts, messages
+from ..network.children import own_pipes, start_child
 from ..network.messages import Contact
 from ..strategies.base import Floats
+from .scenario import Scenario
+from .virtual_network import Host, VirtualNetwork
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _PR_SET_PDEATHSIG = 1
+_WORTH_A_REHEARSAL = 4
 
 
 class Brood(NamedTuple):
@@ -55,13 +61,7 @@ class Nursery:
     """The caller's end."""
 
     def __init__(self, job: Job) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,  # so that Ctrl-C goes to the caller alone
-        )
+        self._process = start_child(__name__)
         assert self._process.stdin is not None
         try:
             with contextlib.suppress(BrokenPipeError):
@@ -120,18 +120,18 @@ class Nurseries:
             self._started.pop().stop()
 
 
-def _on_lifeline_cut(action: Callable[[], None]) -> None:
+def _on_lifeline_cut(lifeline: int, action: Callable[[], None]) -> None:
     def wait() -> None:
-        os.read(0, 1)
+        os.read(lifeline, 1)
         action()
 
     threading.Thread(target=wait, name="lifeline", daemon=True).start()
 
 
-def _be_agents(job: Job, brood: Brood, announce: int | None) -> NoReturn:
+def _be_agents(job: Job, brood: Brood, lifeline: int, announce: int | None) -> NoReturn:
     status, driver = 1, None
     try:
-        _on_lifeline_cut(lambda: os._exit(1))
+        _on_lifeline_cut(lifeline, lambda: os._exit(1))
         driver = Driver(job.settings, [str(row) for row in brood.rows], lambda _: None)
         if announce is not None:
             os.write(announce, f"{driver.endpoint.address}\n".encode())
@@ -148,38 +148,51 @@ def _be_agents(job: Job, brood: Brood, announce: int | None) -> NoReturn:
     os._exit(status)
 
 
-def _fork(job: Job, brood: Brood, announce: int | None) -> int:
+def _fork(job: Job, brood: Brood, lifeline: int, announce: int | None) -> int:
     child = os.fork()
     if child == 0:
         if sys.platform == "linux":  # a stopped process cannot watch its lifeline
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        _be_agents(job, brood, announce)
+        _be_agents(job, brood, lifeline, announce)
     return child
 
 
 def _warm_up(job: Job) -> None:
     """Do once what every child would otherwise do for itself."""
-    for model in *messages.TYPES, *facts.FACTS:
-        model.model_rebuild()
-    strategy = job.settings.strategy.build(job.settings.agents or 1)
+    settings = job.settings
+    if len(job.broods) > _WORTH_A_REHEARSAL:
+        _rehearse()
+    strategy = settings.strategy.build(settings.agents or 1)
     with contextlib.suppress(DeadbeatError):  # the agents will meet it too, and report it
-        for t in range(
-            min(strategy.rounds(job.settings.tolerance or strategy.default_tolerance) or 0, 32)
-        ):
+        rounds = strategy.rounds(settings.tolerance or strategy.default_tolerance)
+        for t in range(min(rounds or 0, 32)):
             strategy.links(t)
     gc.freeze()
 
 
+def _rehearse() -> None:
+    """A small virtual swarm builds every schema, and loads and specialises the code agents run."""
+    network = VirtualNetwork(Scenario(), 0, [Record(Header())])
+
+    def average(host: Host, finished: Call | None) -> None:
+        if finished is None and host.node is not None:
+            host.node.submit(Call(np.ones((1, 1)), (1,)))
+
+    for start in range(9):
+        network.add(AgentSettings(agents=9, dimension=1), start / 4, average)
+    network.run(60)
+    asyncio.run(asyncio.sleep(0))
+
+
 def main() -> None:
-    # Standard output is for the address alone; a user's rule may print.
-    announce = os.dup(1)
-    os.dup2(2, 1)
-    job: Job = pickle.load(sys.stdin.buffer)
+    source, sink = own_pipes()
+    lifeline, announce = source.fileno(), sink.fileno()
+    job: Job = pickle.load(source)
     _warm_up(job)
     if len(job.broods) == 1:
-        _be_agents(job, job.broods[0], announce)
+        _be_agents(job, job.broods[0], lifeline, announce)
     reader, writer = os.pipe()
-    children = {_fork(job, job.broods[0], writer)}
+    children = {_fork(job, job.broods[0], lifeline, writer)}
     os.close(writer)
     line = os.read(reader, 1024)
     with contextlib.suppress(BrokenPipeError):
@@ -193,11 +206,11 @@ def main() -> None:
 
     try:
         for brood in job.broods[1:] if line else ():
-            children.add(_fork(job, brood, None))
+            children.add(_fork(job, brood, lifeline, None))
     except OSError as error:
         print(f"error: cannot start a process ({error.strerror}): try --processes", file=sys.stderr)
         kill_all()
-    _on_lifeline_cut(kill_all)
+    _on_lifeline_cut(lifeline, kill_all)
     while children:
         children.discard(os.wait()[0])
     os._exit(0)

@@ -1,13 +1,12 @@
 """All the sockets of one process, and the pump between them and a state machine."""
 
 import selectors
-import time
 from collections.abc import Iterable
+from time import monotonic
 from typing import Protocol
 
 from .beacon import Beacons
 from .descriptors import raise_file_limit
-from .ledger import MULTICAST
 from .links import Links
 from .probes import Answer
 from .seeds import Seeds
@@ -60,15 +59,16 @@ class Endpoint:
 
     def read(self, machine: Machine) -> bool:
         """Feed the machine from the inbox. True if more may be waiting."""
-        machine.set_time(time.monotonic())
+        machine.set_time(monotonic())
         more = self.links.drain(machine.receive, _BATCH, machine.large)
-        self.flush(machine)
+        if machine.outgoing or machine.probes:
+            self.flush(machine)
         return more
 
     def service(self, machine: Machine) -> bool:
         """Do everything that is due. True if more may be waiting."""
         more = self.read(machine)
-        now = time.monotonic()
+        now = monotonic()
         for heard in self.beacons.receive(_BATCH) if self.beacons else ():
             if isinstance(heard, BadFrameError):
                 machine.reject(heard)
@@ -88,20 +88,17 @@ class Endpoint:
 
     def flush(self, machine: Machine) -> None:
         if outgoing := machine.outgoing:
-            send = self.links.send
-            for address, frame in outgoing:
-                if address != MULTICAST:
-                    send(address, frame)
-                elif self.beacons:
-                    self.beacons.send(frame)
+            for beacon in self.links.send_all(outgoing):
+                if self.beacons:
+                    self.beacons.send(beacon)
             outgoing.clear()
         while machine.probes:
-            self.links.probe(machine.probes.pop(), time.monotonic())
+            self.links.probe(machine.probes.pop(), monotonic())
 
     def deadline(self, machine: Machine) -> float:
         """When `service` is next due, if nothing arrives."""
         if self.links.probes.pending:
-            return min(machine.deadline, self.links.probes.next_look(time.monotonic()))
+            return min(machine.deadline, self.links.probes.next_look(monotonic()))
         return machine.deadline
 
     def wait(self, seconds: float) -> bool:

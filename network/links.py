@@ -24,6 +24,7 @@ from .addresses import (
 )
 from .descriptors import out_of_files
 from .keys import Keys
+from .ledger import MULTICAST
 from .probes import Answer, Probes
 from .settings import NetworkSettings
 from .wire import LARGE_FRAME, Frame
@@ -96,13 +97,28 @@ class Links:
                 return False
         return True
 
-    def send(self, address: str, frame: bytes) -> None:
-        socket = self._out.get(address) or self._dial(address, frame)
-        if socket is not None:
+    def has_frames(self) -> bool:
+        return bool(_poll(self._watched, 0))
+
+    def send_all(self, frames: Iterable[tuple[str, bytes]]) -> list[bytes]:
+        """Send each frame to its address, and hand back those that are for multicast."""
+        beacons: list[bytes] = []
+        for address, frame in frames:
+            socket = self._out.get(address)
+            if socket is None:
+                if address == MULTICAST:
+                    beacons.append(frame)
+                    continue
+                if (socket := self._dial(address, frame)) is None:
+                    continue
             try:  # noqa: SIM105 (a context manager would cost more than the send)
                 _send(socket, frame, _NOW, len(frame) < LARGE_FRAME)
             except zmq.Again:
                 pass
+        return beacons
+
+    def send(self, address: str, frame: bytes) -> None:
+        self.send_all([(address, frame)])
 
     def _candidates(self, address: str) -> tuple[list[str], int]:
         hosts, port = hosts_and_port(address)

@@ -75,7 +75,8 @@ class NetworkSettings(Settings):
         default=120.0,
         gt=0,
         le=1e9,
-        description="Give up after this many seconds without progress (default 120).",
+        description="Give up after waiting this many seconds for the swarm to form, or for a "
+        "round (default 120).",
     )
     max_frame: int = Field(
         default=1 << 28,

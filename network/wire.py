@@ -18,6 +18,8 @@ PREFIX = struct.Struct("<2sBBI")
 DATA_HEADER = struct.Struct("<16sIIIIQ")
 """Prefix and roster digest, call, round, sending process, payload length, form."""
 DATA_HEADER_SIZE = DATA_HEADER.size
+DATA_TAIL = struct.Struct("<IIIQ")
+"""The header's last 20 bytes, from the round on."""
 
 Request = Literal["mean", "sum", "min", "max", "weighted"]
 REQUESTS: tuple[Request, ...] = get_args(Request)

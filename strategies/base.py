@@ -66,6 +66,8 @@ class Block(ABC):
 
     position: Floats
     channels: Sequence[Floats]
+    period: int | None = None
+    """Set by `Strategy.advance` if the whole swarm's positions repeat every so many agents."""
     careful = True
     """Cleared by an engine that knows that no sum of positions can overflow."""
 

@@ -12,10 +12,12 @@ digit is taken as ν, q is never sent, and this is the paper's rule. The windows
 the same steps give sums, minima and maxima.
 """
 
+import os
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from math import gcd
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,15 +26,23 @@ from .base import Block, Floats, Ints, Load, Operation, Read, Strategy, fewest_r
 
 _FOLDS = {"mean": np.add, "sum": np.add, "min": np.minimum, "max": np.maximum}
 # Values per piece of a whole-swarm step: small enough that a piece stays in the cache.
-_PIECE = 1 << 14
+_PIECE = 1 << 15
+_PER_THREAD, _MOST_THREADS = 1 << 19, 8
 
 
-class _Round(NamedTuple):
+@dataclass(slots=True)
+class _Round:
     slots: int  # x is read from this many slots
     digit: int
     carries: bool  # q is read from slot `digit`
     share: float  # N/νᵗ
     last: bool
+    is_plain: bool = False  # x is the mean of the slots, and there is no q: the paper's rule
+    divisor: float = 1.0
+
+    def __post_init__(self) -> None:
+        self.is_plain = not self.carries and (self.last or not self.digit)
+        self.divisor = float(self.slots)
 
     @property
     def inputs(self) -> list[tuple[int, int]]:
@@ -45,32 +55,43 @@ class _Round(NamedTuple):
 
 
 class _Windows(Block):
+    _spares: Floats | None = None
+
     def __init__(self, plan: list[_Round], positions: Floats, operation: Operation) -> None:
         self.plan = plan
         self.position = positions
         self.channels = (positions,)
         self.scales = operation == "mean"
         self.fold = _FOLDS[operation]
+        self.careful = True
 
     def step(self, t: int, inbox: Sequence[Floats]) -> None:
         if self.careful:  # a sum may overflow; its caller is told so
             with np.errstate(over="ignore", invalid="ignore"):
                 self.channels = self.combine(t, inbox)
+        elif (step := self.plan[t]).is_plain:
+            self.channels = (self._gather(inbox, step.slots, step.divisor, None, None),)
         else:
             self.channels = self.combine(t, inbox)
         self.position = self.channels[0]
+
+    def spare(self, t: int, like: Floats) -> Floats:
+        """Room for a whole swarm's q. Nobody keeps q, so two arrays serve in turn."""
+        if self._spares is None:
+            self._spares = np.empty((2, *like.shape), like.dtype)
+        return self._spares[t % 2]
 
     def combine(
         self, t: int, inbox: Sequence[Floats], x: Floats | None = None, q: Floats | None = None
     ) -> tuple[Floats, ...]:
         """The new x, and q if there is one, written into the arrays given."""
-        slots, digit, carries, share, last = self.plan[t]
-        carry = inbox[slots] if carries else None
-        if last:
-            return (self._gather(inbox, digit, share, carry, x),)
-        x = self._gather(inbox, slots, slots, None, x)
-        if digit:
-            return x, self._gather(inbox, digit, share, carry, q)
+        step = self.plan[t]
+        carry = inbox[step.slots] if step.carries else None
+        if step.last:
+            return (self._gather(inbox, step.digit, step.share, carry, x),)
+        x = self._gather(inbox, step.slots, step.slots, None, x)
+        if step.digit:
+            return x, self._gather(inbox, step.digit, step.share, carry, q)
         if carry is None:
             return (x,)
         return x, np.positive(carry, q)
@@ -87,8 +108,8 @@ class _Windows(Block):
             return _mean_of_huge(inbox[:count], divisor, carry, out)
         fold = self.fold
         total = fold(inbox[0], inbox[1], out=out) if count > 1 else np.positive(inbox[0], out)
-        for a in range(2, count):
-            fold(total, inbox[a], out=total)
+        for rows in inbox[2:count]:
+            fold(total, rows, out=total)
         if self.scales:
             total /= divisor
         return total if carry is None else fold(total, carry, out=total)
@@ -177,25 +198,46 @@ class DeBruijn(WindowStrategy):
             counts[-(slot // loops) * pow((degree - 1) // loops, -1, gap) % gap :: gap] -= 1
 
     def advance(self, swarm: Block, t: int, out: Floats) -> None:
+        """If positions repeat every n agents, then agents n/gcd(n, ν) apart read the same values.
+
+        Their step is taken once, and copied to the rest.
+        """
         assert isinstance(swarm, _Windows)
-        n, degree, step = self.agents, self.degree, self.plan[t]
-        outs = [out, np.empty_like(out)] if step.makes_q else [out]
-        # Agents `period` apart read from the same agents, so their step is the same.
-        period = n // gcd(n, degree)
-        copies = [array.reshape(n // period, period, -1) for array in outs]
+        n, degree, step = swarm.period or self.agents, self.degree, self.plan[t]
+        outs = [out, swarm.spare(t, out)] if step.makes_q else [out]
         inputs = [(a, swarm.channels[c]) for a, c in step.inputs]
-        piece, low = max(1, _PIECE // out.shape[1]), 0
-        while low < period:
-            first = degree * low % n
-            # The slots of consecutive agents are a strided view, until they wrap around.
-            count = max(1, min(piece, period - low, (n - first) // degree))
-            inbox = [rows[(first + a) % n :: degree][:count] for a, rows in inputs]
-            done = swarm.combine(t, inbox, *(array[low : low + count] for array in outs))
-            if period < n:
-                for array, rows in zip(copies, done, strict=True):
-                    array[1:, low : low + count] = rows
-            low += count
-        swarm.position, swarm.channels = out, outs
+        piece = max(1, _PIECE // max(1, out.shape[1]))
+        period = n // gcd(n, degree)
+        if swarm.period and period < piece:  # very short rows are slow to copy
+            period = n
+
+        def sweep(low: int, high: int) -> None:
+            while low < high:
+                first = degree * low % n
+                # The slots of consecutive agents are a strided view, until they wrap around.
+                count = max(1, min(piece, high - low, (n - first) // degree))
+                inbox = [rows[(first + a) % n :: degree][:count] for a, rows in inputs]
+                swarm.combine(t, inbox, *(array[low : low + count] for array in outs))
+                low += count
+
+        copies = out.reshape(self.agents // period, period, out.shape[1])
+
+        def copy(low: int, high: int) -> None:
+            copies[1 + low : 1 + high] = copies[0]
+
+        _in_threads(sweep, period, copies[0].size * (not swarm.careful))
+        _in_threads(copy, len(copies) - 1, copies[1:].size)
+        swarm.position, swarm.channels, swarm.period = out, outs, period
+
+
+def _in_threads(work: Callable[[int, int], None], count: int, values: int) -> None:
+    """Share a range among the cores, if it holds enough values to pay for their threads."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS, values // _PER_THREAD, count)
+    if threads < 2:
+        return work(0, count)
+    ends = [count * part // threads for part in range(threads + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, ends, ends[1:]))
 
 
 class Exponential(WindowStrategy):

@@ -110,7 +110,7 @@ def _attempts(verdict: Verdict, is_over: bool, call: int | None) -> tuple[list[A
     attempts = [attempt for each in calls[-2 * _MOST_TAKES :] for attempt in each.attempts]
     if not attempts:
         # A swarm that has formed has indices and a wiring to show before it takes a round.
-        return [Attempt(CallRecord(0), roster) for roster in record.rosters[-1:]], 0
+        return [Attempt.blank(roster) for roster in record.rosters[-1:]], 0
     shown = attempts[-1]
     if is_over and call is None and verdict.last:
         shown = verdict.last.attempt

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...strategies.base import Floats, Ints
 from ..accounts import sent_by_agent, traffic
-from ..attempt import Attempt, CallRecord, RosterRecord, Side
+from ..attempt import Attempt, RosterRecord, Side
 from ..reach import reach
 from ..record import Record
 from ..verdict import Verdict
@@ -204,7 +204,7 @@ def make_table(verdict: Verdict, name: str, call: int | None = None) -> Table:
         place = {"call": attempt.call.number, "roster": numbers[attempt.roster.digest]}
         parts.append({key: np.full(len(part["round"]), n) for key, n in place.items()} | part)
     if not parts:
-        blank = Attempt(CallRecord(0), RosterRecord("", "", 0, 1))
+        blank = Attempt.blank(RosterRecord("", "", 0, 1))
         part = {"call": np.empty(0, int), "roster": np.empty(0, int)}
         return part | {key: c[:0] for key, c in _BY_ATTEMPT[name](verdict, blank).items()}
     if len(parts) == 1:

@@ -1,8 +1,11 @@
 """With the same input and no faults, the three engines take the same steps and send as much."""
 
+import gc
 import subprocess
 import sys
+import weakref
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 import networkx as nx
@@ -124,3 +127,28 @@ def test_a_mistake_in_a_rule_is_the_same_error_on_every_engine(engine):
 
     with pytest.raises(deadbeat.InputError, match=r"Clumsy.update of agent \d .*ZeroDivisionError"):
         deadbeat.simulate([1, 2], strategy=Clumsy, engine=engine)
+
+
+def test_a_dropped_run_frees_its_trajectories_without_a_collection():
+    gc.disable()
+    try:
+        run = deadbeat.simulate(np.arange(100.0))
+        assert run.to_dict()["consensus"]
+        memory = weakref.ref(run.trajectories.base)
+        del run
+        assert memory() is None
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize(
+    ("agents", "degree"), [(2**20, 2), (3**11, 3), (6 * 2**17, 4), (10**6 + 1, 3)]
+)
+def test_large_swarms_whose_steps_are_shared_and_threaded_match_plain_indexing(agents, degree):
+    start = np.random.default_rng(3).normal(size=(agents, 2))
+    run = deadbeat.simulate(start, degree=degree)
+    rows = np.random.default_rng(4).integers(0, agents, 5000)
+    sources = (degree * rows[:, None] + np.arange(degree)) % agents
+    for before, after in pairwise(run.trajectories[:-1]):
+        np.testing.assert_allclose(after[rows], before[sources].mean(axis=1), rtol=0, atol=1e-15)
+    assert np.abs(run.trajectories[-1] - start.mean(axis=0)).max() < 1e-14
