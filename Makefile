@@ -33,11 +33,7 @@ $(VENV)/.core: pyproject.toml constraints.txt
 	$(INSTALL) -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.# These build an image and start up to 82 containers, so they take about as long as all the rest.
-test-docker: $(VENV)/.test
-	$(BIN)/pytest -m docker $(PYTEST_ARGS)
-
-lint: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.core
 	$(INSTALL) -e '.[$*]'
 	touch $@
 

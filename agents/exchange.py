@@ -86,7 +86,7 @@ class Exchange:
             self._odd.setdefault(t, {})[sender] = frame, form
 
     def proceed(self) -> bool:
-        """Take every round whose inputs are in; True if none is left. The hot path, in one place."""
+        """Take every round whose inputs are in; True if none is left. This is the hot path."""
         box, block, step, t = self.box, self._block, self._step, self.t
         while not self.done:
             if step is not None:
