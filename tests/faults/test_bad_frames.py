@@ -108,10 +108,10 @@ async def test_one_that_bears_the_right_roster_and_call_is_not_taken_for_a_posit
     async with Party(4, degree=2) as party:
         waiting = asyncio.create_task(party.call("a1"))
         await asyncio.sleep(0)
-        exchange = party["a1"]._driver.node.calls.exchange
-        sender = sender or next(iter(exchange.missing))
+        calls = party["a1"]._driver.node.calls
+        sender = sender or calls.exchange.missing[0]
         with pusher(party["a1"].address) as socket:
-            head = DATA_HEADER.pack(exchange.head, 1, t, sender, size, exchange.call.form)
+            head = DATA_HEADER.pack(calls.seat.head, 1, t, sender, size, calls.current.form)
             socket.send(head + bytes(size))
             await until(lambda: party["a1"].dropped == {reason: 1})
         await asyncio.gather(waiting, *map(party.call, ["a0", "a2", "a3"]))

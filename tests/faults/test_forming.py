@@ -99,10 +99,9 @@ async def test_a_rerun_on_the_same_port_takes_nothing_from_the_run_before():
                 socket.linger = 60_000
                 for frame in stale:
                     socket.send(frame)
-            send = b._driver.endpoint.links.send
-            b._driver.endpoint.links.send = lambda to, frame, send=send: (
-                stale.append(frame),
-                send(to, frame),
+            send = b._driver.endpoint.links.send_all
+            b._driver.endpoint.links.send_all = lambda frames, send=send: (
+                stale.extend(frame for _, frame in frames) or send(frames)
             )
             assert await asyncio.gather(a.sum(run), b.sum(10 * run + 1)) == [11 * run + 1] * 2
             digests.append(a.last.roster.digest)

@@ -24,7 +24,7 @@ def before(owner, name, action):
 
 def stage(fault, when):
     from deadbeat.agents.driver import Driver
-    from deadbeat.agents.exchange import Exchange
+    from deadbeat.agents.script import Script
     from deadbeat.cli import agent
 
     if fault == "clock":
@@ -39,12 +39,12 @@ def stage(fault, when):
     else:
         due = [int(when) - 1]
 
-        def stop(exchange):
-            if exchange.t in due:
+        def stop(script, seat, t, channel):
+            if t in due:
                 due.clear()
                 os.kill(os.getpid(), signal.SIGSTOP)
 
-        before(Exchange, "_open", stop)
+        before(Script, "step", stop)
 
 
 if __name__ == "__main__":
