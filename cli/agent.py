@@ -1,6 +1,7 @@
 """`deadbeat agent`."""
 
 import asyncio
+import random
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..agents.once import average_once
 from ..agents.settings import AgentSettings
 from ..errors import InputError
 from ..inputs.arguments import whole_number
-from ..inputs.positions import parse_position, random_positions
+from ..inputs.positions import PAPER_RANGE, parse_position
 from ..strategies.base import Floats
 from ..wording import counted
 from .agent_options import LIMITS, RECOVERY, Pace, Tolerance, limit_arguments
@@ -81,9 +82,10 @@ def command(
 
 def _positions(position: str | None, dim: int | None, count: int) -> Floats:
     if position is None:
-        return random_positions(
-            count, whole_number("--dim", dim, 1, _MOST_VALUES // count) or 1, None
-        )
+        size = count * (whole_number("--dim", dim, 1, _MOST_VALUES // count) or 1)
+        # Not NumPy's generator, whose libraries would add megabytes to every agent.
+        values = (random.uniform(-PAPER_RANGE, PAPER_RANGE) for _ in range(size))
+        return np.fromiter(values, float).reshape(count, -1)
     point = parse_position(position)
     if dim not in (None, len(point)):
         raise InputError(f"--dim is {dim}, but --position has {len(point)}: leave --dim out")

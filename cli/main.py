@@ -1,5 +1,6 @@
 """The `deadbeat` command: finds the subcommand, runs it, and turns errors into exit statuses."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -67,7 +68,12 @@ def main() -> None:
         for variable, threads in ONE_THREAD.items():
             os.environ.setdefault(variable, threads)
     try:
-        build_app(chosen or COMMANDS)(prog_name="deadbeat")
+        # Imports make no garbage worth finding, and collecting them slows both start and exit.
+        gc.disable()
+        app = build_app(chosen or COMMANDS)
+        gc.freeze()
+        gc.enable()
+        app(prog_name="deadbeat")
     except DeadbeatError as error:
         from .output import say
 
