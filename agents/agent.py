@@ -4,7 +4,7 @@ import contextlib
 import logging
 from collections.abc import Mapping, Sequence
 from types import TracebackType
-from typing import Any, Self, TypeVar, cast, overload
+from typing import Any, NoReturn, Self, TypeVar, cast, overload
 
 from numpy.typing import ArrayLike
 
@@ -23,6 +23,10 @@ __all__ = ["Agent", "BlockingAgent", "Result"]
 
 _log = logging.getLogger("deadbeat")
 _PROGRESS = ("waiting:", "agents so far:")
+_NEEDS_ASYNC_WITH = (
+    "use `async with deadbeat.join(...) as agent`, or in a plain script "
+    "`with deadbeat.join_blocking(...) as agent`"
+)
 Key = TypeVar("Key")
 
 
@@ -167,6 +171,15 @@ class Agent(_Member):
     Every member must make the same calls in the same order. A cancelled call still takes place, so
     the order holds and the agent stays usable. After a SwarmError it is not: join again.
     """
+
+    def __enter__(self) -> NoReturn:
+        raise InputError(_NEEDS_ASYNC_WITH)
+
+    def __exit__(self, *_: object) -> None:
+        """Never reached, but `with` looks for it before it calls `__enter__`."""
+
+    def __await__(self) -> NoReturn:
+        raise InputError(_NEEDS_ASYNC_WITH)
 
     async def __aenter__(self) -> Self:
         driver = self._open()

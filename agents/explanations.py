@@ -25,6 +25,11 @@ def mismatch(mine: dict[str, str], theirs: dict[str, str], other: Contact) -> st
     return f"the agent at {other.address} cannot share a swarm with this one: {differences}"
 
 
+def alone(settings: AgentSettings) -> str:
+    advice = "" if settings.on_lan else f"\n  {LOOPBACK_ADVICE}"
+    return f"found no other process, so this one goes on alone: --agents N waits for N{advice}"
+
+
 def not_formed(
     settings: AgentSettings, present: int, seen: Sequence[str], notes: list[str]
 ) -> SwarmError:
@@ -35,7 +40,7 @@ def not_formed(
         notes.append("if the network drops multicast, give --peer HOST:PORT of any other agent")
     return SwarmError(
         f"the swarm {settings.swarm!r} did not form in {settings.timeout:g} s: "
-        f"saw {present}{wanted} agents ({listing(seen)})"
+        f"saw {present}{wanted} agent{'s' * (bool(wanted) or present != 1)} ({listing(seen)})"
         + "".join(f"\n  {note}" for note in notes),
         seen,
     )

@@ -25,7 +25,7 @@ from ..network.messages import (
 )
 from .calls import Calls
 from .clock import Clock
-from .explanations import evicted, mismatch, no_quorum, not_admitted, not_formed
+from .explanations import alone, evicted, mismatch, no_quorum, not_admitted, not_formed
 from .follower import Follower
 from .history import History
 from .journal import Journal
@@ -101,10 +101,7 @@ class Membership:
         self.dead = {node for node in self.dead if self.history.knows(node)}
         if before is None or before.digest != roster.digest:
             self.journal.seated(roster)
-            if before is not None and self.settings.one_shot:
-                self.post.notices.append(
-                    f"the roster changed: {before.size} agents, now {roster.size}"
-                )
+            self._tell_of(roster, before)
         self.calls.held = False
         if roster.leader.id == self.me.id:
             if not isinstance(self.role, Leader):
@@ -118,6 +115,13 @@ class Membership:
         self.calls.install(roster, completed, holder, fence)
         # Should this node die in the rounds, the record still has its starting positions.
         self.journal.flush(self.calls.current, urgent=True)
+
+    def _tell_of(self, roster: Roster, before: Roster | None) -> None:
+        """A mean of fewer agents than the user thinks must not pass in silence."""
+        if before is None and len(roster.members) == 1 and self.settings.agents is None:
+            self.post.notices.append(alone(self.settings))
+        elif before and before.numbers.keys() - roster.numbers.keys() - self.history.departed:
+            self.post.notices.append(f"the roster changed: {before.size} agents, now {roster.size}")
 
     def lead(self, *, suspect: str | None = None, leads: tuple[Contact, ...] = ()) -> None:
         self.hold()

@@ -82,6 +82,7 @@ class Node:
         if self.membership.is_fresh:
             self.leave()
         self._stop(error)
+        self.error = self.error or error
 
     def receive(self, frame: Frame) -> None:
         exchange = self.calls.exchange

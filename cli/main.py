@@ -54,7 +54,12 @@ def _root(
 
 def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
     """Each name is a module of this package with a function called `command`."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_root)
     for name in names:
         app.command(name)(import_module(f".{name}", __package__).command)

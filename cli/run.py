@@ -8,7 +8,7 @@ from ..coordinator.record import Header
 from ..coordinator.store import Store
 from ..engines.experiment import RunOptions, new_seed, prepare
 from ..engines.simulate import perform
-from ..errors import InputError
+from ..errors import InputError, StoppedError
 from ..inputs.choice import choose_strategy
 from ..inputs.hints import Hints
 from ..inputs.positions import PAPER_AGENTS, random_positions, read_positions
@@ -145,6 +145,10 @@ def command(
         store = Store(out, experiment.header, force=force)
         try:
             run = perform(experiment, store, progress, [served] if served else [])
+        except (KeyboardInterrupt, StoppedError):
+            if store.path.exists():
+                progress.note(f"stopped early: the record is {store.path}")
+            raise
         finally:
             progress.clear()
         if run.verdict.status == InputError.status:

@@ -22,6 +22,7 @@ from .record import Header, Record
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"dbt.")
 _JSON_COLUMNS = {"names", "setup", "shape", "failure"}
+_NOT_RECORDS = {".csv", ".json", ".npz", ".xlsx", ".html", ".png", ".svg", ".pdf", ".gif"}
 _VALUES_PER_ROW = 1 << 22
 _CONTROL = "node, kind, peer, sent, sent_bytes, received, received_bytes"
 _TROUBLES = {
@@ -75,6 +76,11 @@ class Store:
     def __init__(self, path: str | Path | None, header: Header, *, force: bool = False) -> None:
         if path is not None:
             check_free(path := Path(path), force)
+            if path.suffix.lower() in _NOT_RECORDS:
+                raise InputError(
+                    f"a record is an SQLite file, not {path.suffix}: write {path.stem}.db, and "
+                    "turn that into tables or pictures with `deadbeat export` or `deadbeat report`"
+                )
         elif force:
             raise InputError("--force replaces the file that --out names: give both, or neither")
         self._header, self._spares_old = header, False

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from ..errors import InputError
 from ..network.settings import Settings
+from ..wording import counted
 
 FLAGS = {"crashes": "--crash", "pauses": "--pause", "partitions": "--partition"}
 """Each is a list in Python and in a file, and an option that can be repeated."""
@@ -116,7 +117,8 @@ class Scenario(Settings):
                 )
             if (fault.round or 0) > rounds + 1:
                 raise InputError(
-                    f"a {kind} is set for round {fault.round}, but the run has {rounds} rounds "
+                    f"a {kind} is set for round {fault.round}, but the run has "
+                    f"{counted(rounds, 'round')} "
                     f"(round {rounds + 1} means after the last)"
                 )
 
@@ -143,6 +145,8 @@ def make_scenario(
         text = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
         if problem["type"] == "extra_forbidden":
             text = "is no setting of a scenario"
+        if more.get(place) is not None:
+            raise InputError(f"--{place.replace('_', '-')} {text}") from None
         raise InputError(f"in the scenario, {place}: {text}") from None
 
 

@@ -46,7 +46,7 @@ def read_key(path: Path) -> str:
     except UnicodeDecodeError:
         text, data = "", b""
     if len(data) > _LARGEST_FILE or len(text.strip().splitlines()) != 1:
-        raise InputError(f"{path} holds no key: write one with `deadbeat keygen > {path}`")
+        raise InputError(f"{path} holds no key: make one with `deadbeat keygen --out NEW_FILE`")
     return check_key(text)
 
 

@@ -82,4 +82,4 @@ def form_difference(mine: int, theirs: int) -> str:
         return f"asked for {REQUESTS[request]}"
     if itemsize != mine >> 16 & 0xFF:
         return f"passed float{8 * itemsize}"
-    return "passed another shape"
+    return "passed another shape, or a dict with other keys or shapes"

@@ -78,6 +78,7 @@ def test_a_record_is_never_overwritten_unasked():
         ("--positions absent.csv", "absent.csv"),
         ("--positions good.csv --agents 5", "has 2 rows"),
         ("--out no/such/folder.db", "cannot write"),
+        ("--out table.csv", "deadbeat export"),
         ("--out .", "is a folder"),
         ("--processes 0", "--processes"),
         ("--tolerance nan", "--tolerance"),
