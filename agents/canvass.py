@@ -71,6 +71,9 @@ class Canvass:
 
     def court(self, other: Claim) -> None:
         """Greet a better claim, unless a still better one is about to answer."""
+        if self._is_new_in_a_crowd and other.rank != FRESH:
+            # This node may have missed a roster, and the best claim may be a deaf leader's.
+            return self._m.search.greet(other)
         if self._is_new_in_a_crowd:
             favourite = self._favourite()
             if favourite is None or not outranks(favourite, other):

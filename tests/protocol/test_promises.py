@@ -17,6 +17,10 @@ def test_random_fault_schedules(first):
     assert sum(t.finished for t in trials) > 70 and sum(t.recovered for t in trials) > 25
 
 
+def test_agents_that_missed_a_deaf_leaders_roster_still_answer_the_roll_call():
+    assert trial(8712).broken == []
+
+
 def ignore_the_digest(monkeypatch):
     take = Calls.take
 

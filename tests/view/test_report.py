@@ -141,7 +141,7 @@ def test_a_bad_record_gets_a_clear_message(name, spoil, message):
 
 
 def test_no_file_is_replaced_unasked_and_a_record_never():
-    deadbeat.simulate(start(3), out="run.html")
+    deadbeat.simulate(start(3), out="disguised.db").path.replace("run.html")
     record = Path("run.html").read_bytes()
     assert json.loads(command("report", "run.html", "--json").stdout) == {"files": ["run-2.html"]}
     assert "exists" in command("report", "run.html", "--out", "run-2.html", status=2).stderr
