@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from ..errors import DeadbeatError, LimitError, MismatchError, SwarmError
 from ..network.messages import Contact, Failure
-from ..network.settings import LOOPBACK_ADVICE
+from ..network.settings import loopback_advice
+from ..wording import flag_of, named
 from .history import History
 from .settings import AgentSettings
 
@@ -18,16 +19,32 @@ def listing(names: Sequence[str]) -> str:
 
 def mismatch(mine: dict[str, str], theirs: dict[str, str], other: Contact) -> str:
     differences = "; ".join(
-        f"{name} is {theirs.get(name, 'unset')} there and {mine.get(name, 'unset')} here"
+        f"{_term(name)} is {theirs.get(name, 'unset')} there and {mine.get(name, 'unset')} here"
         for name in {**mine, **theirs}
         if mine.get(name) != theirs.get(name)
     )
     return f"the agent at {other.address} cannot share a swarm with this one: {differences}"
 
 
+def _term(name: str) -> str:
+    """On the wire, a term that is an option is always its flag."""
+    keyword = name.removeprefix("--").replace("-", "_")
+    return named(keyword) if name == flag_of(keyword) else name
+
+
+def too_late(settings: AgentSettings) -> str:
+    return (
+        f"the swarm {settings.swarm!r} had already formed without this agent: raise "
+        f"{named('agents')} on all of them, or use another {named('swarm')} name for a separate run"
+    )
+
+
 def alone(settings: AgentSettings) -> str:
-    advice = "" if settings.on_lan else f"\n  {LOOPBACK_ADVICE}"
-    return f"found no other process, so this one goes on alone: --agents N waits for N{advice}"
+    advice = "" if settings.on_lan else f"\n  {loopback_advice()}"
+    return (
+        "found no other process, so this one goes on alone: "
+        f"{named('agents')} says how many to wait for{advice}"
+    )
 
 
 def not_formed(
@@ -35,9 +52,11 @@ def not_formed(
 ) -> SwarmError:
     wanted = f" of {settings.agents}" if settings.agents else ""
     if not settings.on_lan:
-        notes.append(LOOPBACK_ADVICE)
+        notes.append(loopback_advice())
     elif not notes and not settings.peers:
-        notes.append("if the network drops multicast, give --peer HOST:PORT of any other agent")
+        notes.append(
+            f"if the network drops multicast, give {named('peers')} another agent's HOST:PORT"
+        )
     return SwarmError(
         f"the swarm {settings.swarm!r} did not form in {settings.timeout:g} s: "
         f"saw {present}{wanted} agent{'s' * (bool(wanted) or present != 1)} ({listing(seen)})"
@@ -58,7 +77,7 @@ def not_admitted(settings: AgentSettings, absent: Sequence[str]) -> SwarmError:
 def evicted(silence: float) -> SwarmError:
     return SwarmError(
         "the swarm went on without this agent, which it had not heard for "
-        f"{silence:.3g} s: start it again, and raise --patience if that recurs"
+        f"{silence:.3g} s: start it again, and raise {named('patience')} if that recurs"
     )
 
 
@@ -67,7 +86,8 @@ def no_quorum(
 ) -> SwarmError:
     size = max(roster.size for roster in history.rosters)
     floor = settings.min_agents
-    need = f"a majority of {size} agents (see --min-agents)" if floor is None else f"{floor} agents"
+    majority = f"a majority of {size} agents (see {named('min_agents')})"
+    need = majority if floor is None else f"{floor} agents"
     return SwarmError(
         f"the swarm lost its quorum: it needs {need}, but saw only {listing(seen)}, and waited "
         f"for {listing(missing) or 'a new roster'}",
@@ -82,8 +102,8 @@ def stalled(
     what = "the roster" if t is None else f"round {t + 1} from {listing(awaited)}"
     why = f"; the call has not been made by {listing(absent)}" if absent else ""
     return SwarmError(
-        f"call {call} made no progress for {settings.timeout:g} s (--timeout): it waited for "
-        f"{what}{why}",
+        f"call {call} made no progress for {settings.timeout:g} s ({named('timeout')}): "
+        f"it waited for {what}{why}",
         missing=absent or awaited,
     )
 

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
 from ..network.limits import LimitOptions, Limits
 from ..network.settings import find_key
+from ..wording import named
 from .agent import Agent, BlockingAgent
 from .settings import MOST_AGENTS, AgentSettings
 
@@ -46,7 +47,7 @@ def agent_names(name: str | int | None, count: int | None) -> list[str]:
     if count is None or count == 1:
         return ["" if name is None else str(name)]
     if not hasattr(count, "__index__") or not 1 <= count <= MOST_AGENTS:
-        raise InputError(f"--count must be from 1 to {MOST_AGENTS}, not {count!r}")
+        raise InputError(f"{named('count')} must be from 1 to {MOST_AGENTS}, not {count!r}")
     return ["" if name in (None, "") else f"{name}-{row}" for row in range(count)]
 
 

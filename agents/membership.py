@@ -25,7 +25,7 @@ from ..network.messages import (
 )
 from .calls import Calls
 from .clock import Clock
-from .explanations import alone, evicted, mismatch, no_quorum, not_admitted, not_formed
+from .explanations import alone, evicted, mismatch, no_quorum, not_admitted, not_formed, too_late
 from .follower import Follower
 from .history import History
 from .journal import Journal
@@ -35,11 +35,6 @@ from .repair import Repair
 from .roster import Member, Roster
 from .search import Search
 from .settings import AgentSettings
-
-_DECIDED = (
-    "the swarm {!r} had already formed without this agent: raise --agents on all of them, "
-    "or use another --swarm name for a separate run"
-)
 
 
 class Membership:
@@ -209,9 +204,9 @@ class Membership:
         elif refuse.reason == "decided":
             if self.is_fresh:
                 if from_leader:
-                    raise SwarmError(_DECIDED.format(self.settings.swarm))
+                    raise SwarmError(too_late(self.settings))
                 self.search.answered(refuse.sender.address, settled=False)
-                self.search.note("decided", _DECIDED.format(self.settings.swarm))
+                self.search.note("decided", too_late(self.settings))
         elif self.leaving:
             self.released = True
         elif refuse.reason == "evicted":

@@ -5,19 +5,24 @@ from typing import Any
 
 from ..network.messages import Contact, Hello
 from ..network.probes import Answer
+from ..wording import named
 from .clock import Clock
 from .post import Post
 
 _FEW_SEEDS = 8
 _MOST_NOTES = 6
 _MOST_REMEMBERED = 4096
-_DIAGNOSES: dict[Answer, str] = {
-    "refused": "nothing listens at {}, or a firewall refuses connections to it",
-    "silent": "TCP connections to {} get no answer: a firewall is the likely cause (pin the port "
-    "with --port and open it)",
-    "accepted": "{} takes connections but never answers: it has another key or --swarm, or a "
-    "firewall or a wrong --advertise keeps it from connecting back",
-}
+
+
+def _diagnosis(answer: Answer, address: str) -> str:
+    return {
+        "refused": f"nothing listens at {address}, or a firewall refuses connections to it",
+        "silent": f"TCP connections to {address} get no answer: a firewall is the likely cause "
+        f"(pin the port with {named('port')} and open it)",
+        "accepted": f"{address} takes connections but never answers: it has another key or "
+        f"{named('swarm')}, or a firewall or a wrong {named('advertise')} keeps it from "
+        "connecting back",
+    }[answer]
 
 
 class Search:
@@ -63,7 +68,7 @@ class Search:
         """A worse claim should come to us. If it keeps calling, it cannot, so call it."""
         if self._clock.due(self._unanswered.setdefault(address, self._clock.now), self._clock.beat):
             if address not in self._found:  # a probe takes seconds, and the time-out may come first
-                self.note(address, _DIAGNOSES["silent"].format(address), aloud=False)
+                self.note(address, _diagnosis("silent", address), aloud=False)
             self.greet(address)
 
     def answered(self, via: str, *, settled: bool) -> None:
@@ -81,7 +86,7 @@ class Search:
     def probed(self, address: str, answer: Answer, *, forming: bool) -> None:
         if forming and address in self._unanswered:
             # A peer that is merely slow to start is no news, so only a repeated answer is told.
-            text = _DIAGNOSES[answer].format(address)
+            text = _diagnosis(answer, address)
             is_repeated, self._found[address] = self._found.get(address) == answer, answer
             self.notes.pop(address, None)
             if is_repeated or answer != "accepted":

@@ -10,6 +10,7 @@ from ..network.facts import Setup
 from ..network.limits import Limits
 from ..network.settings import NetworkSettings
 from ..strategies.spec import StrategySpec
+from ..wording import flag_of, named
 
 MOST_AGENTS = 1_000_000
 
@@ -64,17 +65,20 @@ class AgentSettings(NetworkSettings):
         super().model_post_init(context)
         if self.agents is not None:
             if self.expect is not None:
-                raise InputError("--expect is a guess for when --agents is not given: drop one")
+                raise InputError(
+                    f"{named('expect')} is a guess for when {named('agents')} is not given: "
+                    "drop one"
+                )
             if (self.min_agents or 0) > self.agents:
-                raise InputError(f"--min-agents {self.min_agents} is above --agents {self.agents}")
+                floor = named("min_agents", self.min_agents)
+                raise InputError(f"{floor} is above {named('agents', self.agents)}")
             self.strategy.build(self.agents)
-        for name, seconds in (
-            ("settle", self.settle),
-            ("patience", self.patience),
-            ("pace", self.pace),
-        ):
-            if (seconds or 0) >= self.timeout:
-                raise InputError(f"--{name} {seconds:g} must be below --timeout {self.timeout:g}")
+        for name in "settle", "patience", "pace":
+            if (seconds := getattr(self, name) or 0) >= self.timeout:
+                raise InputError(
+                    f"{named(name)} must be below {named('timeout')} ({self.timeout:g} s), "
+                    f"not {seconds:g}"
+                )
 
     @property
     def one_shot(self) -> bool:
@@ -95,7 +99,7 @@ class AgentSettings(NetworkSettings):
         }
         if self.one_shot:
             terms |= {"dimension": self.dimension, "--agents": self.agents}
-        terms |= {"--" + name.replace("_", "-"): value for name, value in self.limits}
+        terms |= {flag_of(name): value for name, value in self.limits}
         return {name: str(value) for name, value in terms.items() if value is not None}
 
     @property

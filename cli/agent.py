@@ -82,7 +82,7 @@ def command(
 
 def _positions(position: str | None, dim: int | None, count: int) -> Floats:
     if position is None:
-        size = count * (whole_number("--dim", dim, 1, _MOST_VALUES // count) or 1)
+        size = count * (whole_number("dim", dim, 1, _MOST_VALUES // count) or 1)
         # Not NumPy's generator, whose libraries would add megabytes to every agent.
         values = (random.uniform(-PAPER_RANGE, PAPER_RANGE) for _ in range(size))
         return np.fromiter(values, float).reshape(count, -1)

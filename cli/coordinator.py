@@ -12,7 +12,7 @@ from ..coordinator.run import Run
 from ..coordinator.store import Store, read_record
 from ..errors import SwarmError
 from ..inputs.choice import choose_strategy
-from ..network.settings import LOOPBACK_ADVICE, NetworkSettings
+from ..network.settings import NetworkSettings, loopback_advice
 from .dashboard_options import DASHBOARD, conclude, serving
 from .network_options import NETWORK, network_arguments
 from .options import Force, Json, Out, OwnRule, takes
@@ -63,8 +63,10 @@ def _record(
         if signals:
             raise typer.Exit(128 + signals[0])
         notes = [*recorder.notes.values(), *observer.endpoint.troubles()]
+        if not settings.on_lan:
+            notes.append(loopback_advice())
         raise SwarmError(
             f"no agent of the swarm {settings.swarm!r} was heard in {settings.timeout:g} s"
-            + "".join(f"\n  {note}" for note in notes + [LOOPBACK_ADVICE] * (not settings.on_lan))
+            + "".join(f"\n  {note}" for note in notes)
         )
     return store.path

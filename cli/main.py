@@ -9,6 +9,7 @@ import typer
 
 from ..errors import DeadbeatError
 from ..network.children import ONE_THREAD
+from ..wording import speak_in_flags
 
 COMMANDS = (
     "run",
@@ -67,6 +68,7 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
 
 
 def main() -> None:
+    speak_in_flags()
     # Loading only the command asked for keeps SciPy and the rest out of an agent's memory.
     chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
     if chosen in {("agent",), ("coordinator",), ("run",)}:

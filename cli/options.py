@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args
 import typer
 from pydantic import BaseModel
 
-from ..network.limits import flag_of
+from ..wording import flag_of
 
 Group = Mapping[str, Any]
 """Options that go together: the annotation of each, by the name of its parameter."""

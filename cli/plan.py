@@ -6,7 +6,7 @@ import typer
 
 from ..inputs.positions import PAPER_AGENTS
 from ..strategies.spec import BY_DEGREE
-from ..studies.plan import Plan, as_flags, plan
+from ..studies.plan import Plan, plan, spelled
 from ..studies.plan_costs import Choice
 from ..wording import counted
 from .agent_options import LIMITS, Tolerance
@@ -66,14 +66,14 @@ def command(
 
 
 def _show(result: Plan, more_flags: str) -> None:
-    show(f"{counted(result.agents, 'agent')}, {as_flags(result.limits) or 'no limits'}\n")
+    show(f"{counted(result.agents, 'agent')}, {spelled(result.limits) or 'no limits'}\n")
     rows = [_row(result, choice) for choice in result.choices]
     show_table(list(rows[0]), (list(row.values()) for row in rows))
     show()
     if (best := result.best) is None:
         show(f"Nothing fits: {result.reason}.\nThe nearest limits that would:")
         for limits, choice in result.nearest:
-            show(f"  {as_flags(limits)}  ({_describe(choice)})")
+            show(f"  {spelled(limits)}  ({_describe(choice)})")
         return
     show(f"Best: {_describe(best)}.\nThe rule: {result.rule}.")
     if result.rival:
@@ -81,7 +81,7 @@ def _show(result: Plan, more_flags: str) -> None:
     if best.strategy in BY_DEGREE or best.strategy == "complete":
         degree = f" --degree {max(2, best.degree)}" * (best.strategy in BY_DEGREE)
         flags = f"--agents {result.agents} --strategy {best.strategy}{degree}"
-        show(f"\n  deadbeat run {flags}{more_flags} {as_flags(result.limits)}".rstrip())
+        show(f"\n  deadbeat run {flags}{more_flags} {spelled(result.limits)}".rstrip())
 
 
 def _row(result: Plan, choice: Choice) -> dict[str, str]:

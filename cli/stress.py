@@ -20,7 +20,7 @@ Seed = Annotated[int, option("--seed", "The first schedule's seed. The rest coun
 def command(schedules: Schedules = 300, seed: Seed = 0, json: Json = False) -> None:
     """Check the protocol's promises under random crashes, pauses, partitions and bad links."""
     check_seed(seed)
-    whole_number("--schedules", schedules, 1)
+    whole_number("schedules", schedules, 1)
     progress, failed = Progress(), list[Trial]()
     finished = recovered = 0
     for done in range(schedules):

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 from ..coordinator.files import check_target, default_name
 from ..errors import DeadbeatError, InputError
-from ..network.limits import Limits, flag_of
+from ..network.limits import Limits
 from ..studies.figures import FIGURE_FORMATS
 from ..studies.sweep import DEFAULT_AGENTS, Sweep, sweep
 from ..studies.sweep_grid import MOST_RUNS, Trial
-from ..wording import counted
+from ..wording import counted, flag_of
 from .agent_options import Tolerance
 from .options import Force, Json, option, switch
 from .output import say, show, show_json, show_table

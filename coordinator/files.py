@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import InputError
+from ..wording import named
 
 
 def format_of(path: Path, formats: Sequence[str], asked: str | None = None) -> str:
@@ -18,7 +19,9 @@ def format_of(path: Path, formats: Sequence[str], asked: str | None = None) -> s
         endings = ", ".join(f".{name}" for name in formats)
         raise InputError(f"cannot tell the format of {path}: end its name with one of {endings}")
     if asked not in (None, ending):
-        raise InputError(f"--format is {asked}, but {path} ends in .{ending}: leave --format out")
+        raise InputError(
+            f"{named('format')} is {asked}, but {path} ends in .{ending}: leave it out"
+        )
     return ending
 
 
@@ -27,7 +30,7 @@ def check_free(path: Path, force: bool) -> None:
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder: choose another name")
     if os.path.lexists(path) and not force:
-        raise InputError(f"{path} exists: choose another name, or add --force")
+        raise InputError(f"{path} exists: choose another name, or add {named('force', True)}")
     if not os.path.isdir(path.absolute().parent):
         raise InputError(f"cannot write {path}: there is no folder {path.parent}; create it first")
 

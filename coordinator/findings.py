@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..network.facts import Left
+from ..wording import named
 from .attempt import CallRecord
 from .audit import WiringAudit, missing_step, shared_index, wrong_step
 from .measure import Measure
@@ -61,15 +62,19 @@ class Findings:
         if calls and (absent := calls[-1].number - len(calls)) > 0:
             self.notes.append(f"calls that the record lacks: {absent} of {calls[-1].number}")
         if spec and not spec.can_build:
-            self.notes.append(f"steps and wiring were not checked: add --strategy {spec.name}")
+            self.notes.append(
+                f"steps and wiring were not checked: add {named('strategy', spec.name)}"
+            )
         if not record.header.complete:
             self.notes.append("the record was cut short")
         return list(dict.fromkeys(found))
 
     def _last_words(self, left: Left) -> str:
+        # A limit is worded here, for this reader, who need not be the one that set it.
+        words = str((left.failure and left.failure.breach) or left.error)
         if left.failure and self._last and self._last.max_error is not None:
-            return f"{left.error}; the swarm stood up to {self._last.max_error:.3g} from the mean"
-        return left.error
+            return f"{words}; the swarm stood up to {self._last.max_error:.3g} from the mean"
+        return words
 
     @cached_property
     def _latest_calls(self) -> dict[str, int]:
@@ -151,7 +156,7 @@ class Findings:
                 self._verdict.strategy(measure.attempt.roster.size),
             )
             is_open_ended = strategy and strategy.rounds(measure.relative_tolerance) is None
-            advice = "; the strategy names no number of rounds, so --max-rounds sets it"
+            advice = f"; the strategy names no number of rounds, so {named('max_rounds')} sets it"
             return (
                 f"after {rounds} rounds agents stand up to {distance}, and the tolerance is "
                 f"{measure.tolerance:.3g}{advice if is_open_ended else ''}"

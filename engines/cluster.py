@@ -16,6 +16,7 @@ from ..errors import SwarmError
 from ..network.addresses import LOOPBACK, is_loopback
 from ..network.handover import fingerprint, offering
 from ..network.keys import new_key
+from ..wording import named
 from . import cluster_site
 from .cluster_client import connected, ready_workers
 from .experiment import Audience, Experiment
@@ -94,7 +95,7 @@ class _Placements:
         for one in self._all:
             has_failed = one.error is not None and not isinstance(one.error, CancelledError)
             if one.heard_at is None and (has_failed or time.monotonic() > self._start_by):
-                cause = one.error or "it did not answer within --timeout"
+                cause = one.error or f"it did not answer within {named('timeout')}"
                 raise SwarmError(f"no agent started on the Dask worker {one.worker}: {cause}")
             if one.is_lost and one not in self._lost:
                 self._lost.add(one)

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from ..errors import InputError, SwarmError
+from ..wording import named
 from .experiment import Audience
 
 _LONGEST_CONNECT = 10.0
@@ -23,7 +24,9 @@ def connected(cluster: Any, timeout: float) -> Generator[Any]:
     try:
         distributed: Any = import_module("distributed")
     except ImportError:
-        raise InputError("--cluster needs Dask: pip install 'deadbeat[cluster]'") from None
+        raise InputError(
+            f"{named('cluster')} needs Dask: pip install 'deadbeat[cluster]'"
+        ) from None
     if isinstance(cluster, distributed.Client):
         if cluster.asynchronous or cluster.status != "running":
             raise InputError("this Dask client is closed or asynchronous: pass its address instead")
@@ -32,14 +35,16 @@ def connected(cluster: Any, timeout: float) -> Generator[Any]:
     address = getattr(cluster, "scheduler_address", cluster)
     # Given no address, Dask would start a cluster of its own.
     if not isinstance(address, str) or not address.strip():
-        raise InputError(f"--cluster takes a scheduler's address or a Dask client, not {cluster!r}")
+        raise InputError(
+            f"{named('cluster')} takes a scheduler's address or a Dask client, not {cluster!r}"
+        )
     # A client that could not start prints a traceback when it is collected. Ours is closed below.
     quiet = type("Client", (distributed.Client,), {"__del__": _do_nothing})
     try:
         client: Any = quiet(cluster, timeout=min(timeout, _LONGEST_CONNECT), set_as_default=False)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"--cluster {address} cannot be used ({error}): write tcp://HOST:PORT, "
+            f"{named('cluster', address)} cannot be used ({error}): write tcp://HOST:PORT, "
             "or tls://HOST:PORT with certificates in Dask's configuration"
         ) from None
     except OSError:

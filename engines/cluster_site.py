@@ -56,7 +56,7 @@ async def start_site(name: str, job: Job) -> str:
     """Start the agents once the key has come, and return the address of one of them."""
     site = _sites.get(name)
     if site is None:
-        raise DeadbeatError("it waited too long for the agents to start: raise --patience")
+        raise DeadbeatError("it waited too long for the agents to start: give them more patience")
     site.starting = True
     try:
         key = await site.key

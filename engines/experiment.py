@@ -14,9 +14,10 @@ from ..coordinator.record import Header
 from ..errors import InputError
 from ..inputs.arguments import check_seed, whole_number
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
-from ..network.limits import Horizon, LimitOptions, Limits, flag_of, horizon
+from ..network.limits import Horizon, LimitOptions, Limits, horizon
 from ..strategies.base import Floats, Strategy
-from .scenario import FLAGS, Scenario, ScenarioOptions, make_scenario
+from ..wording import named
+from .scenario import Scenario, ScenarioOptions, make_scenario
 
 ENGINES = ("live", "virtual", "array")
 _FOR_AGENTS = ("timeout", "patience", "min_agents", "pace")
@@ -99,13 +100,13 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
         raise InputError(f"there is no engine called {engine!r}: choose {', '.join(ENGINES)}")
     for name in sorted(options.keys() & _APPLIES_TO.keys()):
         if engine not in _APPLIES_TO[name]:
-            flag = FLAGS.get(name, flag_of(name))
-            raise InputError(
-                f"{flag} is for --engine {' or '.join(_APPLIES_TO[name])}, not {engine}"
-            )
+            fitting = " or ".join(named("engine", each) for each in _APPLIES_TO[name])
+            raise InputError(f"{named(name)} is for {fitting}, not {engine}")
     agents, seed = len(positions), check_seed(options.pop("seed", None))
     if engine != "array" and agents > MOST_AGENTS:
-        raise InputError(f"{agents} agents are too many for --engine {engine}: use --engine array")
+        raise InputError(
+            f"{agents} agents are too many for the {engine} engine: use {named('engine', 'array')}"
+        )
     settings = AgentSettings.of(
         swarm=f"run-{secrets.token_hex(4)}" if engine == "live" else "run",
         multicast=engine == "virtual",
@@ -126,7 +127,7 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
         settings,
         (header or Header()).model_copy(update=facts),
         scenario,
-        whole_number("--processes", options.get("processes"), 1),
+        whole_number("processes", options.get("processes"), 1),
         options.get("cluster"),
         options.get("summary"),
     )
@@ -141,8 +142,11 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
 def _check_live(experiment: Experiment) -> None:
     agents, processes = len(experiment.positions), experiment.processes
     if processes is not None and processes > agents:
-        raise InputError(f"--processes must be from 1 to the {agents} agents, not {processes}")
+        raise InputError(
+            f"{named('processes')} must be from 1 to the {agents} agents, not {processes}"
+        )
     if any(crash.round is None or crash.silent for crash in experiment.scenario.crashes):
         raise InputError(
-            "on the live engine, --crash takes AGENT@ROUND: times are for --engine virtual"
+            f"on the live engine, {named('crashes')} takes AGENT@ROUND: times are for "
+            f"{named('engine', 'virtual')}"
         )

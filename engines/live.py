@@ -9,6 +9,7 @@ import numpy as np
 from ..coordinator.observer import Observer, Sink
 from ..errors import InputError
 from ..network.descriptors import most_processes, require_files_for
+from ..wording import named
 from .experiment import Audience, Experiment
 from .nursery import Brood, Job, Nurseries
 
@@ -26,14 +27,16 @@ def choose_processes(experiment: Experiment, audience: Audience, packed: int) ->
     """One for each agent, unless the user says otherwise or that would be too many."""
     agents = len(experiment.positions)
     if experiment.processes is not None:
-        require_files_for(experiment.processes, "a lower --processes")
+        require_files_for(experiment.processes, f"a lower {named('processes')}")
         return experiment.processes
     if agents <= min(MOST_UNPACKED, most_processes()):
         return agents
     victims = len({crash.agent for crash in experiment.scenario.crashes})
     processes = min(agents, min(packed, most_processes()) + victims)
     reason = "" if agents > MOST_UNPACKED else ", as `ulimit -n` is too low for one each"
-    audience.note(f"packing {agents} agents into {processes} processes{reason} (see --processes)")
+    audience.note(
+        f"packing {agents} agents into {processes} processes{reason} (see {named('processes')})"
+    )
     return processes
 
 
@@ -45,7 +48,7 @@ def make_broods(experiment: Experiment, processes: int) -> list[Brood]:
     rest = np.setdiff1d(np.arange(len(positions)), list(doomed))
     if len(rest) and processes <= len(doomed):
         raise InputError(
-            f"each agent to kill needs its own process: use --processes {len(doomed) + 1}"
+            f"each agent to kill needs its own process: use {named('processes', len(doomed) + 1)}"
         )
     groups = np.array_split(rest, processes - len(doomed)) if len(rest) else []
     broods = [Brood(rows.tolist(), positions[rows]) for rows in groups]

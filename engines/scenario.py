@@ -9,10 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from ..errors import InputError
 from ..network.settings import Settings
-from ..wording import counted
-
-FLAGS = {"crashes": "--crash", "pauses": "--pause", "partitions": "--partition"}
-"""Each is a list in Python and in a file, and an option that can be repeated."""
+from ..wording import counted, named
 
 _Seconds = Annotated[float, Field(ge=0, le=1e6)]
 _Chance = Annotated[float, Field(ge=0, le=1)]
@@ -146,7 +143,7 @@ def make_scenario(
         if problem["type"] == "extra_forbidden":
             text = "is no setting of a scenario"
         if more.get(place) is not None:
-            raise InputError(f"--{place.replace('_', '-')} {text}") from None
+            raise InputError(f"{named(place)} {text}") from None
         raise InputError(f"in the scenario, {place}: {text}") from None
 
 
@@ -184,7 +181,7 @@ def _parse(name: str, text: str) -> dict[str, Any]:
     pattern, form = _PATTERNS[name]
     if not (match := re.fullmatch(pattern, text.replace(" ", ""), re.ASCII)):
         raise InputError(
-            f"{FLAGS[name]} {text} should be {form}; a time such as 1.5s can stand for the round"
+            f"{named(name, text)} should be {form}; a time such as 1.5s can stand for the round"
         )
     fields: dict[str, Any] = {key: value for key, value in match.groupdict().items() if value}
     return fields | ({"agents": fields["agents"].split(",")} if "agents" in fields else {})

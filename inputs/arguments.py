@@ -1,4 +1,4 @@
-"""Checks of the plain numbers and lists that users pass. Errors name them as options."""
+"""Checks of the plain numbers and lists that users pass."""
 
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -8,33 +8,36 @@ import numpy as np
 
 from ..errors import InputError
 from ..strategies.spec import StrategySpec
+from ..wording import named
 
 
 @overload
-def whole_number(flag: str, value: int, least: int, most: int | None = None) -> int: ...
+def whole_number(keyword: str, value: int, least: int, most: int | None = None) -> int: ...
 @overload
-def whole_number(flag: str, value: None, least: int, most: int | None = None) -> None: ...
-def whole_number(flag: str, value: object, least: int, most: int | None = None) -> int | None:
+def whole_number(keyword: str, value: None, least: int, most: int | None = None) -> None: ...
+def whole_number(keyword: str, value: object, least: int, most: int | None = None) -> int | None:
     """None passes, as an option that was not given."""
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{flag} must be a whole number, not {value!r}")
+        raise InputError(f"{named(keyword)} must be a whole number, not {value!r}")
     number = int(value)
     if number < least:
-        raise InputError(f"{flag} must be at least {least}, not {number}")
+        raise InputError(f"{named(keyword)} must be at least {least}, not {number}")
     if most is not None and number > most:
-        raise InputError(f"{flag} must be at most {most:,}, not {number:,}")
+        raise InputError(f"{named(keyword)} must be at most {most:,}, not {number:,}")
     return number
 
 
 def check_seed(seed: int | None) -> int | None:
-    return whole_number("--seed", seed, 0, (1 << 63) - 1)
+    return whole_number("seed", seed, 0, (1 << 63) - 1)
 
 
 def check_gamma(gamma: object) -> float:
     if not (isinstance(gamma, Real) and 0 <= float(gamma) <= 1e100):
-        raise InputError(f"--gamma, the price of moving, must be from 0 to 1e100, not {gamma!r}")
+        raise InputError(
+            f"{named('gamma')}, the price of moving, must be from 0 to 1e100, not {gamma!r}"
+        )
     return float(gamma)
 
 
@@ -43,8 +46,8 @@ def check_tolerance(tolerance: object) -> float | None:
         return None
     if not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
         raise InputError(
-            "--tolerance is a fraction of the largest starting position, above 0 and below 1, "
-            f"not {tolerance!r}"
+            f"{named('tolerance')} is a fraction of the largest starting position, above 0 and "
+            f"below 1, not {tolerance!r}"
         )
     return float(tolerance)
 

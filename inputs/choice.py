@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..strategies.custom import check_rule, rule_name
 from ..strategies.rule import Rule
 from ..strategies.spec import BY_DEGREE, NAMES, MatrixSpec, StrategySpec
+from ..wording import named
 
 if TYPE_CHECKING:
     from .hints import Hints
@@ -74,11 +75,13 @@ def choose_strategy(
     for argument in given:
         if OWNERS[argument] != name:
             raise InputError(
-                f"--{argument} is for strategy {OWNERS[argument]}, not {name}: leave one out"
+                f"{named(argument)} is for strategy {OWNERS[argument]}, not {name}: leave one out"
             )
     if degree is not None and not (rule.degree if rule else name in BY_DEGREE):
         reason = "the class sets no default `degree`" if rule else "its weights fix the degree"
-        raise InputError(f"--degree does not apply to strategy {name}, as {reason}: leave it out")
+        raise InputError(
+            f"{named('degree')} does not apply to strategy {name}, as {reason}: leave it out"
+        )
     fields: dict[str, Any] = {"name": name, "degree": degree, "rule": rule}
     if isinstance(degree, np.integer):
         fields["degree"] = int(degree)
@@ -94,7 +97,7 @@ def choose_strategy(
 
             argument = "base" if name == "kronecker" else name
             if not given:
-                raise InputError(f"strategy {name} needs --{argument} FILE")
+                raise InputError(f"strategy {name} needs {named(argument)}")
             read = graph_entries if name == "graph" else matrix_entries
             fields["matrix"] = MatrixSpec.of(read(arguments[argument], argument, hints))
         return StrategySpec(**fields)
@@ -115,7 +118,7 @@ def _checked_hints(given: "Hints | Mapping[str, Any]", has_file: bool) -> "Hints
         names = ", ".join(Hints.model_fields)
         raise InputError(f"hints is a dict of text by name ({names}), not {given!r:.80}") from None
     for name in () if has_file else hints.model_dump(exclude_none=True):
-        raise InputError(f"--{name} says how to read a file, but none was given: leave it out")
+        raise InputError(f"{named(name)} says how to read a file, but none was given: leave it out")
     return hints
 
 

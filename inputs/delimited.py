@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ..errors import InputError
+from ..wording import named
 from . import limits
 from .grid import Grid, Row
 from .hints import Hints
@@ -176,6 +177,6 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         if 2 * len(spaced) > len(data) and len(data) == len(sample):
             raise InputError(
                 f"the commas in {spaced[0][:40]!r} may part cells or mark decimals; "
-                "give --delimiter comma or --delimiter space"
+                f"give {named('delimiter', 'comma')} or {named('delimiter', 'space')}"
             )
     return best

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..wording import named
 from . import limits, words
 from .grid import Grid, Row, listed, quote
 from .links import Label, Links, in_order, label
@@ -76,7 +77,8 @@ class Edges:
             return False
         raise InputError(
             f"the edge at {self.where(int(np.argmin(mirrored)))} is listed one way only; give "
-            "--layout edges if each edge works both ways, or --layout arcs if it has a direction"
+            f"{named('layout', 'edges')} if each edge works both ways, or "
+            f"{named('layout', 'arcs')} if it has a direction"
         )
 
 
@@ -172,7 +174,7 @@ def check_first_row(grid: Grid, edges: Edges) -> None:
     if doubtful:
         raise InputError(
             f"{grid.line(0)} ({listed([str(a), str(b)])}) may be an edge or a header; "
-            "give --header no if it is an edge, or --header yes to skip it"
+            f"give {named('header', 'no')} if it is an edge, or {named('header', 'yes')} to skip it"
         )
 
 
@@ -183,7 +185,7 @@ def check_skipped(above: Grid, edges: Edges) -> None:
         if not nodes.isdisjoint(row[:2]):
             raise InputError(
                 f"{above.line(index)} names a node, but is not written like the edges below it; "
-                "correct it, or give --header and the line of the header"
+                f"correct it, or give {named('header')} and the line of the header"
             )
 
 

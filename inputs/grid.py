@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..wording import counted
+from ..wording import counted, named
 from .numerals import Cell, Uncomputed, as_text, evidence, parse
 
 Row = tuple[Cell, ...]
@@ -69,7 +69,7 @@ class Grid:
             if len(row) != width:
                 cure = "give every row the same cells"
                 if self.delimiter == ",":
-                    cure += ", or give --decimal comma if the commas are decimal marks"
+                    cure += f", or give {named('decimal', 'comma')} if the commas are decimal marks"
                 elif self.delimiter == " ":
                     cure += ", and put quotes around text that holds a space"
                 count = counted(len(row), "cell")
@@ -139,7 +139,7 @@ class Grid:
         if "." in found and "," in found:
             raise InputError(
                 f"{shown('.')} has a decimal point, but {shown(',')} has a decimal comma; "
-                "write all numbers the same way, or check --delimiter"
+                f"write all numbers the same way, or check {named('delimiter')}"
             )
         if "," in found:
             self.notes.append(_COMMAS)
@@ -152,11 +152,13 @@ class Grid:
                 found["?"] = commas[0] if commas else doubtful
                 point, comma = (parse(found["?"], mark) for mark in ".,")
                 raise InputError(
-                    f"{shown('?')} may be {point:g} or {comma:g}; give --decimal point for the "
-                    "first, or --decimal comma for the second"
+                    f"{shown('?')} may be {point:g} or {comma:g}; give {named('decimal', 'point')} "
+                    f"for the first, or {named('decimal', 'comma')} for the second"
                 )
             if self.delimiter == "\t":
-                self.notes.append(f"Read the point in {doubtful} as a decimal mark; see --decimal.")
+                self.notes.append(
+                    f"Read the point in {doubtful} as a decimal mark; see {named('decimal')}."
+                )
         elif "," in doubtful:
             self.notes.append(f"Read the comma in {doubtful} as a thousands separator.")
         return "."
@@ -172,5 +174,5 @@ def _fault(cell: Cell, cure: str) -> str:
         return f"is empty; fill it in{cure}"
     values = [value for mark in ".," if (value := parse(cell, mark)) is not None]
     if any(map(math.isfinite, values)):
-        return f"holds {quote(cell)}, which does not fit the decimal mark; check --decimal"
+        return f"holds {quote(cell)}, which does not fit the decimal mark; check {named('decimal')}"
     return f"holds {quote(cell)}, which is not a finite number; correct it{cure}"

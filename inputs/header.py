@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from ..errors import InputError
+from ..wording import named
 from . import words
 from .grid import Grid, Row, listed
 from .hints import Hints
@@ -42,7 +43,7 @@ def _take(grid: Grid, wanted: bool | int) -> Grid:
     line = grid.lines[0] if wanted is True else wanted
     rows = dict(grid.comments) | dict(zip(grid.lines[:10_000], grid.rows, strict=False))
     if line not in rows:
-        raise InputError(f"--header names {grid.unit} {line}, which holds nothing")
+        raise InputError(f"{named('header')} names {grid.unit} {line}, which holds nothing")
     start = sum(number <= line for number in grid.lines[:10_000])
     return replace(grid.part(start), header=_texts(rows[line]))
 
@@ -127,7 +128,7 @@ def _detect(grid: Grid) -> Grid:
         if len(above.rows) > 1 and shape.is_full(above.rows[-2]) and not _known(last):
             raise InputError(
                 f"{above.line(-2)} and {above.line(-1)} both look like the header; if the second "
-                f"is data, give it numbers, and if not, give --header {above.lines[-1]}"
+                f"is data, give it numbers, and if not, give {named('header', above.lines[-1])}"
             )
         header, above = _texts(last), above.part(0, -1)
     if above.rows:

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..errors import InputError
+from ..wording import named
 
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -43,7 +44,7 @@ class Hints(BaseModel):
         if value is None:
             return None
         if value.strip().lower() not in allowed:
-            raise InputError(f"--{field} must be {' or '.join(allowed)} here, not {value!r}")
+            raise InputError(f"{named(field)} must be {' or '.join(allowed)} here, not {value!r}")
         return value.strip().lower()
 
     def decimal_mark(self) -> str | None:
@@ -59,7 +60,8 @@ class Hints(BaseModel):
         mark = _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
         if len(mark) != 1 or mark.isalnum() or mark in '"\r\n\0':
             raise InputError(
-                f"--delimiter must be one punctuation mark, tab or space, not {self.delimiter!r}"
+                f"{named('delimiter')} must be one punctuation mark, tab or space, "
+                f"not {self.delimiter!r}"
             )
         return mark
 
@@ -70,5 +72,7 @@ class Hints(BaseModel):
         if self.header is None:
             return None
         if self.header.lower() not in ("yes", "no"):
-            raise InputError(f"--header must be yes, no or a line from 1, not {self.header!r}")
+            raise InputError(
+                f"{named('header')} must be yes, no or a line from 1, not {self.header!r}"
+            )
         return self.header.lower() == "yes"

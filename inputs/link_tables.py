@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..wording import named
 from . import limits
 from .edges import all_nodes, check_first_row, check_skipped, roles, split_lone_rows, table_edges
 from .grid import Grid, listed
@@ -39,9 +40,10 @@ def table_links(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> Links
                 _check_not_edges(square, table)
             return square
         if layout or _is_cut_matrix(table):
+            cure = f", or give {named('layout', 'edges')} if it lists edges" * (not layout)
             raise InputError(
                 f"it has {len(table.rows)} row(s) of {table.width} cell(s), but a matrix must be "
-                "square; complete it" + ", or give --layout edges if it lists edges" * (not layout)
+                f"square; complete it{cure}"
             )
     edges = table_edges(table)
     if table.header is None and hints.header is None and count is None and table.unit != "entry":
@@ -78,12 +80,12 @@ def _with_header(grid: Grid, hints: Hints) -> Grid:
     table = find_header(grid, hints)
     if hints.header is None and grid.header is None and not roles(table.header):
         start = len(grid.rows) - len(table.rows)
-        named = any(
+        has_names = any(
             isinstance(label(cell), str) and not is_numeric(cell)
             for row in table.rows[:50]
             for cell in row[:2]
         )
-        if start and table.width == 2 and named:
+        if start and table.width == 2 and has_names:
             first = next(i for i, row in enumerate(grid.rows) if len(row) > 1 and row[1] != "")
             return find_header(grid.part(first), Hints(header="no"))
     return table
@@ -135,7 +137,7 @@ def _square(table: Grid, hints: Hints) -> Links | None:
     elif numbered and _are_weights(table.part(1)):
         raise InputError(
             f"{table.line(0)} ({listed(first)}) may number the columns of a matrix or be an edge; "
-            "give --layout matrix or --layout edges"
+            f"give {named('layout', 'matrix')} or {named('layout', 'edges')}"
         )
     if table.width == size + 1 and not any(map(is_numeric, table.column(0))):
         if size < 3 and not any(map(is_numeric, table.column(1))):
@@ -143,7 +145,7 @@ def _square(table: Grid, hints: Hints) -> Links | None:
         if table.header and size > 1 and not settled:
             raise InputError(
                 "its rows and its columns have different labels; make them agree, or give "
-                "--layout matrix to pair them in order"
+                f"{named('layout', 'matrix')} to pair them in order"
             )
         labels = [label(cell) for cell in table.column(0)]
     elif table.width != size or (size <= 3 and _has_names(table)):
@@ -184,7 +186,8 @@ def _check_not_edges(square: Links, table: Grid) -> None:
         size = len(square.labels)
         raise InputError(
             f"it may be a {size}×{size} matrix or a list of {size} edges; "
-            "give --layout matrix, --layout edges or --layout arcs"
+            f"give {named('layout', 'matrix')}, {named('layout', 'edges')} or "
+            f"{named('layout', 'arcs')}"
         )
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
+from ..wording import named
 from . import limits
 from .edges import weights_as_cells
 from .graph_documents import read_graphml, read_node_link
@@ -38,7 +39,7 @@ def read_matrix(
         if links.weights is None:
             raise InputError(
                 "it has edges but no weights; add a weight to each, or for Metropolis weights "
-                "give it as --graph"
+                f"give it as {named('graph')}"
             )
     size = len(links.labels)
     return csr_array((links.weights, (links.readers, links.senders)), shape=(size, size))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..strategies.entries import Entries, metropolis
+from ..wording import named
 
 if TYPE_CHECKING:
     from .hints import Hints
@@ -47,7 +48,7 @@ def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entri
         i, j = links.rows[one_way[0]], links.columns[one_way[0]]
         raise InputError(
             f"Metropolis weights need an undirected graph, but agents {j} and {i} are linked one "
-            "way only; add the reverse edges, or give weights of your own with --matrix"
+            f"way only; add the reverse edges, or give weights of your own with {named('matrix')}"
         )
     return metropolis(links.size, links.rows, links.columns)
 
@@ -65,7 +66,7 @@ def _from_networkx(graph: Any, what: str, *, weighted: bool) -> Entries:
         edges += [(j, i, weight) for i, j, weight in edges if i != j]
     if any(weight is None for _, _, weight in edges):
         raise InputError(
-            f"each edge of the {what} needs a `weight`; for Metropolis weights give it as graph="
+            f"each edge of the {what} needs a `weight`; for Metropolis weights give it as `graph`"
         )
     rows, columns, weights = ([edge[part] for edge in edges] for part in range(3))
     places = np.array([rows, columns], np.int64)

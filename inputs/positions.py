@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..wording import named
 from .arguments import check_seed, whole_number
 
 if TYPE_CHECKING:
@@ -50,9 +51,11 @@ def read_positions(
 
 
 def random_shape(agents: int, dim: int) -> tuple[int, int]:
-    shape = whole_number("--agents", agents, 1), whole_number("--dim", dim, 1)
+    shape = whole_number("agents", agents, 1), whole_number("dim", dim, 1)
     if math.prod(shape) > _MOST_RANDOM_VALUES:
-        raise InputError(f"--agents times --dim must be at most {_MOST_RANDOM_VALUES}")
+        raise InputError(
+            f"{named('agents')} times {named('dim')} must be at most {_MOST_RANDOM_VALUES}"
+        )
     return shape
 
 

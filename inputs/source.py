@@ -14,6 +14,7 @@ from typing import IO, Any, cast
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..wording import named
 from . import limits
 from .delimited import split_table
 from .documents import Node, parse_json, parse_yaml
@@ -61,10 +62,9 @@ class Source:
 
     @property
     def notes(self) -> list[str]:
-        guess = self.guessed_encoding
-        return (
-            [f"Assumed the encoding {guess}; if it is another, give --encoding."] if guess else []
-        )
+        if not (guess := self.guessed_encoding):
+            return []
+        return [f"Assumed the encoding {guess}; if it is another, give {named('encoding')}."]
 
     def document(self) -> Node:
         return parse_json(self.text) if self.format == "JSON" else parse_yaml(self.text)
@@ -87,7 +87,7 @@ def opened(path: str | os.PathLike[str], hints: Hints) -> Generator[Source]:
         source = _load(Path(path), hints.encoding)
         for name, value in hints:
             if value is not None and name not in _APPLIES[source.format]:
-                raise InputError(f"--{name} does not apply to {source.format}; leave it out")
+                raise InputError(f"{named(name)} does not apply to {source.format}; leave it out")
         yield source
     except InputError as error:
         guess = f". {source.notes[0]}" if source and source.notes else ""

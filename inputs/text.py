@@ -4,6 +4,7 @@ import codecs
 import re
 
 from ..errors import InputError
+from ..wording import named
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -36,7 +37,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
     if found := _BINARY.search(text, 0, 65536):
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(
-            f"line {line} holds binary data; save the file as CSV, or if it is text give --encoding"
+            f"line {line} holds binary data; save the file as CSV, or if it is text give "
+            f"{named('encoding')}"
         )
     if (fence := _FENCED.match(text)) and text.rstrip().endswith("```"):
         text = text[: fence.start(1)] + text.rstrip()[fence.end(1) : -3]
@@ -64,11 +66,11 @@ def _decode_as(data: bytes, encoding: str) -> str:
         start = error.start if isinstance(error, UnicodeDecodeError) else 0
         raise InputError(
             f"byte {start + 1} is not valid {encoding}; the file is damaged or needs another "
-            "--encoding"
+            f"{named('encoding')}"
         ) from None
     except (LookupError, ValueError):
         raise InputError(
-            f"--encoding {encoding!r} is not known; try utf-8, utf-16, cp1252 or shift_jis"
+            f"{named('encoding')} {encoding!r} is not known; try utf-8, utf-16, cp1252 or shift_jis"
         ) from None
 
 

@@ -11,6 +11,7 @@ from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter
 
 from ..errors import InputError
+from ..wording import named
 from . import limits
 from .grid import Grid, Row, listed
 from .hints import Hints
@@ -86,7 +87,7 @@ def _choose(sheets: list[Any], wanted: str | None) -> str:
         numbered = {str(number): title for number, title in enumerate(titles, 1)}
         known = numbered | {fold(title): title for title in titles}
         if fold(wanted) not in known:
-            raise InputError(f"--sheet {wanted!r} is none of its sheets: {listed(titles)}")
+            raise InputError(f"{named('sheet')} {wanted!r} is none of its sheets: {listed(titles)}")
         return known[fold(wanted)]
     tops = {
         sheet.title: [v for row in islice(_rows(sheet), 200) for v in row if v is not None]
@@ -96,7 +97,9 @@ def _choose(sheets: list[Any], wanted: str | None) -> str:
     numeric = [t for t, top in tops.items() if any(is_numeric(_cell(v, None, False)) for v in top)]
     found = numeric or [title for title, top in tops.items() if top] or titles[:1]
     if len(found) > 1:
-        raise InputError(f"several sheets hold data ({listed(found)}); choose one with --sheet")
+        raise InputError(
+            f"several sheets hold data ({listed(found)}); choose one with {named('sheet')}"
+        )
     return found[0]
 
 

@@ -12,18 +12,21 @@ from typing import NamedTuple
 import ifaddr
 
 from ..errors import InputError
+from ..wording import named
 
 LOOPBACK = "127.0.0.1"
 MOST_HOSTS = 16
 _HOST = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,252}")
 
 
-def split_address(text: str, flag: str) -> tuple[str, int | None]:
+def split_address(text: str, keyword: str) -> tuple[str, int | None]:
     """Check a HOST or HOST:PORT that a user wrote."""
     host, colon, port = text.strip().removeprefix("tcp://").partition(":")
     port_fits = port.isascii() and port.isdigit() and len(port) < 6 and 0 < int(port) < 65536
     if not _HOST.fullmatch(host) or (colon and not port_fits):
-        raise InputError(f"{flag} {text} is not HOST:PORT, with an IPv4 address or a DNS name")
+        raise InputError(
+            f"{named(keyword, text)} is not HOST:PORT, with an IPv4 address or a DNS name"
+        )
     return host, int(port) if colon else None
 
 
@@ -32,10 +35,11 @@ def split_peer(text: str) -> tuple[str, int]:
     *others, last = text.strip().split(",")
     if len(others) >= MOST_HOSTS or not all(map(is_numeric, [*others, last.partition(":")[0]])):
         others, last = list[str](), text
-    host, port = split_address(last, "--peer")
+    host, port = split_address(last, "peers")
     if port is None:
         raise InputError(
-            f"--peer {text} has no port: write HOST:PORT, and start that peer with --port"
+            f"{named('peers', text)} has no port: write HOST:PORT, and start that peer with "
+            f"{named('port')}"
         )
     return ",".join([*others, host]), port
 
@@ -105,14 +109,15 @@ def choose_interfaces(on_lan: bool, wanted: str | None) -> Interfaces:
     matches = [ip for name, ip in found if wanted in (name, ip)]
     if not matches:
         choices = ", ".join(f"{name} ({ip})" for name, ip in found)
-        raise InputError(f"--interface {wanted} is not on this host, which has {choices}")
+        raise InputError(f"{named('interface', wanted)} is not on this host, which has {choices}")
     if not on_lan and not is_loopback(matches[0]):
-        raise InputError(needs_lan(f"--interface {wanted}"))
+        raise InputError(needs_lan(named("interface", wanted)))
     return Interfaces(matches[0], matches[:1], own)
 
 
 def needs_lan(what: str) -> str:
     return (
         f"{what} is beyond loopback, where a process stays unless it has a key: "
-        "give --key-file (see `deadbeat keygen`), or --open on a network that you trust"
+        f"give {named('key_file')} (see `deadbeat keygen`), or {named('open', True)} on a network "
+        "that you trust"
     )

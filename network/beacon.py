@@ -5,6 +5,7 @@ import hmac
 import socket
 import sys
 
+from ..wording import named
 from .addresses import is_loopback
 from .keys import SIGNATURE_SIZE, Keys
 from .wire import BadFrameError, frame_type
@@ -29,7 +30,9 @@ class Beacons:
             try:
                 self.sockets.append(self._open(number))
             except OSError as error:
-                self.trouble = f"multicast does not work here ({error.strerror}): use --peer"
+                self.trouble = (
+                    f"multicast does not work here ({error.strerror}): use {named('peers')}"
+                )
 
     def _open(self, port: int) -> socket.socket:
         with contextlib.ExitStack() as on_error:
@@ -97,7 +100,8 @@ class Beacons:
             theirs = "no key" if signature == _UNSIGNED else "a different key"
         raise BadFrameError(
             "unsigned" if signature == _UNSIGNED else "wrong key",
-            f"a process with this swarm's name has {theirs}: give all of them the same --key-file",
+            f"a process with this swarm's name has {theirs}: give all of them the same "
+            f"{named('key_file')}",
         )
 
     def close(self) -> None:

@@ -10,6 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from ..errors import InputError
+from ..wording import named
 
 SIGNATURE_SIZE = 16
 _SHORTEST_KEY = 16
@@ -39,8 +40,8 @@ def read_key(path: Path) -> str:
     except OSError as error:
         if re.fullmatch("[0-9a-f]{64}", str(path)):
             raise InputError(
-                "--key-file takes a file's name, and this looks like a key: put it in a file, or "
-                "in DEADBEAT_KEY"
+                f"{named('key_file')} takes a file's name, and this looks like a key: put it in a "
+                "file, or in DEADBEAT_KEY"
             ) from None
         raise InputError(f"cannot read the key file {path}: {error.strerror}") from None
     except UnicodeDecodeError:

@@ -6,16 +6,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..strategies.base import Ints, Load, Strategy
+from ..wording import named
 from .settings import Settings
 from .wire import DATA_HEADER_SIZE
 
 LimitName = Literal["max_rounds", "max_messages", "max_bytes", "max_degree", "max_traffic"]
 OPEN_ENDED_ROUNDS = 200
 """How long a strategy runs when neither it nor --max-rounds says."""
-
-
-def flag_of(limit: str) -> str:
-    return "--" + limit.replace("_", "-")
 
 
 class LimitOptions(TypedDict):
@@ -86,14 +83,16 @@ class Breach(BaseModel):
     """Counted from 1; None before the rounds begin."""
 
     def __str__(self) -> str:
-        flag = f"{flag_of(self.limit)} {self.allowed}"
+        limit = named(self.limit, self.allowed)
         if self.limit == "max_rounds":
-            return f"every agent met {flag} in round {self.round}: the strategy needs {self.needed}"
+            return (
+                f"every agent met {limit} in round {self.round}: the strategy needs {self.needed}"
+            )
         nameless = "an agent" if self.name is None else f"the agent named {self.name}"
         who = nameless if self.agent is None else f"agent {self.agent}"
         when = "before the first round" if self.round is None else f"in round {self.round}"
         need = "" if self.needed is None else f", which would have taken it to {self.needed}"
-        return f"{who} met {flag} {when}{need}"
+        return f"{who} met {limit} {when}{need}"
 
 
 class Horizon(NamedTuple):

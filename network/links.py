@@ -14,6 +14,7 @@ from zmq.backend import Socket as _Backend
 from zmq.backend import zmq_poll
 
 from ..errors import InputError
+from ..wording import named
 from .addresses import (
     choose_interfaces,
     hosts_and_port,
@@ -44,11 +45,11 @@ class Links:
         self.interfaces = choose_interfaces(settings.on_lan, settings.interface)
         self.loopback_only = is_loopback(self.interfaces.bind)
         self.keys = None if settings.secret is None else Keys(settings.secret)
-        host, port = split_address(settings.advertise or "unset", "--advertise")
+        host, port = split_address(settings.advertise or "unset", "advertise")
         if settings.advertise and not settings.on_lan and not is_loopback(host):
-            raise InputError(needs_lan(f"--advertise {settings.advertise}"))
+            raise InputError(needs_lan(named("advertise", settings.advertise)))
         if host == "0.0.0.0":
-            raise InputError("--advertise 0.0.0.0 is no address that a peer can dial")
+            raise InputError(f"{named('advertise', host)} is no address that a peer can dial")
         # A context of our own: one inherited through fork would abort the process.
         self._context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT) // 8)
@@ -76,7 +77,7 @@ class Links:
             self.close()
             cause = "is in use" if error.errno == zmq.EADDRINUSE else f"failed ({error.strerror})"
             raise InputError(
-                f"port {settings.port} {cause}: choose another --port, or leave it out"
+                f"port {settings.port} {cause}: choose another {named('port')}, or leave it out"
             ) from None
         return hosts_and_port(self._inbox.getsockopt_string(zmq.LAST_ENDPOINT))[1]
 

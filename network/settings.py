@@ -7,13 +7,16 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
 
 from ..errors import InputError
+from ..wording import named
 from .addresses import split_peer
 from .keys import check_key, read_key
 
-LOOPBACK_ADVICE = (
-    "this process stayed on loopback: to reach other hosts on the LAN, give all of them the same "
-    "--key-file (see `deadbeat keygen`), or --open"
-)
+
+def loopback_advice() -> str:
+    return (
+        "this process stayed on loopback: to reach other hosts on the LAN, give all of them the "
+        f"same {named('key_file')} (see `deadbeat keygen`), or {named('open', True)}"
+    )
 
 
 class Settings(BaseModel):
@@ -30,10 +33,10 @@ class Settings(BaseModel):
             problem = invalid.errors(include_url=False)[0]
             if isinstance(cause := problem.get("ctx", {}).get("error"), InputError):
                 raise cause from None
-            flag = "--" + str(problem["loc"][0]).replace("_", "-")
+            keyword = str(problem["loc"][0])
             rule = problem["msg"].removeprefix("Input ").removeprefix("String ")
-            given = "" if flag == "--key" else f", not {problem['input']!r}"
-            raise InputError(f"{flag} {rule}{given}") from None
+            given = "" if keyword == "key" else f", not {problem['input']!r}"
+            raise InputError(f"{named(keyword)} {rule}{given}") from None
 
 
 class NetworkSettings(Settings):
@@ -108,7 +111,9 @@ class NetworkSettings(Settings):
 
     def model_post_init(self, context: Any, /) -> None:
         if self.open and self.key is not None:
-            raise InputError("--open means no key, but a key was given too: drop one of them")
+            raise InputError(
+                f"{named('open', True)} means no key, but a key was given too: drop one of them"
+            )
 
 
 def find_key(key: str | None, key_file: str | Path | None) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..wording import named
 from .base import Strategy, fewest_rounds
 from .cayley import Cayley
 from .complete import Complete
@@ -80,7 +81,7 @@ def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: floa
         busiest = f"agent {np.argmax(strategy.in_degrees(0))}" if irregular else "an agent"
         reasons["D"] = (
             f"{busiest} reads from {strategy.degree} agents, more than ν = {degree_limit} "
-            "(--degree sets ν)"
+            f"({named('degree')} sets ν)"
         )
     return Analysis(
         strategy=strategy.name,
@@ -120,7 +121,7 @@ def _facts(strategy: Strategy) -> _Facts:
         case _:
             raise InputError(
                 f"{strategy.name} is a rule in code, with no matrix to analyse; measure it with "
-                "`deadbeat compare` or `deadbeat run`, or give its weights with --matrix"
+                f"`deadbeat compare` or `deadbeat run`, or give its weights with {named('matrix')}"
             )
 
 

@@ -23,7 +23,7 @@ class Rule(ABC):
     """The wiring repeats after this many rounds (1 if it is fixed). Optional, but faster."""
 
     degree: int = 0
-    """Give it a default of 2 or more, and `--degree` can set it."""
+    """Give it a default of 2 or more, and the option `degree` can set it."""
 
     def __init__(self, index: int, agents: int) -> None:
         self.index, self.agents = index, agents
@@ -56,5 +56,5 @@ class Rule(ABC):
         """The new position. `inbox` is read-only, with a row for each of `reads_from(t)`."""
 
     def rounds(self) -> int | None:
-        """How many rounds to run, the same for every agent. None leaves it to `--max-rounds`."""
+        """How many rounds to run, the same for every agent. None leaves it to `max_rounds`."""
         return None

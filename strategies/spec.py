@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..errors import InputError
+from ..wording import named
 from .base import Strategy
 from .cayley import Cayley, ring, torus
 from .complete import Complete
@@ -205,7 +206,7 @@ def _build(spec: StrategySpec, agents: int) -> Strategy:
     if spec.is_custom:
         raise InputError(
             f"strategy {spec.name} is a user's class, and a name from a record or the network is "
-            "never imported; name the class yourself with --strategy"
+            f"never imported; name the class yourself with {named('strategy')}"
         )
     if spec.degree is not None:
         return BY_DEGREE[spec.name](agents, spec.degree)

@@ -41,7 +41,7 @@ def analyze(
     gamma, tolerance = check_gamma(gamma), check_tolerance(tolerance)
     degree = options.pop("degree", None)
     spec = with_degree(choose_strategy(strategy, **options), degree)
-    limit = whole_number("--degree", degree, 1) or spec.degree or DEFAULT_DEGREE
+    limit = whole_number("degree", degree, 1) or spec.degree or DEFAULT_DEGREE
     built = build(spec, agents)
     return analyse(built, limit, gamma, tolerance or built.default_tolerance)
 
@@ -116,7 +116,7 @@ def matrix_of(strategy: Strategy, round: int | None = None) -> Entries:
 
 
 def build(spec: StrategySpec, agents: int | None) -> Strategy:
-    return spec.build(whole_number("--agents", agents, 1) or spec.agents or PAPER_AGENTS)
+    return spec.build(whole_number("agents", agents, 1) or spec.agents or PAPER_AGENTS)
 
 
 def with_degree(spec: StrategySpec, degree: int | None) -> StrategySpec:

@@ -27,6 +27,7 @@ from ..strategies.custom import Custom
 from ..strategies.entries import Doubles
 from ..strategies.spec import StrategySpec
 from ..strategies.windows import Exponential
+from ..wording import named
 from .analysis import with_degree
 from .figures import save_figure
 
@@ -110,10 +111,10 @@ def compare(
     """
     gamma, tolerance = check_gamma(gamma), check_tolerance(tolerance) or LIMIT_TOLERANCE
     seed = check_seed(seed) or 0
-    max_rounds = whole_number("--max-rounds", max_rounds, 0)
+    max_rounds = whole_number("max_rounds", max_rounds, 0)
     specs = _choose(strategies, dict(options))
     fixed = (spec.agents for spec in specs if spec.agents)
-    n = whole_number("--agents", agents, 1) or next(fixed, PAPER_AGENTS)
+    n = whole_number("agents", agents, 1) or next(fixed, PAPER_AGENTS)
     if n > _MOST_AGENTS:
         raise InputError(f"compare runs at most {_MOST_AGENTS:,} agents; analyze takes more")
     built = [spec.build(n) for spec in specs]
@@ -152,7 +153,7 @@ def _choose(strategies: Any, options: dict[str, Any]) -> list[StrategySpec]:
     if "hints" in unused:
         choose_strategy(hints=hints)  # which refuses them by name, as there is no file
     for key in sorted(unused - {"hints"}):
-        raise InputError(f"--{key} applies to none of these strategies: leave it out")
+        raise InputError(f"{named(key)} applies to none of these strategies: leave it out")
     return specs
 
 

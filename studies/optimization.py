@@ -80,7 +80,7 @@ def optimize(
     from ..strategies.weight_search import search
 
     gamma = check_gamma(gamma)
-    whole_number("--max-steps", max_steps, 1)
+    whole_number("max_steps", max_steps, 1)
     built = build(choose_strategy(strategy, **options), agents)
     if isinstance(built, Exponential):
         raise InputError("exponential changes its links every round: choose a fixed wiring")

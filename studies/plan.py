@@ -9,8 +9,9 @@ from ..errors import InputError
 from ..inputs.arguments import as_list, check_tolerance, whole_number
 from ..inputs.choice import OWNERS, StrategyLike, choose_strategy, strategy_name
 from ..inputs.positions import PAPER_AGENTS
-from ..network.limits import Limits, flag_of
+from ..network.limits import Limits
 from ..strategies.spec import MOST_AGENTS, StrategySpec
+from ..wording import named
 from .plan_costs import SEARCHED, Choice, cost_at, cost_of, frontier, least_degree
 
 Needs = Mapping[str, int]
@@ -47,8 +48,8 @@ def _broken(choice: Choice, limits: Needs) -> list[str]:
     return [name for name, allowed in limits.items() if _needs(choice)[name] > allowed]
 
 
-def as_flags(limits: Needs) -> str:
-    return " ".join(f"{flag_of(name)} {value}" for name, value in limits.items())
+def spelled(limits: Needs) -> str:
+    return " ".join(named(name, value) for name, value in limits.items())
 
 
 @dataclass(frozen=True)
@@ -112,11 +113,11 @@ def plan(
     ("rounds", "messages" or "links") asks for the fewest of that, on any wiring. Bytes are for
     positions of `dim` float64 numbers.
     """
-    agents = whole_number("--agents", agents, 1, MOST_AGENTS)
-    row_bytes = 8 * whole_number("--dim", dim, 1, _MOST_DIMENSIONS)
+    agents = whole_number("agents", agents, 1, MOST_AGENTS)
+    row_bytes = 8 * whole_number("dim", dim, 1, _MOST_DIMENSIONS)
     tolerance = check_tolerance(tolerance)
     if prefer is not None and prefer not in _ORDERS:
-        raise InputError(f"--prefer takes {', '.join(_ORDERS)}, not {prefer!r}")
+        raise InputError(f"{named('prefer')} takes {', '.join(_ORDERS)}, not {prefer!r}")
     limits: Needs = Limits.of(
         max_rounds=max_rounds, max_messages=max_messages, max_bytes=max_bytes, max_degree=max_degree
     ).model_dump(exclude_none=True)
@@ -197,8 +198,8 @@ def _reason(agents: int, choices: list[Choice], limits: Needs) -> str:
     )
     held = {name: limits[name] for name in others}
     least = min(_needs(choice)[last] for choice in choices if not _broken(choice, held))
-    within = f"within {as_flags(held)}, " * bool(held)
+    within = f"within {spelled(held)}, " * bool(held)
     return (
         f"{within}{agents:,} agents need at least {_NOUNS[last].format(least)}, "
-        f"and {flag_of(last)} is {limits[last]:,}"
+        f"and {named(last)} is {limits[last]:,}"
     )

@@ -13,6 +13,7 @@ from ..strategies.base import Ints, Load, Strategy
 from ..strategies.complete import Complete
 from ..strategies.linear import Linear
 from ..strategies.windows import DeBruijn, Exponential, WindowStrategy
+from ..wording import named
 
 _MOST_DEGREE = 10**6
 SEARCHED: dict[str, type[DeBruijn | Exponential]] = {
@@ -77,7 +78,7 @@ def cost_at(name: str, agents: int, degree: int, row_bytes: int) -> Choice:
         return replace(cost_of(Complete(agents), row_bytes), strategy=name)
     if degree > _MOST_DEGREE:
         raise InputError(
-            f"--degree must be at most {_MOST_DEGREE:,}, or else all {agents:,} agents"
+            f"{named('degree')} must be at most {_MOST_DEGREE:,}, or else all {agents:,} agents"
         )
     return cost_of(SEARCHED[name](agents, degree), row_bytes)
 

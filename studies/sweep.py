@@ -15,6 +15,7 @@ from ..engines.live import cores
 from ..errors import InputError
 from ..inputs.arguments import as_list, whole_number
 from ..inputs.choice import StrategyLike
+from ..wording import named
 from . import sweep_workers
 from .figures import FIGURE_FORMATS, save_figure
 from .sweep_grid import Trial, cells_of
@@ -95,9 +96,12 @@ def sweep(
     if not axes["agents"]:
         raise InputError("a sweep needs at least one number of agents")
     cells = cells_of(axes, engine, dim, tolerance)
-    workers = whole_number("--workers", workers, 1)
+    workers = whole_number("workers", workers, 1)
     if cluster is not None and workers is not None:
-        raise InputError("--workers counts local processes, and --cluster has its own: drop one")
+        raise InputError(
+            f"{named('workers')} counts local processes, and {named('cluster')} has its own: "
+            "drop one"
+        )
     # A live run has processes of its own, which fill the cores.
     workers = min(workers or (1 if engine == "live" else cores()), len(cells))
     if cluster is not None:

@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ..errors import InputError
-from ..network.limits import Limits, flag_of
+from ..network.limits import Limits
+from ..wording import flag_of
 from .figures import COLOURS
 from .sweep_grid import Trial
 

@@ -16,6 +16,7 @@ from ..inputs.choice import choose_strategy
 from ..inputs.positions import random_positions, random_shape
 from ..network.limits import Limits
 from ..strategies.spec import StrategySpec
+from ..wording import named
 from .analysis import with_degree
 
 MOST_RUNS = 100_000
@@ -131,7 +132,7 @@ def cells_of(
         check_seed(seed)
     chosen = [choose_strategy(strategy) for strategy in values["strategy"]]
     if values["degree"] != [None] and all(spec.degree is None for spec in chosen):
-        raise InputError("--degree applies to none of these strategies: leave it out")
+        raise InputError(f"{named('degree')} applies to none of these strategies: leave it out")
     specs = [with_degree(spec, degree) for spec in chosen for degree in values["degree"]]
     limits = [
         Limits.of(**dict(zip(Limits.model_fields, some, strict=True)))

@@ -15,6 +15,7 @@ from ..engines.cluster_client import connected, ready_workers
 from ..engines.experiment import Logged
 from ..errors import DeadbeatError
 from ..network.children import own_pipes, start_child
+from ..wording import named
 from .sweep_grid import Cell, Trial, measure
 
 Finished = Generator[tuple[int, Trial]]
@@ -44,7 +45,8 @@ def on_cores(cells: Sequence[Cell], workers: int) -> Finished:
                     done.put((place, pickle.load(process.stdout)))
                 except (EOFError, OSError):
                     lost = f"a worker ended during the run of {cells[place].agents:,} agents"
-                    return done.put(DeadbeatError(f"{lost}: if memory ran out, lower --workers"))
+                    cure = f"if memory ran out, lower {named('workers')}"
+                    return done.put(DeadbeatError(f"{lost}: {cure}"))
                 except Exception as error:
                     return done.put(error)
 

@@ -257,7 +257,7 @@ def test_hints_are_a_plain_dict_and_need_a_file():
     assert deadbeat.analyze(matrix="m.txt", hints=hints).finite_rounds == 1
     assert len(deadbeat.compare(matrix="m.txt", hints=hints).strategies) == 2
     for function in deadbeat.analyze, deadbeat.compare:
-        with pytest.raises(deadbeat.InputError, match="--delimiter says how to read a file"):
+        with pytest.raises(deadbeat.InputError, match=r"hints\['delimiter'\] says how to read"):
             function(hints=hints)
     with pytest.raises(deadbeat.InputError, match="encoding, delimiter"):
         deadbeat.analyze(matrix="m.txt", hints={"separator": ";"})

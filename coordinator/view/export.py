@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...wording import visible
+from ...wording import named, visible
 from ..files import check_free, format_of, writing
 from ..verdict import Verdict
 from .scene import chosen_calls
@@ -115,7 +115,9 @@ def export(
     """Returns the files written, each with the tables in it."""
     chosen_calls(verdict.record, call)
     if table == "control" and call is not None:
-        raise InputError("control messages are counted for the whole run: leave --call out")
+        raise InputError(
+            f"control messages are counted for the whole run: leave {named('call')} out"
+        )
     try:
         plan = _plan(path, table, format)
         for names in plan.values():

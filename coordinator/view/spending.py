@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...network.limits import LimitName, flag_of
+from ...network.limits import LimitName
 from ...strategies.base import Ints, Strategy
+from ...wording import flag_of
 from ..accounts import implied_by, sent_by_agent, traffic
 from ..attempt import Attempt
 from ..measure import Measure

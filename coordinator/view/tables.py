@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...strategies.base import Floats, Ints
+from ...wording import named
 from ..accounts import sent_by_agent, traffic
 from ..attempt import Attempt, RosterRecord, Side
 from ..reach import reach
@@ -187,7 +188,7 @@ def check_table(record: Record, name: str, call: int | None) -> None:
         if cells > MOST_CELLS:
             raise InputError(
                 f"the table {name} would have {cells:,} cells, and the most is {MOST_CELLS:,}: "
-                "choose another with --table, or one call with --call"
+                f"choose another with {named('table')}, or one call with {named('call')}"
             )
 
 

@@ -207,7 +207,7 @@ async def test_a_limit_that_is_too_low_is_an_error_and_never_a_number():
     async with Party(5, degree=2, max_rounds=2) as party:
         for _ in range(2):
             for error in await party.each("average", range(5)):
-                assert isinstance(error, LimitError) and "--max-rounds 2" in str(error)
+                assert isinstance(error, LimitError) and "max_rounds=2" in str(error)
 
 
 def test_bad_arguments_are_refused_and_cost_no_call():
@@ -241,11 +241,11 @@ def test_bad_arguments_are_refused_and_cost_no_call():
 
 def test_bad_options_are_refused_before_anything_starts():
     for options, cause in (
-        ({"agents": 0}, "--agents"),
+        ({"agents": 0}, "`agents`"),
         ({"degree": 1}, "degree"),
-        ({"count": 0}, "--count"),
-        ({"count": 2.5}, "--count"),
-        ({"agents": 3, "min_agents": 4}, "--min-agents"),
+        ({"count": 0}, "`count`"),
+        ({"count": 2.5}, "`count`"),
+        ({"agents": 3, "min_agents": 4}, "min_agents=4"),
         ({"peers": "localhost"}, "no port"),
         ({"agents": 5, "base": [[0.5, 0.5], [0.5, 0.5]]}, "5"),
     ):

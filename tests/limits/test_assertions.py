@@ -34,7 +34,7 @@ def test_the_failure_says_who_when_how_far_and_what_it_would_take():
     assert str(failure.value) == (
         "Hypercube did not bring 16 agents to consensus within max_messages=3 "
         "(array engine, seed 0)\n"
-        "  agent 0 met --max-messages 3 in round 4, which would have taken it to 4; "
+        "  agent 0 met max_messages=3 in round 4, which would have taken it to 4; "
         "the swarm stood up to 4 from the mean\n\n"
         "  round   max error   most sent   fewest heard of\n"
         "      0         7.5           0           1 of 16\n"

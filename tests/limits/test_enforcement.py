@@ -48,6 +48,7 @@ def test_the_papers_swarm_fits_twelve_messages_and_not_eleven():
         "agent 1 met --max-messages 11 in round 4, which would have taken it to 12; "
         f"the swarm stood up to {distance:.3g} from the mean"
     ]
+    assert run.problems == [short["problems"][0].replace("--max-messages ", "max_messages=")]
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -64,7 +65,7 @@ def test_one_less_stops_the_run_as_late_as_it_may(engine, limit, needed, rounds)
     breach = run.verdict.breach
     assert run.verdict.status == 1 and not run.consensus
     assert (breach.limit, breach.needed, breach.round) == (limit, needed, rounds + 1)
-    assert f"--{limit.replace('_', '-')} {needed - 1} in round {rounds + 1}" in run.problems[0]
+    assert f"{limit}={needed - 1} in round {rounds + 1}" in run.problems[0]
     assert (run.messages.data, run.messages.data_received) == (24 * rounds,) * 2
     # Everyone returned, from where the unlimited run stood after as many rounds.
     np.testing.assert_allclose(run.final, deadbeat.simulate(POSITIONS[:9]).trajectories[rounds])
@@ -85,7 +86,7 @@ def test_the_limit_on_degree_holds_in_every_round_of_a_users_rule(engine):
     run = deadbeat.simulate(
         POSITIONS[:6], strategy=Widening, engine=engine, max_degree=3, max_rounds=4
     )
-    assert "agent 2 met --max-degree 3 in round 3" in run.problems[0]
+    assert "agent 2 met max_degree=3 in round 3" in run.problems[0]
     assert run.trajectories.shape[0] == 3
 
 
@@ -179,12 +180,12 @@ async def test_join_gives_each_call_a_fresh_budget():
 async def test_join_raises_in_every_caller(limit, value):
     for error in await in_swarm(lambda agent, x: agent.average(x), **{limit: value}):
         assert isinstance(error, deadbeat.LimitError)
-        assert f"--{limit.replace('_', '-')} {value} in round" in str(error)
+        assert f"{limit}={value} in round" in str(error)
 
 
 async def test_an_array_too_large_for_max_bytes_leaves_the_swarm_usable():
     async def program(agent, x):
-        with pytest.raises(deadbeat.LimitError, match="--max-bytes 1000"):
+        with pytest.raises(deadbeat.LimitError, match="max_bytes=1000"):
             await agent.average(np.full(100, x))
         return float(await agent.average(x))
 
@@ -200,4 +201,4 @@ async def test_join_halts_every_caller_at_max_traffic():
         agents = await asyncio.gather(*joining)
         errors = await asyncio.gather(*(a.average(1.0) for a in agents), return_exceptions=True)
     for error in errors:
-        assert isinstance(error, deadbeat.LimitError) and "--max-traffic 40" in str(error)
+        assert isinstance(error, deadbeat.LimitError) and "max_traffic=40" in str(error)

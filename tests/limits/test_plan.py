@@ -178,12 +178,12 @@ def test_when_nothing_fits_plan_says_why_and_what_would():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"agents": 0}, "--agents"),
+        ({"agents": 0}, "`agents`"),
         ({"agents": 2**31}, "at most"),
-        ({"agents": 10**9, "degree": 10**8}, "--degree must be at most"),
+        ({"agents": 10**9, "degree": 10**8}, "`degree` must be at most"),
         ({"degree": 1}, "at least 2"),
-        ({"max_messages": -1}, "--max-messages"),
-        ({"prefer": "speed"}, "--prefer"),
+        ({"max_messages": -1}, "`max_messages`"),
+        ({"prefer": "speed"}, "`prefer`"),
         ({"strategy": "matrix"}, "deadbeat compare"),
     ],
 )

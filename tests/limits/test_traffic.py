@@ -38,7 +38,7 @@ def test_no_agent_exceeds_max_traffic_and_none_hangs(network, faults):
             assert np.nanmax(np.abs(run.final - run.mean)) < 1e-12
         else:
             assert run.verdict.status == 1, (limit, run.problems)
-            assert f"met --max-traffic {limit}" in " ".join(run.problems)
+            assert f"met max_traffic={limit}" in " ".join(run.problems)
         outcomes[run.consensus] += 1
     assert outcomes[True] and outcomes[False]
 
@@ -49,7 +49,7 @@ def test_a_halt_in_the_rounds_says_where_the_swarm_stood(network):
     )
     breach = run.verdict.breach
     assert run.verdict.status == 1 and breach.agent is not None and breach.round > 1
-    assert f"agent {breach.agent} met --max-traffic 90 in round {breach.round}" in run.problems[0]
+    assert f"agent {breach.agent} met max_traffic=90 in round {breach.round}" in run.problems[0]
     assert f"{run.max_error:.3g} from the mean" in " ".join(run.problems)
     # The halt reaches everyone in a few hops, long before any time-out.
     ends = [host.ended_at for host in network]
@@ -58,7 +58,7 @@ def test_a_halt_in_the_rounds_says_where_the_swarm_stood(network):
 
 def test_an_agent_that_runs_out_while_forming_is_named():
     run = deadbeat.simulate(np.arange(9.0), engine="virtual", seed=1, max_traffic=6, timeout=9)
-    assert re.match(r"the agent named \d met --max-traffic 6 before the first", run.problems[0])
+    assert re.match(r"the agent named \d met max_traffic=6 before the first", run.problems[0])
 
 
 def test_the_ledger_hides_no_frame(network):
@@ -83,7 +83,7 @@ def test_max_traffic_on_the_live_engine():
 
 
 def test_the_array_engine_refuses_max_traffic():
-    with pytest.raises(deadbeat.InputError, match="--max-traffic is for --engine live or virtual"):
+    with pytest.raises(deadbeat.InputError, match="`max_traffic` is for engine='live' or"):
         deadbeat.simulate(np.arange(5.0), max_traffic=100)
 
 

@@ -161,7 +161,7 @@ def test_a_recovery_shows_the_crash_and_both_rosters(page):
 def test_a_broken_limit_is_shown_beside_what_was_sent(page):
     show(page, deadbeat.simulate(start(81), max_messages=11, max_rounds=9))
     expect(page.locator("h1")).to_have_text("Consensus not confirmed")
-    expect(page.locator("#problems")).to_contain_text("met --max-messages 11 in round 4")
+    expect(page.locator("#problems")).to_contain_text("met max_messages=11 in round 4")
     expect(page.locator("#limits > div")).to_have_text(
         ["--max-rounds3 of 9", "--max-messages9 of 11, needs 12"]
     )

@@ -61,7 +61,7 @@ def test_a_notebook_gets_a_picture_and_the_verdict_as_text():
     run.verdict.problems.append(MARKUP)
     html = run._repr_html_()
     assert html.count("<img") == 1 and "data:image/png" in html and "&lt;img src=x" in html
-    assert "met --max-messages 5" in html
+    assert "met max_messages=5" in html
     assert len(html) < 300_000
 
 
