@@ -1,14 +1,15 @@
 """The long-lived agent that a user's program holds, for asyncio and for plain scripts."""
 
+import asyncio
 import contextlib
 import logging
-from collections.abc import Mapping, Sequence
-from types import TracebackType
+from collections.abc import Generator, Mapping, Sequence
 from typing import Any, NoReturn, Self, TypeVar, cast, overload
 
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..network.seeds import Seeds, has_names
 from ..network.wire import Request
 from ..strategies.base import Floats
 from .arrays import Parcel, Values, finished
@@ -18,8 +19,6 @@ from .explanations import error_of, unassured
 from .result import Result, Roster
 from .seat import Seat
 from .settings import AgentSettings
-
-__all__ = ["Agent", "BlockingAgent", "Result"]
 
 _log = logging.getLogger("deadbeat")
 _PROGRESS = ("waiting:", "agents so far:")
@@ -52,20 +51,33 @@ class _Member:
             raise InputError(f"this agent has not joined yet: use `{how}(...) as agent`")
         return self._opened
 
-    def _open(self) -> Driver:
+    @contextlib.contextmanager
+    def _joining(self, seeds: Seeds | None = None) -> Generator[Driver]:
+        """The block waits for a seat."""
         if self._opened is not None:
             raise InputError("an agent joins once: make a new one to join again")
         Driver.check_files(self._settings, len(self._names))
-        self._opened = driver = Driver(self._settings, self._names, self._notice)
-        driver.start_keeper()
-        return driver
+        self._opened = driver = Driver(self._settings, self._names, self._notice, seeds)
+        try:
+            driver.start_keeper()
+            yield driver
+            _ = self._seat
+        except BaseException:
+            driver.act(driver.node.leave)
+            driver.close(hurry=True)
+            raise
 
-    def _close(self) -> None:
-        if not self._driver.node.stopping:
-            _log.warning(
-                "left %r without a farewell (%r)", self._settings.swarm, self._driver.error
-            )
-        self._driver.close()
+    @contextlib.contextmanager
+    def _leaving(self) -> Generator[Driver]:
+        """The block waits until nobody needs this agent, and closes. If it is cut short, hurry."""
+        driver = self._driver
+        try:
+            driver.act(driver.node.leave)
+            yield driver
+        finally:
+            if not driver.node.stopping and not driver.is_inherited:
+                _log.warning("left %r without a farewell (%r)", self._settings.swarm, driver.error)
+            driver.close(hurry=True)
 
     def _notice(self, text: str) -> None:
         if text.startswith(_PROGRESS):
@@ -182,34 +194,27 @@ class Agent(_Member):
         raise InputError(_NEEDS_ASYNC_WITH)
 
     async def __aenter__(self) -> Self:
-        driver = self._open()
-        try:
+        peers, on_lan = self._settings.peers, self._settings.on_lan
+        seeds = await asyncio.to_thread(Seeds, peers, on_lan) if has_names(peers) else None
+        with self._joining(seeds) as driver:
             driver.attach()
             await driver.until(self._is_seated)
-            _ = self._seat
-        except BaseException:
-            driver.act(driver.node.leave)
-            driver.close(hurry=True)
-            raise
         return self
 
-    async def __aexit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        driver = self._driver
-        try:
-            driver.act(driver.node.leave)
+    async def __aexit__(self, *_: object) -> None:
+        self._driver.follow_caller()
+        with self._leaving() as driver:
             await driver.until(lambda: driver.node.closed)
-        finally:
-            self._close()
+            await driver.aclose()
 
     async def reduce(
         self, x: Values, operation: str = "mean", *, weight: ArrayLike | None = None
     ) -> Result:
         """The mean, sum, min or max of every agent's `x`, with its roster."""
-        parcel, node = Parcel(x, self._count), self._driver.node
-        call = self._submit(parcel, operation, weight)
-        await self._driver.until(lambda: call.outcome is not None or node.stopping)
+        parcel, driver = Parcel(x, self._count), self._driver
+        driver.follow_caller()
+        call, node = self._submit(parcel, operation, weight), driver.node
+        await driver.until(lambda: call.outcome is not None or node.stopping)
         return self._result(parcel, call)
 
     @overload
@@ -236,25 +241,14 @@ class BlockingAgent(_Member):
     """`Agent` for plain scripts: the same methods, without `await`."""
 
     def __enter__(self) -> Self:
-        driver = self._open()
-        try:
+        with self._joining() as driver:
             driver.wait(self._is_seated)
-            _ = self._seat
-        except BaseException:
-            driver.act(driver.node.leave)
-            driver.close(hurry=True)
-            raise
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        driver = self._driver
-        try:
-            driver.act(driver.node.leave)
+    def __exit__(self, *_: object) -> None:
+        with self._leaving() as driver:
             driver.wait(lambda: driver.node.closed)
-        finally:
-            self._close()
+            driver.close()
 
     def reduce(
         self, x: Values, operation: str = "mean", *, weight: ArrayLike | None = None

@@ -6,7 +6,9 @@ import os
 import secrets
 import threading
 import time
+import weakref
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 from pydantic import ValidationError
@@ -14,6 +16,8 @@ from pydantic import ValidationError
 from ..errors import InputError, SwarmError
 from ..network.descriptors import require_files_for
 from ..network.endpoint import Endpoint
+from ..network.seeds import Seeds
+from ..wording import named
 from .call import Call, Outcome
 from .node import Node
 from .roster import Member, Roster, new_id
@@ -22,7 +26,22 @@ from .settings import AgentSettings
 
 _FAR = float("inf")
 _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
+_FORKED = "an agent does not pass through fork: join inside the process that makes the calls"
+_OTHER_LOOP = (
+    "this agent belongs to the event loop in which it joined: call it there, and from another "
+    "thread through asyncio.run_coroutine_threadsafe"
+)
 _YIELDS = 2
+_drivers = weakref.WeakSet["Driver"]()
+
+
+def _disown_all() -> None:
+    for driver in _drivers:
+        driver.disown()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_disown_all)
 
 
 def _is_crowded(roster: Roster, me: Member) -> bool:
@@ -44,14 +63,18 @@ class Driver:
     """
 
     def __init__(
-        self, settings: AgentSettings, names: Sequence[str], notify: Callable[[str], None]
+        self,
+        settings: AgentSettings,
+        names: Sequence[str],
+        notify: Callable[[str], None],
+        seeds: Seeds | None = None,
     ) -> None:
         me = new_id(time.time(), secrets.randbits(64))
         try:
             member = Member(id=me, address="unbound:0", names=tuple(names))
         except ValidationError:
             raise InputError("a name must be valid text of at most 200 characters") from None
-        self.endpoint = Endpoint(settings)
+        self.endpoint = Endpoint(settings, seeds)
         member = member.model_copy(update={"address": self.endpoint.address})
         self.node = Node(settings, member, Random(secrets.randbits(64)), time.monotonic())
         self._notify, self._read = notify, self.endpoint.read
@@ -60,29 +83,44 @@ class Driver:
         self._loop: asyncio.AbstractEventLoop | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._armed_for = _FAR
-        self._waiters: list[tuple[Callable[[], bool], asyncio.Future[None]]] = []
+        self._waiters: dict[asyncio.Future[None], Callable[[], bool]] = {}
+        self._aside = ThreadPoolExecutor(1, "deadbeat aside")
+        """For what would block a loop. The loop's own executor is small, and the user's."""
         self._owner_turns = 0
         self._seat: Seat | None = None
         self._yields = range(0)
         self._more = self._more_is_queued = False
         self._ended: Exception | None = None
         """Why the node may not be driven any more."""
+        self.is_inherited = False
+        _drivers.add(self)
 
     @staticmethod
     def check_files(settings: AgentSettings, count: int) -> None:
-        require_files_for(-(-(settings.agents or 1) // count), "--count")
+        require_files_for(-(-(settings.agents or 1) // count), named("count"))
 
     def attach(self) -> None:
         """Let the running loop own the node. One that cannot watch sockets is left out of it."""
         loop = asyncio.get_running_loop()
         try:
-            loop.add_reader(self.endpoint.links.descriptor, self._on_readable)
+            loop.add_reader(self.endpoint.links.descriptor, self._turn)
         except NotImplementedError:  # Windows' default loop
             return
         for descriptor in self.endpoint.beacon_descriptors:
             loop.add_reader(descriptor, self._on_due)
         self._loop = loop
         self._arm(time.monotonic())
+
+    def follow_caller(self) -> None:
+        """A loop is not thread-safe, so the node moves to another only once its own has closed."""
+        if (loop := self._loop) is None or loop is asyncio.get_running_loop():
+            return
+        if not loop.is_closed():
+            raise InputError(_OTHER_LOOP)
+        with self._lock:
+            self._waiters.clear()
+            self._timer, self._more_is_queued = None, False
+            self.attach()
 
     def start_keeper(self) -> None:
         threading.Thread(target=self._keep, name="deadbeat keeper", daemon=True).start()
@@ -101,13 +139,21 @@ class Driver:
 
         self._turn(step)
 
-    def _turn(self, step: Callable[[Node], bool]) -> None:
+    def _turn(self, step: Callable[[Node], bool] | None = None) -> None:
+        """Take a step, or else read the inbox, whose frames mostly need nothing done after."""
         with self._lock:
+            node = self.node
             if self._ended is None:
                 self._owner_turns += 1
-                self.node.stirred = True
-                self._pump(step)
-            if self._loop is not None:
+                node.stirred = step is not None
+                self._pump(step or self._read)
+                for _ in self._yields:
+                    if node.stirred or self._ended is not None:
+                        break
+                    os.sched_yield()
+                    if self.endpoint.links.has_frames():
+                        self._pump(self._read)
+            if (node.stirred or self._more or self._ended is not None) and self._loop is not None:
                 self._after(self._loop)
 
     def _pump(self, step: Callable[[Node], bool]) -> None:
@@ -124,26 +170,9 @@ class Driver:
             while node.notices:
                 self._notify(node.notices.pop(0))
 
-    def _on_readable(self) -> None:
-        """`_turn` for the inbox. Most frames only move a round along, and need nothing after."""
-        with self._lock:
-            node = self.node
-            if self._ended is None:
-                self._owner_turns += 1
-                node.stirred = False
-                self._pump(self._read)
-                for _ in self._yields:
-                    if node.stirred or self._ended is not None:
-                        break
-                    os.sched_yield()
-                    if self.endpoint.links.has_frames():
-                        self._pump(self._read)
-            if (node.stirred or self._more or self._ended is not None) and self._loop is not None:
-                self._after(self._loop)
-
     def _on_more(self) -> None:
         self._more_is_queued = False
-        self._on_readable()
+        self._turn()
 
     def _on_due(self) -> None:
         self._armed_for = _FAR
@@ -164,7 +193,7 @@ class Driver:
             loop.call_soon(self._on_more)
         if (deadline := self.endpoint.deadline(self.node)) < self._armed_for:
             self._arm(deadline)
-        for is_met, future in self._waiters:
+        for future, is_met in self._waiters.items():
             if is_met() and not future.done():
                 future.set_result(None)
 
@@ -176,7 +205,7 @@ class Driver:
             loop.remove_reader(descriptor)
         if self._timer is not None:
             self._timer.cancel()
-        for _, future in self._waiters:
+        for future in self._waiters:
             if not future.done():
                 future.set_result(None)
 
@@ -195,26 +224,25 @@ class Driver:
         if is_met() or self._ended is not None:
             await asyncio.sleep(0)  # a run of calls that never wait must not starve other tasks
         elif self._loop is not None:
-            waiter = is_met, self._loop.create_future()
-            self._waiters.append(waiter)
+            future = self._loop.create_future()
+            self._waiters[future] = is_met
             try:
-                await waiter[1]
+                await future
             finally:
-                self._waiters.remove(waiter)
+                self._waiters.pop(future, None)
         else:
             cancelled = threading.Event()
             try:
-                await asyncio.to_thread(self.wait, lambda: cancelled.is_set() or is_met())
+                await asyncio.wrap_future(
+                    self._aside.submit(self.wait, lambda: cancelled.is_set() or is_met())
+                )
             finally:
                 cancelled.set()
 
     def wait(self, is_met: Callable[[], bool]) -> None:
         """`until`, driving the node from this thread."""
         while not is_met() and self._ended is None:
-            if self._pause():
-                self._on_readable()
-            else:
-                self._turn(self._service)
+            self._turn(None if self._pause() else self._service)
 
     def _pause(self) -> bool:
         """Sleep until there is work. True if it is only the inbox."""
@@ -256,12 +284,35 @@ class Driver:
             raise self.error
         return call.outcome
 
+    def disown(self) -> None:
+        """After a fork. ZeroMQ would hang in the child, and the loop's selector is the parent's."""
+        self._lock, self._closed, self._loop = threading.RLock(), threading.Event(), None
+        self._closed.set()
+        self._ended, self.is_inherited = InputError(_FORKED), True
+
+    def _end(self) -> None:
+        with self._lock:
+            self._ended = self.error
+            if self._loop is not None:
+                self._detach(self._loop)
+
     def close(self, *, hurry: bool = False) -> None:
+        """This blocks for as long as a farewell to a dead peer lingers."""
         with self._lock:
             if self._closed.is_set():
                 return
             self._closed.set()
-            self._ended = self.error
-            if self._loop is not None:
-                self._detach(self._loop)
-            self.endpoint.close(self.node.farewells(), 0.3 if hurry else 2.0)
+            self._end()
+        self._aside.shutdown(wait=False)
+        self.endpoint.close(self.node.farewells(), 0.3 if hurry else 2.0)
+
+    async def aclose(self) -> None:
+        """`close`, while the loop runs on. Follow it with `close`, in case it never began."""
+        if self._closed.is_set():
+            return
+        self._end()
+        try:
+            closing = self._aside.submit(self.close)
+        except RuntimeError:  # an executor takes no work once the main thread has ended
+            return self.close()
+        await asyncio.wrap_future(closing)

@@ -6,7 +6,7 @@ import os
 import signal
 from collections.abc import Callable
 
-from ..errors import DeadbeatError, StoppedError
+from ..errors import StoppedError
 from ..strategies.base import Floats
 from .call import Call, Outcome
 from .driver import Driver
@@ -50,6 +50,6 @@ async def _crash(driver: Driver) -> None:
     """A staged crash. The coordinator gets the rounds so far, so that the record shows them."""
     journal = driver.node.journal
     driver.act(lambda: journal.flush(driver.node.calls.current, urgent=True))
-    with contextlib.suppress(TimeoutError, DeadbeatError):
+    with contextlib.suppress(TimeoutError):
         await asyncio.wait_for(driver.until(lambda: journal.delivered), driver.node.clock.beat)
     os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from time import monotonic
 from typing import Protocol
 
+from ..wording import named
 from .beacon import Beacons
-from .descriptors import raise_file_limit
+from .descriptors import out_of_files, raise_file_limit
 from .links import Links
 from .probes import Answer
 from .seeds import Seeds
@@ -37,10 +38,18 @@ class Machine(Protocol):
 
 
 class Endpoint:
-    def __init__(self, settings: NetworkSettings) -> None:
+    def __init__(self, settings: NetworkSettings, seeds: Seeds | None = None) -> None:
         raise_file_limit()
-        self.seeds = Seeds(settings.peers, settings.on_lan)
-        self.links = Links(settings)
+        self.seeds = seeds or Seeds(settings.peers, settings.on_lan)
+        try:  # now, for a leader may have no descriptor left when it first waits
+            self._selector = selectors.DefaultSelector()
+        except OSError:
+            raise out_of_files() from None
+        try:
+            self.links = Links(settings)
+        except BaseException:
+            self._selector.close()
+            raise
         self.address = self.links.address
         self.beacons = None
         if settings.multicast:
@@ -49,12 +58,16 @@ class Endpoint:
         self.beacon_descriptors = (
             [udp.fileno() for udp in self.beacons.sockets] if self.beacons else []
         )
-        self._selector: selectors.BaseSelector | None = None
+        self._selector.register(self.links.descriptor, selectors.EVENT_READ, True)
+        for descriptor in self.beacon_descriptors:
+            self._selector.register(descriptor, selectors.EVENT_READ, False)
         self.seeds.start()
 
     def troubles(self) -> list[str]:
         """What is known to stand in the way of discovery."""
-        found = [f"the name {name} (--peer) does not resolve" for name in self.seeds.unresolved]
+        found = [
+            f"the name {name} ({named('peers')}) does not resolve" for name in self.seeds.unresolved
+        ]
         return found + ([self.beacons.trouble] if self.beacons and self.beacons.trouble else [])
 
     def read(self, machine: Machine) -> bool:
@@ -103,18 +116,12 @@ class Endpoint:
 
     def wait(self, seconds: float) -> bool:
         """For callers with no event loop. True if the inbox alone needs attention."""
-        if self._selector is None:
-            self._selector = selectors.DefaultSelector()
-            self._selector.register(self.links.descriptor, selectors.EVENT_READ, True)
-            for descriptor in self.beacon_descriptors:
-                self._selector.register(descriptor, selectors.EVENT_READ, False)
         ready = self._selector.select(seconds)
         return len(ready) == 1 and ready[0][0].data
 
     def close(self, flush: Iterable[str], seconds: float) -> None:
         self.seeds.stop()
-        if self._selector:
-            self._selector.close()
+        self._selector.close()
         if self.beacons:
             self.beacons.close()
         self.links.close(flush, int(seconds * 1000))

@@ -13,6 +13,8 @@ Answer = Literal["accepted", "refused", "silent"]
 _PATIENCE = 2.5
 _REFUSED = {errno.ECONNREFUSED, 10061}  # the second is Windows'
 _UNDER_WAY = {0, errno.EINPROGRESS, errno.EWOULDBLOCK, 10035}
+# Unlike epoll and kqueue, these need no descriptor of their own, and there may be none left.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 @dataclass
@@ -53,7 +55,7 @@ class Probes:
 
     def answers(self, now: float) -> list[tuple[str, Answer, str | None]]:
         """Each finished probe's address, its answer, and the host that accepted."""
-        with selectors.DefaultSelector() as selector:
+        with _Selector() as selector:
             for probe in self.pending.values():
                 for attempt in probe.sockets:
                     selector.register(attempt, selectors.EVENT_WRITE, (probe, attempt))

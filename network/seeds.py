@@ -3,17 +3,22 @@
 import threading
 
 from ..errors import InputError
+from ..wording import named
 from .addresses import hosts_and_port, is_loopback, is_name, needs_lan, resolve, split_peer
 
 _SECONDS_BETWEEN_LOOKUPS = 1.0
 
 
+def has_names(peers: tuple[str, ...]) -> bool:
+    return any(is_name(split_peer(peer)[0]) for peer in peers)
+
+
 class Seeds:
-    """DNS can block for seconds, so names are looked up in a thread."""
+    """DNS can block for seconds, so after the first time names are looked up in a thread."""
 
     def __init__(self, peers: tuple[str, ...], on_lan: bool) -> None:
         self._peers = [split_peer(peer) for peer in peers]
-        self._names = [host for host, _ in self._peers if is_name(host)]
+        self._may_change = has_names(peers)
         self._stop = threading.Event()
         self.addresses: list[str] = []
         self.unresolved: list[str] = []
@@ -21,10 +26,10 @@ class Seeds:
         if not on_lan:
             for address in self.addresses:
                 if not all(map(is_loopback, hosts_and_port(address)[0])):
-                    raise InputError(needs_lan(f"--peer {address}"))
+                    raise InputError(needs_lan(named("peers", address)))
 
     def start(self) -> None:
-        if self._names:
+        if self._may_change:
             threading.Thread(target=self._keep_looking, name="seeds", daemon=True).start()
 
     def _keep_looking(self) -> None:
