@@ -15,6 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from ..errors import DeadbeatError, InputError
 from ..network.facts import FACTS, Fact, Moved
 from ..network.ledger import Line
+from ..wording import named
 from .attempt import DamagedError
 from .files import check_free, numbered
 from .record import Header, Record
@@ -61,10 +62,10 @@ def _claim(path: Path | None) -> Path:
             continue
         except OSError as error:
             raise InputError(
-                f"cannot write the record {choice}: {error.strerror}; choose another --out"
+                f"cannot write the record {choice}: {error.strerror}; choose another {named('out')}"
             ) from None
         return choice
-    raise InputError(f"{path} exists: choose another name, or add --force")
+    raise InputError(f"{path} exists: choose another name, or add {named('force', True)}")
 
 
 class Store:
@@ -82,14 +83,19 @@ class Store:
                     "turn that into tables or pictures with `deadbeat export` or `deadbeat report`"
                 )
         elif force:
-            raise InputError("--force replaces the file that --out names: give both, or neither")
+            raise InputError(
+                f"{named('force')} replaces the file that {named('out')} names: give both, or "
+                "neither"
+            )
         self._header, self._spares_old = header, False
         if force and path is not None and path.is_file():
             if not os.access(path.absolute().parent, os.W_OK):
-                raise InputError(f"cannot write in the folder of {path}: choose another --out")
+                raise InputError(
+                    f"cannot write in the folder of {path}: choose another {named('out')}"
+                )
             self.path, self._spares_old = path, True
         elif path is not None and path.exists():
-            raise InputError(f"{path} is not a file: choose another --out")
+            raise InputError(f"{path} is not a file: choose another {named('out')}")
         else:
             self.path = _claim(path)
             with self._reporting():
@@ -136,8 +142,8 @@ class Store:
 
     def close(self, *, complete: bool) -> None:
         with self._reporting():
-            self._write_header(self._db, complete=complete)
-            self._db.close()
+            with contextlib.closing(self._db) as db:
+                self._write_header(db, complete=complete)
             with self.path.open("rb+") as file:
                 os.fsync(file.fileno())
 
@@ -166,7 +172,8 @@ def read_record(path: str | Path) -> Record:
         raise InputError(f"there is no record at {path}")
     try:
         # A killed writer can leave a journal, and only a writable connection rolls that back.
-        mode = "rw" if Path(f"{path}-journal").exists() else "ro"
+        # SQLite keeps it beside the file itself, not beside a link to it.
+        mode = "rw" if Path(f"{path.resolve()}-journal").exists() else "ro"
         uri = f"{path.absolute().as_uri()}?mode={mode}"
         with contextlib.closing(sqlite3.connect(uri, timeout=30, uri=True)) as db:
             db.execute("PRAGMA trusted_schema = OFF")
@@ -174,9 +181,7 @@ def read_record(path: str | Path) -> Record:
             _check_format(db, path)
             return _read(db)
     except sqlite3.Error as error:
-        code = (
-            getattr(error, "sqlite_errorcode", 0) & 0xFF
-        )  # the rest of it tells finer cases apart
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # the higher bits are finer cases
         if code == sqlite3.SQLITE_NOTADB:
             raise InputError(f"{path} is not a deadbeat record") from None
         trouble = _TROUBLES.get(code, f"is damaged: {error}")
