@@ -21,17 +21,17 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..agents.call import Call
 from ..agents.driver import Driver
 from ..agents.once import average_once
 from ..agents.settings import AgentSettings
-from ..coordinator.record import Header, Record
+from ..coordinator.record import Record
 from ..errors import DeadbeatError
 from ..network.children import own_pipes, start_child
 from ..network.messages import Contact
 from ..strategies.base import Floats
-from .scenario import Scenario
-from .virtual_network import Host, VirtualNetwork
+from ..wording import named
+from .experiment import Logged, prepare
+from .virtual import run_virtual
 
 _PR_SET_PDEATHSIG = 1
 _WORTH_A_REHEARSAL = 4
@@ -172,15 +172,8 @@ def _warm_up(job: Job) -> None:
 
 def _rehearse() -> None:
     """A small virtual swarm builds every schema, and loads and specialises the code agents run."""
-    network = VirtualNetwork(Scenario(), 0, [Record(Header())])
-
-    def average(host: Host, finished: Call | None) -> None:
-        if finished is None and host.node is not None:
-            host.node.submit(Call(np.ones((1, 1)), (1,)))
-
-    for start in range(9):
-        network.add(AgentSettings(agents=9, dimension=1), start / 4, average)
-    network.run(60)
+    experiment = prepare(np.ones((9, 1)), {"engine": "virtual", "seed": 0})
+    run_virtual(experiment, [Record(experiment.header)], Logged())
     asyncio.run(asyncio.sleep(0))
 
 
@@ -191,6 +184,7 @@ def main() -> None:
     _warm_up(job)
     if len(job.broods) == 1:
         _be_agents(job, job.broods[0], lifeline, announce)
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if the caller ignores it, `os.wait` would fail
     reader, writer = os.pipe()
     children = {_fork(job, job.broods[0], lifeline, writer)}
     os.close(writer)
@@ -208,7 +202,8 @@ def main() -> None:
         for brood in job.broods[1:] if line else ():
             children.add(_fork(job, brood, lifeline, None))
     except OSError as error:
-        print(f"error: cannot start a process ({error.strerror}): try --processes", file=sys.stderr)
+        cure = f"try a lower {named('processes')}"
+        print(f"error: cannot start a process ({error.strerror}): {cure}", file=sys.stderr)
         kill_all()
     _on_lifeline_cut(lifeline, kill_all)
     while children:
