@@ -10,6 +10,7 @@ x-container: &container
   image: ${DEADBEAT_IMAGE:-deadbeat:local}
   entrypoint: [python, /opt/deadbeat/start.py]
   init: true # so that SIGTERM counts even while Python is starting
+  dns_search: . # or `agent`, while none is up, could name a machine in the host's own domain
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
