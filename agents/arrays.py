@@ -65,14 +65,14 @@ class Parcel:
         except InputError as error:
             raise self._not_finite() or error from None
         if self._parts is not None:
-            outline = sorted((str(key), shape) for key, (_, shape, _) in self._parts.items())
-            call.form ^= zlib.crc32(ascii(outline).encode()) << 32
+            call.outline = sorted((str(key), shape) for key, (_, shape, _) in self._parts.items())
+            call.form ^= zlib.crc32(ascii(call.outline).encode()) << 32
         return call
 
     def _not_finite(self) -> InputError | None:
         whole = self.unpack(self.rows)
-        named = {"x": whole} if self._parts is None else {f"x[{k!r}]": whole[k] for k in whole}
-        for name, array in named.items():
+        arrays = {"x": whole} if self._parts is None else {f"x[{k!r}]": whole[k] for k in whole}
+        for name, array in arrays.items():
             if not (finite := np.isfinite(array)).all():
                 at = tuple(np.argwhere(~finite)[0].tolist())
                 place = f"[{', '.join(map(str, at))}]" if at else ""
@@ -86,8 +86,9 @@ class Parcel:
         """Rows like ours, in the caller's form. A number comes back as a number."""
         if self._parts is None:
             return rows.reshape(self._lead + self.shape)[()]
+        lead = self._lead
         return {
-            key: rows[:, at : at + prod(shape)].reshape(self._lead + shape).astype(kind, copy=False)
+            key: rows[:, at : at + prod(shape)].reshape(lead + shape).astype(kind, copy=False)[()]
             for key, (at, shape, kind) in self._parts.items()
         }
 

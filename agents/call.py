@@ -15,6 +15,7 @@ from .seat import Seat
 if TYPE_CHECKING:
     from .exchange import Exchange
 
+_MOST_KEYS = 8
 _form_of = lru_cache(maxsize=256)(form_of)
 
 
@@ -32,7 +33,9 @@ class Outcome(NamedTuple):
 class Call:
     """`values` has a row for each of the node's agents, and is never written to again."""
 
-    __slots__ = ("attempts", "form", "number", "outcome", "request", "shape", "spent", "values")
+    __slots__ = (
+        "attempts", "form", "number", "outcome", "outline", "request", "shape", "spent", "values",
+    )  # fmt: skip
 
     def __init__(self, values: Floats, shape: tuple[int, ...], request: Request = "mean") -> None:
         self.values, self.shape = values, shape
@@ -45,12 +48,23 @@ class Call:
                 found = values[~finite][0]
                 raise InputError(f"value {column} of this agent's array is {found}: none is sent")
             self.form |= HUGE
+        self.outline: list[tuple[str, tuple[int, ...]]] | None = None
+        """For a dict: its keys, each with its shape."""
         self.number = 0
         self.attempts: list[Exchange] = []
         """One for each roster under which the call ran."""
         self.outcome: Outcome | None = None
         self.spent: tuple[Ints, Ints] | None = None
         """Each agent's data messages and bytes, kept only when a limit needs them."""
+
+    def describe(self) -> str:
+        """What the caller passed."""
+        if self.outline is None:
+            return f"{self.values.dtype} of shape {self.shape}"
+        shown = [f"{key!r:.60}: {shape}" for key, shape in self.outline[:_MOST_KEYS]]
+        if (more := len(self.outline) - _MOST_KEYS) > 0:
+            shown.append(f"… {more} more")
+        return f"a dict of {self.values.dtype} with keys and shapes {{{', '.join(shown)}}}"
 
     def messages_sent(self) -> Ints:
         """Each agent's data messages, in all attempts."""

@@ -209,8 +209,8 @@ class Exchange:
         other = roster.describe(int(roster.indices(roster.members[sender].id)[0]))
         self.failure = Failure(
             mismatch=f"call {call.number} does not match: "
-            f"{roster.describe(int(self.seat.indices[0]))} passed {call.values.dtype} of shape "
-            f"{call.shape} for {call.request}, but {other} {difference} "
+            f"{roster.describe(int(self.seat.indices[0]))} passed {call.describe()} "
+            f"for {call.request}, but {other} {difference} "
             f"({len(frame) - DATA_HEADER_SIZE} bytes)"
         )
 
