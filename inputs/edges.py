@@ -155,9 +155,12 @@ def _nodes(grid: Grid, column: int) -> list[Label]:
             )
         if name == "" or is_number(name) or (numbered and is_missing(name)):
             fault = f"holds {quote(cell)}" if name else "is empty"
+            cure = "correct it, or if this is a matrix make it square"
+            if is_number(name) and not is_missing(name):
+                cure = "the file must hold a square matrix or a list of edges, not positions"
             raise InputError(
                 f"{grid.where(cells.index(cell), column)} {fault}, but an edge needs a name or a "
-                "whole number there; correct it, or if this is a matrix make it square"
+                f"whole number there; {cure}"
             )
     return [labels[cell] for cell in cells]
 

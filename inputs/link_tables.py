@@ -15,7 +15,7 @@ from .header import find_header
 from .hints import Hints
 from .links import Label, Links, label, of_array
 from .numerals import as_text, is_numeric
-from .words import fold
+from .words import axis, fold
 
 LAYOUTS = ("matrix", "edges", "arcs")
 _EDGE_SUFFIXES = (".edges", ".edgelist", ".el")
@@ -45,6 +45,8 @@ def table_links(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> Links
                 f"it has {len(table.rows)} row(s) of {table.width} cell(s), but a matrix must be "
                 f"square; complete it{cure}"
             )
+    if layout is None and not listing and not roles(table.header):
+        _check_not_positions(table)
     edges = table_edges(table)
     if table.header is None and hints.header is None and count is None and table.unit != "entry":
         check_first_row(table, edges)
@@ -172,6 +174,15 @@ def _is_cut_matrix(table: Grid) -> bool:
     """Three columns of only 0 and 1 would be edges between two nodes."""
     cells = {as_text(cell) for row in table.rows[:100] for cell in row}
     return table.width == 3 and len(table.rows) > 1 and cells <= {"0", "1"}
+
+
+def _check_not_positions(table: Grid) -> None:
+    """For a table that is no square matrix. Positions in whole numbers would pass for edges."""
+    if {"x", "y"} <= {axis(name) for name in table.header or ()}:
+        raise InputError(
+            f"its columns ({listed(table.header or ())}) look like positions, but a square matrix "
+            f"or a list of edges is wanted here; if they are edges, give {named('layout', 'edges')}"
+        )
 
 
 def _check_not_edges(square: Links, table: Grid) -> None:

@@ -19,14 +19,7 @@ def matrix_entries(
     source: Any, what: str, hints: "Hints | None" = None, *, may_be_zero: bool = False
 ) -> Entries:
     """Row i holds the weights that agent i gives. In a NetworkX graph, those of its edges j → i."""
-    if isinstance(source, str | os.PathLike):
-        from .matrices import read_matrix
-
-        source = read_matrix(Path(os.fsdecode(source)), hints=hints)  # pyright: ignore[reportUnknownArgumentType]
-    if hasattr(source, "is_directed"):
-        matrix = _from_networkx(source, what, weighted=True)
-    else:
-        matrix = _from_array(source, what)
+    matrix = _entries(source, what, hints, weighted=True)
     if not (len(matrix.values) or may_be_zero):
         raise InputError(f"the {what} holds only zeros")
     return matrix
@@ -34,14 +27,7 @@ def matrix_entries(
 
 def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entries:
     """The Metropolis weights of an undirected graph, or of an adjacency matrix."""
-    if isinstance(source, str | os.PathLike):
-        from .matrices import read_graph
-
-        source = read_graph(Path(os.fsdecode(source)), hints=hints)  # pyright: ignore[reportUnknownArgumentType]
-    if hasattr(source, "is_directed"):
-        links = _from_networkx(source, what, weighted=False)
-    else:
-        links = _from_array(source, what)
+    links = _entries(source, what, hints, weighted=False)
     forward = links.rows * links.size + links.columns
     one_way = np.flatnonzero(~np.isin(links.columns * links.size + links.rows, forward))
     if len(one_way):
@@ -51,6 +37,17 @@ def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> Entri
             f"way only; add the reverse edges, or give weights of your own with {named('matrix')}"
         )
     return metropolis(links.size, links.rows, links.columns)
+
+
+def _entries(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> Entries:
+    if isinstance(source, str | os.PathLike):
+        from .matrices import read_graph, read_matrix
+
+        read = read_matrix if weighted else read_graph
+        source = read(Path(os.fsdecode(source)), hints=hints)  # pyright: ignore[reportUnknownArgumentType]
+    if hasattr(source, "is_directed"):
+        return _from_networkx(source, what, weighted=weighted)
+    return _from_array(source, what)
 
 
 def _from_networkx(graph: Any, what: str, *, weighted: bool) -> Entries:
