@@ -29,6 +29,14 @@ def named(keyword: str, value: object = None) -> str:
     return f"`{keyword}`" if value is None else f"{keyword}={value!r}"
 
 
+def command(name: str, **options: object) -> str:
+    """deadbeat plan --agents 9, or in Python deadbeat.plan(agents=9)."""
+    words = [named(keyword, value) for keyword, value in options.items() if value is not None]
+    if _IN_FLAGS in os.environ:
+        return " ".join(["deadbeat", name, *words])
+    return f"deadbeat.{name}({', '.join(words)})"
+
+
 def visible(text: str) -> str:
     """Escape control characters, and those that would reverse the text around them."""
     if text.isprintable():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..errors import DeadbeatError, LimitError, MismatchError, SwarmError
 from ..network.messages import Contact, Failure
 from ..network.settings import loopback_advice
-from ..wording import flag_of, named
+from ..wording import command, flag_of, named
 from .history import History
 from .settings import AgentSettings
 
@@ -109,8 +109,9 @@ def stalled(
 
 
 def error_of(failure: Failure) -> DeadbeatError:
-    if failure.breach is not None:
-        return LimitError(str(failure.breach))
+    if (breach := failure.breach) is not None:
+        cure = f"; `{command('plan')}` finds what fits" * breach.can_be_planned
+        return LimitError(f"{breach}{cure}")
     return MismatchError(failure.mismatch or "the agents' calls do not match")
 
 

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NotRequired, Unpack
 
-from ..errors import InputError
+from ..inputs.arguments import check_keywords, take, whole_number
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
 from ..network.limits import LimitOptions, Limits
 from ..network.settings import find_key
-from ..wording import named
 from .agent import Agent, BlockingAgent
 from .settings import MOST_AGENTS, AgentSettings
 
@@ -38,16 +37,10 @@ class JoinOptions(StrategyOptions, LimitOptions):
     max_frame: NotRequired[int | None]
 
 
-def take(options: dict[str, Any], names: Any) -> dict[str, Any]:
-    """Remove and return the keywords that a TypedDict lists."""
-    return {name: options.pop(name) for name in names.__annotations__ if name in options}
-
-
 def agent_names(name: str | int | None, count: int | None) -> list[str]:
+    count = whole_number("count", count, 1, MOST_AGENTS)
     if count is None or count == 1:
         return ["" if name is None else str(name)]
-    if not hasattr(count, "__index__") or not 1 <= count <= MOST_AGENTS:
-        raise InputError(f"{named('count')} must be from 1 to {MOST_AGENTS}, not {count!r}")
     return ["" if name in (None, "") else f"{name}-{row}" for row in range(count)]
 
 
@@ -67,8 +60,7 @@ def agent_settings(options: dict[str, Any]) -> AgentSettings:
 
 def _arguments(swarm: str, given: JoinOptions) -> tuple[AgentSettings, list[str], bool]:
     options: dict[str, Any] = {"swarm": swarm, **given}
-    for unknown in given.keys() - JoinOptions.__annotations__.keys():
-        raise TypeError(f"join() got an unexpected keyword argument {unknown!r}")
+    check_keywords("join", given, JoinOptions)
     name, count = options.pop("name", None), options.pop("count", None)
     return agent_settings(options), agent_names(name, count), count is not None
 

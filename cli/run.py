@@ -68,8 +68,6 @@ Cluster = Annotated[
 Summary = Annotated[
     bool, switch("--summary", "Array engine: keep each round's extremes, not every position.")
 ]
-
-
 Timeout = Annotated[
     float | None, setting(AgentSettings, "timeout", panel="Faults", metavar="SECONDS")
 ]
@@ -113,8 +111,6 @@ def command(
         _check_sizes(positions, table.values, agents, dim)
         for note in table.notes:
             progress.note(note)
-        if seed is not None and engine != "virtual":
-            progress.note("--seed is recorded, but nothing in this run is random")
         start, facts = table.values, Header(labels=table.names, columns=table.columns)
     elif given["columns"] is not None:
         raise InputError("--columns picks from a file: give --positions too, or use --dim")
@@ -139,7 +135,7 @@ def command(
         timeout=given["timeout"],
         scenario=given["scenario"],
     )
-    experiment = prepare(start, options, facts)
+    experiment = prepare(start, options, facts, drawn=positions is None)
     stop_on_sigterm()
     with serving(given, experiment.header) as served:
         store = Store(out, experiment.header, force=force)

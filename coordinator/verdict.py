@@ -9,6 +9,7 @@ from ..errors import InputError, SwarmError
 from ..network.limits import Breach
 from ..strategies.base import LIMIT_TOLERANCE, Strategy
 from ..strategies.spec import StrategySpec
+from ..wording import command
 from .accounts import Messages
 from .attempt import Attempt
 from .findings import MOST_TOLD, Findings, silent_agents
@@ -118,7 +119,15 @@ class Verdict:
         """What a reader should know, whether or not consensus is confirmed."""
         sizes = [str(size) for size in self.roster_sizes]
         changes = [f"the roster changed: {' → '.join(sizes[-12:])} agents"] * (len(sizes) > 1)
-        return changes + self._findings.notes[:MOST_TOLD]
+        return changes + self._findings.notes[:MOST_TOLD] + self._advice()
+
+    def _advice(self) -> list[str]:
+        breach, setup, last = self.breach, self.setup, self.last
+        if self.consensus or not (breach and breach.can_be_planned and setup and last):
+            return []
+        limits = setup.limits.model_dump(exclude={"max_traffic"})
+        dim = None if setup.limits.max_bytes is None else last.inputs.shape[1]
+        return [f"to see what fits: {command('plan', agents=self.agents, **limits, dim=dim)}"]
 
     @property
     def consensus(self) -> bool:

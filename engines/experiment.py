@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NotRequired, Protocol
 
-from ..agents.joining import take
 from ..agents.settings import MOST_AGENTS, AgentSettings
 from ..coordinator.observer import Sink
 from ..coordinator.record import Header
 from ..errors import InputError
-from ..inputs.arguments import check_seed, whole_number
+from ..inputs.arguments import check_seed, take, whole_number
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
 from ..network.limits import Horizon, LimitOptions, Limits, horizon
 from ..strategies.base import Floats, Strategy
@@ -92,8 +91,10 @@ def new_seed() -> int:
     return secrets.randbelow(1_000_000)
 
 
-def prepare(positions: Floats, given: RunOptions, header: Header | None = None) -> Experiment:
-    """Check everything that can be checked before an agent starts."""
+def prepare(
+    positions: Floats, given: RunOptions, header: Header | None = None, *, drawn: bool = False
+) -> Experiment:
+    """Check all that can be before an agent starts. `drawn`: the positions came from the seed."""
     options: dict[str, Any] = {k: v for k, v in given.items() if v is not None}
     engine = options.pop("engine", "live" if "cluster" in options else "array")
     if engine not in ENGINES:
@@ -103,6 +104,11 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
             fitting = " or ".join(named("engine", each) for each in _APPLIES_TO[name])
             raise InputError(f"{named(name)} is for {fitting}, not {engine}")
     agents, seed = len(positions), check_seed(options.pop("seed", None))
+    if seed is not None and engine != "virtual" and not drawn:
+        raise InputError(
+            f"{named('seed')} does nothing here, as the positions are given and nothing on the "
+            f"{engine} engine is random: leave it out"
+        )
     if engine != "array" and agents > MOST_AGENTS:
         raise InputError(
             f"{agents} agents are too many for the {engine} engine: use {named('engine', 'array')}"

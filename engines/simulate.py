@@ -9,6 +9,7 @@ from ..coordinator.record import Record
 from ..coordinator.run import Run
 from ..coordinator.store import Store, read_record
 from ..errors import InputError
+from ..inputs.arguments import check_keywords
 from ..inputs.choice import StrategyLike, choose_strategy
 from ..inputs.positions import as_positions
 from .array import run_array
@@ -60,10 +61,9 @@ def simulate(
     `engine` is "array" (the default), "virtual" or "live". A run that does not reach consensus is
     returned all the same: see `run.consensus` and `run.problems`. `out` also writes the record.
     """
-    for unknown in options.keys() - RunOptions.__annotations__.keys():
-        raise TypeError(f"simulate() got an unexpected keyword argument {unknown!r}")
+    check_keywords("simulate", options, RunOptions)
     if force and out is None:
-        raise InputError("force replaces the file given as out, and there is none")
+        raise InputError("`force` replaces the file that `out` names: give both, or neither")
     experiment = prepare(as_positions(positions), options)
     store = None if out is None else Store(out, experiment.header, force=force)
     run = perform(experiment, store, Logged())

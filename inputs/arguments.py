@@ -1,6 +1,7 @@
 """Checks of the plain numbers and lists that users pass."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, cast, overload
 
@@ -9,6 +10,21 @@ import numpy as np
 from ..errors import InputError
 from ..strategies.spec import StrategySpec
 from ..wording import named
+
+
+def check_keywords(function: str, given: Mapping[str, Any], options: type) -> None:
+    """Python checks no keyword that arrives as `**options`, so hold them to their TypedDict."""
+    known = options.__annotations__
+    for unknown in sorted(given.keys() - known.keys()):
+        guess = "".join(
+            f"; did you mean {close!r}?" for close in get_close_matches(unknown, known, 1, 0.75)
+        )
+        raise TypeError(f"{function}() got an unexpected keyword argument {unknown!r}{guess}")
+
+
+def take(given: dict[str, Any], options: type) -> dict[str, Any]:
+    """Remove and return the keywords that a TypedDict lists."""
+    return {name: given.pop(name) for name in options.__annotations__ if name in given}
 
 
 @overload

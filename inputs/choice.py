@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, NotRequired, TypeAlias, TypedDict
 
-import numpy as np
 from pydantic import ValidationError
 
 from ..errors import InputError
@@ -13,6 +12,7 @@ from ..strategies.custom import check_rule, rule_name
 from ..strategies.rule import Rule
 from ..strategies.spec import BY_DEGREE, NAMES, MatrixSpec, StrategySpec
 from ..wording import named
+from .arguments import whole_number
 
 if TYPE_CHECKING:
     from .hints import Hints
@@ -82,11 +82,8 @@ def choose_strategy(
         raise InputError(
             f"{named('degree')} does not apply to strategy {name}, as {reason}: leave it out"
         )
+    degree = whole_number("degree", degree, 2) or (rule.degree if rule else None) or None
     fields: dict[str, Any] = {"name": name, "degree": degree, "rule": rule}
-    if isinstance(degree, np.integer):
-        fields["degree"] = int(degree)
-    if rule and degree is None:
-        fields["degree"] = rule.degree or None
     try:
         if name == "cayley":
             from .cayley_arguments import cayley_fields

@@ -82,6 +82,11 @@ class Breach(BaseModel):
     round: int | None = None
     """Counted from 1; None before the rounds begin."""
 
+    @property
+    def can_be_planned(self) -> bool:
+        """Control messages depend on timing, so `plan` knows nothing of max_traffic."""
+        return self.limit != "max_traffic"
+
     def __str__(self) -> str:
         limit = named(self.limit, self.allowed)
         if self.limit == "max_rounds":

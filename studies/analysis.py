@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from ..errors import InputError
-from ..inputs.arguments import check_gamma, check_tolerance, whole_number
+from ..inputs.arguments import check_gamma, check_keywords, check_tolerance, whole_number
 from ..inputs.choice import MatrixLike, StrategyLike, StrategyOptions, choose_strategy
 from ..inputs.matrix_arguments import matrix_entries
 from ..inputs.positions import PAPER_AGENTS
@@ -38,6 +38,7 @@ def analyze(
     `degree` is also the ν of condition (D), so here it goes with any strategy. `agents` defaults
     to the size of the matrix, graph or group, or else to the paper's 81.
     """
+    check_keywords("analyze", options, StrategyOptions)
     gamma, tolerance = check_gamma(gamma), check_tolerance(tolerance)
     degree = options.pop("degree", None)
     spec = with_degree(choose_strategy(strategy, **options), degree)
@@ -58,6 +59,7 @@ def to_sparse(
     Exponential has one for each `round`. If N is no power of the degree, this is the update of x
     alone, without the second value that makes debruijn and exponential exact.
     """
+    check_keywords("to_sparse", options, StrategyOptions)
     return matrix_of(build(choose_strategy(strategy, **options), agents), round).sparse()
 
 
@@ -74,6 +76,7 @@ def to_networkx(
     """
     from networkx import DiGraph
 
+    check_keywords("to_networkx", options, StrategyOptions)
     built = build(choose_strategy(strategy, **options), agents)
     graph: DiGraph[int] = DiGraph()
     graph.add_nodes_from(range(built.agents))

@@ -11,7 +11,7 @@ from ..coordinator.run import Run
 from ..engines.experiment import RunOptions
 from ..engines.simulate import simulate
 from ..errors import InputError
-from ..inputs.arguments import as_list, check_seed
+from ..inputs.arguments import as_list, check_keywords, check_seed
 from ..inputs.choice import StrategyLike
 from ..inputs.positions import random_positions
 from ..network.limits import OPEN_ENDED_ROUNDS, Limits
@@ -34,28 +34,33 @@ def assert_limits(
     limits are enforced as they are there. Returns the last run.
     """
     __tracebackhide__ = True  # pytest then shows the caller's line, not ours
+    check_keywords("assert_limits", options, RunOptions)
     if (positions is None) == (not (sizes := as_list(agents))):
         raise InputError("assert_limits needs either agents or positions")
     if all(options.get(name) is None for name in Limits.model_fields):
         raise InputError(f"assert_limits needs a limit: {', '.join(Limits.model_fields)}")
     if rule is not None and options.setdefault("strategy", rule) is not rule:
         raise InputError("assert_limits was given two strategies")
-    options["seed"] = seed = check_seed(options.get("seed")) or 0
+    seed = check_seed(options.get("seed")) or 0
+    if options.get("engine") == "virtual":
+        options["seed"] = seed
+    elif sizes:  # the seed serves for the positions alone
+        options["seed"] = None
     starts = [random_positions(n, 1, seed) for n in sizes]
     run = None
     for start in starts or [positions]:
         if not (run := simulate(start, **options)).consensus:
-            raise AssertionError(_explain(run, start, options))
+            raise AssertionError(_explain(run, start, seed, options))
     return cast(Run, run)
 
 
-def _explain(run: Run, start: Any, options: RunOptions) -> str:
+def _explain(run: Run, start: Any, seed: int, options: RunOptions) -> str:
     given = cast(dict[str, Any], options)
     name = run.verdict.spec.name.rpartition(":")[2] if run.verdict.spec else "the strategy"
     limits = ", ".join(f"{n}={given[n]}" for n in Limits.model_fields if given.get(n) is not None)
     lines = [
         f"{name} did not bring {len(start)} agents to consensus within {limits} "
-        f"({run.record.header.engine} engine, seed {given['seed']})",
+        f"({run.record.header.engine} engine, seed {seed})",
         *(f"  {problem}" for problem in run.problems),
         *_rounds(run),
     ]

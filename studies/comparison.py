@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 import numpy as np
 
 from ..errors import InputError
-from ..inputs.arguments import as_list, check_gamma, check_seed, check_tolerance, whole_number
+from ..inputs.arguments import (
+    as_list,
+    check_gamma,
+    check_keywords,
+    check_seed,
+    check_tolerance,
+    whole_number,
+)
 from ..inputs.choice import (
     FILE_ARGUMENTS,
     OWNERS,
@@ -21,6 +28,7 @@ from ..inputs.choice import (
     strategy_name,
 )
 from ..inputs.positions import PAPER_AGENTS, random_positions
+from ..network.limits import OPEN_ENDED_ROUNDS
 from ..strategies.analysis import analyse
 from ..strategies.base import LIMIT_TOLERANCE, Strategy
 from ..strategies.custom import Custom
@@ -37,7 +45,6 @@ if TYPE_CHECKING:
 _MOST_AGENTS = 10**7
 _DRAWN_AGENTS = 243
 _DRAWN_ROUNDS = 40
-_UNKNOWN_ROUNDS = 200
 # Unless told otherwise a run stops after this many rounds, or this many weighted sums.
 _MOST_ROUNDS = 100_000
 _MOST_WORK = 10**9
@@ -95,7 +102,7 @@ class Comparison:
 
 
 def compare(
-    strategies: Sequence[StrategyLike | Mapping[str, Any]] | StrategyLike = None,
+    strategy: Sequence[StrategyLike | Mapping[str, Any]] | StrategyLike = None,
     *,
     agents: int | None = None,
     gamma: float = 1.0,
@@ -109,10 +116,11 @@ def compare(
     Each option goes to the strategies that take it. For options of its own, give a strategy as a
     dict, such as {"strategy": "debruijn", "degree": 9}.
     """
+    check_keywords("compare", options, StrategyOptions)
     gamma, tolerance = check_gamma(gamma), check_tolerance(tolerance) or LIMIT_TOLERANCE
     seed = check_seed(seed) or 0
     max_rounds = whole_number("max_rounds", max_rounds, 0)
-    specs = _choose(strategies, dict(options))
+    specs = _choose(strategy, dict(options))
     fixed = (spec.agents for spec in specs if spec.agents)
     n = whole_number("agents", agents, 1) or next(fixed, PAPER_AGENTS)
     if n > _MOST_AGENTS:
@@ -120,8 +128,8 @@ def compare(
     built = [spec.build(n) for spec in specs]
     positions = random_positions(n, 1, seed)
     rows = (
-        _contend(strategy, label, positions, gamma, tolerance, max_rounds)
-        for strategy, label in zip(built, _labels(built), strict=True)
+        _contend(each, label, positions, gamma, tolerance, max_rounds)
+        for each, label in zip(built, _labels(built), strict=True)
     )
     return Comparison(n, seed, gamma, tolerance, float(positions.mean()), tuple(rows))
 
@@ -129,8 +137,6 @@ def compare(
 def _choose(strategies: Any, options: dict[str, Any]) -> list[StrategySpec]:
     degree, hints = options.pop("degree", None), options.pop("hints", None)
     options = {key: value for key, value in options.items() if value is not None}
-    for key in options.keys() - OWNERS.keys():
-        raise TypeError(f"compare() got an unexpected keyword argument {key!r}")
     if not (listed := as_list(strategies)):
         listed = ["debruijn", *(dict.fromkeys(OWNERS[key] for key in options) or ["ring"])]
     specs: list[StrategySpec] = []
@@ -178,7 +184,9 @@ def _contend(
         analysis = analyse(strategy, strategy.degree, gamma, tolerance)
     if max_rounds is None:
         affordable = _MOST_WORK // (strategy.agents * max(1, strategy.degree))
-        max_rounds = _UNKNOWN_ROUNDS if planned is None else min(_MOST_ROUNDS, max(200, affordable))
+        max_rounds = (
+            OPEN_ENDED_ROUNDS if planned is None else min(_MOST_ROUNDS, max(200, affordable))
+        )
     errors, early = _run(
         strategy, positions, max_rounds if planned is None else min(planned, max_rounds)
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..coordinator.files import format_of, writing
 from ..errors import InputError
-from ..inputs.arguments import check_gamma, whole_number
+from ..inputs.arguments import check_gamma, check_keywords, whole_number
 from ..inputs.choice import StrategyLike, StrategyOptions, choose_strategy
 from ..strategies.analysis import Analysis, analyse
 from ..strategies.entries import Entries
@@ -79,6 +79,7 @@ def optimize(
 
     from ..strategies.weight_search import search
 
+    check_keywords("optimize", options, StrategyOptions)
     gamma = check_gamma(gamma)
     whole_number("max_steps", max_steps, 1)
     built = build(choose_strategy(strategy, **options), agents)

@@ -147,6 +147,7 @@ def _candidates(
     agents: int, strategies: Any, degree: int | None, row_bytes: int, tolerance: float | None
 ) -> list[Choice]:
     choices: list[Choice] = []
+    are_exact = True
     for each in as_list(strategies) or list(SEARCHED):
         if isinstance(each, str) and strategy_name(each) in OWNERS.values():
             raise InputError(
@@ -154,12 +155,18 @@ def _candidates(
                 "messages"
             )
         spec = choose_strategy(each, degree=degree)
+        are_exact &= spec.name in (*SEARCHED, "complete")
         if spec.name not in SEARCHED:
             choices.append(cost_of(spec.build(agents), row_bytes, tolerance))
         elif degree is None and not isinstance(each, StrategySpec):
             choices += frontier(spec.name, agents, row_bytes)
         else:
             choices.append(cost_at(spec.name, agents, spec.degree or agents, row_bytes))
+    if tolerance is not None and are_exact:
+        raise InputError(
+            f"{named('tolerance')} changes nothing for these strategies, which are exact: "
+            "leave it out"
+        )
     if not strategies:
         choices = [replace(c, strategy="complete") if c.degree == agents else c for c in choices]
     return list(dict.fromkeys(choices))

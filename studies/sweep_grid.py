@@ -96,7 +96,7 @@ def measure(cell: Cell) -> Trial:
     }
     positions = random_positions(cell.agents, cell.dim, cell.seed)
     try:
-        run = perform(prepare(positions, cell.options()), None, Logged())
+        run = perform(prepare(positions, cell.options(), drawn=True), None, Logged())
     except InputError as error:  # such as a torus for an N that is no square
         return Trial(**asked, status=error.status, problem=str(error))
     verdict, messages, bound = run.verdict, run.messages, run.rounds_bound
@@ -143,7 +143,7 @@ def cells_of(
     probe = max(limits, key=lambda some: some.max_traffic or 0)  # the one that an engine may refuse
     for loss in values["loss"]:
         trial = Cell(1, StrategySpec(), probe, loss, 0, engine, 1, tolerance)
-        prepare(np.zeros((1, 1)), trial.options())
+        prepare(np.zeros((1, 1)), trial.options(), drawn=True)
     combinations = product(specs, sizes, limits, values["loss"], values["seed"])
     return [
         Cell(agents, spec, some, loss, seed or 0, engine, dim, tolerance)

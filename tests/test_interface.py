@@ -39,7 +39,7 @@ SIGNATURES = {
     "join": JOIN,
     "join_blocking": JOIN,
     "analyze": f"strategy * agents gamma=1.0 tolerance {STRATEGY} hints",
-    "compare": f"strategies * agents gamma=1.0 seed=0 tolerance max_rounds {STRATEGY} hints",
+    "compare": f"strategy * agents gamma=1.0 seed=0 tolerance max_rounds {STRATEGY} hints",
     "optimize": f"strategy * agents gamma=1.0 max_steps progress {STRATEGY} hints",
     "to_sparse": f"strategy * agents round {STRATEGY} hints",
     "to_networkx": f"strategy * agents round {STRATEGY} hints",

@@ -1,16 +1,21 @@
 """Mistakes that a new user makes, and what each is told."""
 
+import asyncio
+import os
 import signal
 import subprocess
 import sys
 from pathlib import Path
 from uuid import uuid4
 
+import numpy as np
 import pytest
 from commands import DEADBEAT, environment
 from commands import deadbeat as command
+from typer.testing import CliRunner
 
 import deadbeat
+from deadbeat.cli.main import build_app
 
 
 def test_an_agent_that_goes_on_alone_says_so_and_how_to_reach_others():
@@ -40,3 +45,74 @@ async def test_join_without_async_with_names_both_cures():
         pass
     with pytest.raises(deadbeat.InputError, match=cures):
         await deadbeat.join(agents=1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe is another error there")
+@pytest.mark.parametrize("line", ["keygen", "keygen --help"])  # our printing, and Rich's
+def test_a_closed_pipe_ends_quietly_and_is_no_verdict(line):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run(
+        [*DEADBEAT, *line.split()], stdout=writer, stderr=subprocess.PIPE, env=environment()
+    )
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize("line", ["--help", "keygen --help"])
+def test_no_switch_is_shown_with_a_value(line):
+    shown = CliRunner().invoke(build_app(("keygen",)), line).output
+    assert "Show this message" in shown and "bool" not in shown.lower()
+
+
+def test_a_broken_limit_points_to_the_plan_for_it():
+    run = deadbeat.simulate(np.eye(50, 2), max_messages=8, max_bytes=999)
+    advice = "deadbeat.plan(agents=50, max_messages=8, max_bytes=999, dim=2)"
+    assert run.to_dict()["notes"] == [f"to see what fits: {advice}"]
+
+
+def test_options_that_would_do_nothing_are_refused():
+    for engine in "array", "live":
+        with pytest.raises(deadbeat.InputError, match="`seed` does nothing"):
+            deadbeat.simulate([1, 2], engine=engine, seed=1)
+    with pytest.raises(deadbeat.InputError, match="`seed` does nothing"):
+        deadbeat.assert_limits(positions=[1, 2], max_rounds=1, seed=1)
+    with pytest.raises(deadbeat.InputError, match="`tolerance` changes nothing"):
+        deadbeat.plan(9, tolerance=0.1)
+    assert deadbeat.plan(9, strategy="ring", tolerance=0.1).feasible
+
+
+@pytest.mark.parametrize("name", ["analyze", "compare", "join", "optimize", "to_sparse"])
+def test_a_misspelt_keyword_gets_a_guess(name):
+    with pytest.raises(TypeError, match=rf"{name}\(\) .* 'degre'; did you mean 'degree'"):
+        getattr(deadbeat, name)(degre=2)
+
+
+@pytest.mark.parametrize("text", ["x,y\n1,2\n3,4\n5,6\n", "1.5 2\n3 4\n5 6\n"])
+@pytest.mark.parametrize("keyword", ["matrix", "graph"])
+def test_positions_are_not_taken_for_links(keyword, text):
+    Path("start.csv").write_text(text)
+    with pytest.raises(deadbeat.InputError, match="positions"):
+        deadbeat.analyze(**{keyword: "start.csv"})
+
+
+def test_edges_may_be_called_x_and_y_if_the_layout_says_so():
+    Path("links.csv").write_text("x,y\n1,2\n2,3\n3,4\n")
+    assert deadbeat.analyze(graph="links.csv", hints={"layout": "edges"}).agents == 4
+
+
+async def test_models_that_differ_are_described_by_keys_and_shapes():
+    swarm = uuid4().hex
+
+    async def member(model):
+        async with deadbeat.join(swarm, agents=2) as agent:
+            with pytest.raises(deadbeat.MismatchError) as caught:
+                await agent.average(model)
+            assert type((await agent.average({"loss": 1}))["loss"]) is np.float64
+        return str(caught.value)
+
+    one, other = await asyncio.gather(
+        member({"w": np.ones((2, 3)), "b": 1}), member({"w": np.ones((3, 2))})
+    )
+    assert "keys and shapes {'b': (), 'w': (2, 3)}" in one
+    assert "keys and shapes {'w': (3, 2)}" in other

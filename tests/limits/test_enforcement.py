@@ -139,7 +139,7 @@ def test_repeats_do_not_draw_on_the_limits(seed):
 def test_rounds_restarted_after_a_crash_draw_on_max_messages(engine):
     # Eight survivors fit 6 messages, but not on top of what they sent before the crash.
     assert deadbeat.simulate(POSITIONS[:8], max_messages=6).consensus
-    options = {"engine": engine, "seed": 1, "crashes": "4@1"}
+    options = {"engine": engine, "seed": 1 if engine == "virtual" else None, "crashes": "4@1"}
     short = deadbeat.simulate(POSITIONS[:9], max_messages=6, **options)
     assert short.verdict.status == 1 and short.verdict.breach.limit == "max_messages"
     assert short.agents == 8 and not np.isnan(short.final).any()

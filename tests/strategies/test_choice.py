@@ -81,7 +81,7 @@ def test_the_same_strategy_in_any_form_is_the_same_spec():
         ({"strategy": "rnig"}, "did you mean ring"),
         ({"strategy": 3}, "subclass of deadbeat.Rule"),
         ({"degree": 1}, "at least 2"),
-        ({"degree": 2.5}, "valid integer"),
+        ({"degree": 2.5}, "whole number"),
         ({"strategy": "complete", "degree": 3}, "`degree` does not apply"),
         ({"strategy": "debruijn", "matrix": BASE}, "`matrix` is for strategy matrix"),
         ({"base": BASE, "graph": BASE}, "`graph` is for strategy graph"),

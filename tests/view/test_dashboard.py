@@ -27,7 +27,7 @@ def test_the_server_is_read_only_and_knows_its_names(serve):
     url = url_of(run)
     assert urlsplit(url).hostname == "127.0.0.1"
     scene = scene_when(url, lambda scene: scene["state"] == "failed")
-    assert scene["problems"][0].startswith("Agent 1 met max_messages=11")
+    assert scene["problems"][0].startswith("Agent 1 met --max-messages 11")
 
     for host, status in ("localhost:1", 200), ("lab.example", 200), ("other.example", 403):
         assert get(url, "/scene.json", Host=host).status == status
