@@ -1,5 +1,12 @@
+import os
+
 import pytest
 from hypothesis import settings
+
+from deadbeat.network.children import ONE_THREAD
+
+# Tests run side by side, and a forked process must have no threads to lose.
+os.environ.update(ONE_THREAD)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

@@ -1,12 +1,16 @@
 """A real Dask scheduler, two workers and a client, each on a host of its own."""
 
+import contextlib
 import re
+import shutil
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hosts import eventually, seated
+from commands import ROOT
+from hosts import held, seated
+from swarms import eventually
 
 import deadbeat
 
@@ -22,20 +26,19 @@ WITH_KNOWN_KEY = (
 
 class Cluster:
     def __init__(self, lan):
+        # Agents take their worker's sys.path, which starts with this folder.
+        shutil.copy(ROOT / "tests" / "support" / "holding.py", "sitecustomize.py")
         self.head, self.client, *self.hosts = lan.hosts(4)
         self.address = f"tcp://{self.head.address}:8786"
         self.scheduler = self._dask(self.head, "dask_scheduler", "--port", 8786)
-        self.workers = [
-            self._dask(host, "dask_worker", self.address, "--nthreads", 1, "--no-nanny")
-            for host in self.hosts
-        ]
+        options = self.address, "--nthreads", 1, "--no-nanny", "--local-directory", "."
+        self.workers = [self._dask(host, "dask_worker", *options) for host in self.hosts]
         for worker in self.workers:
             worker.says("Registered to")
 
     def _dask(self, host, program, *arguments):
-        scratch = {"DASK_TEMPORARY_DIRECTORY": host.lab.folder}
         options = "--host", host.address, "--no-dashboard", *arguments
-        return host.start(sys.executable, "-m", f"distributed.cli.{program}", *options, env=scratch)
+        return host.start(sys.executable, "-m", f"distributed.cli.{program}", *options)
 
     def run(self, *arguments, **options):
         common = "--cluster", self.address, "--out", "run.db", "--json"
@@ -45,12 +48,14 @@ class Cluster:
         workers = {worker.popen.pid for worker in self.workers}
         return set().union(*(host.pids() for host in self.hosts)) - workers
 
-    def start_slowly(self, *arguments, **options):
-        """Nine agents, five and four, which have formed and wait before their first round."""
-        run = self.run("--agents", 9, "--patience", 3, *arguments, **options)
-        eventually(lambda: seated("run.db") == 9 or run.popen.poll(), lambda: run.errors)
-        assert len(self.agent_pids()) == 9 + 2, run.errors
-        return run
+    @contextlib.contextmanager
+    def formed(self, **options):
+        """Nine agents, five and four, which take their first round when the block ends."""
+        with held():
+            run = self.run("--agents", 9, "--patience", 3, "--pace", 0.01, "--seed", 1, **options)
+            eventually(lambda: seated("run.db") == 9 or run.popen.poll(), lambda: run.errors)
+            assert len(self.agent_pids()) == 9 + 2, run.errors
+            yield run
 
     def empties(self):
         eventually(lambda: not self.agent_pids(), self.agent_pids, seconds=20)
@@ -63,13 +68,12 @@ def cluster(lan):
 
 def test_a_swarm_across_two_workers_agrees_and_its_key_shows_nowhere(lan, cluster):
     with lan.capture() as packets:
-        program = sys.executable, "-P", "-c", WITH_KNOWN_KEY
-        run = cluster.start_slowly("--pace", 0.5, "--seed", 1, program=program)
-        listing = b"".join(
-            Path(f"/proc/{pid}/{part}").read_bytes()
-            for pid in cluster.agent_pids()
-            for part in ("cmdline", "environ")
-        )
+        with cluster.formed(program=(sys.executable, "-P", "-c", WITH_KNOWN_KEY)) as run:
+            listing = b"".join(
+                Path(f"/proc/{pid}/{part}").read_bytes()
+                for pid in cluster.agent_pids()
+                for part in ("cmdline", "environ")
+            )
         verdict = run.ends().result
     assert (verdict["consensus"], verdict["agents"], verdict["rounds"]) == (True, 9, 2)
     assert verdict["mean"] == pytest.approx([np.random.default_rng(1).uniform(-50, 50, 9).mean()])
@@ -86,8 +90,9 @@ def test_a_swarm_across_two_workers_agrees_and_its_key_shows_nowhere(lan, cluste
 
 
 def test_the_majority_recovers_when_a_worker_dies(cluster):
-    run = cluster.start_slowly("--pace", 1, "--seed", 1)
-    cluster.workers[1].popen.kill()
+    with cluster.formed() as run:
+        cluster.workers[1].popen.kill()
+        eventually(lambda: not cluster.hosts[1].pids(), cluster.hosts[1].pids)
     verdict = run.ends().result
     assert (verdict["consensus"], verdict["rosters"]) == (True, [9, 5])
     starts = np.random.default_rng(1).uniform(-50, 50, 9)
@@ -97,21 +102,22 @@ def test_the_majority_recovers_when_a_worker_dies(cluster):
 
 
 def test_losing_the_majoritys_worker_is_a_clear_error(cluster):
-    run = cluster.start_slowly("--pace", 2)
-    cluster.workers[0].popen.kill()
-    assert "lost its quorum" in run.ends(3).result["problems"][0]
+    with cluster.formed() as run:
+        cluster.workers[0].popen.kill()
+        assert "lost its quorum" in run.ends(3).result["problems"][0]
     assert not cluster.agent_pids()
 
 
 def test_no_agent_outlives_its_client_and_the_cluster_serves_the_next(cluster):
-    interrupted = cluster.start_slowly("--pace", 60)
-    interrupted.popen.terminate()
-    interrupted.ends(128 + 15)
-    assert not cluster.agent_pids()
+    with cluster.formed() as interrupted:
+        interrupted.popen.terminate()
+        interrupted.ends(128 + 15)
+        assert not cluster.agent_pids()
 
     Path("run.db").unlink()
-    cluster.start_slowly("--pace", 60).popen.kill()
-    cluster.empties()
+    with cluster.formed() as killed:
+        killed.popen.kill()
+        cluster.empties()
 
     script = (
         "import deadbeat, distributed, json\n"
@@ -124,10 +130,10 @@ def test_no_agent_outlives_its_client_and_the_cluster_serves_the_next(cluster):
 
 
 def test_no_agent_outlives_the_scheduler(cluster):
-    run = cluster.start_slowly("--pace", 60)
-    cluster.scheduler.popen.kill()
-    assert "lost touch with the Dask worker" in run.ends(3).errors
-    cluster.empties()
+    with cluster.formed() as run:
+        cluster.scheduler.popen.kill()
+        assert "lost touch with the Dask worker" in run.ends(3).errors
+        cluster.empties()
 
 
 def test_a_firewall_between_client_and_workers_is_named(lan, cluster):

@@ -10,8 +10,8 @@ import urllib.request
 
 import pytest
 from commands import deadbeat_json
-from hosts import eventually, seated
-from swarms import Process
+from hosts import seated
+from swarms import Process, eventually
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 

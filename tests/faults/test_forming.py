@@ -22,7 +22,7 @@ def test_ten_commands_in_any_order_with_no_coordinator_and_no_addresses():
     order = random.Random(2).sample(range(10), 10)
     with Swarm("--agents", 10) as swarm:
         for started, i in enumerate(order, 1):
-            agent = swarm.agent(f"n{i}", position=[i * i, 1 - i])
+            agent = swarm.agent(f"n{i}", position=[i * i, 1 - i], cold=True)
             if started in (1, 3, 7):  # some come alone and some together
                 agent.says(f"waiting: {started} of 10 agents")
         swarm.check()

@@ -217,7 +217,8 @@ def test_a_program_that_already_uses_zeromq_may_fork_and_launch_swarms():
 def test_nine_processes_make_ten_thousand_calls_in_flat_memory():
     with Swarm() as swarm:
         kinds = ["blocking", "asyncio"]
-        members = [Member(swarm, f"m{i}", kinds[i % 2], agents=9, patience=10) for i in range(9)]
+        options = {"agents": 9, "patience": 10, "cold": True}
+        members = [Member(swarm, f"m{i}", kinds[i % 2], **options) for i in range(9)]
         all_average(members, 2000)
         warm = [member.memory for member in members]
         all_average(members, 8000)

@@ -1,17 +1,21 @@
 """Loss, partitions and firewalls between hosts."""
 
+import contextlib
+
 import pytest
-from hosts import MULTICAST, agree, confirms, eventually, seated
+from hosts import MULTICAST, agree, all_seated, confirms, held
 
 pytestmark = pytest.mark.lan
 
 
+@contextlib.contextmanager
 def formed(watcher, hosts, *options):
-    """A swarm that has its roster, and waits before each round."""
-    coordinator = watcher.coordinator()
-    agents = [host.agent("--agents", len(hosts), "--pace", 1.5, *options) for host in hosts]
-    eventually(lambda: seated("run.db") == len(hosts), lambda: agents)
-    return coordinator, agents
+    """A swarm that has its roster, and takes its first round when the block ends."""
+    with held():
+        coordinator = watcher.coordinator()
+        agents = [host.agent("--agents", len(hosts), *options, held=True) for host in hosts]
+        all_seated(agents)
+        yield coordinator, agents
 
 
 def test_nine_hosts_finish_when_a_tenth_of_all_packets_is_lost(lan):
@@ -23,10 +27,10 @@ def test_nine_hosts_finish_when_a_tenth_of_all_packets_is_lost(lan):
 
 def test_after_a_partition_the_six_finish_and_the_three_give_up(lan):
     watcher, *hosts = lan.hosts(10)
-    coordinator, agents = formed(watcher, hosts, "--patience", 3, "--timeout", 12)
-    # The first to start is likely to lead, so the majority must also replace its leader.
-    lan.cut(hosts[:3], [watcher, *hosts[3:]])
-    lan.cut([watcher, *hosts[3:]], hosts[:3])
+    with formed(watcher, hosts, "--patience", 3, "--timeout", 12) as (coordinator, agents):
+        # The first to start is likely to lead, so the majority must also replace its leader.
+        lan.cut(hosts[:3], [watcher, *hosts[3:]])
+        lan.cut([watcher, *hosts[3:]], hosts[:3])
     agree(agents[3:], struck=agents[:3])
     for agent in agents[:3]:
         assert "lost its quorum" in agent.ends(3).errors
@@ -37,9 +41,12 @@ def test_after_a_partition_the_six_finish_and_the_three_give_up(lan):
 @pytest.mark.parametrize("deaf", [0, 3])
 def test_a_host_that_sends_but_never_receives_does_not_stop_the_rest(lan, deaf):
     watcher, *hosts = lan.hosts(5)
-    _, agents = formed(watcher, hosts, "--patience", 2, "--timeout", 8)
-    hosts[deaf].filter("drop")
-    victim = agents.pop(deaf)
+    with formed(watcher, hosts, "--patience", 2, "--timeout", 8) as (_, agents):
+        hosts[deaf].filter("drop")
+        victim = agents.pop(deaf)
+        # Until its TCP window fills, its position could still get out, and rightly be counted.
+        for agent in agents:
+            agent.says("the roster changed")
     agree(agents, struck=[victim])
     assert not victim.ends(3).out
 

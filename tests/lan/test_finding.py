@@ -3,15 +3,15 @@
 import sys
 
 import pytest
-from hosts import MULTICAST, agree, confirms
+from hosts import MULTICAST, agree, all_seated, confirms, held
 
 pytestmark = pytest.mark.lan
 
 
 def test_nine_hosts_and_a_coordinator_need_only_a_key(lan):
     watcher, *hosts = lan.hosts(10)
-    coordinator = watcher.coordinator()
-    agents = [host.agent("--agents", 9) for host in hosts]
+    coordinator = watcher.coordinator(cold=True)
+    agents = [host.agent("--agents", 9, cold=True) for host in hosts]
     agree(agents)
     confirms(coordinator, agents)
     assert coordinator.result["rounds"] == 2
@@ -22,8 +22,9 @@ def test_one_peer_and_one_open_port_are_enough_where_multicast_is_dropped(lan):
     lan.drop(MULTICAST, "tcp flags == syn tcp dport != 7000")
     options = "--port", 7000, "--peer", f"{hosts[0].address}:7000"
     coordinator = watcher.coordinator(*options)
-    # The pace is for the coordinator: one that comes after the swarm has gone sees nothing.
-    agents = [host.agent("--agents", 9, "--pace", 0.5, *options) for host in reversed(hosts)]
+    with held():  # a coordinator that finds the swarm only after it has gone sees nothing
+        agents = [host.agent("--agents", 9, *options, held=True) for host in reversed(hosts)]
+        all_seated(agents)
     agree(agents)
     confirms(coordinator, agents)
     assert lan.dropped() > 0

@@ -21,12 +21,12 @@ BRISK = {"patience": 4, "timeout": 60}
 class Member(AgentProcess):
     """member.py, as one of a `Swarm`'s agents."""
 
-    def __init__(self, swarm, name, kind="blocking", *, late=False, **options):
+    def __init__(self, swarm, name, kind="blocking", *, late=False, cold=False, **options):
         options = {"swarm": swarm.name, "name": name, **BRISK, **options}
         program = Path(__file__).with_name("member.py")
         fate = Fate(name, {}, joins_late=late)
         command = [sys.executable, program, kind, json.dumps(options)]
-        super().__init__(command, fate, env={"OPENBLAS_NUM_THREADS": 1})
+        super().__init__(command, fate, cold=cold)
         self._seen, self._done, self._asked = 0, [], 1
         swarm.agents.append(self)
 

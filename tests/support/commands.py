@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+import warm
 
 ROOT = Path(__file__).resolve().parents[2]
 DEADBEAT = [sys.executable, "-P", "-m", "deadbeat"]
@@ -17,16 +19,23 @@ def environment(**more):
     return clean | {k: str(v) for k, v in more.items()}
 
 
-def deadbeat(*arguments, status=0, env=None, cwd=None, timeout=200):
+def run(*command, env=None, timeout=200, **options):
+    """`subprocess.run`, with no input and the output as text."""
+    command = [str(word) for word in command]
+    child = warm.start(command, environment(**(env or {})), **options)
+    child.stdin.close()
+    with child.stdout, child.stderr, ThreadPoolExecutor(2) as readers:
+        out, err = readers.submit(child.stdout.read), readers.submit(child.stderr.read)
+        try:
+            status = child.wait(timeout)
+        finally:
+            child.kill()
+        return subprocess.CompletedProcess(command, status, out.result(), err.result())
+
+
+def deadbeat(*arguments, status=0, **options):
     """Run one command to its end, and check its status and that it shows no traceback."""
-    done = subprocess.run(
-        [*DEADBEAT, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=environment(**(env or {})),
-        cwd=cwd,
-        timeout=timeout,
-    )
+    done = run(*DEADBEAT, *arguments, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, f"status {done.returncode}\n{done.stdout}\n{done.stderr}"
     return done

@@ -9,12 +9,11 @@ import shutil
 import signal
 import sqlite3
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 from commands import DEADBEAT
-from swarms import AgentProcess, Swarm
+from swarms import AgentProcess, Swarm, eventually, staged
 
 from deadbeat.network.keys import new_key
 from deadbeat.studies.promises import Fate
@@ -32,14 +31,6 @@ def _obstacle():
     return None
 
 
-def eventually(is_met, what, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (found := is_met()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what()}"
-        time.sleep(0.02)
-    return found
-
-
 def seated(record):
     """How many processes have told a running coordinator of a roster."""
     try:
@@ -47,6 +38,19 @@ def seated(record):
             return db.execute("SELECT count(DISTINCT node) FROM seats").fetchone()[0]
     except sqlite3.OperationalError:  # not there yet
         return 0
+
+
+@contextlib.contextmanager
+def held():
+    """In this block, agents that have imported holding.py form their swarm and take no round."""
+    Path("hold").touch()
+    yield
+    Path("hold").unlink()
+
+
+def all_seated(agents):
+    """Wait until the coordinator of run.db has every seat."""
+    eventually(lambda: seated("run.db") == len(agents), lambda: agents)
 
 
 class Command(AgentProcess):
@@ -86,22 +90,24 @@ class Host:
         lines = [table, *(f"add rule {family} t {hook} {rule}" for rule in rules)]
         self.call("nft", "-f", "-", input="\n".join(lines) + "\n")
 
-    def start(self, *command, env=None, fate=None):
+    def start(self, *command, fate=None, **options):
         command = ["ip", "netns", "exec", self.namespace, *command]
-        self.lab.processes.append(Command(command, fate or Fate("", {}), env=env))
+        self.lab.processes.append(Command(command, fate or Fate("", {}), **options))
         return self.lab.processes[-1]
 
-    def deadbeat(self, *arguments, key=True, program=DEADBEAT, fate=None):
+    def deadbeat(self, *arguments, key=True, program=DEADBEAT, **options):
         """`key` is True for the lab's key, another key, or None."""
         env = {} if key is None else {"DEADBEAT_KEY": self.lab.key if key is True else key}
-        return self.start(*program, *arguments, env=env, fate=fate)
+        return self.start(*program, *arguments, env=env, **options)
 
     def coordinator(self, *arguments, **options):
         command = self.deadbeat("coordinator", "--json", "--out", "run.db", *arguments, **options)
         return command.once_it_says("watching")
 
-    def agent(self, *arguments, name=None, **options):
+    def agent(self, *arguments, name=None, held=False, **options):
         """An agent with a name and a position of its own."""
+        if held:
+            arguments, options["program"] = (*arguments, "--pace", 0.01), staged("hold@")
         name = name or self.name
         draw = random.Random(name)
         position = [draw.uniform(-50, 50), draw.uniform(-50, 50)]

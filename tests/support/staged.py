@@ -4,6 +4,7 @@
 
 kill@ROUND and stop@ROUND strike before that round is sent; the round after the last is the close.
 kill@printed strikes once the result is out. clock@SECONDS sets both clocks off by that much.
+hold@ lets the test say when the rounds may start: see holding.py.
 """
 
 import os
@@ -31,6 +32,8 @@ def stage(fault, when):
         wall, steady = time.time, time.monotonic
         time.time = lambda: wall() + float(when)
         time.monotonic = lambda: steady() + float(when)
+    elif fault == "hold":
+        import holding  # noqa: F401
     elif when == "printed":
         show = agent.show_json
         agent.show_json = lambda line: (show(line), os.kill(os.getpid(), signal.SIGKILL))
@@ -48,7 +51,6 @@ def stage(fault, when):
 
 
 if __name__ == "__main__":
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     stage(*sys.argv.pop(1).split("@"))
     from deadbeat.cli.main import main
 

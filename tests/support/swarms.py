@@ -4,11 +4,10 @@
         agents = [swarm.agent(name) for name in "abc"]
         swarm.check()
 
-Nothing here sleeps: a test waits for a line of output, or for a process to end.
+A test waits for a line of output, a state or the end of a process, never for a length of time.
 """
 
 import json
-import os
 import random
 import secrets
 import signal
@@ -18,11 +17,21 @@ import sys
 import threading
 import time
 
+import psutil
+import warm
 from commands import DEADBEAT, ROOT, environment
 
 from deadbeat.studies.promises import Answer, Fate, broken_promises
 
 LONGEST_WAIT = 90
+
+
+def eventually(is_met, what, seconds=LONGEST_WAIT):
+    deadline = time.monotonic() + seconds
+    while not (found := is_met()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what()}"
+        time.sleep(0.02)
+    return found
 
 
 def swarm_name():
@@ -40,15 +49,7 @@ class Process:
 
     def __init__(self, command, env=None, **options):
         self.command = [str(word) for word in command]
-        self.popen = subprocess.Popen(
-            self.command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-            env=environment(**(env or {})),
-            **options,
-        )
+        self.popen = warm.start(self.command, environment(**(env or {})), **options)
         self.pid, self.out, self.err = self.popen.pid, [], []
         self._news, self._open_pipes = threading.Condition(), 2
         for pipe, lines in (self.popen.stdout, self.out), (self.popen.stderr, self.err):
@@ -97,8 +98,9 @@ class Process:
 
     def stops(self):
         """Wait until a SIGSTOP has taken hold."""
-        event = os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
-        assert event.si_code == os.CLD_STOPPED, self
+        status = psutil.Process(self.pid).status
+        eventually(lambda: status() in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE), lambda: self)
+        assert status() == psutil.STATUS_STOPPED, self
 
     def json(self):
         return [json.loads(line) for line in self.out]
