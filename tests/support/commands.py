@@ -15,7 +15,9 @@ DEADBEAT = [sys.executable, "-P", "-m", "deadbeat"]
 
 
 def environment(**more):
-    clean = {k: v for k, v in os.environ.items() if not k.startswith("DEADBEAT_")}
+    """Unbuffered output would hide a missing flush."""
+    ours = "DEADBEAT_", "PYTHONUNBUFFERED"
+    clean = {k: v for k, v in os.environ.items() if not k.startswith(ours)}
     return clean | {k: str(v) for k, v in more.items()}
 
 

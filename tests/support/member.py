@@ -40,17 +40,26 @@ async def serve(kind, options):
                 tell(holding=True)
                 ctypes.PyDLL(None).sleep(int(numbers[0]))
             else:
-                for _ in range(int(numbers[0])):
-                    await average(agent, options["name"], int(numbers[1]))
+                calls, size = map(int, numbers)
+                batch = 100 if size == 2 else 1
+                for made in range(0, calls, batch):
+                    await average(agent, options["name"], min(batch, calls - made), size)
             tell(done=word, dropped=agent.dropped)
 
 
-async def average(agent, name, size):
-    result = agent.reduce(np.tile(value_of(name, agent.calls + 1), size // 2))
-    result = await result if isinstance(agent, deadbeat.Agent) else result
-    value = result.value.reshape(-1, 2)
-    assert size == 2 or (value == value[0]).all()
-    tell(call=result.call, roster=result.roster, index=result.index, value=value[0].tolist())
+async def average(agent, name, calls, size):
+    """Our own work between two calls would meet a cold cache, so it is done before and after."""
+    values = [value_of(name, agent.calls + 1 + ahead) for ahead in range(calls)]
+    results = []
+    try:
+        for x in np.tile(values, size // 2):
+            result = agent.reduce(x)
+            results.append(await result if isinstance(agent, deadbeat.Agent) else result)
+    finally:
+        for result in results:
+            value = result.value.reshape(-1, 2)
+            assert size == 2 or (value == value[0]).all()
+            tell(call=result.call, roster=result.roster, index=result.index, value=[*value[0]])
 
 
 if __name__ == "__main__":
