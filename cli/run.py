@@ -8,7 +8,7 @@ from ..coordinator.record import Header
 from ..coordinator.store import Store
 from ..engines.experiment import RunOptions, new_seed, prepare
 from ..engines.simulate import perform
-from ..errors import InputError, StoppedError
+from ..errors import InputError
 from ..inputs.choice import choose_strategy
 from ..inputs.hints import Hints
 from ..inputs.positions import PAPER_AGENTS, random_positions, read_positions
@@ -83,6 +83,7 @@ Timeout = Annotated[
     {"columns": Columns},
     READING,
 )
+@stop_on_sigterm()
 def command(
     agents: Agents = None,
     positions: Positions = None,
@@ -136,12 +137,11 @@ def command(
         scenario=given["scenario"],
     )
     experiment = prepare(start, options, facts, drawn=positions is None)
-    stop_on_sigterm()
     with serving(given, experiment.header) as served:
         store = Store(out, experiment.header, force=force)
         try:
             run = perform(experiment, store, progress, [served] if served else [])
-        except (KeyboardInterrupt, StoppedError):
+        except KeyboardInterrupt:
             if store.path.exists():
                 progress.note(f"stopped early: the record is {store.path}")
             raise

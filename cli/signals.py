@@ -1,6 +1,8 @@
 """What Ctrl-C and SIGTERM do to a command."""
 
+import contextlib
 import signal
+from collections.abc import Generator
 from typing import NoReturn
 
 from ..errors import StoppedError
@@ -8,22 +10,31 @@ from ..errors import StoppedError
 _SIGNALS = signal.SIGINT, signal.SIGTERM
 
 
-def _stop(number: int, _: object) -> NoReturn:
-    raise StoppedError(number)
+class _Terminated(KeyboardInterrupt):
+    """Not an Exception, which whatever code is running could take for an error of its own."""
 
 
-def stop_on_sigterm() -> None:
+@contextlib.contextmanager
+def stop_on_sigterm() -> Generator[None]:
     """Unwind as Ctrl-C does, so that files are closed and no process is left behind."""
-    signal.signal(signal.SIGTERM, _stop)
+
+    def terminate(*_: object) -> NoReturn:
+        raise _Terminated
+
+    signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    except _Terminated:
+        raise StoppedError(signal.SIGTERM) from None
 
 
 def stop_on_next_signal() -> None:
     """Raise StoppedError once, and let no later signal cut the clearing up short."""
 
-    def stop_once(number: int, frame: object) -> NoReturn:
+    def stop_once(number: int, _: object) -> NoReturn:
         for each in _SIGNALS:
             signal.signal(each, signal.SIG_IGN)
-        _stop(number, frame)
+        raise StoppedError(number)
 
     for number in _SIGNALS:
         signal.signal(number, stop_once)

@@ -68,6 +68,7 @@ Figure = Annotated[
 NoFigure = Annotated[bool, switch("--no-figure", "Draw no plot.")]
 
 
+@stop_on_sigterm()
 def command(
     agents: Agents = None,
     degree: Degree = None,
@@ -106,7 +107,6 @@ def command(
         bar = "#" * (_BAR * len(finished) // runs)
         progress.progress(f"sweep: [{bar:-<{_BAR}}] {len(finished):,} of {counted(runs, 'run')}")
 
-    stop_on_sigterm()
     try:
         result = sweep(
             **axes,
