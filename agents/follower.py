@@ -107,7 +107,7 @@ class Follower:
         m.history.establish(install.established)
         m.history.note_departed(install.departed)
         # The leader has checked the rosters that it knows. This node may know of others.
-        if not m.history.has_quorum(roster):
+        if not m.history.has_quorum(roster.numbers.keys()):
             absent = [member for member in m.history.members().values() if member.id not in roster]
             raise no_quorum(m.settings, m.history, labels(roster.members), labels(absent))
         m.journal.hear_of(install.watchers)

@@ -37,7 +37,7 @@ def founders(
         may_be_found = settings.multicast or settings.peers or not settings.one_shot
         if alone and may_be_found and still < _LISTEN_FIRST:
             return None
-        return exactly(nodes, wanted) if settings.one_shot else nodes
+        return exactly(nodes, wanted) if settings.one_shot and present > wanted else nodes
     quorum = settings.min_agents or wanted // 2 + 1
     if present + lost >= wanted and present >= quorum and still >= seat_held_for(settings):
         return nodes

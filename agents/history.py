@@ -1,9 +1,9 @@
 """The rosters that a node has accepted, and the quorum that they call for."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable, Set
 
 from ..network.messages import View
-from .roster import Member, Roster
+from .roster import Member, Roster, headcount
 
 
 class History:
@@ -76,13 +76,15 @@ class History:
             if member.id not in self.departed
         }
 
-    def has_quorum(self, present: Container[str]) -> bool:
+    def has_quorum(self, present: Set[str]) -> bool:
         for roster in self.rosters:
-            voters = [member for member in roster.members if member.id not in self.departed]
-            votes = sum(len(member.names) for member in voters if member.id in present)
+            # Every member checks this, so it counts the few who are missing.
+            nodes = roster.numbers.keys()
+            voters = roster.size - headcount(map(roster.member, nodes & self.departed))
+            votes = voters - headcount(map(roster.member, nodes - present - self.departed))
             if self._floor is not None:
                 if votes < min(self._floor, roster.size):
                     return False
-            elif voters and 2 * votes <= sum(len(member.names) for member in voters):
+            elif voters and 2 * votes <= voters:
                 return False
         return True

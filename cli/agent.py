@@ -109,7 +109,7 @@ def _print(call: Call, driver: Driver, json: bool) -> None:
             "rounds": outcome.rounds,
             "messages_sent": int(sent[row]),
             "name": roster.names[index],
-            "members": roster.names if roster.size <= _MOST_LISTED else None,
+            "names": roster.names if roster.size <= _MOST_LISTED else None,
             "start": call.values[row].tolist(),
             "position": value if np.isfinite(value).all() else None,
             "control_sent": driver.node.post.ledger.sent_by_kind() if row == 0 else None,

@@ -175,7 +175,7 @@ def _show(result: Sweep) -> None:
     trials = result.trials
     varied = [name for name in _SETTINGS if len({getattr(trial, name) for trial in trials}) > 1]
     names = [*(varied or ["agents"]), "rounds", "rounds_bound", "messages_per_agent"]
-    names += ["control"] * any(trial.control for trial in trials)
+    names += ["control_messages"] * any(trial.control_messages for trial in trials)
     rows = [
         [*("–" if (v := getattr(trial, name)) is None else v for name in names), _outcome(trial)]
         for trial in trials[:_MOST_ROWS]

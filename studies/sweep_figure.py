@@ -41,7 +41,7 @@ _PANELS: tuple[tuple[str, Value, Value], ...] = (
     ),
     (
         "Control messages\nmean per agent",
-        lambda t: t.control and t.control / t.agents,
+        lambda t: t.control_messages and t.control_messages / t.agents,
         lambda _: None,
     ),
 )
@@ -60,7 +60,7 @@ def draw(trials: Sequence[Trial]) -> Figure:
     for trial in ran:
         series[_label(trial, [name for name in varied if name not in (x, "seed")])].append(trial)
     shown = list(series.items())[:_MOST_SERIES]
-    kinds = _PANELS if any(trial.control for trial in ran) else _PANELS[:2]
+    kinds = _PANELS if any(trial.control_messages for trial in ran) else _PANELS[:2]
     figure: Any = Figure(figsize=(3.7 * len(kinds), 4.2), dpi=150, layout="constrained")
     panels = figure.subplots(1, len(kinds))
     # Each line is thinner than the one before, so that lines that coincide all show.

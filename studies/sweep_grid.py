@@ -48,9 +48,9 @@ class Trial:
     """Data messages of the busiest agent."""
     messages_bound: int | None = None
     """ν⌈log_ν N⌉, the most that an agent sends under the paper's strategy."""
-    data: int | None = None
-    data_bytes: int | None = None
-    control: int | None = None
+    total_messages: int | None = None
+    total_bytes: int | None = None
+    control_messages: int | None = None
     repeats: int | None = None
     max_error: float | None = None
     limit_met: str | None = None
@@ -110,9 +110,9 @@ def measure(cell: Cell) -> Trial:
         rounds_bound=bound,
         messages_per_agent=messages.max_per_agent,
         messages_bound=bound and bound * (verdict.degree or 0),
-        data=messages.data,
-        data_bytes=messages.data_bytes,
-        control=messages.control if has_control else None,
+        total_messages=messages.data,
+        total_bytes=messages.data_bytes,
+        control_messages=messages.control if has_control else None,
         repeats=messages.control_by_kind["repeat"] if has_control else None,
         max_error=run.max_error,
         limit_met=verdict.breach and verdict.breach.limit,

@@ -153,14 +153,14 @@ KEYS = {
     + inside(
         "trials",
         f"agents strategy degree {LIMITS} max_traffic loss seed engine status consensus rounds "
-        "rounds_spent rounds_bound messages_per_agent messages_bound data data_bytes control "
-        "repeats max_error limit_met problem",
+        "rounds_spent rounds_bound messages_per_agent messages_bound total_messages "
+        "total_bytes control_messages repeats max_error limit_met problem",
     ),
     "stress --schedules 1": "schedules finished recovered broken",
     "keygen": "key",
 }
 AGENT_KEYS = (
-    "index agents reads_from roster mean rounds messages_sent name members start position "
+    "index agents reads_from roster mean rounds messages_sent name names start position "
     "control_sent"
 )
 COLUMNS = {

@@ -1,8 +1,8 @@
-"""A scene as a Matplotlib figure, at its last round or at any moment before."""
+"""A scene as a Matplotlib figure, at its last round or at a moment before."""
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -211,12 +211,14 @@ def _captions(figure: Any, scene: Scene, take: Take, at: float) -> float:
     return 0.38 + 0.14 * len(lines)
 
 
-def draw(scene: Scene, at: float | None = None, like: Any = None) -> Figure:
-    """`at` is a place in the take's rounds. A frame takes its layout from the figure `like`."""
+def _painters(take: Take) -> list[Callable[[Any, Take, float], str]]:
+    return [_paths, *[_plane] * (len(take.coordinates) > 1), _error, _messages]
+
+
+def draw(scene: Scene) -> Figure:
     take = drawn_take(scene)
-    at = len(take.rounds) - 1 if at is None else at
-    is_planar = len(take.coordinates) > 1
-    painters: Sequence[Any] = [_paths, *[_plane] * is_planar, _error, _messages]
+    at, painters = len(take.rounds) - 1, _painters(take)
+    is_planar = _plane in painters
     figure: Any = Figure(figsize=(7.2, 5.8) if is_planar else (9.6, 3.5), dpi=110)
     heading = _captions(figure, scene, take, at)
     panels = figure.subplots(*((2, 2) if is_planar else (1, 3))).ravel()
@@ -229,9 +231,14 @@ def draw(scene: Scene, at: float | None = None, like: Any = None) -> Figure:
         for axis in axes.xaxis, axes.yaxis:
             axis.label.set(size=8, color=_SOFT)
             axis.get_offset_text().set(size=7.5, color=_SOFT)
-    if like is None:
-        figure.tight_layout(rect=(0, 0, 1, 1 - (heading - 0.1) / figure.get_figheight()))
-    else:
-        for axes, model in zip(panels, like.axes, strict=True):
-            axes.set_position(model.get_position())
+    figure.tight_layout(rect=(0, 0, 1, 1 - (heading - 0.1) / figure.get_figheight()))
     return figure
+
+
+def repaint(figure: Any, scene: Scene, at: float) -> None:
+    """Add the moment `at`, a place in the take's rounds, to a figure from `draw`."""
+    take = drawn_take(scene)
+    _captions(figure, scene, take, at)
+    with np.errstate(all="ignore"):
+        for axes, paint in zip(figure.axes, _painters(take), strict=True):
+            paint(axes, take, at)

@@ -2,13 +2,16 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context  # pyright: ignore[reportUnknownVariableType]
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from .figure import draw, drawn_take
+from .figure import draw, drawn_take, repaint
 from .scene import Scene
 
 _MOST_FRAMES, _MOST_BETWEEN = 40, 6
@@ -20,34 +23,53 @@ def picture(scene: Scene, format: str, dpi: int = 200) -> bytes:
     # Type 42 fonts are the ones that journals take.
     with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        return _animation(scene) if format == "gif" else _saved(draw(scene), format, dpi).getvalue()
+        content = io.BytesIO()
+        if format == "gif":
+            _animate(scene, content)
+        else:
+            figure: Any = draw(scene)
+            figure.savefig(content, format=format, dpi=dpi)
+        return content.getvalue()
 
 
-def _saved(figure: Any, format: str, dpi: int) -> io.BytesIO:
-    content = io.BytesIO()
-    figure.savefig(content, format=format, dpi=dpi)
-    return content
+def _frames(scene: Scene, moments: list[float]) -> Iterator[Image.Image]:
+    """Axes and their labels are most of the work and never change, so they are drawn once."""
+    figure: Any = draw(scene)
+    figure.set_dpi(100)
+    canvas: Any = FigureCanvasAgg(figure)
+
+    def moving() -> list[Any]:
+        kinds = (
+            kind for axes in figure.axes for kind in (axes.collections, axes.lines, axes.texts)
+        )
+        return sorted(chain(figure.texts, *kinds), key=lambda artist: artist.zorder)
+
+    for artist in moving():
+        artist.remove()
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+    for at in moments:
+        canvas.restore_region(background)
+        repaint(figure, scene, at)
+        for artist in moving():
+            figure.draw_artist(artist)
+            artist.remove()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
-def _animation(scene: Scene) -> bytes:
-    last, end = len(drawn_take(scene).rounds) - 1, draw(scene)
+def _animate(scene: Scene, content: io.BytesIO) -> None:
+    last = len(drawn_take(scene).rounds) - 1
     between = min(_MOST_BETWEEN, _MOST_FRAMES // max(last, 1))
     if between:
         moments = np.arange(last * between) / between
     else:
         moments = np.unique(np.linspace(0, last - 1, _MOST_FRAMES).round())
-
-    def frame(figure: Any) -> Image.Image:
-        return Image.open(_saved(figure, "png", 100)).convert("RGB")
-
-    # With one palette for all frames, each stores only what has changed.
-    palette = frame(end).quantize(_COLOURS, Image.Quantize.FASTOCTREE)
     # The loop opens on the result, for viewers that show only the first frame.
-    figures = (end if at == last else draw(scene, at, end) for at in [last, *moments.tolist()])
-    frames = [frame(each).quantize(palette=palette, dither=Image.Dither.NONE) for each in figures]
+    drawn = list(_frames(scene, [last, *moments.tolist()]))
+    # With one palette for all frames, each stores only what has changed.
+    palette = drawn[0].quantize(_COLOURS, Image.Quantize.FASTOCTREE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in drawn)
     pauses = [_ROUND_MS if between > 1 and at % 1 == 0 else _FRAME_MS for at in moments]
-    content = io.BytesIO()
-    frames[0].save(
-        content, "GIF", save_all=True, append_images=frames[1:], duration=[_END_MS, *pauses], loop=0
+    first.save(
+        content, "GIF", save_all=True, append_images=rest, duration=[_END_MS, *pauses], loop=0
     )
-    return content.getvalue()

@@ -21,7 +21,7 @@ def started_first(agent):
 
 
 def members(*agents):
-    (names,) = {"".join(agent.result["members"]) for agent in agents}
+    (names,) = {"".join(agent.result["names"]) for agent in agents}
     return names
 
 
@@ -150,7 +150,7 @@ def test_a_restart_on_the_same_port_while_forming():
         again.says("waiting: 2 of 3")
         swarm.agent("c")
         swarm.check()
-        assert a.result["members"] == ["a", "b2", "c"]
+        assert a.result["names"] == ["a", "b2", "c"]
 
 
 @pytest.mark.parametrize("victim", ["a", "c"])

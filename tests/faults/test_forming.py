@@ -74,7 +74,7 @@ def test_one_too_many_is_told_so_and_disturbs_nothing():
         extra.kill()
         b.signal(signal.SIGCONT)
         swarm.check()
-    assert a.result["members"] == b.result["members"] == ["a", "b"] and not extra.out
+    assert a.result["names"] == b.result["names"] == ["a", "b"] and not extra.out
 
 
 def test_two_swarms_stay_apart_even_if_given_each_others_address():
@@ -84,7 +84,7 @@ def test_two_swarms_stay_apart_even_if_given_each_others_address():
         other.agent("b", "--peer", f"127.0.0.1:{port}").says("waiting: 1 of 2")
         one.agent("c"), other.agent("d")
         one.check(), other.check()
-    assert [s.agents[0].result["members"] for s in (one, other)] == [["a", "c"], ["b", "d"]]
+    assert [s.agents[0].result["names"] for s in (one, other)] == [["a", "c"], ["b", "d"]]
 
 
 async def test_a_rerun_on_the_same_port_takes_nothing_from_the_run_before():
@@ -174,7 +174,7 @@ def test_clocks_an_hour_apart():
         swarm.agent("d", launch=staged("kill@1"))
         swarm.check()
         assert coordinator.finish() == 0, coordinator
-    assert swarm.agents[0].result["members"] == ["a", "b", "c"]
+    assert swarm.agents[0].result["names"] == ["a", "b", "c"]
 
 
 @pytest.mark.parametrize("role", ["gatherer", "follower"])

@@ -38,7 +38,8 @@ def test_a_trial_is_the_run_with_the_same_options():
         (loss, seed, loss > 0) for loss in (0, 0.2) for seed in (0, 1)
     ]
     ran = deadbeat_json("run", "--agents", 9, "--engine", "virtual", "--loss", 0.2, "--seed", 1)
-    assert (trials[-1].control, trials[-1].data) == (ran["messages"]["control"], 48)
+    assert trials[-1].control_messages == ran["messages"]["control"]
+    assert trials[-1].total_messages == 48
     assert trials[-1].max_error == ran["max_error"]
 
 
@@ -69,7 +70,8 @@ print("started")
 busy = []
 watch = lambda trial, runs: busy.append(len(psutil.Process().children()))
 result = deadbeat.sweep([3, 4, 5], strategy=Everyone, workers=2, progress=watch)
-print([t.data for t in result.trials], busy[0], psutil.Process().children(recursive=True))
+print([t.total_messages for t in result.trials], busy[0], end=" ")
+print(psutil.Process().children(recursive=True))
 """
 
 

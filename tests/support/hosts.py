@@ -212,7 +212,7 @@ def agree(agents, struck=()):
     swarm.agents = [*agents, *struck]
     swarm.check()
     for agent in agents:
-        assert set(agent.result["members"]) == {other.fate.name for other in agents}
+        assert set(agent.result["names"]) == {other.fate.name for other in agents}
 
 
 def confirms(coordinator, agents):

@@ -138,7 +138,7 @@ class AgentProcess(Process):
         (line,) = self.json() or [{"mean": None}]
         if line["mean"] is None:
             return {}
-        return {1: Answer(line["roster"], tuple(line["members"]), line["index"], line["mean"])}
+        return {1: Answer(line["roster"], tuple(line["names"]), line["index"], line["mean"])}
 
 
 class Swarm:
