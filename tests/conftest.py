@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -14,6 +15,12 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail any test that would be skipped")
+
+
+def pytest_collection_finish():
+    """Or simulations spend a sixth of their time searching pytest's objects for garbage."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def _refuse_skip(report, config):

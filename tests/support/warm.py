@@ -18,6 +18,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 _AGENTS = "deadbeat.cli.main deadbeat.cli.agent deadbeat.agents.joining deadbeat.cli.coordinator"
@@ -163,8 +164,22 @@ def _become(arguments, env, folder, namespace):
         runpy.run_path(sys.argv[0], run_name="__main__")
 
 
+def _leave(status):
+    """As Python would, except that it does not take every module apart, page by shared page."""
+    threading._shutdown()
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    os._exit(status)
+
+
 if __name__ == "__main__":
     for module in _IMPORTS[sys.argv[1]].split():
         importlib.import_module(module)
     gc.freeze()
-    _become(*_serve())
+    try:
+        _become(*_serve())
+    except SystemExit as end:
+        if not isinstance(end.code, int | None):
+            raise
+        _leave(end.code or 0)
+    _leave(0)
