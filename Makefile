@@ -7,13 +7,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tests start hundreds of processes, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-docker lint bench clean
+.PHONY: demo test test-docs test-docker lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/deadbeat run
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 5 --dist worksteal -m "not docker" $(PYTEST_ARGS)
+	$(BIN)/pytest -n 6 --dist worksteal -m "not docs and not docker" $(PYTEST_ARGS)
+
+test-docs: $(VENV)/.test
+	$(BIN)/pytest -n 3 -m docs $(PYTEST_ARGS)
 
 # These build an image and start up to 82 containers, so they take about as long as all the rest.
 test-docker: $(VENV)/.test

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import os
 import signal
 import subprocess
 import sys
@@ -219,6 +220,8 @@ def test_nine_processes_make_ten_thousand_calls_in_flat_memory():
         kinds = ["blocking", "asyncio"]
         options = {"agents": 9, "patience": 10, "cold": True}
         members = [Member(swarm, f"m{i}", kinds[i % 2], **options) for i in range(9)]
+        for member in members if sys.platform == "linux" else ():  # fewer switches, less work
+            os.sched_setscheduler(member.pid, os.SCHED_BATCH, os.sched_param(0))
         all_average(members, 2000)
         warm = [member.memory for member in members]
         all_average(members, 8000)

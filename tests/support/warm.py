@@ -26,7 +26,8 @@ _IMPORTS = {
     "agents": f"{_AGENTS} deadbeat.cli.run deadbeat.cli.verify",
     "studies": "deadbeat.cli.main deadbeat.cli.analyze deadbeat.cli.report matplotlib.figure "
     "scipy.sparse.linalg",
-    "dask": "distributed distributed.cli.utils distributed.http.scheduler.api",
+    "dask": "distributed distributed.cli.utils distributed.http.scheduler.api "
+    "deadbeat.engines.cluster_site",
 }
 _STUDIES = {"analyze", "compare", "optimize", "report", "sweep"}
 _CLONE_NEWNET = 0x40000000
@@ -175,6 +176,8 @@ def _leave(status):
 if __name__ == "__main__":
     for module in _IMPORTS[sys.argv[1]].split():
         importlib.import_module(module)
+    if sys.argv[1] == "agents":  # schemas are built on first use
+        importlib.import_module("deadbeat").simulate([1, 2], engine="virtual")
     gc.freeze()
     try:
         _become(*_serve())
