@@ -19,15 +19,18 @@ from deadbeat.network.keys import new_key
 from deadbeat.studies.promises import Fate
 
 MULTICAST = "ip daddr 224.0.0.0/4"
+_NO_ROOT = "test hosts need root, to make network namespaces"
 
 
 @functools.cache
 def _obstacle():
+    if not hasattr(os, "geteuid") or os.geteuid():
+        return _NO_ROOT
     for tool in "ip", "nft", "tcpdump", "unshare":
         if shutil.which(tool) is None:
             return f"test hosts need the command `{tool}`"
     if subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True).returncode:
-        return "test hosts need root, to make network namespaces"
+        return _NO_ROOT
     return None
 
 
