@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Generator, Mapping, Sequence
-from typing import Any, NoReturn, Self, TypeVar, cast, overload
+from typing import Any, Generic, NoReturn, Self, TypeVar, cast, overload
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +16,7 @@ from .arrays import Parcel, Values, finished
 from .call import Call
 from .driver import Driver
 from .explanations import error_of, unassured
+from .loop_driver import LoopDriver
 from .result import Result, Roster
 from .seat import Seat
 from .settings import AgentSettings
@@ -27,21 +28,22 @@ _NEEDS_ASYNC_WITH = (
     "`with deadbeat.join_blocking(...) as agent`"
 )
 Key = TypeVar("Key")
+D = TypeVar("D", bound=Driver)
 
 
-class _Member:
+class _Member(Generic[D]):
     """What the two kinds of agent share."""
 
     def __init__(self, settings: AgentSettings, names: Sequence[str], packed: bool) -> None:
         self._settings, self._names = settings, names
         self._count = len(names) if packed else None
-        self._opened: Driver | None = None
+        self._opened: D | None = None
         self._largest, self._progress = settings.max_frame // 2, ""
         self.last: Result | None = None
         """The latest result, with the roster that it belongs to."""
 
     @property
-    def _driver(self) -> Driver:
+    def _driver(self) -> D:
         if self._opened is None:
             how = (
                 "async with deadbeat.join"
@@ -52,12 +54,12 @@ class _Member:
         return self._opened
 
     @contextlib.contextmanager
-    def _joining(self, seeds: Seeds | None = None) -> Generator[Driver]:
+    def _joining(self, kind: type[D], seeds: Seeds | None = None) -> Generator[D]:
         """The block waits for a seat."""
         if self._opened is not None:
             raise InputError("an agent joins once: make a new one to join again")
         Driver.check_files(self._settings, len(self._names))
-        self._opened = driver = Driver(self._settings, self._names, self._notice, seeds)
+        self._opened = driver = kind(self._settings, self._names, self._notice, seeds)
         try:
             driver.start_keeper()
             yield driver
@@ -68,7 +70,7 @@ class _Member:
             raise
 
     @contextlib.contextmanager
-    def _leaving(self) -> Generator[Driver]:
+    def _leaving(self) -> Generator[D]:
         """The block waits until nobody needs this agent, and closes. If it is cut short, hurry."""
         driver = self._driver
         try:
@@ -177,7 +179,7 @@ class _Member:
         return result
 
 
-class Agent(_Member):
+class Agent(_Member[LoopDriver]):
     """One member of a swarm, inside an asyncio program. Made by `deadbeat.join`.
 
     Every member must make the same calls in the same order. A cancelled call still takes place, so
@@ -196,7 +198,7 @@ class Agent(_Member):
     async def __aenter__(self) -> Self:
         peers, on_lan = self._settings.peers, self._settings.on_lan
         seeds = await asyncio.to_thread(Seeds, peers, on_lan) if has_names(peers) else None
-        with self._joining(seeds) as driver:
+        with self._joining(LoopDriver, seeds) as driver:
             driver.attach()
             await driver.until(self._is_seated)
         return self
@@ -237,11 +239,11 @@ class Agent(_Member):
         return (await self.reduce(x, "max")).value
 
 
-class BlockingAgent(_Member):
+class BlockingAgent(_Member[Driver]):
     """`Agent` for plain scripts: the same methods, without `await`."""
 
     def __enter__(self) -> Self:
-        with self._joining() as driver:
+        with self._joining(Driver) as driver:
             driver.wait(self._is_seated)
         return self
 

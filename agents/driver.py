@@ -1,14 +1,11 @@
-"""The thin layer that gives a node its sockets and its clock, with or without an event loop."""
+"""The thin layer that gives a node its sockets and its clock. loop_driver.py adds asyncio."""
 
-import asyncio
-import contextlib
 import os
 import secrets
 import threading
 import time
 import weakref
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 from pydantic import ValidationError
@@ -24,13 +21,8 @@ from .roster import Member, Roster, new_id
 from .seat import Seat
 from .settings import AgentSettings
 
-_FAR = float("inf")
 _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
 _FORKED = "an agent does not pass through fork: join inside the process that makes the calls"
-_OTHER_LOOP = (
-    "this agent belongs to the event loop in which it joined: call it there, and from another "
-    "thread through asyncio.run_coroutine_threadsafe"
-)
 _YIELDS = 2
 _drivers = weakref.WeakSet["Driver"]()
 
@@ -80,16 +72,10 @@ class Driver:
         self._notify, self._read = notify, self.endpoint.read
         self._lock = threading.RLock()
         self._closed = threading.Event()
-        self._loop: asyncio.AbstractEventLoop | None = None
-        self._timer: asyncio.TimerHandle | None = None
-        self._armed_for = _FAR
-        self._waiters: dict[asyncio.Future[None], Callable[[], bool]] = {}
-        self._aside = ThreadPoolExecutor(1, "deadbeat aside")
-        """For what would block a loop. The loop's own executor is small, and the user's."""
         self._owner_turns = 0
         self._seat: Seat | None = None
         self._yields = range(0)
-        self._more = self._more_is_queued = False
+        self._more = False
         self._ended: Exception | None = None
         """Why the node may not be driven any more."""
         self.is_inherited = False
@@ -98,29 +84,6 @@ class Driver:
     @staticmethod
     def check_files(settings: AgentSettings, count: int) -> None:
         require_files_for(-(-(settings.agents or 1) // count), named("count"))
-
-    def attach(self) -> None:
-        """Let the running loop own the node. One that cannot watch sockets is left out of it."""
-        loop = asyncio.get_running_loop()
-        try:
-            loop.add_reader(self.endpoint.links.descriptor, self._turn)
-        except NotImplementedError:  # Windows' default loop
-            return
-        for descriptor in self.endpoint.beacon_descriptors:
-            loop.add_reader(descriptor, self._on_due)
-        self._loop = loop
-        self._arm(time.monotonic())
-
-    def follow_caller(self) -> None:
-        """A loop is not thread-safe, so the node moves to another only once its own has closed."""
-        if (loop := self._loop) is None or loop is asyncio.get_running_loop():
-            return
-        if not loop.is_closed():
-            raise InputError(_OTHER_LOOP)
-        with self._lock:
-            self._waiters.clear()
-            self._timer, self._more_is_queued = None, False
-            self.attach()
 
     def start_keeper(self) -> None:
         threading.Thread(target=self._keep, name="deadbeat keeper", daemon=True).start()
@@ -153,8 +116,11 @@ class Driver:
                     os.sched_yield()
                     if self.endpoint.links.has_frames():
                         self._pump(self._read)
-            if (node.stirred or self._more or self._ended is not None) and self._loop is not None:
-                self._after(self._loop)
+            if node.stirred or self._more or self._ended is not None:
+                self._after()
+
+    def _after(self) -> None:
+        """Something has changed. An owner that blocks in `wait` sees that for itself."""
 
     def _pump(self, step: Callable[[Node], bool]) -> None:
         node = self.node
@@ -170,14 +136,6 @@ class Driver:
             while node.notices:
                 self._notify(node.notices.pop(0))
 
-    def _on_more(self) -> None:
-        self._more_is_queued = False
-        self._turn()
-
-    def _on_due(self) -> None:
-        self._armed_for = _FAR
-        self._turn(self._service)
-
     def _service(self, node: Node) -> bool:
         if node.membership.is_fresh:
             node.membership.search.troubles = self.endpoint.troubles()
@@ -185,62 +143,8 @@ class Driver:
             self._seat, self._yields = seat, range(_YIELDS * _is_crowded(seat.roster, node.me))
         return self.endpoint.service(node)
 
-    def _after(self, loop: asyncio.AbstractEventLoop) -> None:
-        if self._ended is not None:
-            return self._detach(loop)
-        if self._more and not self._more_is_queued:
-            self._more_is_queued = True
-            loop.call_soon(self._on_more)
-        if (deadline := self.endpoint.deadline(self.node)) < self._armed_for:
-            self._arm(deadline)
-        for future, is_met in self._waiters.items():
-            if is_met() and not future.done():
-                future.set_result(None)
-
-    def _detach(self, loop: asyncio.AbstractEventLoop) -> None:
-        self._loop = None
-        if loop.is_closed():
-            return
-        for descriptor in self.endpoint.links.descriptor, *self.endpoint.beacon_descriptors:
-            loop.remove_reader(descriptor)
-        if self._timer is not None:
-            self._timer.cancel()
-        for future in self._waiters:
-            if not future.done():
-                future.set_result(None)
-
-    def _arm(self, deadline: float) -> None:
-        assert self._loop is not None
-        if self._timer is not None:
-            self._timer.cancel()
-        self._armed_for = deadline
-        self._timer = self._loop.call_later(deadline - time.monotonic(), self._on_due)
-
-    async def until(self, is_met: Callable[[], bool]) -> None:
-        """Wait for a condition, or for the driver's end.
-
-        Cancelling this loses nothing: frames go to the node, never to the waiter.
-        """
-        if is_met() or self._ended is not None:
-            await asyncio.sleep(0)  # a run of calls that never wait must not starve other tasks
-        elif self._loop is not None:
-            future = self._loop.create_future()
-            self._waiters[future] = is_met
-            try:
-                await future
-            finally:
-                self._waiters.pop(future, None)
-        else:
-            cancelled = threading.Event()
-            try:
-                await asyncio.wrap_future(
-                    self._aside.submit(self.wait, lambda: cancelled.is_set() or is_met())
-                )
-            finally:
-                cancelled.set()
-
     def wait(self, is_met: Callable[[], bool]) -> None:
-        """`until`, driving the node from this thread."""
+        """Drive the node from this thread until a condition holds, or the driver ends."""
         while not is_met() and self._ended is None:
             self._turn(None if self._pause() else self._service)
 
@@ -261,10 +165,6 @@ class Driver:
             seen = self._owner_turns
 
     def _stand_in(self, turns: int) -> None:
-        if loop := self._loop:
-            # The loop must look again when it is back: its edge may be taken here.
-            with contextlib.suppress(RuntimeError):
-                loop.call_soon_threadsafe(self._on_due)
         while True:
             with self._lock:
                 if turns != self._owner_turns or self._ended is not None:
@@ -285,16 +185,15 @@ class Driver:
         return call.outcome
 
     def disown(self) -> None:
-        """After a fork. ZeroMQ would hang in the child, and the loop's selector is the parent's."""
-        self._lock, self._closed, self._loop = threading.RLock(), threading.Event(), None
+        """After a fork, where ZeroMQ would hang."""
+        self._lock, self._closed = threading.RLock(), threading.Event()
         self._closed.set()
         self._ended, self.is_inherited = InputError(_FORKED), True
 
     def _end(self) -> None:
         with self._lock:
             self._ended = self.error
-            if self._loop is not None:
-                self._detach(self._loop)
+            self._after()
 
     def close(self, *, hurry: bool = False) -> None:
         """This blocks for as long as a farewell to a dead peer lingers."""
@@ -303,16 +202,4 @@ class Driver:
                 return
             self._closed.set()
             self._end()
-        self._aside.shutdown(wait=False)
         self.endpoint.close(self.node.farewells(), 0.3 if hurry else 2.0)
-
-    async def aclose(self) -> None:
-        """`close`, while the loop runs on. Follow it with `close`, in case it never began."""
-        if self._closed.is_set():
-            return
-        self._end()
-        try:
-            closing = self._aside.submit(self.close)
-        except RuntimeError:  # an executor takes no work once the main thread has ended
-            return self.close()
-        await asyncio.wrap_future(closing)

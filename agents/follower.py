@@ -75,7 +75,7 @@ class Follower:
             # A new leader may still point to the one that has just handed over.
             if status.leader.id not in m.history.departed:
                 m.lead(leads=() if status.leader.id == m.me.id else (status.leader,))
-            return None
+            return
         self.leader, self._status = status.leader, status
         if status.echo is not None:
             self._heard_at = max(self._heard_at, status.echo)
@@ -91,7 +91,6 @@ class Follower:
             m.fetch_result(status.holder, status.completed)
         if is_called or status.echo is None:
             self.report("roster")
-        return None
 
     def on_install(self, install: Install) -> None:
         m = self._m
@@ -146,7 +145,6 @@ class Follower:
                 m.search.greet_seeds(1, leading=False)
                 if m.search.is_crowded and clock.since(self._began) > clock.silence / 2:
                     self._leads.update(m.search.next_seeds(3))
-        return None
 
     def attendance(self) -> tuple[int, tuple[str, ...], tuple[str, ...]]:
         """How many agents are known to be there, some of their names, and who is missing."""

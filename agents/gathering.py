@@ -73,7 +73,7 @@ class Gathering:
         nodes, known = self._nodes(), history.members()
         absent = [o for o in known.values() if o.id != m.me.id and o.id not in leader.followers]
         if self._waits_for([o.id for o in absent if o.id not in m.dead]):
-            return None
+            return
         # A node may come from a roster unknown here, unless it is older than the established one.
         members = [
             n
@@ -94,7 +94,6 @@ class Gathering:
         hopeless = not history.has_quorum(present | {o.id for o in absent if o.id not in m.dead})
         if hopeless and decision.holder is None:
             self._give_up(decision.members, absent)
-        return None
 
     def _waits_for(self, absent: list[str]) -> bool:
         """A member not yet found silent gets the whole of the patience.

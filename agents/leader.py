@@ -113,7 +113,7 @@ class Leader:
         if follower is None:
             return self.send_status(report.sender, kind, echo=report.sent_at)
         if report.serial <= follower.serial:
-            return None
+            return
         follower.serial, follower.heard_at, follower.view = report.serial, m.clock.now, report.view
         follower.completed, follower.busy = report.completed, report.busy
         follower.leaving, follower.ready = report.leaving, report.names is not None
@@ -131,7 +131,6 @@ class Leader:
         self.review()
         if m.role is self and node in self.followers and (kind == "heartbeat" or self.gathering):
             self.send_status(report.sender, kind, echo=report.sent_at)
-        return None
 
     def _enrol(self, report: Report) -> Standing | None:
         node, address = report.sender.id, report.sender.address
@@ -222,7 +221,7 @@ class Leader:
         """Act on whatever has become possible."""
         m = self.m
         if m.released or m.role is not self:
-            return None
+            return
         if not self.gathering:
             if m.leaving and all(follower.leaving for follower in self.followers.values()):
                 return self.release([self.own_standing(), *self.followers.values()])

@@ -194,7 +194,6 @@ class Node:
             self.journal.dismiss(message.id)
         else:
             self._guarded(self._dispatch, message, column)
-        return None
 
     def _dispatch(self, message: m.Message, column: Kind) -> None:
         membership, role = self.membership, self.membership.role

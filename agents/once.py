@@ -9,13 +9,13 @@ from collections.abc import Callable
 from ..errors import StoppedError
 from ..strategies.base import Floats
 from .call import Call, Outcome
-from .driver import Driver
+from .loop_driver import LoopDriver
 
 _LAST_REPORT_SECONDS = 0.8
 
 
 async def average_once(
-    driver: Driver, positions: Floats, on_outcome: Callable[[Call], None]
+    driver: LoopDriver, positions: Floats, on_outcome: Callable[[Call], None]
 ) -> Outcome:
     """Hand the outcome over as soon as it is known, then stay until nobody needs these agents."""
     node, call = driver.node, Call(positions, positions.shape[1:])
@@ -46,7 +46,7 @@ async def average_once(
         driver.close(hurry=bool(signals))
 
 
-async def _crash(driver: Driver) -> None:
+async def _crash(driver: LoopDriver) -> None:
     """A staged crash. The coordinator gets the rounds so far, so that the record shows them."""
     journal = driver.node.journal
     driver.act(lambda: journal.flush(driver.node.calls.current, urgent=True))

@@ -97,7 +97,7 @@ class Repair:
                 if frame is not None:
                     return self._post.send_frame(ask.sender.address, frame, "repeat")
                 if ask.round < attempt.t:
-                    return None
+                    return
         if (outcome := call.outcome) is None:
             return self._post.send(ask.sender, Wait)
         self._post.send(

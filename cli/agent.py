@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..agents.call import Call
-from ..agents.driver import Driver
 from ..agents.explanations import error_of, unassured
 from ..agents.joining import agent_names, agent_settings
+from ..agents.loop_driver import LoopDriver
 from ..agents.once import average_once
 from ..agents.settings import AgentSettings
 from ..errors import InputError
@@ -71,8 +71,8 @@ def command(
     )
     if len(names) > (settings.agents or len(names)):
         raise InputError(f"--count {count} is more than the swarm's --agents {settings.agents}")
-    Driver.check_files(settings, len(names))
-    driver = Driver(settings, names, say)
+    LoopDriver.check_files(settings, len(names))
+    driver = LoopDriver(settings, names, say)
     outcome = asyncio.run(average_once(driver, start, lambda call: _print(call, driver, json)))
     if outcome.failure is not None:
         raise error_of(outcome.failure)
@@ -92,7 +92,7 @@ def _positions(position: str | None, dim: int | None, count: int) -> Floats:
     return np.tile(point, (count, 1))
 
 
-def _print(call: Call, driver: Driver, json: bool) -> None:
+def _print(call: Call, driver: LoopDriver, json: bool) -> None:
     """A position that is not the mean is never printed as one."""
     outcome = call.outcome
     assert outcome is not None

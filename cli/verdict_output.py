@@ -52,7 +52,6 @@ def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
     for label, value in [*lines, ("seed", header.seed), ("record", run.path)]:
         if value is not None:
             show(f"  {label:<10}{value}")
-    return None
 
 
 def _show_rounds(measure: Measure, heard: Reach | None) -> None:

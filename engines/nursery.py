@@ -21,7 +21,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..agents.driver import Driver
+from ..agents.loop_driver import LoopDriver
 from ..agents.once import average_once
 from ..agents.settings import AgentSettings
 from ..coordinator.record import Record
@@ -132,7 +132,7 @@ def _be_agents(job: Job, brood: Brood, lifeline: int, announce: int | None) -> N
     status, driver = 1, None
     try:
         _on_lifeline_cut(lifeline, lambda: os._exit(1))
-        driver = Driver(job.settings, [str(row) for row in brood.rows], lambda _: None)
+        driver = LoopDriver(job.settings, [str(row) for row in brood.rows], lambda _: None)
         if announce is not None:
             os.write(announce, f"{driver.endpoint.address}\n".encode())
         driver.node.journal.hear_of(job.watchers)

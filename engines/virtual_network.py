@@ -104,7 +104,7 @@ class VirtualNetwork:
         """Give a host one input, and carry out what comes of it."""
         node = host.node
         if node is None or host.state != "running":
-            return None
+            return
         if self.now < host.paused_until:
             return self.at(host.paused_until, self.act, host, action, *arguments)
         node.set_time(self.now)
@@ -122,7 +122,6 @@ class VirtualNetwork:
         if node.deadline != host.armed_for:
             host.armed_for = node.deadline
             self.at(max(node.deadline, self.now), self.act, host, self._tick, node)
-        return None
 
     def _tick(self, node: Node) -> None:
         if self.now >= node.deadline:

@@ -54,7 +54,7 @@ def test_only_the_network_package_knows_zeromq():
 
 
 def test_state_machines_have_no_socket_clock_or_thread():
-    drivers = {"driver.py", "once.py", "agent.py"}
+    drivers = {"driver.py", "loop_driver.py", "once.py", "agent.py"}
     machines = [p for p in (ROOT / "agents").glob("*.py") if p.name not in drivers]
     machines.append(ROOT / "coordinator" / "recorder.py")
     banned = {"time", "socket", "asyncio", "threading", "secrets", "os", "datetime"}

@@ -24,7 +24,7 @@ def before(owner, name, action):
 
 
 def stage(fault, when):
-    from deadbeat.agents.driver import Driver
+    from deadbeat.agents.loop_driver import LoopDriver
     from deadbeat.agents.script import Script
     from deadbeat.cli import agent
 
@@ -38,7 +38,7 @@ def stage(fault, when):
         show = agent.show_json
         agent.show_json = lambda line: (show(line), os.kill(os.getpid(), signal.SIGKILL))
     elif fault == "kill":
-        before(Driver, "attach", lambda d: setattr(d.node.calls, "stop_before", int(when) - 1))
+        before(LoopDriver, "attach", lambda d: setattr(d.node.calls, "stop_before", int(when) - 1))
     else:
         due = [int(when) - 1]
 
