@@ -61,6 +61,7 @@ class Recorder:
         self._latest: Seated | None = None
         self._origin: str | None = None
         self._news_at = 0.0
+        self._statuses: set[int] = set()
 
     def set_time(self, now: float) -> None:
         self.now += min(now - self._outside, 3 * _TICK)
@@ -146,6 +147,7 @@ class Recorder:
             self.calls = max(self.calls, fact.call)
         elif isinstance(fact, Left):
             node.left = True
+            self._statuses.add(fact.status)
 
     def acknowledge(self) -> None:
         """Call once `facts` and `counts` are stored: a node may exit on its receipt."""
@@ -204,6 +206,14 @@ class Recorder:
     def idle_for(self) -> float:
         """Seconds since any agent was heard."""
         return self.now - max((node.heard_at for node in self._nodes.values()), default=0.0)
+
+    def is_deserted(self, patience: float, timeout: float) -> bool:
+        """Whether some agents have gone, and any process that remains must be frozen.
+
+        An agent leaves with a result only once no other lacks it, so that shortens the wait.
+        """
+        wait = patience if 0 in self._statuses else timeout
+        return bool(self._statuses) and self.idle_for > max(wait, _QUIET)
 
     @property
     def finished(self) -> bool:

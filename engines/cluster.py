@@ -20,7 +20,7 @@ from ..wording import named
 from . import cluster_site
 from .cluster_client import connected, ready_workers
 from .experiment import Audience, Experiment
-from .live import choose_processes, make_broods
+from .live import choose_processes, make_broods, watch_swarm
 from .nursery import Job
 
 _SHORTEST_LEASE = 3.0
@@ -146,7 +146,7 @@ def run_cluster(experiment: Experiment, sinks: Sequence[Sink], audience: Audienc
         audience.progress("placing the agents on the Dask workers")
         running = _Placements(placements, audience, settings.timeout)
         stack.callback(running.close)
-        observer.watch(sinks, running.are_over, audience.progress)
+        watch_swarm(observer, settings, running.are_over, sinks, audience)
         if not observer.recorder.has_heard:
             raise SwarmError(
                 f"no agent reported to this process at {observer.contact.address}: run it where "

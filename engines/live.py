@@ -1,11 +1,12 @@
 """The live engine: agents as OS processes on loopback TCP, watched by a coordinator in this one."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 
 import numpy as np
 
+from ..agents.settings import AgentSettings
 from ..coordinator.observer import Observer, Sink
 from ..errors import InputError
 from ..network.descriptors import most_processes, require_files_for
@@ -56,9 +57,23 @@ def make_broods(experiment: Experiment, processes: int) -> list[Brood]:
     return sorted(broods, key=lambda brood: brood.rows[0])
 
 
+def watch_swarm(
+    observer: Observer,
+    settings: AgentSettings,
+    have_ended: Callable[[], bool],
+    sinks: Sequence[Sink],
+    audience: Audience,
+) -> None:
+    """Record until the processes have ended, or all that ever will."""
+    waits = settings.silence, settings.timeout
+    observer.watch(
+        sinks, lambda: have_ended() or observer.recorder.is_deserted(*waits), audience.progress
+    )
+
+
 def run_live(experiment: Experiment, sinks: Sequence[Sink], audience: Audience) -> None:
     settings = experiment.settings
     broods = make_broods(experiment, choose_processes(experiment, audience, cores()))
     with closing(Observer(settings)) as observer, closing(Nurseries()) as nurseries:
         nurseries.start(Job(settings, broods, (observer.contact,)))
-        observer.watch(sinks, lambda: nurseries.are_over, audience.progress)
+        watch_swarm(observer, settings, lambda: nurseries.are_over, sinks, audience)

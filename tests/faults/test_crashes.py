@@ -1,6 +1,7 @@
 """Real processes are killed, stopped and restarted, and the promises hold each time."""
 
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -180,3 +181,30 @@ def test_sigterm_ends_an_agent_that_waits_and_frees_its_seat():
         swarm.agent("c"), swarm.agent("d")
         swarm.check()
         assert members(a) == "acd"
+
+
+FREEZING = """
+import os, signal, sys, deadbeat
+
+class Freeze(deadbeat.Rule):
+    def reads_from(self, t):
+        return range(self.agents)
+
+    def send(self, t):
+        if self.index >= FIRST and sys.argv == ["-c"]:  # in an agent, and not in the replay
+            os.kill(os.getpid(), signal.SIGSTOP)
+        return self.position
+
+    def update(self, t, inbox):
+        return inbox.mean(axis=0)
+
+    def rounds(self):
+        return 1
+"""
+
+
+@pytest.mark.parametrize(("running", "status", "rosters"), [(3, 0, [4, 3]), (2, 3, [4])])
+def test_run_ends_though_an_agent_stays_frozen(running, status, rosters):
+    Path("freeze.py").write_text(FREEZING.replace("FIRST", str(running)))
+    options = "--agents", 4, "--strategy", "freeze:Freeze", "--patience", 2, "--timeout", 6
+    assert deadbeat_json("run", *options, status=status, timeout=90)["rosters"] == rosters
