@@ -7,7 +7,7 @@ ever sent on the listening socket, so no send can swallow the edge of its ZMQ_FD
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
 import zmq
 from zmq.backend import Socket as _Backend
@@ -55,6 +55,7 @@ class Links:
         self._context.set(zmq.MAX_SOCKETS, self._context.get(zmq.SOCKET_LIMIT) // 8)
         self._inbox: zmq.Socket[bytes] = self._context.socket(zmq.PULL)
         self._out: dict[str, zmq.Socket[bytes]] = {}
+        self._newest: zmq.Socket[bytes] | None = None
         self._dialled: dict[str, float] = {}
         self._held: dict[str, deque[bytes]] = {}
         self._hosts: dict[str, str] = {}
@@ -136,8 +137,10 @@ class Links:
             return None
         if not hosts:
             return None
+        # Held before it opens: one that Ctrl-C left half made would keep the context from ending.
+        socket = self._newest = cast("zmq.Socket[bytes]", zmq.Socket.__new__(zmq.Socket))
         try:
-            socket: zmq.Socket[bytes] = self._context.socket(zmq.PUSH)
+            cast(Any, socket).__init__(self._context, zmq.PUSH)
         except zmq.ZMQError:
             raise out_of_files() from None
         socket.sndhwm = _QUEUED_FRAMES
@@ -182,9 +185,10 @@ class Links:
             self._hang_up(address, _LINGER_MS)
 
     def _hang_up(self, address: str, linger: int = 0) -> None:
-        if socket := self._out.pop(address, None):
-            del self._dialled[address]
+        if socket := self._out.get(address):
             socket.close(linger)
+            del self._out[address]
+            self._dialled.pop(address, None)
 
     def close(self, flush: Iterable[str] = (), linger: int = _LINGER_MS) -> None:
         """Close everything, waiting briefly for what is queued towards `flush`."""
@@ -193,5 +197,7 @@ class Links:
             self._hang_up(address, linger)
         for address in list(self._out):
             self._hang_up(address)
+        if self._newest is not None:
+            self._newest.close(0)
         self._inbox.close(0)
         self._context.term()

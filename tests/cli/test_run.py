@@ -2,14 +2,14 @@
 
 import signal
 import socket
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from commands import DEADBEAT, deadbeat, deadbeat_json, environment, public_data
+from commands import DEADBEAT, deadbeat, deadbeat_json, public_data
+from swarms import Process, Swarm
 
 from deadbeat import load
 
@@ -114,16 +114,14 @@ def test_a_port_in_use_is_named(command):
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_no_process_is_left_behind(name):
     command = [*DEADBEAT, "run", "--agents", "9", "--pace", "50", "--out", "cut.db"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment()) as run:
-        try:
-            assert any("9 agents, round 0" in line for line in run.stderr)
-            family = psutil.Process(run.pid).children(recursive=True)
-            assert len(family) == 10
-            family[-1].suspend()
-        finally:
-            run.send_signal(getattr(signal, name))
-        assert "Traceback" not in run.stderr.read()
+    with Swarm() as swarm:
+        run = swarm.adopt(Process(command, cold=True))
+        run.says("9 agents, round 0")
+        family = psutil.Process(run.pid).children(recursive=True)
+        assert len(family) == 10
+        family[-1].suspend()
+        run.signal(getattr(signal, name))
+        assert run.finish() in (128 + getattr(signal, name), -signal.SIGKILL), run
     _, lingering = psutil.wait_procs(family, timeout=10)
     assert [process for process in lingering if process.status() != psutil.STATUS_ZOMBIE] == []
-    assert run.returncode in (128 + getattr(signal, name), -signal.SIGKILL)
     assert "cut short" in deadbeat("verify", "cut.db", status=1).stdout

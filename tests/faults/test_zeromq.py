@@ -9,6 +9,7 @@ import contextlib
 import itertools
 import signal
 import subprocess
+import threading
 
 import pytest
 import zmq
@@ -18,6 +19,8 @@ from relay import Relay
 from swarms import Swarm, swarm_name
 
 import deadbeat
+from deadbeat.network.links import Links
+from deadbeat.network.settings import NetworkSettings
 from deadbeat.network.wire import DATA, prefix, swarm_tag
 
 MIB = 1 << 20
@@ -140,3 +143,20 @@ def test_81_agents_run_with_256_open_files():
 def test_an_agent_that_would_run_out_of_files_is_refused_at_once_with_the_cure():
     done = limited(256, "agent", "--agents", 81, "--swarm", swarm_name())
     assert done.returncode == 2 and "run `ulimit -n" in done.stderr and "--count" in done.stderr
+
+
+def test_links_close_after_ctrl_c_in_the_middle_of_making_a_socket(monkeypatch):
+    """ZeroMQ's context waits for every socket, and a traceback keeps a half-made one alive."""
+    links, make = Links(NetworkSettings()), zmq.Socket.__init__
+
+    def interrupted(*arguments, **keywords):
+        make(*arguments, **keywords)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(zmq.Socket, "__init__", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        links.send(links.address, b"")
+    closing = threading.Thread(target=links.close, daemon=True)
+    closing.start()
+    closing.join(30)
+    assert caught.traceback and not closing.is_alive()
