@@ -24,8 +24,14 @@ def stop_on_sigterm() -> Generator[None]:
     signal.signal(signal.SIGTERM, terminate)
     try:
         yield
-    except _Terminated:
-        raise StoppedError(signal.SIGTERM) from None
+    except BaseException as error:
+        # pydantic wraps whatever is raised inside a serialiser in an error of its own.
+        cause = error.__cause__ if isinstance(error.__cause__, KeyboardInterrupt) else error
+        if isinstance(cause, _Terminated):
+            raise StoppedError(signal.SIGTERM) from None
+        if cause is not error:
+            raise KeyboardInterrupt from None
+        raise
 
 
 def stop_on_next_signal() -> None:

@@ -26,7 +26,7 @@ from ..agents.once import average_once
 from ..agents.settings import AgentSettings
 from ..coordinator.record import Record
 from ..errors import DeadbeatError
-from ..network.children import own_pipes, start_child
+from ..network.children import from_caller, own_pipes, start_child
 from ..network.messages import Contact
 from ..strategies.base import Floats
 from ..wording import named
@@ -180,7 +180,7 @@ def _rehearse() -> None:
 def main() -> None:
     source, sink = own_pipes()
     lifeline, announce = source.fileno(), sink.fileno()
-    job: Job = pickle.load(source)
+    job: Job = from_caller(source)
     _warm_up(job)
     if len(job.broods) == 1:
         _be_agents(job, job.broods[0], lifeline, announce)

@@ -6,9 +6,10 @@ so it never outlives the caller, however the caller ends.
 """
 
 import os
+import pickle
 import subprocess
 import sys
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 """Or each process would start a thread for every core."""
@@ -37,3 +38,11 @@ def own_pipes() -> tuple[BinaryIO, BinaryIO]:
         os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)
     return pipes
+
+
+def from_caller(source: BinaryIO) -> Any:
+    """For the child: the next thing sent. If the caller has gone, even halfway, the child ends."""
+    try:
+        return pickle.load(source)
+    except (EOFError, pickle.UnpicklingError):
+        os._exit(0)

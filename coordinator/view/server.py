@@ -7,7 +7,6 @@ import hashlib
 import ipaddress
 import logging
 import os
-import pickle
 import re
 import socket
 import threading
@@ -19,7 +18,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 from waitress.server import create_server
 
 from ...errors import DeadbeatError, InputError
-from ...network.children import own_pipes
+from ...network.children import from_caller, own_pipes
 from ..attempt import DamagedError
 from ..record import Header, Record
 from ..verdict import Verdict
@@ -162,11 +161,8 @@ def _url(site: Site, port: int) -> str:
 
 
 def _follow(stage: Stage, source: BinaryIO) -> NoReturn:
-    try:
-        while True:
-            stage.take(pickle.load(source))
-    except (EOFError, pickle.UnpicklingError):
-        os._exit(0)  # the coordinator has gone
+    while True:
+        stage.take(from_caller(source))
 
 
 def main() -> None:
@@ -176,7 +172,7 @@ def main() -> None:
         sink.write(f"{line}\n".encode())
         sink.flush()
 
-    site, header = pickle.load(source)
+    site, header = from_caller(source)
     stage = Stage(header)
     try:
         listener, application = _listen(site), Application(site, stage)
