@@ -3,6 +3,7 @@
 import inspect
 import sys
 import sysconfig
+import threading
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -10,9 +11,17 @@ from typing import Any
 from ..errors import InputError
 from .rule import Rule
 
+_ONE_AT_A_TIME = threading.RLock()
+"""cloudpickle has one registry for the process, and sweeps and clusters pack from many threads."""
+
 
 def pack(rule: type[Rule]) -> bytes:
     """Pickle the class with its code, and with what it uses from the modules beside it."""
+    with _ONE_AT_A_TIME:
+        return _pack(rule)
+
+
+def _pack(rule: type[Rule]) -> bytes:
     import cloudpickle  # pyright: ignore[reportMissingTypeStubs]
 
     pickler: Any = cloudpickle

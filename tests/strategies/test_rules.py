@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cloudpickle
@@ -200,6 +201,17 @@ print(spec.name, *out.ravel())
         [sys.executable, "-P", "-c", program], input=cloudpickle.dumps(spec)
     )
     assert shown.split() == [name.encode(), b"1.5", b"1.5"]
+    assert not cloudpickle.list_registry_pickle_by_value()
+
+
+def test_many_threads_can_pack_one_class():
+    """As those of a sweep do, and those that place agents on a cluster."""
+    Path("shared_rules.py").write_text(SOURCE.format("shared_rules"))
+    Path("beside_shared_rules.py").write_text("def middle(x): return x.mean(0)")
+    spec = choose_strategy("shared_rules:Mine")
+    with ThreadPoolExecutor(4) as pool:
+        packed = list(pool.map(cloudpickle.dumps, [spec] * 60))
+    assert all(b"middle" in each and b"mean" in each for each in packed)
     assert not cloudpickle.list_registry_pickle_by_value()
 
 
