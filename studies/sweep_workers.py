@@ -14,7 +14,7 @@ from typing import Any
 from ..engines.cluster_client import connected, ready_workers
 from ..engines.experiment import Logged
 from ..errors import DeadbeatError
-from ..network.children import own_pipes, start_child
+from ..network.children import from_caller, own_pipes, start_child
 from ..wording import named
 from .sweep_grid import Cell, Trial, measure
 
@@ -76,9 +76,8 @@ def main() -> None:
 
     def read() -> None:
         try:
-            with contextlib.suppress(EOFError):
-                while True:
-                    cells.put(pickle.load(source))
+            while True:
+                cells.put(from_caller(source))
         except Exception as error:
             print(f"error: a worker cannot load its run: {error}", file=sys.stderr)
         os._exit(0)

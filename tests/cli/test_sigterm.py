@@ -1,6 +1,5 @@
 """SIGTERM stops a command wherever it lands."""
 
-import subprocess
 import sys
 from pathlib import Path
 
@@ -47,5 +46,5 @@ def test_a_signal_while_a_fact_is_serialised_is_no_traceback(number):
 
 
 def test_a_nursery_whose_caller_was_stopped_at_once_ends_in_silence():
-    nursery = [sys.executable, "-c", "from deadbeat.engines.nursery import main; main()"]
-    assert subprocess.run(nursery, input=b"", capture_output=True, timeout=60).stderr == b""
+    nursery = sys.executable, "-c", "from deadbeat.engines.nursery import main; main()"
+    assert run(*nursery, timeout=60).stderr == ""
