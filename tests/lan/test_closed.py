@@ -57,8 +57,10 @@ def test_a_capture_shows_positions_and_names_only_without_a_key(lab, lan, keyed)
     access = ("--key-file", "swarm.key") if keyed else ("--open",)
     with lan.capture() as packets:
         coordinator = watcher.coordinator(*access, key=None)
-        agents = [host.agent("--agents", 2, *access, key=None) for host in hosts]
-        listing = Path(f"/proc/{agents[0].pid}/cmdline").read_bytes()
+        first = hosts[0].agent("--agents", 2, *access, key=None, cold=True)
+        listing = Path(f"/proc/{first.once_it_says('waiting').pid}/cmdline").read_bytes()
+        assert b"--name" in listing  # its own command line, which a fork would not show
+        agents = [first, hosts[1].agent("--agents", 2, *access, key=None)]
         agree(agents)
         confirms(coordinator, agents)
     for agent in agents:

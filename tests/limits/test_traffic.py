@@ -83,7 +83,8 @@ def test_max_traffic_on_the_live_engine():
 
 
 def test_the_array_engine_refuses_max_traffic():
-    with pytest.raises(deadbeat.InputError, match="`max_traffic` is for engine='live' or"):
+    words = "`max_traffic` is for engine='live' or engine='virtual'"
+    with pytest.raises(deadbeat.InputError, match=words):
         deadbeat.simulate(np.arange(5.0), max_traffic=100)
 
 

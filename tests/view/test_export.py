@@ -130,7 +130,7 @@ def test_many_calls_of_different_shapes():
     ("path", "options", "message"),
     [
         ("out.xls", {}, "cannot tell the format"),
-        ("out.csv", {"format": "json"}, "`format` is json"),
+        ("out.csv", {"format": "json"}, "`format` is json, .*: leave it out"),
         ("out.csv", {"table": "links"}, "no table called 'links'"),
         ("out", {"call": 2}, "the record has only call 1"),
         ("absent/out.csv", {}, "there is no folder absent"),
