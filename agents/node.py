@@ -6,7 +6,7 @@ touches no socket or clock, so the live and virtual engines run the same code.
 
 from collections.abc import Callable, Iterable
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..errors import DeadbeatError, LimitError
 from ..network.protocol import messages as m
@@ -31,6 +31,7 @@ from ..network.protocol.wire import (
     size_of,
 )
 from ..network.transport.probes import Answer
+from .call_control import CallControl
 from .clock import Clock
 from .errors import some_names, stalled
 from .membership.machine import Membership
@@ -55,60 +56,6 @@ class Changes(NamedTuple):
     """Lines for the user."""
 
 
-class _CallControl:
-    """The calls of a node as membership sees them: its `Calls`."""
-
-    def __init__(
-        self,
-        queue: CallQueue,
-        retransmitter: Retransmitter,
-        telemetry: TelemetrySender,
-        timeout: float,
-    ) -> None:
-        self._queue, self._retransmitter, self._telemetry = queue, retransmitter, telemetry
-        self._timeout = timeout
-        self.level, self.freeze, self.start_over = queue.level, queue.freeze, queue.start_over
-        self.holds, self.hear_of_movement = queue.leveller.holds, queue.transfers.hear_of_movement
-        self.since_any_movement = queue.transfers.since_any_movement
-
-    @property
-    def completed(self) -> int:
-        return self._queue.completed
-
-    @property
-    def waited(self) -> float:
-        """Seconds for which a call has been made, and has not moved on."""
-        is_made = self._queue.current is not None or self._queue.queue
-        return self._retransmitter.unchanged_for if is_made else 0.0
-
-    @property
-    def moved_at(self) -> float:
-        return self._queue.transfers.moved_at
-
-    def progress(self) -> dict[str, Any]:
-        queue, waited = self._queue, self.waited
-        return {
-            "completed": queue.completed,
-            "busy": queue.current is not None,
-            "idle": self._retransmitter.unchanged_for - waited,
-            "overdue": waited if waited > self._timeout else 0.0,
-            "blames": self._retransmitter.blames(),
-            "moved": queue.transfers.since_own_movement(),
-        }
-
-    def fetch(self, level: m.Level | None, sources: Iterable[m.Contact]) -> bool:
-        return self._queue.leveller.fetch(level, self._queue.completed, sources)
-
-    def install(self, roster: NodeRoster, level: m.Level | None, fence: int | None) -> None:
-        queue = self._queue
-        if level is not None:
-            self._telemetry.roster_installed(roster)
-        queue.install(roster, level, fence)
-        queue.resume()
-        # Should this node die in the rounds, the record still has its starting positions.
-        self._telemetry.flush(queue.current, urgent=True)
-
-
 class Node:
     """Passes each input to membership, rounds or telemetry, and returns the `Changes` it made."""
 
@@ -124,7 +71,7 @@ class Node:
         self.telemetry = TelemetrySender(settings, outbox, clock)
         self.calls = CallQueue(settings, outbox, clock, self._ended)
         self.retransmitter = Retransmitter(self.calls, outbox, clock)
-        self._control = _CallControl(
+        self._control = CallControl(
             self.calls, self.retransmitter, self.telemetry, settings.timeout
         )
         self._state = MembershipState(me, settings, outbox, clock, self._control)
@@ -253,7 +200,7 @@ class Node:
     def _follow_up(self) -> None:
         """Do what an input has left to be done once it is through."""
         if (window := self.calls.window).is_closing:
-            since = max(window.closed_at, self.calls.transfers.moved_at)
+            since = max(window.closed_at, self.calls.progress.made_at)
             is_late = self.clock.since(since) > self.settings.timeout
             if not window.awaited or self.calls.frozen or is_late:
                 self._guarded(self._begin_leaving)
@@ -282,7 +229,7 @@ class Node:
         if self.stopping:
             return False
         if not flags & MARKER:
-            calls.transfers.note_movement()
+            calls.progress.note()
         if not flags & RESULT:
             return calls.receive_piece(piece)
         if calls.leveller.receive(piece):
@@ -323,7 +270,7 @@ class Node:
             self.telemetry.hear_of(message.coordinators)
         match message:
             case m.Heartbeat() | m.Ack():
-                self.calls.transfers.hear_of_movement(message.moved)
+                self.calls.progress.hear(message.moved)
                 self.membership.receive(message, column)
             case m.MemberMessage() | m.Beacon():
                 self.membership.receive(message, column)
@@ -331,7 +278,7 @@ class Node:
                 self.retransmitter.answer(message)
             case m.NotYet():
                 self.retransmitter.answered(message.sender.id)
-                self.calls.transfers.hear_of_movement(message.moved)
+                self.calls.progress.hear(message.moved)
             case m.Received():
                 self.retransmitter.answered(message.sender.id)
                 self.calls.transfers.on_received(message)

@@ -140,7 +140,7 @@ class FailureDetector:
         """
         clock, waiter = self._clock, max(heartbeats, key=lambda heartbeat: heartbeat.overdue)
         # A waiter that misses this node's Acks does not know that the calls have moved on.
-        moved = self._state.calls.since_any_movement()
+        moved = self._state.calls.progress.since_any()
         if not waiter.overdue or (moved is not None and moved < self._state.settings.timeout):
             self._punctual_at = clock.now
             return {}

@@ -316,7 +316,7 @@ class Applicant(Role):
             return Seek([status.leader] if status.leader.id != self._state.me.id else [])
         self.leader, self._status = status.leader, status
         self._discovery.learn_lost(status.lost)
-        self._state.calls.hear_of_movement(status.moved)
+        self._state.calls.progress.hear(status.moved)
         if status.leader.rank != m.RUNNING:
             self._discovery.show_progress(status.present)
         if status.echo is None:

@@ -53,7 +53,7 @@ class Leader(Role):
     def status(self) -> dict[str, Any]:
         present, _, late = self._attendance
         missing = late if self._state.is_quorum(present) else ()
-        return {"missing": missing, "moved": self._state.calls.since_any_movement()}
+        return {"missing": missing, "moved": self._state.calls.progress.since_any()}
 
     def applicants(self) -> list[Registration]:
         return list(self._newcomers.values())

@@ -104,7 +104,7 @@ class Membership:
         """Seconds without a roster, frozen or leaving, and without data moving."""
         if self._waiting_since is None:
             return 0.0
-        return self._clock.since(max(self._waiting_since, self.state.calls.moved_at))
+        return self._clock.since(max(self._waiting_since, self.state.calls.progress.made_at))
 
     @property
     def is_settled(self) -> bool:

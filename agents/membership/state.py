@@ -12,6 +12,7 @@ from ...network.protocol.ledger import Kind
 from ..clock import Clock
 from ..outbox import Outbox
 from ..roster import NodeRoster
+from ..rounds.progress import ProgressNews
 from ..settings import AgentSettings
 from .paxos import Acceptor
 
@@ -19,21 +20,12 @@ from .paxos import Acceptor
 class Calls(Protocol):
     """All that membership knows of a node's calls."""
 
+    progress: ProgressNews
+
     @property
     def completed(self) -> int: ...
 
-    @property
-    def moved_at(self) -> float:
-        """When a piece last moved or a call finished, at any member that this node has heard of."""
-        ...
-
-    def since_any_movement(self) -> float | None:
-        """The age of that news in real seconds, this node's pauses included."""
-        ...
-
-    def hear_of_movement(self, ago: float | None) -> None: ...
-
-    def progress(self) -> dict[str, Any]:
+    def heartbeat_fields(self) -> dict[str, Any]:
         """The fields of a Heartbeat that describe them."""
         ...
 
@@ -140,7 +132,7 @@ class MembershipState:
         self, to: str = "", *, following: bool = True, unanswered: bool = False
     ) -> m.Heartbeat:
         """This node's own heartbeat, which is a vote once it has promised."""
-        fields: dict[str, Any] = self.calls.progress() | {
+        fields: dict[str, Any] = self.calls.heartbeat_fields() | {
             "sender": self.outbox.contact,
             "to": to,
             "coordinators": self.outbox.coordinators,

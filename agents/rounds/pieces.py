@@ -10,7 +10,7 @@ order, so whatever the reader lacks when the marker arrives is lost, and only th
 
 A sender stays at most one window, and one piece, ahead. By default a window starts at 192 KiB and
 stays between 64 KiB and 3 MiB, and a piece is a third of it. A piece that arrives or is
-acknowledged restarts the timeout. News of that also reaches nodes that wait only indirectly.
+acknowledged is progress (progress.py), and so restarts the timeout.
 
 The ledger counts all the pieces of a message as one data message, with one 40-byte header. A
 Received is a control message.
@@ -18,12 +18,10 @@ Received is a control message.
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from math import inf
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from ...network.protocol.ledger import Kind
-from ...network.protocol.messages import Contact, NotYet, Received
+from ...network.protocol.messages import Received
 from ...network.protocol.wire import (
     MARKER,
     MESSAGE_KEY_PART,
@@ -37,6 +35,7 @@ from ...network.protocol.wire import (
 from ..clock import Clock
 from ..outbox import Outbox
 from ..settings import AgentSettings
+from .progress import ProgressNews
 
 _PIECES_PER_WINDOW = 3
 _FIRST_WINDOW, _FULL_WINDOW = 3, 48
@@ -47,46 +46,16 @@ _MOST_LINKS = 4096
 
 
 class Transfers:
-    """What a node's uploads and downloads share: each link's window, and when data last moved."""
+    """What a node's uploads and downloads share: each link's window, and the way out."""
 
     def __init__(self, settings: AgentSettings, outbox: Outbox, clock: Clock) -> None:
-        self.outbox, self.clock = outbox, clock
+        self.outbox, self.clock, self.progress = outbox, clock, ProgressNews(outbox, clock)
         self.smallest = min(settings.largest_whole, settings.max_frame)
         self.full = min(_FULL_WINDOW * self.smallest, _PIECES_PER_WINDOW * settings.max_frame)
         self.narrowed = self.full if self.full < _FULL_WINDOW * self.smallest else None
         """What senders are told. A first window's pieces fit any `max_frame`."""
         self._windows: dict[str, int] = {}
         self._uploads = WeakValueDictionary[tuple[str, bytes], Upload]()
-        self.moves = 0
-        """How often this node has finished a call, received a piece or had one acknowledged."""
-        self.moved_at = -inf
-        """When that last happened here or at another member, in this node's own time."""
-        self._own_news_at = self._news_at = -inf
-        """What others are told, in monotonic time: their waits went on while this node paused."""
-
-    def note_movement(self) -> None:
-        self.moves += 1
-        self.moved_at = self.clock.now
-        self._own_news_at = self._news_at = self.clock.monotonic
-
-    def since_own_movement(self) -> float | None:
-        """Only a leader passes on the news of others. News that went round would seem fresh."""
-        return self.clock.monotonic - self._own_news_at if self.moves else None
-
-    def since_any_movement(self) -> float | None:
-        return self.clock.monotonic - self._news_at if self._news_at > -inf else None
-
-    def not_yet(self, to: Contact, kind: Kind | None = None, *, as_leader: bool = False) -> None:
-        """Tell a node that waits for this one when data last moved."""
-        ago = self.since_any_movement() if as_leader else self.since_own_movement()
-        self.outbox.send(to, NotYet, kind, moved=ago)
-
-    def hear_of_movement(self, ago: float | None) -> None:
-        # Each hop ages the news, or two that follow each other could keep it fresh for ever.
-        if ago is not None:
-            ago += self.clock.tick
-            self.moved_at = max(self.moved_at, self.clock.now - ago)
-            self._news_at = max(self._news_at, self.clock.monotonic - ago)
 
     def window(self, address: str) -> int:
         return self._windows.get(address) or min(_FIRST_WINDOW * self.smallest, self.full)
@@ -191,7 +160,7 @@ class Upload:
             latest = in_transit.popleft()
         if latest is not None:
             self._used = latest.offset + len(latest.data)
-            transfers.note_movement()
+            transfers.progress.note()
             # As in Karn's algorithm: the time that a repair took says nothing of the link's speed.
             if latest.queued >= transfers.smallest and not self._repeats:
                 seconds = transfers.clock.monotonic - latest.sent_at

@@ -46,7 +46,7 @@ class CallQueue:
         self.attempt: BaseAttempt | None = None
         self.completed = self._noted = 0
         self.transfers = transfers = Transfers(settings, outbox, clock)
-        self.pool = ArrayPool()
+        self.progress, self.pool = transfers.progress, ArrayPool()
         self.window = SendWindow(transfers)
         self.frozen = True
         """No call starts, takes a round or finishes while the next roster is being decided."""
@@ -104,7 +104,7 @@ class CallQueue:
         """A finished call restarts all waits, but not while frozen: this node may be cut off."""
         if self.completed > self._noted and not self.frozen:
             self._noted = self.completed
-            self.transfers.note_movement()
+            self.progress.note()
 
     def start_over(self) -> None:
         self.freeze()

@@ -14,7 +14,7 @@ from .pieces import Upload
 from .queue import CallQueue
 
 _NEWS = 0
-"""A Nack for this call asks a leader only when data last moved."""
+"""A Nack for this call asks a leader only for news of progress."""
 
 
 class Retransmitter:
@@ -33,17 +33,17 @@ class Retransmitter:
 
         Time spent frozen is left out only if this node's own calls were the last to move.
         """
-        if not self._still_for or self._progress() != self._mark:
+        if not self._still_for or self._position() != self._mark:
             return 0.0
-        return min(self._still_for, self._clock.since(self._calls.transfers.moved_at))
+        return min(self._still_for, self._clock.since(self._calls.progress.made_at))
 
-    def _progress(self) -> object:
+    def _position(self) -> object:
         calls, attempt = self._calls, self._calls.attempt
         return (
             calls.completed,
             bool(calls.queue),
             calls.window.is_closing,
-            calls.transfers.moves,
+            calls.progress.count,
             attempt,
             attempt and (attempt.t, attempt.open_round),
         )
@@ -63,7 +63,7 @@ class Retransmitter:
         """Detect progress by comparing with the last tick, so that a frame reads no clock."""
         calls, clock, attempt = self._calls, self._clock, self._calls.attempt
         elapsed, self._ticked_at = clock.since(self._ticked_at), clock.now
-        if (mark := self._progress()) != self._mark:
+        if (mark := self._position()) != self._mark:
             self._mark, self._still_for = mark, 0.0
             self._unanswered.clear()
         elif calls.frozen:
@@ -89,9 +89,9 @@ class Retransmitter:
             self._calls.window.ask()
 
     def ask_for_news(self, leader: Contact) -> None:
-        """While a roster is being decided: learn whether that waits for a large result's pieces."""
+        """While a roster is being decided: learn whether any member still makes progress."""
         calls, clock = self._calls, self._clock
-        if calls.communicator and calls.transfers.moves and leader.id != self._outbox.me.id:
+        if calls.communicator and calls.progress.count and leader.id != self._outbox.me.id:
             if clock.due(self._asked_at, clock.heartbeat):
                 self._asked_at = clock.now
                 self._outbox.send(
@@ -119,7 +119,7 @@ class Retransmitter:
             return self._outbox.send_frame(address, frame, "repeat")
         if isinstance(frame, Upload):
             frame.send_marker()
-        calls.transfers.not_yet(nack.sender, as_leader=nack.call == _NEWS)
+        calls.progress.tell(nack.sender, as_leader=nack.call == _NEWS)
 
     def _refusal(self, nack: Nack, call: Call | None) -> bytes | None:
         """An ABORT in place of a frame that will never be sent, because the calls differ."""

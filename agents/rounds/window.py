@@ -104,7 +104,7 @@ class SendWindow:
             self._outbox.send(sender, Confirmed, call=completed)
         else:
             self._owed[sender.id] = sender, call
-            self._transfers.not_yet(sender, "heartbeat")
+            self._transfers.progress.tell(sender, "heartbeat")
 
     def on_confirmed(self, confirmed: Confirmed) -> None:
         if confirmed.call >= self._asked and confirmed.sender.address in self.awaited:

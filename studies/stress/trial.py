@@ -147,7 +147,7 @@ def _wait_for_the_end(swarm: StressedSwarm) -> None:
         swarm.network.wait(TIMEOUT)
         running = swarm.running()
         nodes = [host.node for host in running if host.node]
-        is_moving = any(n.clock.since(n.calls.transfers.moved_at) < TIMEOUT for n in nodes)
+        is_moving = any(n.clock.since(n.calls.progress.made_at) < TIMEOUT for n in nodes)
         is_held_up = any(len(programs[h.row].calls) == made[h.row] for h in running)
         extensions += is_held_up
         if not running or (is_held_up and not is_moving) or extensions > _MOST_EXTENSIONS:

@@ -1,0 +1,59 @@
+"""What membership may read of a node's calls, and do to them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from ..network.protocol import messages as m
+from .roster import NodeRoster
+from .rounds.queue import CallQueue
+from .rounds.retransmit import Retransmitter
+from .telemetry.sender import TelemetrySender
+
+
+class CallControl:
+    """The `Calls` of membership/state.py, over the parts of one node."""
+
+    def __init__(
+        self,
+        queue: CallQueue,
+        retransmitter: Retransmitter,
+        telemetry: TelemetrySender,
+        timeout: float,
+    ) -> None:
+        self._queue, self._retransmitter, self._telemetry = queue, retransmitter, telemetry
+        self._timeout = timeout
+        self.level, self.freeze, self.start_over = queue.level, queue.freeze, queue.start_over
+        self.holds, self.progress = queue.leveller.holds, queue.progress
+
+    @property
+    def completed(self) -> int:
+        return self._queue.completed
+
+    @property
+    def waited(self) -> float:
+        """Seconds for which a call has been made, and has not moved on."""
+        is_made = self._queue.current is not None or self._queue.queue
+        return self._retransmitter.unchanged_for if is_made else 0.0
+
+    def heartbeat_fields(self) -> dict[str, Any]:
+        queue, waited = self._queue, self.waited
+        return {
+            "completed": queue.completed,
+            "busy": queue.current is not None,
+            "idle": self._retransmitter.unchanged_for - waited,
+            "overdue": waited if waited > self._timeout else 0.0,
+            "blames": self._retransmitter.blames(),
+            "moved": queue.progress.since_own(),
+        }
+
+    def fetch(self, level: m.Level | None, sources: Iterable[m.Contact]) -> bool:
+        return self._queue.leveller.fetch(level, self._queue.completed, sources)
+
+    def install(self, roster: NodeRoster, level: m.Level | None, fence: int | None) -> None:
+        queue = self._queue
+        if level is not None:
+            self._telemetry.roster_installed(roster)
+        queue.install(roster, level, fence)
+        queue.resume()
+        # Should this node die in the rounds, the record still has its starting positions.
+        self._telemetry.flush(queue.current, urgent=True)
