@@ -6,8 +6,7 @@ from collections.abc import Generator
 from typing import NoReturn
 
 from ..errors import StoppedError
-
-_SIGNALS = signal.SIGINT, signal.SIGTERM
+from ..signal_handlers import STOP_SIGNALS, handle
 
 
 class _Terminated(KeyboardInterrupt):
@@ -21,7 +20,7 @@ def stop_on_sigterm() -> Generator[None]:
     def terminate(*_: object) -> NoReturn:
         raise _Terminated
 
-    signal.signal(signal.SIGTERM, terminate)
+    handle(signal.SIGTERM, terminate)
     try:
         yield
     except BaseException as error:
@@ -38,17 +37,17 @@ def stop_on_next_signal() -> None:
     """Raise StoppedError once, and let no later signal cut the clearing up short."""
 
     def stop_once(number: int, _: object) -> NoReturn:
-        for each in _SIGNALS:
+        for each in STOP_SIGNALS:
             signal.signal(each, signal.SIG_IGN)
         raise StoppedError(number)
 
-    for number in _SIGNALS:
-        signal.signal(number, stop_once)
+    for number in STOP_SIGNALS:
+        handle(number, stop_once)
 
 
 def collect_signals() -> list[int]:
     """From now on, signals are only added to the list that this returns."""
     heard: list[int] = []
-    for number in _SIGNALS:
-        signal.signal(number, lambda number, _: heard.append(number))
+    for number in STOP_SIGNALS:
+        handle(number, lambda number, _: heard.append(number))
     return heard

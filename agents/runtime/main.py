@@ -7,6 +7,7 @@ import signal
 from collections.abc import Callable, Sequence
 
 from ...errors import StoppedError
+from ...signal_handlers import STOP_SIGNALS, handle
 from ...strategies.base import Floats
 from ..rounds.call import Call
 from ..rounds.outcome import Outcome
@@ -105,10 +106,10 @@ def _on_signals(stop: Callable[[int], None]) -> None:
             raise StoppedError(number)
         is_pending = True
 
-    for number in signal.SIGTERM, signal.SIGINT:
+    for number in STOP_SIGNALS:
         with contextlib.suppress(NotImplementedError):  # Windows: Ctrl-C raises instead
             loop.add_signal_handler(number, in_loop, number)
-            signal.signal(number, at_once)  # the loop still hears of it, by its wakeup descriptor
+            handle(number, at_once)  # the loop still hears of it, by its wakeup descriptor
 
 
 async def _crash(driver: AsyncioDriver) -> None:

@@ -21,6 +21,8 @@ LEVELS = {
     "strategies": 1,
     "outputs": 0,
     "settings": 0,
+    "signal_handlers": 0,
+    "streams": 0,
     "subprocesses": 0,
     "errors": 0,
     "wording": 0,
