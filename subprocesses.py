@@ -11,6 +11,8 @@ import subprocess
 import sys
 from typing import Any, BinaryIO
 
+from .streams import prepare_streams
+
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -45,27 +47,13 @@ def start_child(module: str) -> subprocess.Popen[bytes]:
     )
 
 
-def open_closed_streams() -> None:
-    """Point standard output and error at the null device, if the process began without them.
-
-    Otherwise printing would fail, and the next file to be opened would take their descriptor.
-    """
-    for descriptor, name in (1, "stdout"), (2, "stderr"):
-        if getattr(sys, name) is None:
-            if (null := os.open(os.devnull, os.O_WRONLY)) != descriptor:
-                os.dup2(null, descriptor)
-                os.close(null)
-            os.set_inheritable(descriptor, True)
-            setattr(sys, name, os.fdopen(descriptor, "w", encoding="utf-8", closefd=False))
-
-
 def own_pipes() -> tuple[BinaryIO, BinaryIO]:
     """For the child: its input and output, moved out of the way of other code.
 
     A user's rule may print. And on Windows, loading NumPy's or SciPy's libraries hangs while a
     thread waits on standard input.
     """
-    open_closed_streams()
+    prepare_streams()
     pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)

@@ -13,9 +13,10 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from ..errors import DeadbeatError, InputError
-from ..subprocesses import ONE_THREAD, open_closed_streams
+from ..streams import prepare_streams
+from ..subprocesses import ONE_THREAD
 from ..wording import speak_in_flags
-from .output import say, show, tolerate_any_encoding
+from .output import say, show
 
 COMMANDS = (
     "run",
@@ -156,9 +157,8 @@ def _is_closed_pipe(error: BaseException | None) -> bool:
 
 
 def main() -> None:
-    open_closed_streams()
+    prepare_streams()
     speak_in_flags()
-    tolerate_any_encoding()
     try:
         _run()
     except KeyboardInterrupt:

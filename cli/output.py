@@ -1,7 +1,5 @@
 """Printing. Results go to standard output, all else to standard error, and text stays text."""
 
-import codecs
-import io
 import json
 import math
 import sys
@@ -9,41 +7,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..wording import visible
-
-_SPELT_OUT = {
-    "ρ": "rho",
-    "ν": "nu",
-    "γ": "gamma",
-    "−": "-",
-    "–": "-",
-    "…": "...",
-    "·": "*",
-    "×": "x",
-    "≤": "<=",
-    "≥": ">=",
-    "±": "+/-",
-    "→": "->",
-    "⌈": "ceil(",
-    "⌉": ")",
-}
-
-
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    character = error.object[error.start]
-    escaped = character.encode("ascii", "backslashreplace").decode()
-    return _SPELT_OUT.get(character, escaped), error.start + 1
-
-
-def tolerate_any_encoding() -> None:
-    """Write ρ as "rho" where the output's encoding lacks it, and any other such as an escape.
-
-    Redirected output on Windows has a legacy code page. It is kept, as its reader expects it.
-    """
-    codecs.register_error("deadbeat", _spell_out)
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="deadbeat")
 
 
 def plain(text: str) -> str:
