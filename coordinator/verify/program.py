@@ -78,10 +78,12 @@ class ProgramVerdict:
 
     @property
     def nobody_finished(self) -> bool:
-        """Whether every agent crashed, or was stopped by an error."""
+        """Whether every agent crashed, or was stopped by an error or a signal."""
         record = self._record
         exits = (record.exits.get(node) for node in record.members)
-        has_finished = self.returns or any(left and not left.status for left in exits)
+        # A caller of `join` returns nothing to us, so for it a clean exit is the end.
+        has_left = record.header.program is None and any(left and not left.status for left in exits)
+        has_finished = self.returns or has_left
         return record.header.complete and not has_finished
 
     def check_steps(self, run: Measurements, *, replay: bool) -> tuple[list[str], list[str]]:
