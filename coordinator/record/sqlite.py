@@ -115,6 +115,9 @@ class Store:
             raise InputError(f"{path} is not a file: choose another {option_name('out')}")
         else:
             self.path = _claim(path)
+        self._file = self.path.absolute()
+        """A program in this process may change the working directory."""
+        if not self._keeps_old:
             with self._reporting():
                 _ = self._db
 
@@ -123,7 +126,7 @@ class Store:
         if self._keeps_old:
             self._keeps_old = False
             self._replace_old()
-        db = sqlite3.connect(self.path.absolute(), timeout=30)
+        db = sqlite3.connect(self._file, timeout=30)
         # A rollback journal keeps the record in one file. `close` syncs it, once.
         db.execute("PRAGMA synchronous = OFF")
         db.executescript(_SCHEMA)
@@ -134,10 +137,11 @@ class Store:
         """On Windows this fails if another program has opened the file since the run began."""
         old = self.path
         try:
-            for file in old, Path(f"{old}-journal"):
+            for file in self._file, Path(f"{self._file}-journal"):
                 file.unlink(missing_ok=True)
         except PermissionError as error:
-            self.path = _claim(default_name(f"{old.with_suffix('')}-new", old.suffix))
+            self._file = _claim(default_name(f"{self._file.with_suffix('')}-new", old.suffix))
+            self.path = old.with_name(self._file.name)
             logging.getLogger("deadbeat").warning(
                 "cannot replace %s (%s), so this run is in %s", old, error.strerror, self.path
             )
@@ -180,14 +184,14 @@ class Store:
         with self._reporting():
             with contextlib.closing(self._db) as db:
                 self._write_header(db, complete=complete)
-            with self.path.open("rb+") as file:
+            with self._file.open("rb+") as file:
                 os.fsync(file.fileno())
 
     def discard(self) -> None:
         """Remove a record in which nothing was ever recorded."""
         if not self._keeps_old:
             self._db.close()
-            self.path.unlink(missing_ok=True)
+            self._file.unlink(missing_ok=True)
 
 
 def _in_pieces(event: Event) -> Iterator[Event]:
