@@ -1,7 +1,6 @@
 """A run's verdict, as `run`, `coordinator` and `verify` print it."""
 
 from json import dumps, loads
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ..coordinator.verify.accuracy import Measure
 from ..coordinator.verify.names import listed
 from ..coordinator.verify.reach import Reach, reach
 from ..coordinator.verify.tracks import Track
+from ..network.protocol.returns import MOST_RETURNED, as_json
 from ..strategies.base import Ints
 from ..strategies.channel import Channel
 from ..wording import counted, sentence
@@ -21,12 +21,12 @@ _MOST_FOR_QUICK_REACH = 1024
 
 def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
     """`thorough` computes the reach (how many agents each has heard of) even where it is slow."""
-    figures, verdict, header = run.to_dict(), run.verdict, run.record.header
+    verdict, header = run.verdict, run.record.header
     last, heard = verdict.last, None
     if last is not None and (thorough or run.agents <= _MOST_FOR_QUICK_REACH):
         heard = reach(run.record, last.attempt)
     if json:
-        return show_json(figures | {"reach": heard and heard.to_dict()})
+        return show_json(run.to_dict() | {"reach": heard and heard.to_dict()})
     if verdict.spec is not None:
         agents, degree = verdict.took_part
         degree = "" if degree is None else f", degree {degree}"
@@ -57,7 +57,7 @@ def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
     if last is not None and (calls := len(verdict.call_numbers)) > 1:
         which = "last swarm-wide one" if verdict.steps else "last"
         lines.append(("calls", f"{calls}; the figures above are of the {which}"))
-    for row, line in enumerate(_returns(run, figures["returns"])):
+    for row, line in enumerate(_returns(run)):
         lines.append(("" if row else "returns", line))
     if run.record.nodes:
         messages = run.messages
@@ -76,12 +76,13 @@ def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
             show(f"  {label:<9} {value}")
 
 
-def _returns(run: Run, returns: dict[str, Any]) -> list[str]:
+def _returns(run: Run) -> list[str]:
     """The first few, each on one line."""
     lines: list[str] = []
-    given = [(name, value) for name, value in returns.items() if value is not None]
+    given = [(name, value) for name, value in run.returns.items() if value is not None]
     for name, value in given[:_MOST_RETURNS]:
-        text = dumps(loads(dumps(value), parse_float=_to_six_digits), ensure_ascii=False)
+        text = dumps(as_json(value, MOST_RETURNED))
+        text = dumps(loads(text, parse_float=_to_six_digits), ensure_ascii=False)
         text = text[:_LONGEST_RETURN] + "…" * (len(text) > _LONGEST_RETURN)
         lines.append(f"{run.record.label(name)}: {text}")
     if (more := len(given) - _MOST_RETURNS) > 0:

@@ -18,7 +18,7 @@ from ...network.protocol.events import (
     encode_event,
 )
 from ...network.protocol.messages import Contact, Receipt, Telemetry
-from ...network.protocol.returns import as_json, error_text
+from ...network.protocol.returns import MOST_RETURNED, as_json, error_text
 from ...network.protocol.wire import STEPS
 from ...network.transport.probes import Answer
 from ..clock import Clock
@@ -38,7 +38,6 @@ _CALL_OVERHEAD = 4096
 _BATCH_BYTES = 4 << 20
 _STEP_BYTES, _STEP_SECONDS = 256 << 10, 0.5
 """Steps are logged once they come to this many bytes, or have waited this long."""
-_MOST_RETURNED = 1 << 16
 _MOST_COORDINATORS = 4
 _MOST_PINNED = 256
 _LONGEST_LINGER = 30.0
@@ -104,7 +103,7 @@ class TelemetrySender:
     def program_ended(self, value: object, error: BaseException | None) -> None:
         """Log what the node's program returned or raised, unless the node has stopped."""
         if self._closing_at is None:
-            returned, text = json.dumps(as_json(value, _MOST_RETURNED)), error and error_text(error)
+            returned, text = json.dumps(as_json(value, MOST_RETURNED)), error and error_text(error)
             self.add(ProgramEnded(node=self._outbox.me.id, returned=returned, error=text))
 
     def roster_installed(self, roster: NodeRoster) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from math import isfinite, prod
 from typing import Any, cast
 
+MOST_RETURNED = 1 << 16
+"""The most parts of a returned value that are recorded, or printed in a verdict."""
 _DEEPEST, _LONGEST_ERROR = 16, 2000
 _MOST_BITS = 14_000
 """Python refuses to write or read an integer of more than 4,300 digits."""
