@@ -19,15 +19,18 @@ def is_tensor(x: object) -> bool:
 def as_array(tensor: Any) -> Any:
     """An array that shares its memory, or for floats that NumPy lacks, a tensor.
 
-    Raises TypeError unless it is dense and on the CPU.
+    Raises TypeError or RuntimeError unless it is dense, on the CPU, and of a type that can be read.
     """
     if tensor.device.type != "cpu" or tensor.layout != _torch().strided:
         raise TypeError(
             f"only dense tensors on the CPU can be used, and it is {tensor.layout} on "
             f"{tensor.device}"
         )
+    if tensor.is_nested:
+        raise TypeError("a nested tensor has no one shape: pass a list of its parts")
     tensor = tensor.detach()
     if tensor.is_floating_point() and tensor.element_size() < 4:
+        tensor.new_empty(1).float()  # raises for packed types, which PyTorch cannot convert
         return tensor
     return tensor.numpy()
 

@@ -245,6 +245,7 @@ async def test_torch_models_are_averaged_in_place(width):
             loss.backward()
         for x, out, cause in (
             (torch.ones(2, device="meta"), None, "on the CPU"),
+            (torch.ones(2).byte().view(torch.float4_e2m1fn_x2), None, "no array of numbers"),
             (torch.ones(2), torch.ones(1).expand(2), "expanded"),
             (torch.tensor([1, torch.inf]).bfloat16(), None, r"x\[1\] is inf"),
         ):
