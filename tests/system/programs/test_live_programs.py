@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commands import DEADBEAT, run
+from commands import deadbeat as command
 from hosts import lab, lan  # noqa: F401 (fixtures)
 from swarms import Swarm
 from tracking import PROGRAM, assert_tracks
@@ -163,6 +164,61 @@ def test_a_second_signal_interrupts_a_program_that_never_awaits():
         done = run(*DEADBEAT, "agent", "--agents", 1, "--swarm", swarm.name, "--program", program)
     assert (done.returncode, done.stdout) == (143, "still computing\n"), done.stderr
     assert 'mine.py", line 5, in main' in done.stderr
+
+
+ENDS_ITS_WORKERS = """
+import multiprocessing, os, signal, time
+
+async def main(agent, x):
+    forks = multiprocessing.get_context("fork")
+    for _ in range(3):
+        (worker := forks.Process(target=time.sleep, args=(30,))).start()
+        worker.terminate()
+        worker.join()
+        assert worker.exitcode == -signal.SIGTERM
+    with forks.Pool(2) as pool:
+        assert pool.map(abs, [1, -2]) == [1, 2]
+    return await agent.sum(1)
+"""
+
+
+@pytest.mark.parametrize("engine", ["live", "virtual"])
+def test_sigterm_to_a_forked_worker_ends_that_worker_and_not_its_agent(engine):
+    options = "--agents", 2, "--engine", engine, "--program", write(ENDS_ITS_WORKERS), "--json"
+    assert json.loads(command("run", *options).stdout)["returns"] == {"0": 2, "1": 2}
+
+
+def test_a_run_whose_agents_are_all_stopped_by_signals_is_no_success():
+    program = write(
+        "import asyncio, signal\n"
+        "async def main(agent, x):\n"
+        "    await agent.average(x)\n"
+        "    signal.raise_signal(signal.SIGTERM)\n"
+        "    await asyncio.sleep(60)\n"
+    )
+    done = command("run", "--agents", 2, "--program", program, status=3)
+    assert "No agent finished its program" in done.stdout
+
+
+@pytest.mark.parametrize("engine", ["live", "virtual"])
+def test_a_program_may_change_folder_print_any_letter_and_return_a_model(engine):
+    Path("data").mkdir()
+    Path("data/run.db").write_text("not ours")
+    Path("run.db").write_text("an old record")
+    program = write(
+        "import os, numpy\n"
+        "async def main(agent, x):\n"
+        f"    os.chdir({str(Path('data').absolute())!r})\n"
+        "    print('\\u03c1 is small')\n"
+        "    await agent.average(x)\n"
+        "    return numpy.zeros(100_000)\n"
+    )
+    options = "--agents", 2, "--engine", engine, "--program", program, "--out", "run.db", "--force"
+    done = command("run", *options, env={"PYTHONIOENCODING": "cp1252"})
+    assert '1: "<ndarray>"' in done.stdout
+    assert (done.stdout + done.stderr).count("rho is small") == 2
+    assert deadbeat.load("run.db").problems == []
+    assert Path("data/run.db").read_text() == "not ours"
 
 
 @pytest.mark.lan
