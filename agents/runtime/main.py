@@ -61,11 +61,21 @@ async def run_programs(
     """
     tasks: list[asyncio.Task[None]] = []
     signals: list[int] = []
+    leaving: set[asyncio.Task[None] | None] = set()
 
     def stop(number: int) -> None:
-        signals.append(number)
         for task in tasks:
-            task.cancel()
+            if signals or task not in leaving:
+                task.cancel()
+        signals.append(number)
+
+    async def run(program: Program, driver: AsyncioDriver, position: Floats) -> None:
+        def ended(ending: Ending) -> None:
+            leaving.add(task)
+            on_end(ending)
+
+        task = asyncio.current_task()
+        await run_program(program, driver, position, ended)
 
     async def crash_when_due(driver: AsyncioDriver, running: asyncio.Task[None]) -> None:
         # Not `driver.until`: on Windows that serves one waiter at a time, and the program is one.
@@ -78,7 +88,7 @@ async def run_programs(
     try:
         for program, driver, position in agents:
             driver.attach()
-            tasks.append(asyncio.create_task(run_program(program, driver, position, on_end)))
+            tasks.append(asyncio.create_task(run(program, driver, position)))
             if driver.node.calls.stop_before is not None:
                 tasks.append(asyncio.create_task(crash_when_due(driver, tasks[-1])))
         await asyncio.wait(tasks)
