@@ -1,9 +1,11 @@
 """Runs a user's program as one agent, on any driver: join, call it, and leave."""
 
 import asyncio
+import os
+import sys
 import traceback
 from collections.abc import Awaitable, Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from ...errors import DeadbeatError
 from ...strategies.base import Floats
@@ -40,6 +42,26 @@ class Ending(NamedTuple):
         return Ending(name, None, error, trace, f"{last.filename}:{last.lineno}")
 
 
+async def _in_this_process(program: Program, agent: Agent, position: Floats) -> Any:
+    """A child of `os.fork` ends with the program, or it would go on as a second agent."""
+    process = os.getpid()
+    try:
+        return await program(agent, position)
+    finally:
+        if os.getpid() != process:
+            _exit_as_python_would(sys.exception())
+
+
+def _exit_as_python_would(error: BaseException | None) -> NoReturn:
+    status = error.code if isinstance(error, SystemExit) else error
+    try:
+        if not isinstance(status, int | None):
+            traceback.print_exception(error)
+        sys.stdout.flush()
+    finally:
+        os._exit(status if isinstance(status, int) else int(status is not None))
+
+
 async def run_program(
     program: Program, driver: AsyncDriver, position: Floats, on_end: Callable[[Ending], None]
 ) -> None:
@@ -54,7 +76,7 @@ async def run_program(
 
     async def call() -> None:
         try:
-            value = await program(agent, position)
+            value = await _in_this_process(program, agent, position)
         except (KeyboardInterrupt, GeneratorExit):
             raise
         except BaseException as error:  # sys.exit too ends only this agent
