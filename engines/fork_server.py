@@ -2,8 +2,8 @@
 
 A fresh interpreter keeps the caller's threads, sockets and `__main__` out of the agents. Standard
 input carries the job and then stays open: it is the *parent pipe*. When it closes, as it does if
-the caller dies, the server and all its children exit. Standard output carries the first process's
-address, and then how each agent's program ended.
+the caller dies, the server, the agents and their workers all end. Standard output carries the first
+process's address, and then how each agent's program ended.
 """
 
 import asyncio
@@ -17,7 +17,6 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
@@ -142,10 +141,17 @@ class AgentProcesses:
             self._started.pop().stop()
 
 
-def _when_closed(parent_pipe: int, action: Callable[[], None]) -> None:
+def _end_all() -> NoReturn:
+    """`start_child` gave the server its own process group, which holds programs' workers too."""
+    if sys.platform != "win32":
+        os.killpg(0, signal.SIGKILL)
+    os._exit(1)
+
+
+def _end_all_when_closed(parent_pipe: int) -> None:
     def wait() -> None:
         os.read(parent_pipe, 1)
-        action()
+        _end_all()
 
     threading.Thread(target=wait, name="parent pipe", daemon=True).start()
 
@@ -199,7 +205,7 @@ def _run_program(job: Job, pickled: bytes, spec: ProcessSpec, pipes: _Pipes) -> 
 def _run_agents(job: Job, spec: ProcessSpec, pipes: _Pipes) -> NoReturn:
     status = 1
     try:
-        _when_closed(pipes.parent, lambda: os._exit(1))
+        _end_all_when_closed(pipes.parent)
         if job.program is None:
             status = _average(job, spec, pipes)
         else:
@@ -208,6 +214,11 @@ def _run_agents(job: Job, spec: ProcessSpec, pipes: _Pipes) -> NoReturn:
         print(f"error: agent {spec.rows[0]}: {error}", file=sys.stderr)
     except BaseException:
         traceback.print_exc()
+    # Python ends daemonic workers at exit, but `os._exit` skips that.
+    if multiprocessing := sys.modules.get("multiprocessing"):
+        for worker in multiprocessing.active_children():
+            if worker.daemon:
+                worker.terminate()
     sys.stdout.flush()
     os._exit(status)
 
@@ -260,20 +271,14 @@ def main() -> None:
     with contextlib.suppress(BrokenPipeError):
         os.write(announce, line or b"\n")
     job = job.with_peer(line.decode().strip())
-
-    def kill_all() -> None:
-        for child in tuple(children):
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(child, signal.SIGKILL)
-
     try:
         for spec in job.specs[1:] if line else ():
             children.add(_fork(job, spec, pipes))
     except OSError as error:
         cure = f"try a lower {option_name('processes')}"
         print(f"error: cannot start a process ({error.strerror}): {cure}", file=sys.stderr)
-        kill_all()
-    _when_closed(parent_pipe, kill_all)
+        _end_all()
+    _end_all_when_closed(parent_pipe)
     while children:
         children.discard(os.wait()[0])
     os._exit(0)

@@ -188,6 +188,58 @@ def test_sigterm_to_a_forked_worker_ends_that_worker_and_not_its_agent(engine):
     assert json.loads(command("run", *options).stdout)["returns"] == {"0": 2, "1": 2}
 
 
+@pytest.mark.parametrize("engine", ["live", "virtual"])
+def test_a_forked_child_that_exits_or_raises_is_not_taken_for_the_agent(engine):
+    program = write(
+        "import os, sys\n"
+        "async def main(agent, x):\n"
+        "    statuses = []\n"
+        "    for end in sys.exit, lambda: sys.exit(7), lambda: 1 / 0, lambda: None:\n"
+        "        if not (child := os.fork()):\n"
+        "            return end()\n"
+        "        statuses.append(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))\n"
+        "    await agent.average(x)\n"
+        "    return statuses\n"
+    )
+    options = "--agents", 2, "--engine", engine, "--program", program, "--out", "run.db"
+    done = run(*DEADBEAT, "run", *options)
+    assert (done.returncode, done.stderr.count("ZeroDivisionError")) == (0, 2), done.stderr
+    assert deadbeat.load("run.db").returns == {"0": [0, 7, 1, 0], "1": [0, 7, 1, 0]}
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+@pytest.mark.parametrize("is_stopped", [False, True], ids=["daemonic", "stopped"])
+def test_workers_end_with_the_run(is_stopped, processes):
+    program = write(
+        "import asyncio, multiprocessing, os, psutil, signal, time\n"
+        "def work():\n"
+        "    time.sleep(30)\n"
+        "    print('outlived', flush=True)\n"
+        "async def main(agent, x):\n"
+        "    forks = multiprocessing.get_context('fork')\n"
+        f"    forks.Process(target=work, daemon={not is_stopped}).start()\n"
+        "    await agent.average(x)\n"
+        f"    if {is_stopped}:\n"
+        "        if agent.index == 0:\n"
+        "            psutil.Process(os.getsid(0)).parent().terminate()\n"
+        "        await asyncio.sleep(60)\n"
+    )
+    options = "--agents", 2, "--processes", processes, "--program", program
+    # The workers share the command's standard error, so this reads on until they have ended.
+    assert "outlived" not in command("run", *options, status=143 * is_stopped).stderr
+
+
+def test_a_signal_that_comes_as_the_program_returns_lets_its_agent_leave_in_good_order():
+    program = write(
+        "import signal\n"
+        "async def main(agent, x):\n"
+        "    await agent.average(x)\n"
+        "    signal.raise_signal(signal.SIGTERM)\n"
+    )
+    done = command("run", "--agents", 2, "--program", program)
+    assert "consensus in 1 swarm-wide call" in done.stdout and "farewell" not in done.stderr
+
+
 def test_a_run_whose_agents_are_all_stopped_by_signals_is_no_success():
     program = write(
         "import asyncio, signal\n"
