@@ -12,7 +12,17 @@ _REPEATED = {
     "peers": "peer",
     "params": "param",
 }
-_HINTS = ("encoding", "delimiter", "decimal", "header", "sheet", "variable", "orient", "layout")
+_HINTS = (
+    "columns",
+    "variable",
+    "layout",
+    "header",
+    "orient",
+    "sheet",
+    "delimiter",
+    "decimal",
+    "encoding",
+)
 
 
 def speak_in_flags() -> None:

@@ -8,6 +8,7 @@ from .options import Group, setting
 _PANEL = "Reading files"
 
 READING: Group = {
+    "columns": Annotated[str | None, setting(Hints, "columns", panel=_PANEL, metavar="LIST")],
     "encoding": Annotated[str | None, setting(Hints, "encoding", panel=_PANEL, metavar="NAME")],
     "delimiter": Annotated[str | None, setting(Hints, "delimiter", panel=_PANEL, metavar="CHAR")],
     "decimal": Annotated[str | None, setting(Hints, "decimal", panel=_PANEL, metavar="MARK")],

@@ -10,7 +10,7 @@ from ..engines.experiment import AGENT_OPTIONS, RunOptions, check_swarm_size, ne
 from ..engines.simulate import run_experiment
 from ..errors import InputError
 from ..inputs.formats.hints import Hints
-from ..inputs.formats.source import share_hints
+from ..inputs.formats.two_files import share_hints
 from ..inputs.graphs.pairing import PairedPath
 from ..inputs.positions.arrays import PAPER_AGENTS, random_positions
 from ..inputs.positions.file import read_positions
@@ -45,15 +45,6 @@ Positions = Annotated[
         "Starting positions, a row for each agent: CSV, JSON, NPY, MAT, xlsx and more. Default: "
         "random in [-50, 50].",
         metavar="FILE",
-    ),
-]
-Columns = Annotated[
-    str | None,
-    option(
-        "--columns",
-        "The coordinates, by name or by number from 1: x,y.",
-        panel="Reading files",
-        metavar="LIST",
     ),
 ]
 Dim = Annotated[int | None, option("--dim", "Coordinates of each random position (default 1).")]
@@ -102,10 +93,9 @@ _DECLARED = {
     ],
 }
 _FOR_AGENTS = {name: _DECLARED[name] for name in AGENT_OPTIONS}
-_READING = {"columns": Columns, **READING}
 
 
-@takes(LIMITS, FAULTS, CHANNEL, STRATEGY, DASHBOARD, _ENGINE, _FOR_AGENTS, _READING)
+@takes(LIMITS, FAULTS, CHANNEL, STRATEGY, DASHBOARD, _ENGINE, _FOR_AGENTS, READING)
 @stop_on_sigterm()
 def command(
     agents: Agents = None,
@@ -130,7 +120,7 @@ def command(
         hints, choice["hints"] = share_hints(hints, positions, links) if links else (hints, None)
     table = None
     if positions is not None:
-        table = read_positions(positions, columns=given["columns"], hints=hints)
+        table = read_positions(positions, hints=hints)
         _check_sizes(positions, table.values, agents, dim)
         for name in ("matrix", "graph"):
             if given[name]:
@@ -138,8 +128,6 @@ def command(
     spec = choose_strategy(given["strategy"], **choice)
     if table is not None:
         start, header = table.values, Header(labels=table.names, columns=table.columns)
-    elif given["columns"] is not None:
-        raise InputError("--columns picks from a file: give --positions too, or use --dim")
     else:
         seed = new_seed() if seed is None else seed
         agents = (spec.agents or PAPER_AGENTS) if agents is None else agents

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...wording import option_name
-from ..tables.grid import Grid, Row
+from ..tables.grid import Comment, Grid, Row
 from ..tables.numbers import is_missing, is_number
 from ..tables.words import is_unit
 from . import size_limits as limits
@@ -32,7 +32,7 @@ def split_table(text: str, hints: Hints) -> Grid:
     lines = text.split("\n")
     rows: list[Row] = []
     numbers: list[int] = []
-    comments: list[tuple[int, Row]] = []
+    comments: list[Comment] = []
     empty_lines: list[int] = []
     for number, row in _records(lines, delimiter, comments):
         # A lone "" is how a one-column CSV file writes an empty cell.
@@ -84,7 +84,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _records(
-    lines: list[str], delimiter: str, comments: list[tuple[int, Row]]
+    lines: list[str], delimiter: str, comments: list[Comment]
 ) -> Iterator[tuple[int, Row]]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
@@ -93,7 +93,8 @@ def _records(
             continue
         if _is_comment(bare):
             if len(comments) < 10_000:
-                comments.append((number, _comment_cells(bare, delimiter)))
+                is_tight = bool(re.match(r"(#|%|//)[^\s#%/]", bare))
+                comments.append(Comment(number, _comment_cells(bare, delimiter), is_tight))
             continue
         if "#" in line or "//" in line:
             line = line if '"' in line else _TRAILING_COMMENT.sub("", line)

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Collection
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from ...errors import InputError
 from ...wording import option_name
@@ -16,6 +17,12 @@ class Hints(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
+    columns: str | None = Field(
+        default=None,
+        description="The columns to read, by name or by number from 1: the coordinates (x,y), or "
+        "an edge's two ends and any weight. If two files are read, a colon parts the values of "
+        "any of these options, the positions first: x,y:from,to.",
+    )
     encoding: str | None = Field(
         default=None, description="The text encoding of the file, such as cp1252 or shift_jis."
     )
@@ -34,8 +41,8 @@ class Hints(BaseModel):
     )
     variable: str | None = Field(
         default=None,
-        description="The variable of a MAT, NPZ or Octave file. For two such files give two, the "
-        "positions first: P,W.",
+        description="The part of the file to read: a variable, a key of JSON or YAML, or a sheet. "
+        "Several variables or keys, as in x,y, become the columns of one table.",
     )
     orient: str | None = Field(
         default=None,
@@ -47,6 +54,21 @@ class Hints(BaseModel):
         description="What a table holds. Positions: rows or columns (an agent in each). "
         "A matrix or graph: matrix, edges (undirected), arcs (directed) or neighbours.",
     )
+
+    @field_validator("columns", "variable", mode="before")
+    @classmethod
+    def _join(cls, value: Any) -> Any:
+        """Python may give the names as a list."""
+        names: Any = value
+        return ",".join(map(str, names)) if isinstance(value, list | tuple) else value
+
+    def but(self, **changes: str | None) -> Self:
+        return self.model_copy(update=changes)
+
+    def is_directed(self, declared: bool | None) -> bool | None:
+        """Whether listed edges have a direction. `layout` overrules what the file declares."""
+        layout = self.choice("layout", ("edges", "arcs"))
+        return declared if layout is None else layout == "arcs"
 
     def choice(self, field: str, allowed: Collection[str]) -> str | None:
         """A field that takes one of a few words, in any letter case."""

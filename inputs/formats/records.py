@@ -4,13 +4,14 @@ import re
 from dataclasses import replace
 
 from ...errors import InputError
+from ...wording import option_name
 from ..tables import words
 from ..tables.grid import Grid, Row, listed
 from ..tables.numbers import Cell, as_text, is_number, is_numeric, whole
 from . import size_limits as limits
 from .hints import Hints
 from .json_yaml import JsonValue
-from .orientation import names_columns, outer_keys_are_columns
+from .orientation import keys_of_lists_are_columns, outer_keys_are_columns
 
 _COLLECTIONS = re.compile(
     r"(agent|robot|drone|node|sensor|vehicle|point|feature|record|row|item|value|weight|edge|link)s"
@@ -18,12 +19,10 @@ _COLLECTIONS = re.compile(
 )
 
 
-def document_table(
-    node: JsonValue, hints: Hints, *, pandas: bool = False, matrix: bool = False
-) -> Grid:
+def document_table(node: JsonValue, hints: Hints, *, matrix: bool = False) -> Grid:
     """Rows from a list, from a mapping of names to agents, or from a mapping of columns.
 
-    `pandas` says that the text may come from pandas, and `matrix` that a matrix is wanted.
+    `matrix` says that a matrix or graph is wanted.
     """
     notes: list[str] = []
     decimal = hints.decimal_mark()
@@ -43,10 +42,9 @@ def document_table(
         raise InputError("it holds no entries")
     nested = {key: value for key, value in node.items() if isinstance(value, dict)}
     if len(nested) < len(node):
-        is_one_list = len(node) == 1 and isinstance(next(iter(node.values())), list)
-        if names_columns(node) or is_one_list:
+        if keys_of_lists_are_columns(node, hints):
             return _from_columns(node, notes, decimal)
-    elif outer_keys_are_columns(nested, hints, notes, pandas=pandas, matrix=matrix):
+    elif outer_keys_are_columns(nested, hints, matrix=matrix):
         return _from_columns(node, notes, decimal)
     else:
         named: list[JsonValue] = [
@@ -93,7 +91,7 @@ def _inner_key(node: dict[str, JsonValue]) -> str | None:
         key
         for key in nested
         if any(_COLLECTIONS.fullmatch(word) for word in words.words(key)[-1:])
-        or words.is_place(key)
+        or (words.is_place(key) and words.is_start(key))
     ]
     if found and any(words.is_name(key) or words.is_id(key) for key in nested):
         sizes = {len(value) for value in node.values() if isinstance(value, list)}
@@ -108,7 +106,9 @@ def _inner_key(node: dict[str, JsonValue]) -> str | None:
     if len(found) > 1:
         found = [key for key in found if words.is_place(key)] or found
     if len(found) > 1:
-        raise InputError(f"it holds several tables ({listed(found)}); keep one of them")
+        raise InputError(
+            f"it holds several tables ({listed(found)}); choose one with {option_name('variable')}"
+        )
     return found[0] if found else None
 
 

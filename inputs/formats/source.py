@@ -5,9 +5,9 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Generator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Generator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -23,31 +23,36 @@ from .npy import read_array, read_npz
 from .octave import read_octave
 from .text import clean, decode
 from .tsplib import read_tsplib
-from .variables import Variables, candidates, choose_variable
+from .variables import Variables, as_array, document_parts, only_array, side_by_side, wanted_names
 
-_HINTS_BY_FORMAT = {
-    TABLE: {"encoding", "delimiter", "decimal", "header", "layout"},
-    "xlsx": {"decimal", "header", "sheet", "layout"},
-    "JSON": {"encoding", "decimal", "header", "orient", "layout"},
-    "YAML": {"encoding", "decimal", "header", "orient", "layout"},
-    "NPY": {"layout"},
-    "NPZ": {"variable", "layout"},
-    "MAT": {"variable", "layout"},
-    "Octave text": {"encoding", "variable", "layout"},
-    "TSPLIB": {"encoding"},
-    "Matrix Market": {"encoding", "decimal"},
-    "GraphML": {"encoding", "decimal"},
-    "GML": {"encoding"},
-    "Pajek": {"encoding"},
-    ADJLIST: {"encoding", "delimiter", "header", "layout"},
+_TABLE = {"columns", "layout"}
+_CELLS = _TABLE | {"decimal", "header"}
+HINTS_BY_FORMAT = {
+    TABLE: _CELLS | {"encoding", "delimiter"},
+    "xlsx": _CELLS | {"variable", "sheet"},
+    "JSON": _CELLS | {"encoding", "variable", "orient"},
+    "YAML": _CELLS | {"encoding", "variable", "orient"},
+    "NPY": _TABLE,
+    "NPZ": _TABLE | {"variable"},
+    "MAT": _TABLE | {"variable"},
+    "Octave text": _TABLE | {"encoding", "variable"},
+    "TSPLIB": {"encoding", "columns"},
+    "Matrix Market": {"encoding", "decimal", "layout"},
+    "GraphML": {"encoding", "decimal", "layout"},
+    "GML": {"encoding", "layout"},
+    "Pajek": {"encoding", "layout"},
+    ADJLIST: _TABLE | {"encoding", "delimiter", "header"},
 }
+DOCUMENTS = ("JSON", "YAML")
+_ARRAYS = ("NPZ", "MAT", "Octave text")
 
 
 @dataclass(frozen=True)
 class InputFile:
     """A file's content: `data` for a binary format and `text` for the rest.
 
-    `array` is that of an NPY file or of the chosen variable, and is dense or sparse.
+    `array` is that of an NPY file or of the chosen variable, and is dense or sparse. `part` is the
+    chosen part of a document. `hints` are the user's, and say how to read what was chosen.
     """
 
     format: str
@@ -55,6 +60,8 @@ class InputFile:
     text: str = ""
     data: bytes = b""
     array: Any = None
+    part: "JsonValue | None" = None
+    hints: Hints = field(default_factory=Hints)
     guessed_encoding: str | None = None
     variable_note: str | None = None
 
@@ -68,23 +75,29 @@ class InputFile:
     def notes(self) -> list[str]:
         return [note for note in (self.variable_note, self.encoding_note) if note]
 
-    @property
-    def is_spaced_like_pandas(self) -> bool:
-        """Its `to_json` puts no space after a colon, as people and most other programs do."""
-        return self.format == "JSON" and '": ' not in self.text[:4096]
-
     def document(self) -> JsonValue:
+        if self.part is not None:
+            return self.part
         return parse_json(self.text) if self.format == "JSON" else parse_yaml(self.text)
 
-    def grid(self, hints: Hints) -> Grid:
+    def grid(self) -> Grid:
         """The cells of a workbook, a TSPLIB file or a text table."""
         if self.format == "xlsx":
             from .xlsx import read_sheet
 
-            return read_sheet(self.data, hints)
-        return read_tsplib(self.text) if self.format == "TSPLIB" else split_table(self.text, hints)
+            return read_sheet(self.data, self.hints)
+        return (
+            read_tsplib(self.text)
+            if self.format == "TSPLIB"
+            else split_table(self.text, self.hints)
+        )
 
     def variables(self) -> Variables:
+        """What the option `variable` chooses from. A workbook's reader chooses its own sheet."""
+        if self.format in DOCUMENTS:
+            return document_parts(self.document())
+        if self.format not in _ARRAYS:
+            return {}
         if self.format == "MAT":
             from .mat import read_mat
 
@@ -97,77 +110,41 @@ def opened(path: str | os.PathLike[str], hints: Hints) -> Generator[InputFile]:
     """The file's content. An InputError inside the block gains the name of the file."""
     source = None
     try:
-        source = _load(Path(path), hints.encoding)
+        source = replace(load(Path(path), hints.encoding), hints=hints)
         for name, value in hints:
-            if value is not None and name not in _HINTS_BY_FORMAT[source.format]:
+            if value is not None and name not in HINTS_BY_FORMAT[source.format]:
                 raise InputError(
                     f"{option_name(name)} does not apply to {source.format}; leave it out"
                 )
-        if "variable" in _HINTS_BY_FORMAT[source.format]:
-            source = _with_variable(source, hints.variable)
+        if source.format in _ARRAYS or (source.format in DOCUMENTS and hints.variable):
+            source = _with_variables(source)
         yield source
     except InputError as error:
         guess = f". {source.encoding_note}" if source and source.encoding_note else ""
         raise InputError(f"{os.fspath(path)}: {error}{guess}") from None
 
 
-def _with_variable(source: InputFile, wanted: str | None) -> InputFile:
-    variables = source.variables()
-    name = choose_variable(variables, wanted)
-    others = listed([other for other in variables if other != name])
-    note = f"Used the variable {name}, and left out {others}." if others else None
-    return replace(source, array=variables[name], variable_note=note)
+def _with_variables(source: InputFile) -> InputFile:
+    variables, hints = source.variables(), source.hints
+    names = wanted_names(hints.variable, variables) if hints.variable else [only_array(variables)]
+    if source.format in DOCUMENTS:
+        if len(names) == 1:
+            return replace(source, part=variables[names[0]])
+        array = side_by_side({name: as_array(variables[name]) for name in names}, names)
+        source = replace(source, part=array.tolist())
+    else:
+        array = side_by_side(variables, names)
+        source = replace(source, array=array)
+        if others := listed([other for other in variables if other not in names]):
+            note = f"Used the variable {listed(names)}, and left out {others}."
+            source = replace(source, variable_note=note)
+    if len(names) > 1 and hints.columns is None and hints.layout != "columns":
+        # The user has named each column, so none may be left out as an id.
+        source = replace(source, hints=hints.but(columns=f"1-{array.shape[1]}"))
+    return source
 
 
-def share_hints(
-    hints: Hints, positions: str | os.PathLike[str], links: str | os.PathLike[str]
-) -> tuple[Hints, Hints]:
-    """One command's hints, split between its file of positions and its matrix or graph.
-
-    Each file gets those that apply to it. One that applies to neither goes to the positions,
-    whose reader refuses it.
-    """
-    given: dict[str, str] = hints.model_dump(exclude_none=True)
-    if not given:
-        return hints, hints
-    files = [_peek(path, hints) for path in (positions, links)]
-    fits = [set(_HINTS_BY_FORMAT[file.format if file else TABLE]) for file in files]
-    for_positions = given.get("layout", "").strip().lower() in ("rows", "columns")
-    fits[for_positions].discard("layout")
-    first = {name: value for name, value in given.items() if name in fits[0] or name not in fits[1]}
-    second = {name: value for name, value in given.items() if name in fits[1]}
-    if "variable" in first and "variable" in second:
-        names = _share_variables(first.pop("variable"), [file for file in files if file])
-        return Hints(**first, variable=names[0]), Hints(**second | {"variable": names[1]})
-    return Hints(**first), Hints(**second)
-
-
-def _peek(path: str | os.PathLike[str], hints: Hints) -> InputFile | None:
-    if os.path.isfile(path):  # A pipe can be read only once.
-        with suppress(InputError):
-            return _load(Path(path), hints.encoding)
-    return None
-
-
-def _share_variables(given: str, files: list[InputFile]) -> Sequence[str | None]:
-    """Two names go to a file each. One name goes to the file that needs a choice."""
-    if len(names := [name.strip() for name in given.split(",")]) == 2:
-        return names
-    try:
-        choices = [candidates(file.variables()) for file in files]
-    except InputError:
-        return given, given  # The reader repeats the error, with the name of the file.
-    if all(len(each) > 1 for each in choices):
-        raise InputError(
-            f"both files hold several variables ({listed(choices[0])}; {listed(choices[1])}), so "
-            f"give {option_name('variable')} two names with a comma, that of the positions first"
-        )
-    if not any(given in each for each in choices):
-        return given, given
-    return [given if given in each else None for each in choices]
-
-
-def _load(path: Path, encoding: str | None) -> InputFile:
+def load(path: Path, encoding: str | None) -> InputFile:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     try:
         with path.expanduser().open("rb") as raw:

@@ -44,7 +44,7 @@ def _read(data: bytes, hints: Hints) -> Grid:
         load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
         for results in (True, False)
     )
-    title = _choose(formulas.worksheets, hints.sheet)
+    title = _choose(formulas.worksheets, hints.sheet or hints.variable)
     rows: list[Row] = []
     lines: list[int] = []
     cells = 0
@@ -88,7 +88,8 @@ def _choose(sheets: list[Any], wanted: str | None) -> str:
         known = numbered | {fold(title): title for title in titles}
         if fold(wanted) not in known:
             raise InputError(
-                f"{option_name('sheet')} {wanted!r} is none of its sheets: {listed(titles)}"
+                f"{wanted!r} is none of its sheets ({listed(titles)}); "
+                f"choose one with {option_name('sheet')}"
             )
         return known[fold(wanted)]
     tops = {

@@ -1,8 +1,8 @@
 """Lists of edges. An edge from u to v carries u's position to v, so v reads u.
 
 A row has two nodes and an optional weight. A first line with one number gives the number of nodes,
-and a later line with one node adds an isolated node. A weight of 0 is no edge. A matrix needs a
-weight on every edge, and an entry that is given twice is an error.
+and a later line with one node adds an isolated node. A listed edge is an edge, whatever its weight.
+A matrix needs a weight on every edge, and an entry that is given twice is an error.
 """
 
 import re
@@ -18,9 +18,9 @@ from ...errors import InputError
 from ...wording import counted, option_name
 from ..formats import size_limits as limits
 from ..formats.hints import Hints
-from ..tables import words
 from ..tables.grid import Grid, Row, listed, quote
-from ..tables.numbers import Cell, as_text, is_missing, is_number
+from ..tables.numbers import Cell, as_text, is_missing, is_number, whole
+from ..tables.words import fold
 from .model import Label, WeightedGraph, label, natural_order
 
 _ATTRIBUTES = re.compile(r"(?m)[ \t,]\{(?:'[^{}\n]*)?\}[ \t]*$")
@@ -31,17 +31,19 @@ _SYNTAX = re.compile(r"[][{}()<>=:;|-]{2,}|[][{}()=:;|]|\*[A-Za-z]+|\[[A-Za-z]+\
 
 @dataclass(frozen=True)
 class EdgeList:
-    """Edges in the order of the file. `where(k)` gives the place of edge k, for error messages."""
+    """Edges in the order of the file. `where(k)` gives the place of edge k, for error messages.
+
+    `weights` are read only for a matrix. `ignores_weights` says that a graph's file has some.
+    """
 
     sources: list[Label]
     targets: list[Label]
     weights: NDArray[np.float64] | None
     where: Callable[[int], str]
+    ignores_weights: bool = False
 
-    def to_graph(
-        self, nodes: Sequence[Label], directed: bool | None, *, matrix: bool
-    ) -> WeightedGraph:
-        """The graph of these edges and any further `nodes`. `matrix` says that weights matter.
+    def to_graph(self, nodes: Sequence[Label], directed: bool | None) -> WeightedGraph:
+        """The graph of these edges and any further `nodes`.
 
         If `directed` is None it is inferred from the edges, or an error asks for the layout.
         """
@@ -58,31 +60,33 @@ class EdgeList:
             )
             for ends in (self.sources, self.targets)
         )
-        values = np.ones(len(senders)) if self.weights is None else self.weights
-        origin = np.arange(len(senders))
-        left_out = self._left_out(readers * len(labels) + senders)
-        if directed is None:
-            directed = self._is_directed(readers, senders, len(labels), matrix)
-        if not directed:
-            back = readers != senders
-            readers, senders = np.r_[readers, senders[back]], np.r_[senders, readers[back]]
-            values, origin = np.r_[values, values[back]], np.r_[origin, origin[back]]
         keys = readers * len(labels) + senders
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        for clash in np.flatnonzero(values != values[first][group])[:1]:
-            a, b = sorted((int(origin[first[group[clash]]]), int(origin[clash])))
-            raise InputError(
-                f"{self.where(a)} and {self.where(b)} give one edge different weights; keep one"
-            )
-        if matrix and self.weights is not None:
-            self._check_repeats(keys[: len(self.sources)])
-        kept = first[values[first] != 0]
-        if len(values) and not len(kept):
-            raise InputError(
-                "all of its edges have the weight 0, which is no edge; drop the weights"
-            )
-        weights = None if self.weights is None else values[kept]
-        return WeightedGraph(labels, readers[kept], senders[kept], weights, left_out=left_out)
+        left_out: list[str] = []
+        if len(first) < len(keys):
+            self._check_repeats(first[group])
+            left_out.append(counted(len(keys) - len(first), "repeated edge"))
+        if self.ignores_weights:
+            left_out.append("the weights")
+        # The place in the file of each edge's reverse, or -1.
+        reverse = np.full(len(keys), -1)
+        if len(keys):
+            distinct, turned = keys[first], senders * len(labels) + readers
+            places = np.searchsorted(distinct, turned).clip(max=len(first) - 1)
+            reverse = np.where(distinct[places] == turned, first[places], -1)
+        if directed is None:
+            directed = self._is_directed(reverse >= 0, readers == senders)
+        added = first[:0]
+        if not directed:
+            self._check_same_weights(reverse)
+            added = first[reverse[first] < 0]
+        return WeightedGraph(
+            labels,
+            np.append(readers[first], senders[added]),
+            np.append(senders[first], readers[added]),
+            None if self.weights is None else self.weights[np.append(first, added)],
+            left_out=tuple(left_out),
+        )
 
     def among(self, nodes: Iterable[Label]) -> Self:
         """These edges, once it is checked that each joins two of `nodes`."""
@@ -96,33 +100,33 @@ class EdgeList:
                     )
         return self
 
-    def _left_out(self, keys: NDArray[np.intp]) -> tuple[str, ...]:
-        zeros = 0 if self.weights is None else int(np.count_nonzero(self.weights == 0))
-        repeats = len(keys) - len(np.unique(keys))
-        return (f"{counted(zeros, 'edge')} of weight 0",) * bool(zeros) + (
-            counted(repeats, "repeated edge"),
-        ) * bool(repeats)
-
-    def _check_repeats(self, keys: NDArray[np.intp]) -> None:
-        """Refuse a repeated edge, since some programs add its weights and others keep one."""
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        for again in np.flatnonzero(first[group] != np.arange(len(keys)))[:1]:
+    def _check_repeats(self, earliest: NDArray[np.intp]) -> None:
+        """Refuse a repeated weight, since some programs add the two and others keep one."""
+        if self.weights is not None:
+            again = int(np.argmax(earliest != np.arange(len(earliest))))
             raise InputError(
-                f"{self.where(int(again))} repeats {self.where(int(first[group[again]]))}; "
+                f"{self.where(again)} repeats {self.where(int(earliest[again]))}; "
                 "keep one, with the whole weight"
             )
 
-    def _is_directed(
-        self, readers: NDArray[np.intp], senders: NDArray[np.intp], size: int, matrix: bool
-    ) -> bool:
-        loops = readers == senders
-        mirrored = np.isin(senders * size + readers, readers * size + senders)
-        if mirrored.all():
+    def _check_same_weights(self, reverse: NDArray[np.intp]) -> None:
+        if self.weights is None:
+            return
+        differs = (reverse >= 0) & (self.weights != self.weights[reverse])
+        if differs.any():
+            edge = int(np.argmax(differs))
+            raise InputError(
+                f"{self.where(edge)} and {self.where(int(reverse[edge]))} give one edge different "
+                "weights; keep one"
+            )
+
+    def _is_directed(self, has_reverse: NDArray[np.bool_], is_loop: NDArray[np.bool_]) -> bool:
+        if has_reverse.all():
             return True  # Each direction has its own line, so there is nothing to add.
-        if not mirrored[~loops].any() and (not matrix or self.weights is None):
+        if self.weights is None and not has_reverse[~is_loop].any():
             return False
         raise InputError(
-            f"the edge at {self.where(int(np.argmin(mirrored)))} is listed one way only; give "
+            f"the edge at {self.where(int(np.argmin(has_reverse)))} is listed one way only; give "
             f"{option_name('layout', 'edges')} if each edge works both ways, or "
             f"{option_name('layout', 'arcs')} if it has a direction"
         )
@@ -132,20 +136,18 @@ def listed_edges(
     rows: Sequence[tuple[Cell, Cell, Cell]], hints: Hints, where: Callable[[int], str], matrix: bool
 ) -> EdgeList:
     """Edges from a source, a target and a weight each. A weight that is not given is ""."""
-    weights = None
-    if any(row[2] != "" for row in rows):
-        # Gephi leaves out a weight of 1. Fill it in for a graph, but never for a matrix.
-        cells: list[Row] = [(1.0 if w == "" and not matrix else w,) for _, _, w in rows]
-        grid = Grid(
-            cells,
-            range(len(rows)),
-            ("weight",),
-            decimal=hints.decimal_mark(),
-            locate=lambda index, _: where(index),
-        )
-        weights = grid.numbers([0])[:, 0]
     sources, targets = ([label(row[end]) for row in rows] for end in (0, 1))
-    return EdgeList(sources, targets, weights, where)
+    has_weights = any(row[2] != "" for row in rows)
+    if not (matrix and has_weights):
+        return EdgeList(sources, targets, None, where, has_weights)
+    grid = Grid(
+        [(weight,) for _, _, weight in rows],
+        range(len(rows)),
+        ("weight",),
+        decimal=hints.decimal_mark(),
+        locate=lambda index, _: where(index),
+    )
+    return EdgeList(sources, targets, grid.numbers([0])[:, 0], where)
 
 
 def distinct_nodes(ids: Sequence[Cell]) -> list[Label]:
@@ -166,15 +168,6 @@ def weights_as_cells(text: str) -> str:
         return found[0][0] + weight[1] if weight else ""
 
     return _ATTRIBUTES.sub(cell, text) if "{" in text else text
-
-
-def edge_columns(header: Sequence[str] | None) -> dict[str, int]:
-    """The columns that a header marks as source, target and weight, if it marks both ends."""
-    found = words.entry_columns(header or ())
-    for column, name in enumerate(header or ()):
-        if role := words.edge_role(name):
-            found.setdefault(role, column)
-    return found if "source" in found and "target" in found else {}
 
 
 def split_single_cell_rows(grid: Grid, most_nodes: int) -> tuple[Grid, int | None, Grid]:
@@ -205,19 +198,14 @@ def split_single_cell_rows(grid: Grid, most_nodes: int) -> tuple[Grid, int | Non
     return rest, count, select(sorted(lone))
 
 
-def table_edges(grid: Grid) -> EdgeList:
-    columns = edge_columns(grid.header)
-    if not columns:
-        if grid.width not in (2, 3):
-            raise InputError(
-                f"it has {len(grid.rows)} row(s) of {grid.width} cell(s), which is neither a "
-                "square matrix nor a list of edges; give each edge two nodes and at most a weight, "
-                "or call the columns source, target and weight"
-            )
-        columns = dict(zip(("source", "target", "weight"), range(grid.width), strict=False))
-    sources, targets = (_nodes(grid, columns[end]) for end in ("source", "target"))
-    weights = grid.numbers([columns["weight"]])[:, 0] if "weight" in columns else None
-    return EdgeList(sources, targets, weights, grid.line)
+def table_edges(grid: Grid, columns: list[int], *, matrix: bool) -> EdgeList:
+    source, target, *weight = columns
+    sources, targets = _nodes(grid, source), _nodes(grid, target)
+    unused = [grid.name(c) for c in range(grid.width) if c not in (source, target, *weight)]
+    if unused:
+        grid.notes.append(f"Left out {listed(unused)}.")
+    weights = grid.numbers(weight)[:, 0] if weight and matrix else None
+    return EdgeList(sources, targets, weights, grid.line, bool(weight) and not matrix)
 
 
 def _nodes(grid: Grid, column: int) -> list[Label]:
@@ -264,9 +252,11 @@ def check_first_row(grid: Grid, edges: EdgeList) -> None:
         doubtful = len(grid.rows) > 2 and a not in others and b not in others
     # Without its index, pandas still numbers the columns.
     if tuple(map(as_text, grid.rows[0])) == ("0", "1", "2")[: grid.width] and grid.delimiter != " ":
-        weights: list[float] = [] if edges.weights is None else edges.weights[1:].tolist()
+        weights = [row[2] for row in grid.rows[1:100] if len(row) > 2]
         has_names = len(others) > 2 and all(isinstance(name, str) for name in others)
-        doubtful |= has_names or (len(weights) > 2 and all(0 < weight < 1 for weight in weights))
+        doubtful |= has_names or (
+            len(weights) > 2 and all(whole(weight) is None for weight in weights)
+        )
         # As an edge, it would add a node 0. That is expected only at the start of a path.
         starts_path = (edges.sources + edges.targets).count(1) == 2
         doubtful |= len(others) > 2 and 0 not in others and not starts_path
@@ -289,6 +279,20 @@ def check_skipped(above: Grid, edges: EdgeList) -> None:
                 f"{above.line(index)} names a node, but is not written like the edges below it; "
                 f"correct it, or give {option_name('header')} and the line of the header"
             )
+
+
+def check_spellings(edges: EdgeList) -> None:
+    """Refuse names such as Bob and bob, which would split one node in two without a word."""
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(edges.sources + edges.targets):
+        if isinstance(name, str):
+            other = spellings.setdefault(fold(name).removesuffix("."), name)
+            if other != name:
+                raise InputError(
+                    f"{quote(other)} and {quote(name)} may be one node; spell them alike, or give "
+                    f"{option_name('layout', 'edges')} or {option_name('layout', 'arcs')} to "
+                    "read the list as it is"
+                )
 
 
 def all_nodes(edges: EdgeList, count: int | None, lone: Grid) -> Sequence[Label]:

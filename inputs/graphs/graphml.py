@@ -40,10 +40,10 @@ def read_graphml(text: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
         ends = (edge.get("source", "").strip(), edge.get("target", "").strip())
         rows.append((*ends, given[0].strip() if given else default))
         kinds.add(fold(edge.get("directed", str(arrows))) in ("true", "1"))
-    if len(kinds) > 1:
+    if len(kinds) > 1 and hints.layout != "edges":
         raise InputError("it mixes directed and undirected edges; make them all of one kind")
     edges = listed_edges(rows, hints, lambda index: f"edge {index + 1}", matrix)
-    graph = edges.among(nodes).to_graph(nodes, True in kinds, matrix=matrix)
+    graph = edges.among(nodes).to_graph(nodes, hints.is_directed(True in kinds))
     # igraph and Gephi number the nodes, and keep their names in an attribute.
     for title in ("label", "name"):
         named = {k.get("id") for k in root.findall("{*}key") if k.get("attr.name") == title}

@@ -17,20 +17,28 @@ from ..formats.hints import Hints
 from ..formats.identify import ADJLIST
 from ..formats.json_yaml import JsonValue
 from ..formats.records import document_table
-from ..formats.source import InputFile, opened
+from ..formats.source import DOCUMENTS, InputFile, opened
+from ..tables.header import find_header
+from ..tables.selection import requested_columns
 from . import neighbours
 from .arrays import graphs_from_array
 from .edge_list import weights_as_cells
 from .graphml import read_graphml
+from .links import links_of
 from .matrix_market import read_matrix_market
-from .model import WeightedGraph, natural_order
+from .model import MATRIX, WeightedGraph
 from .networkx_formats import read_gml, read_pajek
 from .node_link import graph_form, read_document
 from .pairing import PairedPath, pair
 from .tables import LAYOUTS, graph_from_table
 
 _log = logging.getLogger("deadbeat.inputs")
-_READERS = {"GraphML": read_graphml, "GML": read_gml, "Pajek": read_pajek}
+_READERS = {
+    "Matrix Market": read_matrix_market,
+    "GraphML": read_graphml,
+    "GML": read_gml,
+    "Pajek": read_pajek,
+}
 
 
 def read_graphs(
@@ -41,9 +49,14 @@ def read_graphs(
     `matrix` says that weights are wanted. Nodes are in the agents' order: that of the names in a
     `PairedPath`, or else of a matrix's rows, or else the natural order of their labels.
     """
-    hints = hints or Hints()
-    with opened(path, hints) as source:
-        graphs = _read(source, hints, matrix=matrix)
+    with opened(path, hints or Hints()) as source:
+        try:
+            graphs = _read(source, source.hints, matrix=matrix)
+        except InputError as error:
+            # Beside a file of positions, a plain value of this option would go to those.
+            if isinstance(path, PairedPath) and option_name("columns") in str(error):
+                raise InputError(f"{error}. Put a colon before this file's columns: :2,3") from None
+            raise
         if len({len(graph.labels) for graph in graphs}) > 1:
             raise InputError("its matrices differ in size; give each a row for every agent")
         graphs = [_checked(graph, source, matrix=matrix) for graph in graphs]
@@ -61,21 +74,24 @@ def _read(source: InputFile, hints: Hints, *, matrix: bool) -> list[WeightedGrap
         return graphs_from_array(source.array, hints, matrix=matrix)
     if source.format == "TSPLIB":
         raise InputError("it is TSPLIB, from which only positions are read")
-    if source.format == "Matrix Market":
-        return [read_matrix_market(source.text, hints)]
     if source.format in _READERS:
         return [_READERS[source.format](source.text, hints, matrix=matrix)]
-    if source.format in ("JSON", "YAML"):
+    if source.format in DOCUMENTS:
         parts = _sequence(document := source.document()) or [document]
         return [_from_document(part, source, hints, matrix=matrix) for part in parts]
-    grid = replace(source, text=weights_as_cells(source.text)).grid(hints)
+    grid = replace(source, text=weights_as_cells(source.text)).grid()
     layout = hints.choice("layout", LAYOUTS)
     if layout == "neighbours" or (layout is None and source.format == ADJLIST):
-        lists = neighbours.in_table(grid.part(int(hints.header_line() is True)))
+        if hints.columns is not None:
+            grid = find_header(grid, hints)
+            grid = grid.select(requested_columns(grid.header or [""] * grid.width, hints.columns))
+        elif hints.header_line():
+            grid = grid.part(1)
+        lists = neighbours.in_table(grid)
         if layout is None:
             neighbours.check_complete(lists)
-        return [neighbours.graph_from_neighbours(lists, matrix=matrix)]
-    if layout is None and len(grid.rows) <= limits.GRAPH_NODES:
+        return [neighbours.graph_from_neighbours(lists)]
+    if layout is None and hints.columns is None and len(grid.rows) <= limits.GRAPH_NODES:
         if len({row[0] for row in grid.rows}) == len(grid.rows) and grid.width < len(grid.rows):
             neighbours.check_not_neighbours(neighbours.in_table(grid))
     return [graph_from_table(grid, source.suffix, hints, matrix=matrix)]
@@ -99,15 +115,15 @@ def _from_document(
             read_document(document, form, hints, matrix=matrix), form=f"a graph in {form} form"
         )
     layout = hints.choice("layout", LAYOUTS)
-    if layout in (None, "neighbours"):
+    if layout in (None, "neighbours") and hints.columns is None:
         lists = neighbours.in_document(document)
         if layout and lists is None:
             raise InputError("it holds no adjacency lists, such as [[1, 2], [0], [0]]")
         if layout and lists:
-            return neighbours.graph_from_neighbours(lists, matrix=matrix)
+            return neighbours.graph_from_neighbours(lists)
         if lists:
             neighbours.check_not_neighbours(lists, keyed=isinstance(document, dict))
-    grid = document_table(document, hints, pandas=source.is_spaced_like_pandas, matrix=True)
+    grid = document_table(document, hints, matrix=True)
     choices = list(grid.notes)
     try:
         return graph_from_table(grid, source.suffix, hints, matrix=matrix)
@@ -120,16 +136,19 @@ def _checked(graph: WeightedGraph, source: InputFile, *, matrix: bool) -> Weight
     if source.guessed_encoding and not source.guessed_encoding.endswith(("1251", "1252")):
         if any(isinstance(name, str) and not name.isascii() for name in graph.labels):
             raise InputError("the order of its nodes depends on an encoding that is uncertain")
-    if matrix and graph.weights is None:
+    if not matrix:
+        limits.check_count(len(graph.labels), limits.GRAPH_NODES, "nodes")
+        limits.check_count(len(graph.readers), 2 * limits.GRAPH_EDGES, "links")
+        graph = links_of(graph)
+    elif graph.weights is None:
         raise InputError(
-            "it has edges but no weights; add a weight to each, or for Metropolis weights "
-            f"give it as {option_name('graph')}"
+            "it has edges but no weights; add a weight to each, or name the ends and the weight "
+            f"with {option_name('columns')}, or for Metropolis weights give it as "
+            f"{option_name('graph')}"
         )
-    if matrix:
-        return graph
-    limits.check_count(len(graph.labels), limits.GRAPH_NODES, "nodes")
-    limits.check_count(len(graph.readers), 2 * limits.GRAPH_EDGES, "links")
-    return graph.in_order(natural_order(graph.labels)) if graph.named else graph
+    if graph.form == MATRIX and source.hints.choice("layout", LAYOUTS) == "edges":
+        return graph.both_ways()
+    return graph
 
 
 def _contents(graphs: list[WeightedGraph], *, matrix: bool) -> str:
@@ -140,7 +159,7 @@ def _contents(graphs: list[WeightedGraph], *, matrix: bool) -> str:
         return f"a sequence of {len(graphs):,} matrices: {nodes}, {counted(weights, 'weight')}"
     loops = int(np.count_nonzero(graph.readers == graph.senders))
     links = len(graph.readers) - loops
-    is_undirected = (graph if matrix else replace(graph, weights=None)).is_symmetric()
+    is_undirected = graph.is_symmetric()
     edges = counted(links // 2, "edge") if is_undirected else counted(links, "directed edge")
     text = f"{graph.form}: {nodes}, {edges}"
     left_out = list(graph.left_out)
@@ -148,6 +167,4 @@ def _contents(graphs: list[WeightedGraph], *, matrix: bool) -> str:
         text += f", {counted(loops, 'self-loop')}"
     elif loops:
         left_out.append(counted(loops, "self-loop"))
-    if not matrix and graph.weights is not None and (graph.weights != 1).any():
-        left_out.append("the weights")
-    return text + f". Left out {', '.join(left_out)}" * bool(left_out)
+    return f"{text}. Left out {', '.join(left_out)}" if left_out else text

@@ -6,18 +6,18 @@ Coordinate or array; real, integer or pattern; general, symmetric or skew-symmet
 import numpy as np
 
 from ...errors import InputError
-from ...wording import counted
 from ..formats import size_limits as limits
 from ..formats.delimited import split_table
 from ..formats.hints import Hints
 from ..tables.grid import Grid
 from ..tables.numbers import whole
-from .model import WeightedGraph
+from .model import MATRIX, WeightedGraph
 
 _SYMMETRY_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
-def read_matrix_market(text: str, hints: Hints) -> WeightedGraph:
+def read_matrix_market(text: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
+    layout = hints.choice("layout", ("matrix", "edges", "arcs"))
     banner = text.lstrip().partition("\n")[0].lower().split()
     if (
         len(banner) != 5
@@ -54,7 +54,7 @@ def read_matrix_market(text: str, hints: Hints) -> WeightedGraph:
         senders, readers = np.triu_indices(size, int(mirror < 0))
     else:
         senders, readers = np.divmod(np.arange(count), size)
-    origin, zeros = np.arange(count), int(np.count_nonzero(values == 0)) * sparse
+    origin = np.arange(count)
     if mirror:
         off = readers != senders
         readers, senders = np.r_[readers, senders[off]], np.r_[senders, readers[off]]
@@ -64,11 +64,11 @@ def read_matrix_market(text: str, hints: Hints) -> WeightedGraph:
         for again in np.flatnonzero(first[group] != np.arange(len(group)))[:1]:
             a, b = sorted((int(origin[again]), int(origin[first[group[again]]])))
             raise InputError(f"{body.line(a)} and {body.line(b)} set the same entry; keep one")
-    kept = first[values[first] != 0]
-    weights = None if pattern else values[kept]
-    left_out = (f"{counted(zeros, 'edge')} of weight 0",) * bool(zeros)
-    nodes = range(1, size + 1)
-    return WeightedGraph(nodes, readers[kept], senders[kept], weights, "a matrix", False, left_out)
+    # An entry that is listed as 0 may be meant as a link, so a graph keeps it for `links_of`.
+    kept = first if sparse and not matrix and layout != "matrix" else first[values[first] != 0]
+    are_edges = sparse and not matrix and layout in ("edges", "arcs")
+    weights = None if pattern or are_edges else values[kept]
+    return WeightedGraph(range(1, size + 1), readers[kept], senders[kept], weights, MATRIX, False)
 
 
 def _sizes(grid: Grid, sparse: bool, mirror: int) -> tuple[int, int]:

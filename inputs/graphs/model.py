@@ -9,9 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import InputError
 from ..tables.numbers import Cell, as_text
 
 Label = int | str
+MATRIX = "a matrix"
 _FLOATING = r"-?[0-9]{1,15}\.0*|-?[0-9](\.[0-9]*)?[eE]\+0?[0-9]"
 
 
@@ -46,6 +48,23 @@ class WeightedGraph:
         index = {name: place for place, name in enumerate(labels)}
         new = np.array([index[name] for name in self.labels], np.intp)
         return replace(self, labels=labels, readers=new[self.readers], senders=new[self.senders])
+
+    def has_loops(self) -> bool:
+        return bool((self.readers == self.senders).any())
+
+    def both_ways(self) -> Self:
+        """The same graph, with the reverse of each link that has none."""
+        size = len(self.labels)
+        lacks = ~np.isin(self.senders * size + self.readers, self.readers * size + self.senders)
+        graph = replace(
+            self,
+            readers=np.append(self.readers, self.senders[lacks]),
+            senders=np.append(self.senders, self.readers[lacks]),
+            weights=None if self.weights is None else np.append(self.weights, self.weights[lacks]),
+        )
+        if not graph.is_symmetric():
+            raise InputError("it gives an edge a different weight in each direction; keep one")
+        return graph
 
     def is_symmetric(self) -> bool:
         size = len(self.labels)
@@ -85,4 +104,4 @@ def from_dense(array: NDArray[Any], labels: Sequence[Label] | None = None) -> We
     readers, senders = np.nonzero(array)
     weights = array[readers, senders].astype(np.float64)
     nodes = labels or range(len(array))
-    return WeightedGraph(nodes, readers, senders, weights, "a matrix", bool(labels))
+    return WeightedGraph(nodes, readers, senders, weights, MATRIX, bool(labels))

@@ -45,9 +45,11 @@ def check_not_neighbours(lists: Neighbours, *, keyed: bool = False) -> None:
             return
         of[node] = set(ends)
     is_closed = all(end in of and (keyed or n in of[end]) for n, ends in lists for end in ends)
-    if is_closed and any(len(ends) > 1 - keyed for _, ends in lists):
+    if is_closed and any(len(ends) > (0 if keyed else 1) for _, ends in lists):
         could_be_edges = not keyed and {len(ends) for _, ends in lists} == {2}
-        other = f", or {option_name('layout', 'edges')} if each is an edge" * could_be_edges
+        other = (
+            f", or {option_name('layout', 'edges')} if each is an edge" if could_be_edges else ""
+        )
         raise InputError(
             "its rows look like adjacency lists; give "
             f"{option_name('layout', 'neighbours')} if each lists a node's neighbours{other}"
@@ -61,11 +63,11 @@ def check_complete(lists: Neighbours) -> None:
         raise InputError(f"its adjacency lists have no line for the node {end!r:.40}; add one")
 
 
-def graph_from_neighbours(lists: Neighbours, *, matrix: bool) -> WeightedGraph:
+def graph_from_neighbours(lists: Neighbours) -> WeightedGraph:
     """It is directed only if some edges are listed from both ends and some are not."""
     arcs = [(node, end) for node, ends in lists for end in ends]
     known = set(arcs)
     directed = any(u != v and (v, u) in known for u, v in arcs)
     edges = EdgeList([u for u, _ in arcs], [v for _, v in arcs], None, str)
-    graph = edges.to_graph([node for node, _ in lists], directed, matrix=matrix)
+    graph = edges.to_graph([node for node, _ in lists], directed)
     return replace(graph, form="adjacency lists")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Generator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, cast
 
 from ...errors import InputError
@@ -10,7 +11,7 @@ from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..tables.numbers import Cell, is_number
 from .edge_list import distinct_nodes, listed_edges
-from .model import WeightedGraph, label
+from .model import MATRIX, WeightedGraph, label
 
 
 @contextmanager
@@ -41,7 +42,7 @@ def from_networkx(
     nodes = distinct_nodes(names)
     # igraph keeps the nodes' names in this attribute.
     aliases = [label(_cell(name)) for _, name in graph.nodes(data="name", default="")]
-    return edges.to_graph(nodes, directed, matrix=matrix).also_called(aliases, nodes)
+    return edges.to_graph(nodes, hints.is_directed(directed)).also_called(aliases, nodes)
 
 
 def _cell(value: object) -> Cell:
@@ -57,6 +58,8 @@ def read_gml(text: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
     text = re.sub(r'(?m)^([^"#\n]*?\bgraph\s*\[)', r"\1 multigraph 1 ", text, count=1)
     with networkx_errors("GML"):
         graph = cast(Any, parse_gml)(text, label=None)
+    if hints.is_directed(False) and not graph.is_directed():
+        raise InputError("its edges have no direction; write 'directed 1' at the top of its graph")
     return from_networkx(graph, graph.is_directed(), hints, matrix=matrix, name_key="label")
 
 
@@ -86,6 +89,8 @@ def read_pajek(text: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
         graph = cast(Any, parse_pajek)([f"*vertices {count}", *vertices.values(), "*arcs", *arcs])
     if len(graph) != count:
         raise InputError("two of its vertices have the same label; rename one")
+    if "matrix" in sections:
+        return replace(from_networkx(graph, directed, hints, matrix=True), form=MATRIX)
     return from_networkx(graph, directed, hints, matrix=matrix)
 
 

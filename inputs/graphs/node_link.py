@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from ...errors import InputError
+from ...wording import option_name
 from ..formats.hints import Hints
 from ..formats.identify import refusal
 from ..formats.json_yaml import JsonValue
@@ -11,6 +12,7 @@ from ..formats.records import document_table
 from ..tables.header import find_header
 from ..tables.numbers import Cell
 from ..tables.words import edge_role, fold
+from .edge_columns import edge_columns
 from .edge_list import EdgeList, distinct_nodes, listed_edges, table_edges
 from .model import Label, WeightedGraph, label
 from .networkx_formats import from_networkx, networkx_errors
@@ -55,20 +57,25 @@ def read_document(document: JsonValue, form: str, hints: Hints, *, matrix: bool)
     """`form` is what `graph_form` returned."""
     assert isinstance(document, dict)
     top: dict[str, Any] = {fold(key): value for key, value in document.items()}
-    layout, said = hints.choice("layout", ("edges", "arcs")), top.get("directed")
+    said = top.get("directed")
     directed = {"true": True, "false": False}.get(fold(said)) if isinstance(said, str) else None
-    directed = directed if layout is None else layout == "arcs"
+    if hints.columns is not None and form != "node-link":
+        raise InputError(f"it is a graph in {form} form, so leave {option_name('columns')} out")
     if form == "tree":
         raise refusal("a tree of nested children", "save it with networkx.node_link_data")
     if form == "node-link":
-        nodes, edges = _node_link(top, hints)
+        nodes, edges = _node_link(top, hints, matrix=matrix)
         names = [label(_id(n.get("name", ""))) if hasattr(n, "get") else "" for n in top["nodes"]]
-        return edges.among(nodes).to_graph(nodes, directed, matrix=matrix).also_called(names, nodes)
+        return (
+            edges.among(nodes)
+            .to_graph(nodes, hints.is_directed(directed))
+            .also_called(names, nodes)
+        )
     if form == "dict-of-dicts":
         lists = cast(dict[str, dict[str, dict[str, JsonValue]]], document)
         rows = [(u, v, _id(d.get("weight", ""))) for u in lists for v, d in lists[u].items()]
         edges = listed_edges(rows, hints, lambda index: f"edge {index + 1}", matrix)
-        return edges.to_graph(distinct_nodes(list(lists)), layout != "edges", matrix=matrix)
+        return edges.to_graph(distinct_nodes(list(lists)), hints.is_directed(True))
     with networkx_errors(f"{form} JSON"):
         graph = _adjacency(top) if form == "adjacency" else _cytoscape(top)
     return from_networkx(graph, directed, hints, matrix=matrix, name_key="name")
@@ -81,7 +88,7 @@ def _id(value: JsonValue) -> Cell:
     return "" if isinstance(value, dict) else value
 
 
-def _node_link(top: dict[str, Any], hints: Hints) -> tuple[list[Label], EdgeList]:
+def _node_link(top: dict[str, Any], hints: Hints, *, matrix: bool) -> tuple[list[Label], EdgeList]:
     """The edges are read as a table. NetworkX would refuse pairs, from and to, and D3's indices."""
     items: list[JsonValue] = top["nodes"]
     listed: list[JsonValue] = top["edges" if "edges" in top else "links"]
@@ -95,7 +102,8 @@ def _node_link(top: dict[str, Any], hints: Hints) -> tuple[list[Label], EdgeList
         else item
         for item in listed
     ]
-    edges = table_edges(find_header(document_table(rows, hints), hints))
+    table = find_header(document_table(rows, hints), hints)
+    edges = table_edges(table, edge_columns(table, hints), matrix=matrix)
     ends = {*edges.sources, *edges.targets}
     has_ids = any(not isinstance(item, dict) or "id" in item for item in items)
     has_numbers = has_ids and any(isinstance(node, int) for node in nodes)

@@ -30,6 +30,14 @@ class PairedPath:
         return os.fspath(self.path)
 
 
+@dataclass(frozen=True)
+class Paired:
+    """A NetworkX graph or a DataFrame, with the names of the agents that it is for."""
+
+    source: Any
+    names: Names
+
+
 def pair(graph: WeightedGraph, names: Names) -> tuple[WeightedGraph, str]:
     """The graph with its nodes in the agents' order, and a sentence on how they were paired."""
     nodes = list(graph.labels) if graph.named and names else []
@@ -41,32 +49,23 @@ def pair(graph: WeightedGraph, names: Names) -> tuple[WeightedGraph, str]:
         return graph.in_order(order), "Paired with the positions by name."
     _check_no_match(nodes, names)
     _check_no_match(aliases, names)
-    reason = ", as their names differ" * bool(nodes or aliases)
+    reason = ", as their names differ" if nodes or aliases else ""
     return graph, f"Paired with the positions by order{reason}."
 
 
-def for_agents(source: Any, names: Sequence[str]) -> Any:
-    """A path, NetworkX graph or labelled DataFrame from Python, paired with these names."""
+def for_agents(source: Any, index: Sequence[Any]) -> Any:
+    """A matrix or graph from Python, or a list of them, paired with the labels of the positions."""
+    names = [[str(name) for name in index]]
     if isinstance(source, str | os.PathLike):
-        return PairedPath(cast("str | os.PathLike[str]", source), [names])
-    is_frame = hasattr(source, "loc") and set(source.index) == set(getattr(source, "columns", ()))
-    if not (is_frame or hasattr(source, "is_directed")):
-        return source
-    nodes: list[Any] = list(source.index if is_frame else source)
-    if not all(isinstance(node, str) for node in nodes):
-        return source
-    labels = [label(node) for node in nodes]
-    if not (order := _agents_order(labels, [names])):
-        _check_no_match(labels, [names])
-        return source
-    own = {label(node): node for node in nodes}
-    nodes = [own[name] for name in order]
-    if is_frame:
-        return source.loc[nodes, nodes]
-    graph = source.__class__()
-    graph.add_nodes_from(nodes)
-    graph.add_edges_from(source.edges(data=True))
-    return graph
+        return PairedPath(cast("str | os.PathLike[str]", source), names)
+    if hasattr(source, "is_directed") or hasattr(source, "columns"):
+        return Paired(source, names)
+    if isinstance(source, list | tuple):
+        items = cast(Sequence[Any], source)
+        # Nested lists of numbers have no labels, and may be long.
+        if items and not isinstance(items[0], list | tuple):
+            return [for_agents(item, index) for item in items]
+    return cast(Any, source)
 
 
 def _agents_order(nodes: list[Label], names: Names) -> list[Label]:

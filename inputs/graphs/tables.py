@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -12,16 +13,19 @@ from ..formats.hints import Hints
 from ..tables.grid import Grid, listed
 from ..tables.header import find_header
 from ..tables.numbers import as_text, is_numeric
-from ..tables.words import axis, entry_columns, fold, words
+from ..tables.selection import requested_columns
+from ..tables.totals import check_last_name, without_totals
+from ..tables.words import axis, fold, words
+from .edge_columns import edge_columns, lists_entries, titled_columns
 from .edge_list import (
     all_nodes,
     check_first_row,
     check_skipped,
-    edge_columns,
+    check_spellings,
     split_single_cell_rows,
     table_edges,
 )
-from .model import Label, WeightedGraph, from_dense, label
+from .model import MATRIX, Label, WeightedGraph, from_dense, label
 
 LAYOUTS = ("matrix", "edges", "arcs", "neighbours")
 _EDGE_SUFFIXES = (".edges", ".edgelist", ".el")
@@ -40,20 +44,34 @@ def _interpret(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> Weight
     listing = suffix in _EDGE_SUFFIXES or (
         count is not None and len(rest.rows[-1]) not in (count, count + 1)
     )
+    if hints.columns is not None:
+        table = find_header(rest, hints)
+        chosen = requested_columns(table.header or [""] * table.width, hints.columns)
+        if layout == "matrix" or len(chosen) > 3:
+            table = table.select(chosen)
+            return _matrix(table, hints.but(layout="matrix")) or _raise_not_square(table, layout)
+        return _edges(table, hints, count, lone, matrix=matrix)
     may_be_matrix = layout == "matrix" or (layout is None and not listing)
-    if may_be_matrix and (labelled := _labelled(rest, hints)):
+    # Too wide for a list of edges, it is a matrix whose links the layout says to read both ways.
+    is_wide = layout == "edges" and len(rest.rows[-1]) > 4
+    if (may_be_matrix or is_wide) and (labelled := _labelled(rest, hints)):
         _check_matrix_size(labelled, count, lone)
         # pandas numbers the rows and columns of two or three edges in the same way.
         size = len(labelled.labels)
-        is_adjacency = matrix or (labelled.readers != labelled.senders).all()
+        is_adjacency = matrix or not labelled.has_loops()
         if layout is None and list(labelled.labels) == list(range(size)) and not is_adjacency:
             body = rest.part(-size)
             _check_not_edges(labelled, replace(body, rows=[r[1 : size + 1] for r in body.rows]))
-        return labelled
+        if may_be_matrix or not labelled.has_loops():
+            return labelled
     indexed = _with_header(rest, hints)
     table = _without_index(indexed)
-    if may_be_matrix and (layout or not edge_columns(table.header)):
-        if square := _square(table, hints):
+    is_titled = bool(titled_columns(table.header))
+    if layout == "edges" and table.width > 3 and not is_titled:
+        if (square := _matrix(table, hints)) and not square.has_loops():
+            return square
+    if layout == "matrix" or (may_be_matrix and not is_titled):
+        if square := _matrix(table, hints):
             _check_matrix_size(square, count, lone)
             if layout is None:
                 _check_not_edges(square, table)
@@ -63,24 +81,56 @@ def _interpret(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> Weight
                     return square.also_called(index)
             return square
         if layout or _is_truncated_matrix(table):
-            advice = f", or give {option_name('layout', 'edges')} if it lists edges" * (not layout)
-            raise InputError(
-                f"it has {len(table.rows)} row(s) of {table.width} cell(s), but a matrix must be "
-                f"square; complete it{advice}"
-            )
-    if layout is None and not listing and not edge_columns(table.header):
+            _raise_not_square(table, layout)
+    if layout is None and not listing and not is_titled:
         _check_not_positions(table)
-    edges = table_edges(table)
-    if table.header is None and hints.header is None and count is None and table.unit != "entry":
-        check_first_row(table, edges)
+    skipped = rest.part(0, len(rest.rows) - len(table.rows))
+    return _edges(table, hints, count, lone, skipped, matrix=matrix)
+
+
+def _raise_not_square(table: Grid, layout: str | None) -> NoReturn:
+    advice = "complete it"
+    if layout is None:
+        advice += f", or give {option_name('layout', 'edges')} if it lists edges"
+    raise InputError(
+        f"it has {len(table.rows)} row(s) of {table.width} cell(s), but a matrix must be square; "
+        f"{advice}"
+    )
+
+
+def _edges(
+    table: Grid,
+    hints: Hints,
+    count: int | None,
+    lone: Grid,
+    skipped: Grid | None = None,
+    *,
+    matrix: bool,
+) -> WeightedGraph:
+    """`count` is a declared number of nodes, `lone` has isolated ones, and `skipped` a title."""
+    columns = edge_columns(table, hints)
+    if 0 not in columns:  # Otherwise "Total" could be the name of a node.
+        table = without_totals(table)
+        check_last_name(table, columns)
+    edges = table_edges(table, columns, matrix=matrix)
+    if hints.layout is None:
+        check_spellings(edges)
     if hints.header is None:
-        check_skipped(rest.part(0, len(rest.rows) - len(table.rows)), edges)
-    if used := edge_columns(table.header).values():
-        if unused := [table.name(c) for c in range(table.width) if c not in used]:
-            table.notes.append(f"Left out the column{'s' * (len(unused) > 1)} {listed(unused)}.")
-    directed = _declared_direction(table) if layout is None else layout == "arcs"
-    graph = edges.to_graph(all_nodes(edges, count, lone), directed, matrix=matrix)
-    if matrix and not edge_columns(table.header) and not graph.is_symmetric():
+        if table.header is None and count is None and table.unit != "entry":
+            check_first_row(table, edges)
+        if skipped:
+            check_skipped(skipped, edges)
+    nodes = all_nodes(edges, count, lone)
+    # A list of every pair of nodes, each with itself too, is a matrix that was written out.
+    has_every_pair = len(edges.sources) == len(set(edges.sources)) ** 2 > 1
+    has_every_pair = has_every_pair and set(edges.sources) == set(edges.targets)
+    if not matrix and hints.layout is None and (lists_entries(table.header) or has_every_pair):
+        if len(columns) == 3:
+            entries = table_edges(table, columns, matrix=True)
+            return replace(entries.to_graph(nodes, directed=True), form=MATRIX)
+    declared = _declared_direction(table) if hints.layout is None else None
+    graph = edges.to_graph(nodes, hints.is_directed(declared))
+    if matrix and not titled_columns(table.header) and not graph.is_symmetric():
         table.notes.append(
             "Put the weight of a line u, v in row v, column u; if u is the row, "
             "call the columns row, col and value."
@@ -107,14 +157,8 @@ def _without_index(table: Grid) -> Grid:
         others = {*map(label, table.header), *map(label, table.column(1))}
         if table.width == 2 or len(index) == table.width - 1 or not others.isdisjoint(index):
             return table
-
-    def locate(line: int, column: int) -> str:
-        return table.locate(line, column + (column >= place))
-
-    rows = [row[:place] + row[place + 1 :] for row in table.rows]
-    header = table.header[:place] + table.header[place + 1 :]
     table.notes.append(f"Left out column {place + 1}, which labels the rows.")
-    return replace(table, rows=rows, header=header, locate=locate)
+    return table.select([c for c in range(table.width) if c != place])
 
 
 def _with_header(grid: Grid, hints: Hints) -> Grid:
@@ -122,10 +166,10 @@ def _with_header(grid: Grid, hints: Hints) -> Grid:
     top = grid.rows[:50]
     if hints.header is None and grid.header is None and {len(row) for row in top} == {2}:
         named = sum(not any(map(is_numeric, row)) for row in top)
-        if 2 * named > len(top) > named > 1 and not edge_columns(tuple(map(as_text, top[0]))):
+        if 2 * named > len(top) > named > 1 and not titled_columns(tuple(map(as_text, top[0]))):
             return find_header(grid, Hints(header="no"))  # A few of the names are numbers.
     table = find_header(grid, hints)
-    if hints.header is None and grid.header is None and not edge_columns(table.header):
+    if hints.header is None and grid.header is None and not titled_columns(table.header):
         start = len(grid.rows) - len(table.rows)
         has_names = any(
             isinstance(label(cell), str) and not is_numeric(cell)
@@ -172,7 +216,7 @@ def _labelled(grid: Grid, hints: Hints) -> WeightedGraph | None:
     return from_dense(body.numbers([column[name] for name in down]), down)
 
 
-def _square(table: Grid, hints: Hints) -> WeightedGraph | None:
+def _matrix(table: Grid, hints: Hints) -> WeightedGraph | None:
     size, labels = len(table.rows), list[Label]()
     settled = hints.layout is not None
     first = tuple(map(as_text, table.rows[0]))
@@ -266,7 +310,7 @@ def _check_not_edges(square: WeightedGraph, table: Grid) -> None:
 def _declared_direction(table: Grid) -> bool | None:
     """Entries by row and column have a direction, and Gephi's Type column gives one."""
     names = [fold(name) for name in table.header or ()]
-    if entry_columns(names) or ("row" in names and edge_columns(table.header)):
+    if lists_entries(table.header):
         return True
     if "type" in names:
         kinds = {fold(as_text(cell)) for cell in table.column(names.index("type"))}

@@ -9,67 +9,44 @@ from ...wording import option_name
 from ..tables import words
 from ..tables.grid import Grid, listed
 from ..tables.numbers import Cell, as_text, is_number, is_numeric, is_quantity, whole
+from .titles import named_coordinates
 
 _SAMPLE = 1000
+COUNTS_ROWS = "it counts the rows"
 
 
-def _group(name: str) -> str:
-    """The list that a column came from: position for position[2]."""
-    return re.sub(r"\[\d+\]$", "", name)
+def detect_columns(grid: Grid, *, has_preamble: bool) -> tuple[list[int], dict[int, str]]:
+    """The coordinate columns, and the reason for leaving out each of the others.
 
-
-def requested_columns(names: Sequence[str], wanted: str | Sequence[str]) -> list[int]:
-    """The columns that --columns asks for. A name wins over a number."""
-    folded = [words.fold(name) for name in names]
-    if isinstance(wanted, str):
-        wanted = [wanted] if words.fold(wanted) in folded else wanted.split(",")
-    chosen: list[int] = []
-    option = option_name("columns")
-    for item in (words.fold(str(item)) for item in wanted):
-        found = [c for c, name in enumerate(folded) if item and name == item]
-        if len(found) > 1:
-            raise InputError(f"several columns are called {item!r}; give {option} their numbers")
-        found = found or [c for c, name in enumerate(folded) if item and _group(name) == item]
-        if not found and re.fullmatch("[0-9]{1,9}", item) and 1 <= int(item) <= len(names):
-            found = [int(item) - 1]
-        if not found and (span := re.fullmatch("([0-9]{1,9})-([0-9]{1,9})", item)):
-            first, last = int(span[1]), int(span[2])
-            found = list(range(first - 1, last)) if first >= 1 and last <= len(names) else []
-        if not found:
-            known = f"one of {listed([name for name in names if name], 20)}, or " * any(names)
-            raise InputError(
-                f"{option} asks for {item!r}, which is not there; "
-                f"give {known}a number from 1 to {len(names)}"
-            )
-        if not set(found).isdisjoint(chosen):
-            raise InputError(f"{option} asks for {item!r} twice; give each column once")
-        chosen += found
-    if not chosen:
-        raise InputError(f"{option} names no column; give some, or leave it out")
-    return chosen
-
-
-def detect_columns(grid: Grid) -> tuple[list[int], dict[int, str]]:
-    """The coordinate columns, and the reason for leaving out each of the others."""
+    `has_preamble` says that the file also holds lines that were skipped, such as a title.
+    """
     reasons = {c: why for c in range(grid.width) if (why := _reason_to_exclude(grid, c))}
     left = [c for c in range(grid.width) if c not in reasons]
-    if named := _named_coordinates(grid, left):
+    if grid.header and (named := named_coordinates(grid.header, left)):
         reasons |= {c: "not a coordinate" for c in left if c not in named}
         return named, {c: why for c, why in reasons.items() if c not in named}
     if not left and len(grid.rows) == 1 and "text" in reasons.values():
         raise InputError("it has one row and no numbers; add a row for each agent")
     if not left:
         why = listed([f"{grid.name(c)}: {why}" for c, why in reasons.items()])
-        raise InputError(
-            f"no column holds coordinates ({why}); give each agent a row of numbers"
-            + f", or check {option_name('delimiter')}" * (grid.delimiter is not None)
-        )
+        advice = "give each agent a row of numbers"
+        if grid.delimiter is not None:
+            advice += f", or check {option_name('delimiter')}"
+        raise InputError(f"no column holds coordinates ({why}); {advice}")
     spare = [c for c in left if words.is_metadata(grid.name(c))]
     if len(spare) < len(left):
         reasons |= dict.fromkeys(spare, "not a coordinate")
         left = [c for c in left if c not in spare]
     if len(left) > 1 and _is_row_number(grid, left):
-        reasons[left.pop(0)] = "it counts the rows"
+        reasons[left.pop(0)] = COUNTS_ROWS
+    # Logs, missions and benchmarks look like this, and keep flags and times among their numbers.
+    is_plain = not has_preamble and set(reasons.values()) <= {"empty"}
+    if grid.header is None and len(left) > 3 and not is_plain:
+        raise InputError(
+            f"it has no header, and not all of its {len(left)} columns of numbers may be "
+            f"coordinates; choose some with {option_name('columns')}, or give "
+            f"{option_name('columns', _column_numbers(left))} for all"
+        )
     return left, reasons
 
 
@@ -93,54 +70,6 @@ def _reason_to_exclude(grid: Grid, column: int) -> str | None:
     # With no header, a gap among numbers is a missing coordinate, unless tabs only align them.
     gap = grid.unit == "entry" or (column > 0 and grid.delimiter in (",", ";"))
     return None if grid.header is None and gap else "empty"
-
-
-def _named_coordinates(grid: Grid, numeric: list[int]) -> list[int]:
-    """Columns whose names mark them as coordinates count even if they hold no number."""
-    if grid.header is None:
-        return []
-    names = grid.header
-    axes = {a: [c for c, name in enumerate(names) if words.axis(name) == a] for a in "xyz"}
-    places = [c for c, name in enumerate(names) if words.is_place(name) and c in numeric]
-    if axes["x"] and axes["y"]:
-        for a, found in axes.items():
-            exact = [c for c in found if words.words(names[c]) == [a]]
-            axes[a] = exact or [c for c in found if c in places] or found
-        chosen = [c for found in axes.values() for c in found]
-        rest = {tuple(w for w in words.words(names[c]) if not words.axis(w)) for c in chosen}
-        if any(len(found) > 1 for found in axes.values()):
-            raise _undecided(grid, chosen)
-        # In x, y, z_speed the last is no third axis.
-        return (
-            chosen[:2] if len(rest) == 2 and len(chosen) == 3 and _alike(names, chosen) else chosen
-        )
-    geographic = [c for c, name in enumerate(names) if words.is_geographic(name)]
-    if len(geographic) == 2:
-        return geographic + [c for c in numeric if words.is_height(names[c])][:1]
-    if places:
-        lists = {_group(names[c]) for c in places if _group(names[c]) != names[c]}
-        if len(lists) > 1 or (len(places) == 1 and len(numeric) > 2 and not lists):
-            raise _undecided(grid, numeric)
-        if lists or len(places) > 1:
-            return [c for c in places if not lists or _group(names[c]) in lists]
-    lone = [c for found in axes.values() for c in found if len(words.words(names[c])) == 1]
-    others = [c for c in numeric if c not in lone and not words.is_metadata(names[c])]
-    if (set(lone) & set(axes["x"]) or places) and len({*lone, *others}) > 1 and others:
-        raise _undecided(grid, sorted({*lone, *others}))
-    return [] if others else lone
-
-
-def _alike(names: Sequence[str], chosen: list[int]) -> bool:
-    x, y = ([w for w in words.words(names[c]) if not words.axis(w)] for c in chosen[:2])
-    return (
-        x == y and not words.is_place(names[chosen[2]]) and len(words.words(names[chosen[2]])) > 1
-    )
-
-
-def _undecided(grid: Grid, columns: list[int]) -> InputError:
-    names = list(dict.fromkeys(_group(grid.name(c)) for c in columns))
-    option = option_name("columns")
-    return InputError(f"which of {listed(names)} are coordinates? Name them with {option}")
 
 
 def _is_row_number(grid: Grid, numeric: list[int]) -> bool:

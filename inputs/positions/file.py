@@ -17,14 +17,16 @@ from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..formats.identify import ADJLIST
 from ..formats.records import document_table
-from ..formats.source import InputFile, opened
+from ..formats.source import DOCUMENTS, InputFile, opened
 from ..graphs.node_link import graph_form
 from ..tables import words
 from ..tables.grid import Grid, listed
 from ..tables.header import find_header, numbered_columns
 from ..tables.numbers import as_text, is_number
+from ..tables.selection import requested_columns
+from ..tables.totals import check_last_name, check_last_values, without_totals
 from .arrays import as_positions
-from .columns import detect_columns, id_note, identifiers, requested_columns
+from .columns import COUNTS_ROWS, detect_columns, id_note, identifiers
 
 _log = logging.getLogger("deadbeat.inputs")
 _GRAPH_FORMATS = ("Matrix Market", "GraphML", "GML", "Pajek", ADJLIST)
@@ -50,24 +52,18 @@ class Positions:
 def read_positions(
     path: str | os.PathLike[str],
     *,
-    columns: str | Sequence[str] | None = None,
     hints: Hints | None = None,
 ) -> Positions:
-    """Read a file, and log in one line what it held.
-
-    `columns` names the coordinates, by header in any letter case or by number from 1.
-    """
-    hints = hints or Hints()
-    with opened(path, hints) as source:
+    """Read a file, and log in one line what it held."""
+    with opened(path, hints or Hints()) as source:
         if source.format in _GRAPH_FORMATS:
             raise InputError(f"it is {source.format}, which holds a matrix or graph, not positions")
-        layout = hints.choice("layout", ("rows", "columns"))
+        layout = source.hints.choice("layout", ("rows", "columns"))
         if source.array is not None:
-            found = _from_array(source, layout, columns)
+            found = _from_array(source, layout)
         else:
-            grid = _grid(source, hints)
-            grid = grid.transposed() if layout == "columns" else grid
-            found = _from_table(find_header(grid, hints), columns, hints)
+            grid = _grid(source)
+            found = _from_table(grid.transposed() if layout == "columns" else grid, source.hints)
     found = replace(found, notes=(*found.notes, *source.notes))
     agents, dim = found.values.shape
     size = f"{counted(agents, 'agent')}, {counted(dim, 'coordinate')}"
@@ -76,22 +72,20 @@ def read_positions(
     return found
 
 
-def _grid(source: InputFile, hints: Hints) -> Grid:
-    if source.format not in ("JSON", "YAML"):
-        return source.grid(hints)
+def _grid(source: InputFile) -> Grid:
+    if source.format not in DOCUMENTS:
+        return source.grid()
     document = source.document()
     try:
-        return document_table(document, hints, pandas=source.is_spaced_like_pandas)
+        return document_table(document, source.hints)
     except InputError:
         if form := graph_form(document):
             raise InputError(f"it is a graph in the {form} form, not positions") from None
         raise
 
 
-def _from_array(
-    source: InputFile, layout: str | None, columns: str | Sequence[str] | None
-) -> Positions:
-    array = source.array
+def _from_array(source: InputFile, layout: str | None) -> Positions:
+    array, columns = source.array, source.hints.columns
     if array.ndim > 2:
         raise InputError(f"its array has {array.ndim} axes, but positions have the shape N×dim")
     if hasattr(array, "toarray"):
@@ -111,7 +105,7 @@ def _from_array(
         if source.format != "NPY":
             rows = [tuple(row) for row in array.astype(np.float64).tolist()]
             grid = Grid(rows, range(1, len(rows) + 1), notes=notes, unit="row")
-            return _from_table(grid, None, Hints(header="no"))
+            return _from_table(grid, Hints(header="no"))
         notes.append(id_note("column 1"))
     values = as_positions(array if columns is None else array[:, chosen])
     names = tuple(f"column {c + 1}" for c in chosen)
@@ -123,31 +117,36 @@ def _counts_rows(column: NDArray[Any]) -> bool:
 
 
 def _used(names: Sequence[str]) -> str:
-    return f"Used {listed(names)} as the coordinate{'s' * (len(names) > 1)}."
+    return f"Used {listed(names)} as the {'coordinates' if len(names) > 1 else 'coordinate'}."
 
 
-def _from_table(grid: Grid, columns: str | Sequence[str] | None, hints: Hints) -> Positions:
+def _from_table(cells: Grid, hints: Hints) -> Positions:
+    grid = find_header(cells, hints)
     if grid.header is None and hints.header is None:
         grid = _numbered_header(grid)
     if grid.header is None and hints.delimiter is None and hints.decimal is None:
         _check_decimal_commas(grid)
-    grid = _without_totals(grid)
+    grid = without_totals(grid)
     reasons: dict[int, str] = {}
-    if columns is None:
-        chosen, reasons = detect_columns(grid)
+    if hints.columns is None:
+        has_preamble = bool(grid.comments) or len(grid.rows) < len(cells.rows)
+        chosen, reasons = detect_columns(grid, has_preamble=has_preamble)
     else:
-        chosen = requested_columns(grid.header or [""] * grid.width, columns)
+        chosen = requested_columns(grid.header or [""] * grid.width, hints.columns)
     advice = f", or choose other columns with {option_name('columns')}" if grid.width > 1 else ""
     if grid.header is None and not any(is_number(grid.rows[0][c]) for c in chosen):
         advice += f", or give {option_name('header')}"
     values = grid.numbers(chosen, advice)
-    counter = next((c for c, why in reasons.items() if why == "it counts the rows"), None)
+    check_last_name(grid, chosen)
+    check_last_values(grid, values)
+    counter = next((c for c, why in reasons.items() if why == COUNTS_ROWS), None)
     names = identifiers(grid, chosen, counter)
     used = tuple(grid.name(c) for c in chosen)
     notes = [_used(used)]
     if reasons:
         left_out = [f"{listed([grid.name(c)])} ({reasons[c]})" for c in sorted(reasons)]
-        notes.append(f"Left out {', '.join(left_out[:8])}{', …' * (len(left_out) > 8)}.")
+        more = ", …" if len(left_out) > 8 else ""
+        notes.append(f"Left out {', '.join(left_out[:8])}{more}.")
     return Positions(values, used, names, (*notes, *grid.notes, *_warnings(grid, values, hints)))
 
 
@@ -188,44 +187,32 @@ def _header_or_position(grid: Grid) -> InputError:
 
 
 def _check_decimal_commas(grid: Grid) -> None:
-    """Lines like 1,5 are two columns. Refuse if a leading zero, as in 1,05, suggests one."""
+    """Lines like 1,5 are two columns, unless their digits suggest one, as in 1,05 or 1,375."""
     if grid.delimiter != "," or grid.width != 2:
         return
     pairs = [(as_text(a), as_text(b)) for a, b in grid.rows[:1000]]
-    if all(a.lstrip("+-").isdecimal() and b.isdecimal() for a, b in pairs):
-        for a, b in pairs:
-            if (len(b) > 1 and b.startswith("0")) or a == "-0":
-                raise InputError(
-                    f"'{a},{b}' may be one number or two; give {option_name('decimal', 'comma')} "
-                    f"for one, or {option_name('delimiter', 'comma')} for two"
-                )
-        comma = option_name("decimal", "comma")
-        grid.notes.append(f"Read two numbers on each line; for one, give {comma}.")
-
-
-def _without_totals(grid: Grid) -> Grid:
-    while len(grid.rows) > 2:
-        label = next((cell for cell in grid.rows[-1] if cell != ""), "")
-        if not isinstance(label, str) or not words.is_total(label):
-            break
-        grid.notes.append(f"Skipped the summary {label!r} on {grid.line(-1)}.")
-        grid = grid.part(0, -1)
-    return grid
+    if not all(a.lstrip("+-").isdecimal() and b.isdecimal() for a, b in pairs):
+        return
+    odd = [(a, b) for a, b in pairs if re.match(r"0\d", b) or a == "-0"]
+    if odd or all(len(b) > max(2, len(a)) and not b.endswith("00") for a, b in pairs):
+        raise InputError(
+            f"{','.join((odd or pairs)[0])!r} may be one number or two; give "
+            f"{option_name('decimal', 'comma')} for one, or {option_name('delimiter', 'comma')} "
+            "for two"
+        )
+    comma = option_name("decimal", "comma")
+    grid.notes.append(f"Read two numbers on each line; for one, give {comma}.")
 
 
 def _warnings(grid: Grid, values: np.ndarray, hints: Hints) -> list[str]:
     """Notes on readings that follow the rules, but that the user may not expect."""
     notes: list[str] = []
     hidden = [
-        str(line) for line, row in grid.comments if len(row) == grid.width and is_number(row[-1])
+        str(line) for line, row, _ in grid.comments if len(row) == grid.width and is_number(row[-1])
     ]
     if hidden:
         notes.append(f"Skipped line {listed(hidden)}, where a comment mark stands before numbers.")
     if len(values) == 1 and values.shape[1] > 3 and hints.layout is None:
         layout = option_name("layout", "columns")
         notes.append(f"Read one agent; for an agent in each column, give {layout}.")
-    if len(values) > 4 and values[-1].all():
-        with np.errstate(all="ignore"):
-            if np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-9, atol=0):
-                notes.append(f"Kept {grid.line(-1)}, although it is the sum of those above it.")
     return notes

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,14 @@ from .numbers import Cell, UncomputedFormula, as_text, decimal_evidence, parse
 
 Row = tuple[Cell, ...]
 _COMMAS = "Read commas as decimal marks."
+
+
+class Comment(NamedTuple):
+    """A line that starts with #, % or //. It `is_tight` if no space follows that mark."""
+
+    line: int
+    cells: Row
+    is_tight: bool
 
 
 def quote(cell: Cell) -> str:
@@ -42,7 +50,7 @@ class Grid:
     rows: list[Row]
     lines: Sequence[int]
     header: tuple[str, ...] | None = None
-    comments: list[tuple[int, Row]] = field(default_factory=list[tuple[int, Row]])
+    comments: list[Comment] = field(default_factory=list[Comment])
     notes: list[str] = field(default_factory=list[str])
     delimiter: str | None = None
     decimal: str | None = None
@@ -69,6 +77,17 @@ class Grid:
 
     def part(self, start: int, stop: int | None = None) -> Self:
         return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])
+
+    def select(self, columns: Sequence[int]) -> Self:
+        def locate(line: int, column: int) -> str:
+            return self.locate(line, columns[column])
+
+        return replace(
+            self,
+            rows=[tuple(row[c] for c in columns) for row in self.rows],
+            header=self.header and tuple(self.header[c] for c in columns),
+            locate=locate,
+        )
 
     def check_width(self, width: int, reference: str) -> None:
         for index, row in enumerate(self.rows):

@@ -30,11 +30,49 @@ _SAMPLE = 200
 def find_header(grid: Grid, hints: Hints) -> Grid:
     """The data rows, all of one width, with their header if they have one."""
     wanted = hints.header_line()
+    if grid.header is None and wanted is None and hints.columns:
+        wanted = _line_that_names(grid, hints.columns)
     if grid.header is None and wanted is None:
         grid = _pandas_header(grid) or _detect(grid)
     elif wanted is not None and wanted is not False:
         grid = _take(grid, wanted)
-    return _rectangular(grid)
+    grid = _rectangular(grid)
+    _check_comments(grid)
+    return grid
+
+
+def _line_that_names(grid: Grid, columns: str) -> int | None:
+    """The line that holds the titles asked for, if only that request shows it to be the header."""
+    titles = {words.fold(title) for title in columns.split(",")}
+    if any(title[:1].isdecimal() for title in titles):
+        return None
+    if not any(is_numeric(cell) for row in grid.rows[:_PREAMBLE] for cell in row):
+        rows = list(zip(grid.lines, grid.rows[:_PREAMBLE], strict=False))
+    else:
+        rows = []
+    for line, row in rows + [(comment.line, comment.cells) for comment in grid.comments]:
+        is_whole = len(row) == len(grid.rows[-1])
+        if is_whole and titles <= set(map(words.fold, _texts(row))):
+            return line if rows or line < grid.lines[0] else None
+    return None
+
+
+def _check_comments(grid: Grid) -> None:
+    """Refuse a comment such as "#2,3,4" that could be a row whose name starts with the mark."""
+    first = grid.rows[0]
+    title = grid.header[0] if grid.header else ""
+    if is_numeric(first[0]) and not (words.is_name(title) or words.is_id(title)):
+        return
+    numeric = [c for c in range(1, grid.width) if is_numeric(first[c])]
+    suspects = [c for c in grid.comments if c.is_tight and len(c.cells) == grid.width]
+    names = {cell for row in grid.rows for cell in row} if suspects else set[Cell]()
+    for line, cells, _ in suspects:
+        fits = any(is_numeric(cells[c]) for c in numeric) or not names.isdisjoint(cells[1:2])
+        if fits and cells != grid.header:
+            raise InputError(
+                f"line {line} may be a comment, or a row whose name starts with the comment mark; "
+                "put a space after the mark if it is a comment, or put the name in quotes"
+            )
 
 
 def numbered_columns(row: Row) -> list[int]:
@@ -75,7 +113,8 @@ def _header_words(row: Row) -> int:
 
 def _take(grid: Grid, wanted: bool | int) -> Grid:
     line = grid.lines[0] if wanted is True else wanted
-    rows = dict(grid.comments) | dict(zip(grid.lines[:10_000], grid.rows, strict=False))
+    rows = {comment.line: comment.cells for comment in grid.comments}
+    rows |= dict(zip(grid.lines[:10_000], grid.rows, strict=False))
     if line not in rows:
         raise InputError(f"{option_name('header')} names {grid.unit} {line}, which holds nothing")
     start = sum(number <= line for number in grid.lines[:10_000])
@@ -221,7 +260,7 @@ def _is_header(above: Grid, width: int) -> bool:
 
 def _commented_header(grid: Grid) -> tuple[str, ...] | None:
     """numpy.savetxt and many others put the header in a comment."""
-    for line, row in reversed(grid.comments):
+    for line, row, _ in reversed(grid.comments):
         if line < grid.lines[0] and len(row) == grid.width and not any(map(is_number, row)):
             letters = all(len(as_text(cell)) <= 2 for cell in row)
             if (

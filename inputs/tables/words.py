@@ -13,6 +13,7 @@ _IDS = _set("id ids uid uuid idx index no nr num number serial rank row key unna
 _NAMES = _set("name names label hostname nom nombre nome naam")
 _THINGS = _set("agent node robot drone sensor mote uav vehicle device station host point cf")
 _PLACES = _set("position positions pos location loc coordinates coords coord xy xyz")
+_START = _set("initial init start starting home spawn current pose geometry translation world gps")
 _GEOGRAPHIC = _set("lat latitude lon lng long longitude easting northing")
 _HEIGHTS = _set("alt altitude elevation")
 _METADATA = _set("time timestamp date channel port")
@@ -52,7 +53,9 @@ def is_id(name: str) -> bool:
 
 
 def axis(name: str) -> str | None:
-    """x, y or z, for names such as X, x_location and pos.x."""
+    """x, y or z, for names such as X, x_location, pos.x and tx."""
+    if re.fullmatch("[tp][xyz]", name):
+        return name[1]
     found = [
         word[0] if re.fullmatch("[xyz](pos|coord|loc)?", word) else word[-1]
         for word in words(name)
@@ -63,6 +66,12 @@ def axis(name: str) -> str | None:
 
 def is_place(name: str) -> bool:
     return not _PLACES.isdisjoint(words(name))
+
+
+def is_start(name: str) -> bool:
+    """Whether a title says nothing but where an agent is: pose.x does, and goal_x does not."""
+    known = _PLACES | _GEOGRAPHIC | _START | _THINGS | _UNITS
+    return all(word in known or word.isdecimal() or axis(word) for word in words(name))
 
 
 def is_geographic(name: str) -> bool:
@@ -95,13 +104,13 @@ def edge_role(name: str) -> str | None:
     return "weight" if word in _WEIGHTS else None
 
 
-def entry_columns(header: Sequence[str]) -> dict[str, int]:
-    """The roles in a sparse matrix's entries as SciPy and R name them, or none."""
+def entry_columns(header: Sequence[str]) -> list[int]:
+    """The source, target and weight in a sparse matrix's entries as SciPy and R name them."""
     titles = [fold(name) for name in header]
-    for names in (("row", "col", "data"), ("i", "j", "x")):
+    for names in (("col", "row", "data"), ("j", "i", "x")):
         if set(titles) - {""} == set(names):
-            return dict(zip(("target", "source", "weight"), map(titles.index, names), strict=True))
-    return {}
+            return [titles.index(name) for name in names]
+    return []
 
 
 def is_header_word(name: str) -> bool:

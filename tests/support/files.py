@@ -30,8 +30,8 @@ def workbook(**sheets):
     return Path("book.xlsx")
 
 
-def positions(content, name="data.csv", columns=None, **hints):
-    return read_positions(saved(content, name), columns=columns, hints=Hints(**hints))
+def positions(content, name="data.csv", **hints):
+    return read_positions(saved(content, name), hints=Hints(**hints))
 
 
 def dense(found):
@@ -46,11 +46,10 @@ def matrix(content, name="data.csv", **hints):
 
 
 def graph(content, name="data.csv", **hints):
-    """As a NetworkX graph, which is directed if some edge has no reverse of the same weight."""
+    """As a NetworkX graph, which is directed if some edge has no reverse."""
     (found,) = read_graphs(saved(content, name), Hints(**hints), matrix=False)
     result = nx.Graph() if found.is_symmetric() else nx.DiGraph()
     result.add_nodes_from(found.labels)
-    for k, (u, v) in enumerate(zip(found.senders, found.readers, strict=True)):
-        data = {} if found.weights is None else {"weight": found.weights[k]}
-        result.add_edge(found.labels[u], found.labels[v], **data)
+    for u, v in zip(found.senders, found.readers, strict=True):
+        result.add_edge(found.labels[u], found.labels[v])
     return result

@@ -15,9 +15,10 @@ from files import dense, saved, workbook
 from deadbeat.errors import InputError
 from deadbeat.inputs.formats import xlsx  # noqa: F401  (loaded now, so that it can be watched)
 from deadbeat.inputs.formats.hints import Hints
-from deadbeat.inputs.formats.source import share_hints
+from deadbeat.inputs.formats.two_files import share_hints
 from deadbeat.inputs.graphs.arguments import graph_entries, matrix_entries
 from deadbeat.inputs.graphs.load import read_graphs
+from deadbeat.inputs.graphs.pairing import PairedPath
 from deadbeat.inputs.positions.file import read_positions
 from deadbeat.wording import option_name
 
@@ -28,8 +29,8 @@ def mat(**variables):
     return file.getvalue()
 
 
-def positions(path, columns=None, **hints):
-    return read_positions(path, columns=columns, hints=Hints(**hints)).values.tolist()
+def positions(path, **hints):
+    return read_positions(path, hints=Hints(**hints)).values.tolist()
 
 
 def matrix(path, **hints):
@@ -47,14 +48,20 @@ def both(path, **hints):
     return positions(path, **first.model_dump()), matrix(path, **second.model_dump())
 
 
-def weights(path, graph=None):
-    return (graph_entries if graph else matrix_entries)(path, "file").dense().tolist()
+def paired(path, **hints):
+    return edges(PairedPath(path, []), **hints)
 
 
-def metropolis(path, matrix=None):
-    return weights(path, graph=not matrix)
+def weights(path, graph=None, **hints):
+    found = (graph_entries if graph else matrix_entries)(path, "file", Hints(**hints))
+    return found.dense().round(9).tolist()
 
 
+def metropolis(path, matrix=None, **hints):
+    return weights(path, graph=not matrix, **hints)
+
+
+RING = ((1 - np.roll(np.eye(4), 2, 1)) / 3).round(9)
 PATH = "01 10 12 21 23 32"
 TWO = mat(P=[[1.0], [3]], W=[[0, 1.0], [1, 0]])
 SHEETS = {"Old": [[9.5]], "New": [[1.5]]}
@@ -132,12 +139,43 @@ CASES = [
     (positions, "x;y\n1.5;2\n", "--decimal comma", {"--decimal=point": [[1.5, 2]]}),
     (
         matrix,
-        NESTED.replace(" ", ""),
+        NESTED,
         "",
         {"--orient columns": [[1, 3], [2, 4]], "--orient index": [[1, 2], [3, 4]]},
     ),
-    (matrix, NESTED, "", {"--orient columns": [[1, 3], [2, 4]]}),
-    (matrix, mat(W=np.eye(4)), "--layout arcs", {"": np.eye(4).tolist()}),
+    (matrix, mat(W=np.eye(4)[..., None] * [1, 1]), "--columns 1", {"": np.eye(4).tolist()}),
+    (edges, '{"0": {"1": {}}, "1": {"0": {}}}', "--columns 1,2", {"": "01 10"}),
+    (both, "a,b\n0,1\n1,0\n", "--header yes", {"--header=yes:yes": (SWAP, SWAP)}),
+    (positions, '{"a": [[1.5]], "b": [[2.5]]}', "", {"--variable=b": [[2.5]]}),
+    (
+        positions,
+        "run\n5 6 7 8\n",
+        "",
+        {"--columns 1,2,3,4": [[5, 6, 7, 8]], "--columns=2,3": [[6, 7]]},
+    ),
+    (edges, "n,a,b,r\n7,0,1,5\n8,1,2,5\n9,2,3,5\n", "", {"--columns=a,b": PATH}),
+    (edges, "a,b\n0,1\n1,2\n2,3\n", "--columns a", {"--columns=a,b": PATH}),
+    (edges, "0,1,red\n1,2,red\n2,3,red\n0,1,red\n", "", {"--columns=1,2": PATH}),
+    (
+        edges,
+        "4,0,1\n5,1,2\n6,2,3\n7,0,1\n",
+        "",
+        {"--columns 2,3": PATH, "--columns 1,2,3": "04 07 15 26 40 51 62 70"},
+    ),
+    (
+        edges,
+        "1 2 3 4\n0 1 0 0\n1 0 1 0\n0 1 0 1\n0 0 1 0\n",
+        "",
+        {"--header yes": "12 21 23 32 34 43"},
+    ),
+    (edges, "row,col,value\n0,1,1\n1,2,0\n2,3,1\n", "", {"--layout edges": PATH}),
+    (paired, "n,a,b,r\n7,0,1,5\n8,1,2,5\n9,2,3,5\n", "", {"--columns=a,b": PATH}),
+    (
+        metropolis,
+        "0 1 0 0\n0 0 1 0\n0 0 0 1\n1 0 0 0\n",
+        "",
+        {"--layout edges": RING.tolist(), "--matrix=yes": np.roll(np.eye(4), 1, 1).tolist()},
+    ),
     (
         matrix,
         "0 1 .5\n1 1 .25\n",
@@ -163,6 +201,12 @@ CASES = [
         {"--layout neighbours": "01 03 10 12 21 23 30 32", "--layout edges": "02 13 20 31"},
     ),
     (edges, "0 1\n1 0 2\n2 1 3\n3 2\n", "", {"--layout neighbours": PATH}),
+    (
+        edges,
+        "a b\nb A\nA c\n",
+        "",
+        {"--layout edges": "Ab Ac ab bA ba cA", "--layout arcs": "Ac ab bA"},
+    ),
     (edges, "0 1 1\n1 0 1\n", "", {"--layout edges": "01 10"}),
     (edges, "0,1\n0,1\n1,0\n", "", {"--layout matrix": "01 10", "--layout edges": "01 10"}),
     (edges, "x,y\n0,1\n1,2\n2,3\n", "", {"--layout edges": PATH}),

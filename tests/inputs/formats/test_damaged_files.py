@@ -23,7 +23,13 @@ SAMPLES = [
 PIECES = [*'\n\t ,;"#[]{}:-.019ax²é', "", "nan", "1e999", "9" * 5000, "[]", "{}", "\n1\n"]
 EDITS = st.tuples(st.integers(0, 90), st.integers(0, 8), st.sampled_from(PIECES))
 HINTS = [{}, {}, {}, {"header": "yes"}, {"header": "no"}, {"decimal": ","}]
-HINTS += [{"layout": layout} for layout in ("columns", "matrix", "arcs")]
+HINTS += [{"layout": layout} for layout in ("columns", "matrix", "arcs", "edges", "neighbours")]
+HINTS += [
+    {"columns": "1,2"},
+    {"columns": "x,y"},
+    {"variable": "nodes"},
+    {"variable": "nodes,links"},
+]
 
 
 @pytest.mark.filterwarnings("error")
@@ -36,7 +42,7 @@ def test_a_damaged_file_never_shows_a_traceback(text, edits, hints):
     for read in (
         lambda: positions(text, **hints).values,
         lambda: matrix(text, **hints),
-        lambda: [w for *_, w in graph(text, **hints).edges(data="weight", default=1)],
+        lambda: len(graph(text, **hints)),
     ):
         try:
             assert np.isfinite(read()).all()

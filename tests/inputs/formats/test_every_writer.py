@@ -104,10 +104,6 @@ GRAPH_WRITERS = {
 def check(writers, value, read, faults, context):
     """`read` gives None if a file holds what was written, and else what it holds."""
     for name, (write, refusal) in writers.items():
-        if name == "index.json" and value.columns[0] == 0:
-            # That is pandas' default for the transpose. See test_orientation.py.
-            assert json.loads(value.to_json(orient="index")) == json.loads(value.T.to_json())
-            continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             write(value, name)

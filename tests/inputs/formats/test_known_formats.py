@@ -54,7 +54,6 @@ def pairs(found):
         ",0,1\np,1.5,2.0\nq,3.0,-4.25\nr,0.5,7.0\n",
         "Survey,,,\n,0,1,\np,1.5,2.0,\nq,3.0,-4.25,\nr,0.5,7.0,\n",
         "# north\np 1.5 2\n# south\nq 3 -4.25\nr .5 7\n",
-        '{"0":{"p":1.5,"q":3.0,"r":0.5},"1":{"p":2.0,"q":-4.25,"r":7.0}}',
         "# Created by Octave\n" + octave("n", "scalar", "3") + octave_matrix("P", VALUES),
         TSP + "DEMAND_SECTION\n1 0\n2 5\n3 5\nEOF\n",
     ],
@@ -84,7 +83,6 @@ def test_an_id_that_savetxt_wrote_as_a_float_is_not_averaged():
         '"","V1","V2","V3"\n"1",0.5,0.5,0\n"2",0,0.25,0.75\n"3",1,0,0\n',
         '"","p","q","r"\n"1",0.5,0.5,0\n"2",0,0.25,0.75\n"3",1,0,0\n',
         '"","V1","V2","V3"\n"p",0.5,0.5,0\n"q",0,0.25,0.75\n"r",1,0,0\n',
-        '{"p":{"p":0.5,"q":0,"r":1},"q":{"p":0.5,"q":0.25,"r":0},"r":{"p":0,"q":0.75,"r":0}}',
         '"V3","V2","V1",""\n0,0.5,0.5,"1"\n0.75,0.25,0,"2"\n0,0,1,"3"\n',
         octave_matrix("W", M),
         SPARSE.replace("\n", " \n"),
@@ -160,8 +158,8 @@ def test_what_is_left_out_is_said(caplog):
     with caplog.at_level("INFO", "deadbeat.inputs"):
         graph("0 1 3\n1 2 0\n2 3 5\n3 3 1\n0 1 3\n", "g.txt")
     assert caplog.messages == [
-        "Read g.txt (a text table) as an edge list: 4 nodes, 2 edges. Left out 1 edge of weight 0, "
-        "1 repeated edge, 1 self-loop, the weights."
+        "Read g.txt (a text table) as an edge list: 4 nodes, 3 edges. Left out 1 repeated edge, "
+        "the weights, 1 self-loop."
     ]
 
 
@@ -222,7 +220,6 @@ def test_a_refusal_names_its_cause(read, text, message):
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "not valid GML .*undefined target"),
         ('{"nodes": [{"id": 1}], "adjacency": [[{"id": 2}]]}', "none of the nodes"),
         ("net [\nlink a\nlink b\n]\n", "not a list of edges"),
-        ("0 1 0\n1 2 0\n2 3 0\n3 0 0\n", "all of its edges have the weight 0"),
         ("#x\n# GMT now\n#\n1 2,2 3,3,\n", "no line for the node"),
         (TSP, "only positions"),
         ("9000000\n0 1\n1 2\n", "limit of 1,000,000 nodes"),

@@ -1,4 +1,4 @@
-"""What pandas' to_json() writes by default is never transposed."""
+"""A JSON table of mappings is never transposed on a guess."""
 
 import json
 
@@ -14,44 +14,50 @@ BY_ROWS = np.array([[0.5, 0.5, 0], [0.25, 0.5, 0.25], [0, 0.75, 0.25]])
 CYCLE = np.roll(np.eye(3), 1, axis=0)
 
 
+def saved_ways(frame):
+    """Each text that holds the frame, with the orientation that reads it."""
+    for orient, kind in (("columns", "dict"), ("index", "index")):
+        yield frame.to_json(orient=orient), orient
+        yield json.dumps(frame.to_dict(kind), indent=1), orient
+
+
 @pytest.mark.parametrize("values", [BY_ROWS, BY_ROWS.T, CYCLE, CYCLE / 2])
-def test_a_numbered_matrix_is_read_by_columns_whatever_its_sums(values, caplog):
-    caplog.set_level("INFO", "deadbeat.inputs")
-    frame = pd.DataFrame(values)
-    assert matrix(frame.to_json()) == values.tolist()
-    assert "as a column; if not, give --orient index" in caplog.text
-    assert ("its rows do not" in caplog.text) == np.array_equal(values, BY_ROWS.T)
-    assert matrix(frame.to_json(orient="index"), orient="index") == values.tolist()
+@pytest.mark.parametrize("labels", [None, NAMES])
+def test_a_matrix_is_asked_about_whatever_its_sums_and_spacing(values, labels):
+    for text, orient in saved_ways(pd.DataFrame(values, labels, labels)):
+        with pytest.raises(InputError, match=r"--orient columns .* --orient index"):
+            matrix(text)
+        assert matrix(text, orient=orient) == values.tolist()
 
 
-@pytest.mark.parametrize("values", [BY_ROWS.T, CYCLE, CYCLE / 2])
-def test_a_labelled_matrix_is_asked_about_unless_its_sums_speak_for_pandas(values):
-    assert matrix(pd.DataFrame(BY_ROWS, NAMES, NAMES).to_json()) == BY_ROWS.tolist()
-    text = pd.DataFrame(values, NAMES, NAMES).to_json()
-    with pytest.raises(InputError, match="--orient columns"):
-        matrix(text)
-    assert matrix(text, orient="columns") == values.tolist()
-
-
-def test_a_typed_matrix_is_read_by_rows_whatever_its_sums():
-    rows = pd.DataFrame(BY_ROWS.T, NAMES, NAMES).to_dict("index")
-    assert matrix(json.dumps(rows)) == BY_ROWS.T.tolist()
+def test_a_symmetric_matrix_needs_no_option():
+    values = BY_ROWS + BY_ROWS.T
+    for text, _ in saved_ways(pd.DataFrame(values, NAMES, NAMES)):
+        assert matrix(text) == values.tolist()
 
 
 @pytest.mark.parametrize("width", [2, 3, 5])
 @pytest.mark.parametrize("index", [None, NAMES, [7, 4, 9], ["Long Beach", "Reno", "Waco"]])
 @pytest.mark.parametrize("titles", [None, "abcde"])
-def test_positions_of_any_shape(width, index, titles):
+def test_positions_without_known_titles_are_asked_about(width, index, titles):
     values = np.arange(3 * width).reshape(3, width) + 0.5
-    frame = pd.DataFrame(values, index, titles and list(titles[:width]))
-    hints = {}
-    if index and width >= 3:
+    for text, orient in saved_ways(pd.DataFrame(values, index, titles and list(titles[:width]))):
         with pytest.raises(InputError, match="--orient columns"):
-            positions(frame.to_json())
-        hints = {"orient": "columns"}
-    assert positions(frame.to_json(), **hints).values.tolist() == values.tolist()
-    by_rows = positions(frame.to_json(orient="index"), orient="index")
-    assert by_rows.values.tolist() == values.tolist()
+            positions(text)
+        assert positions(text, orient=orient).values.tolist() == values.tolist()
+
+
+def test_titles_such_as_x_and_y_need_no_option():
+    for text, _ in saved_ways(pd.DataFrame(BY_ROWS, columns=list("xyz"))):
+        assert positions(text).values.tolist() == BY_ROWS.tolist()
+
+
+def test_a_few_long_lists_may_be_columns_or_agents():
+    lists = {"east": [5.5, 2, 8, 1], "north": [4, 0.5, 3, 9]}
+    with pytest.raises(InputError, match="--orient columns"):
+        positions(json.dumps(lists))
+    assert positions(json.dumps(lists), orient="index").values.tolist() == [*lists.values()]
+    assert positions(json.dumps(lists), orient="columns").values.T.tolist() == [*lists.values()]
 
 
 def test_a_table_that_makes_no_sense_by_columns_names_the_option():

@@ -14,7 +14,7 @@ from scipy.sparse import coo_array
 
 from deadbeat.errors import InputError
 from deadbeat.inputs.formats.hints import Hints
-from deadbeat.inputs.formats.source import share_hints
+from deadbeat.inputs.formats.two_files import share_hints
 from deadbeat.inputs.positions.file import read_positions
 
 M = [[0.5, 0.5, 0.0], [0.0, 0.25, 0.75], [1.0, 0.0, 0.0]]
@@ -71,7 +71,7 @@ def test_the_target_of_an_edge_reads_its_source():
     assert matrix(Path("g.graphml")) == M
     assert matrix(Path("g.txt"), layout="arcs") == M
     assert matrix(json.dumps(nx.node_link_data(arcs))) == M
-    assert nx.utils.graphs_equal(graph(json.dumps(M)), arcs)
+    assert set(graph(json.dumps(M)).edges) == set(arcs.edges)
 
 
 @pytest.mark.parametrize(

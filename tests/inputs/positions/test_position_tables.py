@@ -229,7 +229,7 @@ def test_repeated_names_name_nobody():
 
 
 def test_every_row_that_is_skipped_gets_a_note():
-    notes = " ".join(positions("Survey\nname,x\na,1\n#b,2\n,\nc,4\nMean,2.5\n").notes)
+    notes = " ".join(positions("Survey\nname,x\na,1\n# b,2\n,\nc,4\nMean,2.5\n").notes)
     for part in ("title on line 1", "line 4, where a comment", "from line 5", "'Mean' on line 7"):
         assert part in notes
 

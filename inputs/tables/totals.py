@@ -1,0 +1,47 @@
+"""A last row of totals is skipped if its label says so, and refused if it only looks like one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from . import words
+from .grid import Grid
+
+
+def without_totals(grid: Grid) -> Grid:
+    while len(grid.rows) > 2:
+        label = next((cell for cell in grid.rows[-1] if cell != ""), "")
+        if not isinstance(label, str) or not words.is_total(label):
+            break
+        grid.notes.append(f"Skipped the summary {label!r} on {grid.line(-1)}.")
+        grid = grid.part(0, -1)
+    return grid
+
+
+def check_last_name(grid: Grid, used: Sequence[int]) -> None:
+    """Refuse a last row that alone has no name. The columns that are `used` hold no names."""
+    for column in set(range(grid.width)) - set(used) if len(grid.rows) > 2 else ():
+        title = grid.name(column)
+        is_label = column == 0 or not grid.header or words.is_name(title) or words.is_id(title)
+        if is_label and grid.rows[-1][column] == "" and grid.column(column).count("") == 1:
+            raise InputError(
+                f"{grid.line(-1)} alone has no name, so it may hold totals; remove it if it does, "
+                "and name it if not"
+            )
+
+
+def check_last_values(grid: Grid, values: NDArray[np.float64]) -> None:
+    """Refuse a last row that is the sum of the others."""
+    above, last = values[:-1], values[-1]
+    with np.errstate(all="ignore"):
+        if not (last.all() and np.allclose(above.sum(axis=0), last, rtol=1e-9, atol=0)):
+            return
+    # A few small whole numbers, such as the corners of a square, often add up by chance.
+    terms_needed = 4 if (above % 1).any() else 8
+    if len(above) > 1 and np.count_nonzero(above) >= terms_needed:
+        raise InputError(
+            f"{grid.line(-1)} is the sum of those above it; remove it if it holds totals, or move "
+            "it up if it is an agent"
+        )
