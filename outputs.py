@@ -62,7 +62,9 @@ def check_target(path: Path, formats: Sequence[str], force: bool) -> str:
 
 def numbered(stem: str, suffix: str) -> Iterator[Path]:
     """stem.png, stem-2.png and so on."""
-    return (Path(f"{stem}{f'-{n}' * (n > 1)}{suffix}") for n in count(1))
+    yield Path(f"{stem}{suffix}")
+    for number in count(2):
+        yield Path(f"{stem}-{number}{suffix}")
 
 
 def default_name(stem: str, suffix: str, force: bool = False) -> Path:
@@ -76,11 +78,8 @@ def writing(path: Path, force: bool) -> Generator[BinaryIO]:
     check_free(path, force)
     draft = path.with_name(f".deadbeat-{secrets.token_hex(6)}")
     try:
-        unnamed = _unnamed_file(path.parent)
-        with unnamed or draft.open("xb") as file:
+        with draft.open("xb") as file:
             yield file
-            if unnamed:
-                _give_name(unnamed.fileno(), draft)
         check_free(path, force)
         draft.replace(path)
     except OSError as error:
@@ -88,16 +87,3 @@ def writing(path: Path, force: bool) -> Generator[BinaryIO]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
-
-
-def _unnamed_file(folder: Path) -> BinaryIO | None:
-    """A file with no name yet, of which even a killed process leaves nothing. Linux has them."""
-    if sys.platform == "linux" and os.path.isdir("/proc/self/fd"):
-        with contextlib.suppress(OSError):
-            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "wb")
-    return None
-
-
-def _give_name(descriptor: int, name: Path) -> None:
-    # Only with a folder's descriptor does Python call linkat, which can follow /proc's link.
-    os.link(f"/proc/self/fd/{descriptor}", name, src_dir_fd=descriptor, follow_symlinks=True)

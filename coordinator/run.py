@@ -1,7 +1,8 @@
 """What `simulate` and `load` return."""
 
+import pickle
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,15 @@ if TYPE_CHECKING:
 
     from .view.export.columns import Table
     from .view.report import Page
+
+
+def _pickles(error: BaseException) -> bool:
+    """Many classes of exception do not: pickle calls them with their message alone."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return False
+    return True
 
 
 class Run:
@@ -45,6 +55,15 @@ class Run:
         self.verdict = Verdict(
             record, strategy, replay=replay, program=ProgramVerdict(record, returns, failures)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only what the figures are worked out from. As in a file, an error may become text."""
+        verdict = self.verdict
+        failures = {name: error for name, error in self.failures.items() if _pickles(error)}
+        rebuild = partial(
+            Run, path=self.path, replay=verdict.replay, returns=self.returns, failures=failures
+        )
+        return rebuild, (self.record, verdict.spec)
 
     @property
     def _last(self) -> Measure:
@@ -236,8 +255,10 @@ class Run:
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
         store = Store(path, self.record.header, force=force)
-        store.write(self.record.events, self.record.counts)
-        store.close(complete=self.record.header.complete)
+        try:
+            store.write(self.record.events, self.record.counts)
+        finally:
+            store.close(complete=self.record.header.complete)
         self.path = store.path
 
     def __repr__(self) -> str:

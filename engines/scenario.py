@@ -42,6 +42,13 @@ class Fault(Settings):
         """Every agent that it names. `round` refers to the first of them."""
         raise NotImplementedError
 
+    @property
+    def _when(self) -> str:
+        return f"before round {self.round}" if self.time is None else f"at {self.time:g} s"
+
+    def __str__(self) -> str:
+        return f"the {type(self).__name__.lower()} of agent {self.rows[0]} {self._when}"
+
 
 class Crash(Fault):
     """An agent's process is killed."""
@@ -77,6 +84,9 @@ class Partition(Fault):
     @property
     def rows(self) -> tuple[int, ...]:
         return self.agents + (self.others or ())
+
+    def __str__(self) -> str:
+        return f"the partition of {','.join(map(str, self.agents))} {self._when}"
 
 
 class Join(Settings):

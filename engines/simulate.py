@@ -21,8 +21,9 @@ from ..strategies.channel import Channel
 from .array import run_array
 from .endings import tracebacks, unplanned_deaths
 from .experiment import Engine, Experiment, LogReporter, ProgressReporter, RunOptions, prepare
+from .final_header import final_header, live_crashes
 from .live import run_live
-from .scenario import Scenario
+from .scenario import Fault, Scenario
 from .virtual import run_virtual
 
 
@@ -31,7 +32,18 @@ def _engine(experiment: Experiment) -> Engine:
         from .cluster import run_cluster
 
         return run_cluster
-    return {"array": run_array, "virtual": run_virtual, "live": run_live}[experiment.header.engine]
+    return run_array if experiment.header.engine == "array" else run_live
+
+
+def _run(
+    experiment: Experiment, record: Record, sinks: Sequence[Sink], reporter: ProgressReporter
+) -> tuple[list[Ending], list[Fault]]:
+    """Fill the record and the sinks. Returns how programs ended, and the faults that happened."""
+    sinks = [record, *sinks]
+    if experiment.header.engine == "virtual":
+        return run_virtual(experiment, sinks, reporter)
+    endings = list(_engine(experiment)(experiment, sinks, reporter) or ())
+    return endings, live_crashes(record, experiment.scenario)
 
 
 def _row(ending: Ending) -> int:
@@ -45,17 +57,16 @@ def run_experiment(
     sinks: Sequence[Sink] = (),
 ) -> Run:
     """Run an experiment. The store is always closed, and removed if nothing was recorded."""
-    record, is_complete = Record(experiment.header), False
+    record = Record(experiment.header)
     try:
-        sinks = [record, *([store] if store else []), *sinks]
-        endings = sorted(_engine(experiment)(experiment, sinks, reporter) or (), key=_row)
-        is_complete = True
+        endings, faults = _run(experiment, record, [store, *sinks] if store else sinks, reporter)
+        endings.sort(key=_row)
+        record.header = final_header(record, experiment, endings, faults)
     finally:
-        if store and (record.events or is_complete):
-            store.close(complete=is_complete)
+        if store and (record.events or record.header.complete):
+            store.close(complete=record.header.complete, header=record.header)
         elif store:
             store.discard()
-    record.header = record.header.model_copy(update={"complete": True})
     notes = tracebacks(endings)
     if experiment.program and experiment.header.engine == "live":
         notes += unplanned_deaths(endings, len(experiment.positions), experiment.scenario)
@@ -124,9 +135,10 @@ def simulate(
 
 
 def _pair_by_name(positions: Any, options: RunOptions) -> None:
-    """If pandas holds the positions under names, put a named graph or matrix in their order."""
+    """If pandas holds the positions under labels, put a labelled graph or matrix in their order."""
     names: list[Any] = list(positions.index) if hasattr(positions, "iloc") else []
-    if names and all(isinstance(name, str) for name in names):
+    # pandas' own 0, 1, 2, … are no labels, and nor are labels that repeat.
+    if names != list(range(len(names))) and len(set(names)) == len(names):
         from ..inputs.graphs.pairing import for_agents
 
         for key in ("matrix", "graph"):

@@ -1,43 +1,44 @@
 """The virtual engine: one average or a program on the simulated network, with its faults."""
 
+import time
 from collections.abc import Mapping, Sequence
 
 from ..agents.node import Changes
 from ..agents.rounds.call import Call
 from ..agents.runtime.program import Ending
 from ..agents.settings import AgentSettings
-from ..coordinator.collect.driver import Sink
+from ..coordinator.collect.driver import WRITE_EVERY, Sink
 from ..network.protocol.events import Event
 from ..network.protocol.ledger import Line
 from .endings import too_late
 from .experiment import Experiment, ProgressReporter
-from .scenario import Crash, Join
+from .scenario import Crash, Fault, Join
 from .virtual_driver import VirtualPrograms
 from .virtual_network import Host, VirtualNetwork, seldom_collecting
 
-_EVENTS_PER_WRITE = 2000
 _PEERS = 3
 _LOOK_AGAIN = 0.05
 
 
 class _Batched:
-    """Telemetry comes a frame at a time, and a transaction for each would be slow."""
+    """Telemetry comes a frame at a time, and calling every sink for each would be slow."""
 
     def __init__(self, sinks: Sequence[Sink]) -> None:
         self._sinks = sinks
         self._events: list[Event] = []
         self._counts: dict[str, tuple[Line, ...]] = {}
+        self._flushed_at = time.monotonic()
 
     def write(self, events: Sequence[Event], counts: Mapping[str, tuple[Line, ...]]) -> None:
         self._events += events
         self._counts.update(counts)
-        if len(self._events) >= _EVENTS_PER_WRITE:
+        if time.monotonic() - self._flushed_at >= WRITE_EVERY:
             self.flush()
 
     def flush(self) -> None:
         for sink in self._sinks:
             sink.write(self._events, self._counts)
-        self._events, self._counts = [], {}
+        self._events, self._counts, self._flushed_at = [], {}, time.monotonic()
 
 
 def _start_late(
@@ -80,7 +81,8 @@ def _add_hosts(network: VirtualNetwork, experiment: Experiment, programs: Virtua
 
 def run_virtual(
     experiment: Experiment, sinks: Sequence[Sink], reporter: ProgressReporter
-) -> list[Ending]:
+) -> tuple[list[Ending], list[Fault]]:
+    """Returns how the programs ended, and the faults that happened."""
     scenario, batched, missed = experiment.scenario, _Batched(sinks), list[Ending]()
     network = VirtualNetwork(scenario, experiment.header.seed or 0, [batched])
     random, rounds = network.random, experiment.round_budget().rounds
@@ -101,4 +103,4 @@ def run_virtual(
         # Every node ends by its own time-outs, or when its program does.
         network.run(float("inf"), show)
     batched.flush()
-    return [*programs.endings().values(), *missed]
+    return [*programs.endings().values(), *missed], network.happened

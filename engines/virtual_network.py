@@ -80,6 +80,8 @@ class VirtualNetwork:
         self.on_notice: Callable[[Host, str], None] = lambda host, text: None
         self.quiet_from = 0.0
         """When the last fault was injected, or ended."""
+        self.happened: list[Fault] = []
+        """The faults that were injected, less those whose agent had already ended."""
         self._by_address: dict[str, Host] = {}
         self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
@@ -205,7 +207,10 @@ class VirtualNetwork:
 
     def _inject(self, fault: Fault) -> None:
         host, until = self.hosts[fault.rows[0]], self.now
-        if isinstance(fault, Crash) and host.state in ("unborn", "running"):
+        is_alive = host.state in ("unborn", "running")
+        if is_alive or isinstance(fault, Partition):
+            self.happened.append(fault)
+        if isinstance(fault, Crash) and is_alive:
             if host.node is not None:
                 # The record shows the rounds that it took, which a real crash might not leave.
                 host.node.telemetry.flush(host.node.calls.current, urgent=True)

@@ -239,6 +239,11 @@ class Collector:
         """Seconds since any agent was heard."""
         return self.now - max((node.heard_at for node in self._nodes.values()), default=0.0)
 
+    @property
+    def all_have_gone(self) -> bool:
+        """Whether each agent that was heard has said farewell or is known to be dead."""
+        return all(node.left or node.dead for node in self._nodes.values())
+
     def is_deserted(self, patience: float, timeout: float) -> bool:
         """Whether some agents have gone, and any process that remains must be frozen.
 

@@ -13,6 +13,8 @@ from ...network.transport.endpoint import Endpoint
 from .collector import Collector
 
 _LOOK_EVERY = 0.02
+WRITE_EVERY = 0.5
+"""Sinks are called this often, in seconds, even if nothing is new: a file commits on a timer."""
 
 
 class Sink(Protocol):
@@ -39,15 +41,16 @@ class CollectorDriver:
     ) -> None:
         """Record until `is_over`, and `show` the progress when it changes and every second."""
         endpoint, collector = self.endpoint, self.collector
-        shown, shown_at, looked_at = "", 0.0, 0.0
+        shown, shown_at, looked_at, written_at = "", 0.0, 0.0, 0.0
         while True:
             if self._may_move and not collector.has_roster and endpoint.follow_interfaces():
                 self.contact = Contact(id=secrets.token_hex(14), address=endpoint.address)
                 collector.move(self.contact)
             endpoint.service(collector)
-            if collector.events or collector.counts:
+            if collector.events or collector.counts or time.monotonic() - written_at >= WRITE_EVERY:
                 for sink in sinks:
                     sink.write(collector.events, collector.counts)
+                written_at = time.monotonic()
             collector.acknowledge()
             endpoint.flush(collector)
             now = time.monotonic()

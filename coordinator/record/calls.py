@@ -46,6 +46,13 @@ class RosterRecord:
         """Whether all its members have reported."""
         return sum(map(len, self.indices.values())) >= self.size
 
+    def nodes_at(self, indices: Ints) -> list[str]:
+        """The nodes that hold any of these indices."""
+        wanted = set(indices.tolist())
+        if not wanted:
+            return []
+        return [node for node, held in self.indices.items() if not wanted.isdisjoint(held.tolist())]
+
 
 @dataclass
 class AttemptRecord:

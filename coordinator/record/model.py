@@ -4,6 +4,9 @@ import json
 import weakref
 from collections.abc import Iterable, Mapping
 from math import prod
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field
 
 from ...network.protocol.events import (
     CallInput,
@@ -28,6 +31,21 @@ from .calls import AttemptRecord, CallRecord, DamagedError, RosterRecord
 _OfCall = CallInput | PositionsByRound | Envelope | DataMessages | CallResult | ScatterRounds
 
 
+def _checked_json(returned: str) -> str:
+    try:
+        json.loads(returned)
+    except (ValueError, RecursionError):
+        raise DamagedError("what a program returned is not JSON") from None
+    return returned
+
+
+class ProgramEnding(Model):
+    """What a program returned, as JSON, or the error that ended it."""
+
+    returned: Annotated[str, AfterValidator(_checked_json)] = "null"
+    error: str | None = None
+
+
 class Header(Model):
     """What the program that made the record knew, beyond what agents told it."""
 
@@ -41,6 +59,12 @@ class Header(Model):
     """The name of the user's program, if the agents ran one."""
     complete: bool = False
     """False while it is written, and for ever if the coordinator was killed."""
+    endings: dict[str, ProgramEnding] = Field(default_factory=dict[str, ProgramEnding])
+    """By agent: how a program ended, if the engine saw an end that the agent did not report."""
+    struck: tuple[str, ...] | None = None
+    """The agents that staged faults hit. None if whoever made the record does not know."""
+    missed_faults: tuple[str, ...] = ()
+    """The faults that were asked for and never happened, in words."""
 
 
 class Record:
@@ -72,6 +96,9 @@ class Record:
         for event in events:
             self.add(event)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Record, (self.header, self.events), {"counts": self.counts}
+
     def add(self, event: Event) -> None:
         """Add an event, or raise DamagedError if it cannot be true."""
         if isinstance(event, NodeJoined):
@@ -89,10 +116,7 @@ class Record:
         elif isinstance(event, StepBatch):
             self._add_steps(event)
         elif isinstance(event, ProgramEnded):
-            try:
-                json.loads(event.returned)
-            except (ValueError, RecursionError):
-                raise DamagedError("what a program returned is not JSON") from None
+            _checked_json(event.returned)
             self.endings[event.node] = event
         elif isinstance(event, Timing):
             self.timings[event.node, event.roster] = event

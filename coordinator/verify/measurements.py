@@ -1,22 +1,32 @@
 """The figures of a whole record: its strategy, its last call, and the limit that stopped it."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, SwarmError
 from ...network.protocol.budgets import LimitExceeded
+from ...network.protocol.events import NodeExit
 from ...strategies.base import LIMIT_TOLERANCE, Floats, Strategy
+from ...strategies.coo import SUM_TOLERANCE
+from ...strategies.imperfect import Imperfect
 from ...strategies.spec import StrategySpec
 from ..record.calls import AttemptRecord, CallRecord, RosterRecord
 from ..record.model import Record
 from ..record.steps import StepSeries, spreads, step_series
 from .accuracy import LARGEST, Measure
 from .lineage import Lineage
+from .names import by_number
+from .program import ProgramVerdict
 from .seconds import seconds
 from .tracks import Track, tracks
 from .traffic import Messages
+from .weights import neither_sum_is_one
+
+_ROUNDED_WEIGHTS = 1e-6
+"""How far from 1 the weights of a mix may sum, so that those made in float32 pass."""
 
 
 class LastStep(NamedTuple):
@@ -35,10 +45,19 @@ class Measurements:
     That is the last swarm-wide call, or the last mix or exchange if a program made no other.
 
     `strategy` is needed only for a user's class, which a record names but never imports.
+    `replay=False` skips checking the rounds, for a record that the same rule has just computed.
     """
 
-    def __init__(self, record: Record, strategy: StrategySpec | None = None) -> None:
-        self.record = record
+    def __init__(
+        self,
+        record: Record,
+        strategy: StrategySpec | None = None,
+        *,
+        replay: bool = True,
+        program: ProgramVerdict | None = None,
+    ) -> None:
+        self.record, self.replay = record, replay
+        self.program = program or ProgramVerdict(record)
         self.setup = record.setup
         self.spec = self.setup.strategy.seeded(record.header.seed) if self.setup else None
         if strategy is not None and self.spec is not None:
@@ -75,6 +94,62 @@ class Measurements:
     @cached_property
     def lineage(self) -> Lineage:
         return Lineage(self.record)
+
+    @cached_property
+    def latest_calls(self) -> dict[str, int]:
+        """By node: the last call that it made, of any kind."""
+        calls = self.record.calls
+        latest = {node: call.number for call in calls for node in (*call.inputs, *call.results)}
+        for batch in self.record.steps:
+            latest[batch.node] = max(latest.get(batch.node, 0), int(batch.calls[-1]))
+        return latest
+
+    def in_call(self, number: int, text: str) -> str:
+        """The text, with its call named if the record has several."""
+        if len(self.call_numbers) < 2 or text.startswith(f"call {number} "):
+            return text
+        return f"call {number}: {text}"
+
+    def names(self, nodes: Iterable[str]) -> list[str]:
+        """Of these nodes' agents, in order."""
+        names = (name for node in set(nodes) for name in self.record.names_of(node))
+        return sorted(names, key=by_number)
+
+    @cached_property
+    def exits(self) -> list[NodeExit]:
+        record = self.record
+        return [record.exits[node] for node in record.members if node in record.exits]
+
+    @cached_property
+    def stranded(self) -> list[NodeExit]:
+        """The exits of the agents that gave up, if the swarm itself could not go on.
+
+        That is so if members of its last roster gave up, and no majority of them left in order.
+        """
+        if not (rosters := self.lineage.rosters):
+            return []
+        last = rosters[-1]
+        exits = [left for left in self.exits if left.node in last.indices]
+        in_order = sum(len(last.indices[left.node]) for left in exits if left.status == 0)
+        if 2 * in_order > last.size:
+            return []
+        return [left for left in exits if left.status == SwarmError.status]
+
+    @cached_property
+    def bad_weights(self) -> str | None:
+        """Why the user's weights cannot average, if a mix used them or an average missed."""
+        if not (self.spec and (self.spec.matrix or self.spec.weights) and self.lineage.rosters):
+            return None
+        if self.last and self.last.results and not self.last.is_accurate:
+            tolerance = SUM_TOLERANCE
+        elif any(series.request == "mix" for series in self.steps):
+            tolerance = _ROUNDED_WEIGHTS
+        else:
+            return None
+        strategy = self.strategy(self.lineage.rosters[0])
+        if isinstance(strategy, Imperfect):
+            strategy = strategy.perfect
+        return strategy and neither_sum_is_one(strategy, tolerance)
 
     def silent_agents(self, call: CallRecord) -> int:
         """How many agents of the call's final roster reported no result."""
@@ -188,8 +263,7 @@ class Measurements:
 
     @property
     def breach(self) -> LimitExceeded | None:
-        exits = (self.record.exits.get(node) for node in self.record.members)
-        failures = [left.failure for left in exits if left]
+        failures = [left.failure for left in self.exits]
         failures += [batch.failure for series in self.steps for batch in series.batches]
         if halts := [failure.breach for failure in failures if failure and failure.breach]:
             return min(halts, key=lambda breach: breach.round or 0)

@@ -19,13 +19,6 @@ STEP_ERROR = {8: 2e-13, 4: 2e-5}
 """By float size: how far a step may differ from its replay, relative to the positions."""
 
 
-def shared_index(roster: RosterRecord) -> str | None:
-    held = np.bincount(np.concatenate(list(roster.indices.values())), minlength=1)
-    if held.max() > 1:
-        return f"{held.max()} agents hold index {held.argmax()} in roster {roster.digest}"
-    return None
-
-
 def _returned_by_round(attempt: AttemptRecord) -> dict[int, list[CallResult]]:
     """The results that are an agent's own position in this attempt, by the round that it reached.
 

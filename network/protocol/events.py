@@ -24,7 +24,7 @@ from .wire import BadFrameError, Request
 
 def _array_of(dtype: str) -> tuple[PlainValidator, PlainSerializer]:
     def read(value: Any) -> Any:
-        if isinstance(value, bytes):
+        if isinstance(value, bytes | bytearray):
             return np.frombuffer(value, dtype)
         if isinstance(value, np.ndarray):
             return value.reshape(-1)  # pyright: ignore[reportUnknownVariableType]
@@ -250,6 +250,14 @@ EVENTS: tuple[type[Event], ...] = (
     Timing,
     ScatterRounds,
 )
+
+
+def array_fields(kind: type[Event]) -> list[str]:
+    return [
+        name
+        for name, field in kind.model_fields.items()
+        if any(isinstance(mark, PlainSerializer) for mark in field.metadata)
+    ]
 
 
 def encode_event(event: Event) -> bytes:

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import deadbeat
+from deadbeat.coordinator.record.format import FORMAT
 
 KEPT = Path(__file__).with_name("format-1.db")
 START = [[1, 10], [2, 20], [4, -30], [8, 40], [17, 2]]
@@ -73,15 +74,10 @@ def test_the_ledger_shows_every_message_and_those_that_the_crash_lost(run):
     assert (sent.control, sent.control_bytes, sent.control_by_kind["repeat"]) == (109, 41716, 12)
 
 
-def test_a_new_record_of_format_1_has_the_same_columns(run):
-    def columns(path):
-        with contextlib.closing(sqlite3.connect(path)) as db:
-            query = "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c"
-            return set(db.execute(query)), db.execute("PRAGMA user_version").fetchone()
-
+def test_it_is_saved_in_the_newest_format_with_nothing_lost(run):
     run.save("new.db")
-    (old, old_format), (new, new_format) = columns("old.db"), columns("new.db")
-    assert old_format == (1,) and (old <= new or new_format > old_format)
+    with contextlib.closing(sqlite3.connect("new.db")) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (FORMAT,)
     assert deadbeat.load("new.db").to_dict() == run.to_dict()
 
 

@@ -141,7 +141,9 @@ def test_replacing_every_member_is_one_chain():
     for epoch, nodes in enumerate(["abc", "bcd", "cde", "def"], 1):
         s.call(epoch, s.roster(nodes, epoch))
     run = s.run()
-    assert run.consensus and run.verdict.notes == ["the roster changed: 3 → 3 → 3 → 3 agents"]
+    assert run.consensus and run.verdict.notes[0] == "the roster changed: 3 → 3 → 3 → 3 agents"
+    named = [note[:19] for note in run.verdict.notes[1:]]
+    assert named == [f"agent {a} was evicted" for a in "abc"]
 
 
 def test_a_gap_in_the_record_is_no_split():

@@ -176,7 +176,7 @@ def test_a_record_cut_short_is_shown_as_far_as_it_goes():
         header = whole.header.model_copy(update={"complete": False})
         deadbeat.Run(Record(header, whole.events[:kept])).save(f"{kept}.db")
         run = deadbeat.load(f"{kept}.db")
-        assert "The record was cut short." in scene_in(run.report(f"{kept}.html"))["notes"]
+        assert "record was cut short" in scene_in(run.report(f"{kept}.html"))["problems"][0]
         positions, *_ = (pd.read_csv(path) for path in run.export(f"tables{kept}"))
         moved = [event for event in whole.events[:kept] if event.table == "positions"]
         assert len(positions) == sum(event.rounds for event in moved)

@@ -89,18 +89,6 @@ def test_a_kept_record_still_replays_so_the_draws_have_not_changed():
 
 
 @pytest.mark.parametrize(
-    ("options", "format"), [({}, 1), ({"drop": 0}, 1), ({"lag": 1}, 2), ({"matrix": SHIFTS}, 2)]
-)
-def test_only_a_record_that_needs_the_newer_format_has_it(options, format):
-    deadbeat.simulate(START, out="run.db", **options)
-    with closing(sqlite3.connect("run.db")) as db:
-        assert db.execute("PRAGMA user_version").fetchone()[0] == format
-        spec = json.loads(db.execute("SELECT setup FROM nodes").fetchone()[0])["strategy"]
-    old = {"name", "degree", "matrix", "group", "generators", "weights"}
-    assert (spec.keys() == old) == (format == 1)
-
-
-@pytest.mark.parametrize(
     ("options", "status", "agreed", "words"),
     [
         ({}, 0, True, "Consensus confirmed"),

@@ -12,6 +12,8 @@ import deadbeat
 
 BRISK = "--patience", 4, "--timeout", 60
 
+CUT_SHORT = "the record was cut short, so it does not show how the run ended"
+
 
 def has_recorded(path, calls):
     found = deadbeat.load(path).record.calls
@@ -29,7 +31,7 @@ def test_agents_finish_and_exit_when_it_is_killed_mid_run_and_the_record_opens()
         all_average(members, 5)
         all_leave(swarm)
     run = deadbeat.load("cut.db")
-    assert run.record.calls and "the record was cut short" in run.verdict.notes
+    assert run.record.calls and run.problems[0] == CUT_SHORT
 
 
 def test_one_shot_agents_do_not_wait_for_one_killed_between_rounds():
@@ -79,7 +81,7 @@ async def test_a_late_one_gets_the_whole_record_and_so_does_its_successor():
         assert second.finish() == 0, second
     (verdict,) = second.json()
     assert (verdict["calls"], verdict["notes"], verdict["messages"]["data"]) == (101, [], 606)
-    assert deadbeat.load("first.db").consensus
+    assert deadbeat.load("first.db").problems == [CUT_SHORT]
 
 
 async def test_one_that_is_later_than_the_agents_remember_says_what_it_lacks():
@@ -102,9 +104,9 @@ async def test_sigterm_leaves_a_record_of_the_calls_so_far():
             await party.average()
             await until(lambda: has_recorded("part.db", 1))
             coordinator.signal(signal.SIGTERM)
-            assert coordinator.finish() == 0, coordinator
+            assert coordinator.finish() == 1, coordinator
             await party.average()
-    assert coordinator.json()[0]["notes"] == ["the record was cut short"]
+    assert coordinator.json()[0]["problems"] == [CUT_SHORT]
 
 
 def test_one_that_hears_nobody_says_so_and_leaves_no_file(tmp_path):

@@ -51,8 +51,6 @@ def test_the_verdict_and_the_ledger_agree_with_the_callers(recorded):
     np.testing.assert_array_equal(run.trajectories[4], run.final)
     assert run.mean[-1] == pytest.approx(98.4, abs=1e-13)
     assert "<html" in run.page().html
-    with contextlib.closing(sqlite3.connect(path)) as db:
-        assert db.execute("PRAGMA user_version").fetchone() == (2,)
 
 
 def nudged(data):

@@ -54,6 +54,6 @@ def test_a_record_that_is_opened_during_the_run_is_kept_beside_the_new_one(caplo
     store = Store("run.db", Header(seed=7), force=True)
     with open_elsewhere("run.db"):
         store.close(complete=True)
-    assert store.path == Path("run-new.db") and "this run is in run-new.db" in caplog.text
-    assert deadbeat.load("run-new.db").record.header.seed == 7
+    assert store.path.match("run-new-*.db") and f"this run is in {store.path}" in caplog.text
+    assert deadbeat.load(store.path).record.header.seed == 7
     assert deadbeat.load("run.db").mean.tolist() == [2]

@@ -1,0 +1,150 @@
+"""The record's format: one SQLite database, with a table for each kind of event.
+
+A table's columns are its event's fields. A field that is added later needs a default, which stands
+for it in older files.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter
+
+from ...errors import InputError
+from ...network.protocol.events import EVENTS, Event, array_fields
+from ...network.protocol.ledger import Line
+from .model import Header, Record
+
+FORMAT = 3
+_APPLICATION = int.from_bytes(b"dbt.")
+_JSON_COLUMNS = {"names", "setup", "shape", "failure"}
+_ALWAYS_SINCE = {"steps": 3, "programs": 3, "timings": 3, "scatters": 3}
+"""A file of an earlier format may lack these tables."""
+_VALUES_PER_PIECE = 1 << 23
+"""A longer array is kept in the table `pieces`, because SQLite takes no row above a gigabyte."""
+_CONTROL = "node, kind, peer, sent, sent_bytes, received, received_bytes"
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE header (json TEXT);
+CREATE TABLE nodes (node TEXT, address TEXT, agents INT, names TEXT, setup TEXT);
+CREATE TABLE seats (node TEXT, roster TEXT, origin TEXT, epoch INT, size INT, indices BLOB);
+CREATE TABLE inputs (node TEXT, call INT, request TEXT, itemsize INT, shape TEXT, data BLOB);
+CREATE TABLE positions (node TEXT, call INT, roster TEXT, first INT, rounds INT, data BLOB);
+CREATE TABLE envelopes (node TEXT, call INT, roster TEXT, first INT, rounds INT, data BLOB);
+CREATE TABLE messages (node TEXT, call INT, roster TEXT, first INT, rounds INT, side TEXT,
+                       senders BLOB, receivers BLOB, sizes BLOB);
+CREATE TABLE results (node TEXT, call INT, roster TEXT, rounds INT, adopted INT, failure TEXT,
+                      data BLOB);
+CREATE TABLE exits (node TEXT, status INT, error TEXT, failure TEXT, dropped INT);
+CREATE TABLE steps (node TEXT, roster TEXT, request TEXT, itemsize INT, shape TEXT, ending TEXT,
+                    failure TEXT, earlier INT, calls BLOB, steps BLOB, readers BLOB, sources BLOB,
+                    weights BLOB, absent BLOB, sent BLOB, received BLOB, size INT, inputs BLOB,
+                    results BLOB);
+CREATE TABLE programs (node TEXT, returned TEXT, error TEXT);
+CREATE TABLE timings (node TEXT, roster TEXT, installed REAL, began REAL, ended REAL);
+CREATE TABLE scatters (node TEXT, call INT, roster TEXT, rounds INT, size INT);
+CREATE TABLE control (node TEXT, kind TEXT, peer TEXT, sent INT, sent_bytes INT, received INT,
+                      received_bytes INT, PRIMARY KEY (node, kind, peer)) WITHOUT ROWID;
+CREATE TABLE pieces (array INT, data BLOB);
+"""
+
+
+def create(db: sqlite3.Connection, header: Header) -> None:
+    with db:
+        db.executescript(_SCHEMA)
+        db.execute("INSERT INTO header VALUES (?)", [header.model_dump_json()])
+
+
+def append(
+    db: sqlite3.Connection,
+    header: Header,
+    events: Iterable[Event],
+    counts: Mapping[str, tuple[Line, ...]],
+) -> None:
+    """Add the events, and replace the header and these nodes' counts. The caller commits."""
+    db.execute("UPDATE header SET json = ?", [header.model_dump_json()])
+    for event in events:
+        long = {name for name, value in vars(event).items() if _is_long_array(value)}
+        row = event.model_dump(exclude=long or None)
+        for name in _JSON_COLUMNS.intersection(row):
+            row[name] = json.dumps(row[name])
+        for name in sorted(long):
+            row[name] = _append_pieces(db, event, name)
+        columns, marks = ", ".join(row), ", ".join("?" * len(row))
+        db.execute(f"INSERT INTO {event.table} ({columns}) VALUES ({marks})", [*row.values()])
+    db.executemany(
+        "INSERT OR REPLACE INTO control VALUES (?, ?, ?, ?, ?, ?, ?)",
+        ((node, *line) for node, lines in counts.items() for line in lines),
+    )
+
+
+def _is_long_array(value: object) -> bool:
+    return getattr(value, "size", 0) > _VALUES_PER_PIECE
+
+
+def _append_pieces(db: sqlite3.Connection, event: Event, name: str) -> int:
+    """Store an array in pieces. Returns the number that stands for it in the event's row."""
+    (number,) = db.execute("SELECT coalesce(max(rowid), 0) + 1 FROM pieces").fetchone()
+    values = getattr(event, name).reshape(-1)
+    for start in range(0, len(values), _VALUES_PER_PIECE):
+        piece = event.model_copy(update={name: values[start : start + _VALUES_PER_PIECE]})
+        data = piece.model_dump(include={name})[name]
+        db.execute("INSERT INTO pieces VALUES (?, ?)", [number, data])
+    return number
+
+
+def version_of(db: sqlite3.Connection, path: Path) -> int:
+    if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+        raise InputError(f"{path} is not a deadbeat record")
+    if not 1 <= (version := db.execute("PRAGMA user_version").fetchone()[0]) <= FORMAT:
+        raise InputError(
+            f"the record {path} has format {version}, and this release reads up to {FORMAT}: "
+            "upgrade deadbeat"
+        )
+    return version
+
+
+class Rows(NamedTuple):
+    """What a file holds, as SQLite gives it. Each kind of event has its columns and its rows."""
+
+    header: str
+    events: dict[type[Event], tuple[list[str], list[Any]]]
+    control: list[Any]
+    long_arrays: dict[int, bytearray]
+
+
+def fetch(db: sqlite3.Connection, format: int) -> Rows:
+    (header,) = db.execute("SELECT json FROM header").fetchone()
+    rows = Rows(header, {}, db.execute(f"SELECT {_CONTROL} FROM control").fetchall(), {})
+    tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+    for kind in EVENTS:
+        if kind.table in tables or format >= _ALWAYS_SINCE.get(kind.table, 1):
+            cursor = db.execute(f"SELECT * FROM {kind.table} ORDER BY rowid")
+            rows.events[kind] = [column[0] for column in cursor.description], cursor.fetchall()
+    if format >= 3:
+        for number, data in db.execute("SELECT array, data FROM pieces ORDER BY rowid"):
+            rows.long_arrays.setdefault(number, bytearray()).extend(data)
+    return rows
+
+
+def as_record(rows: Rows) -> Record:
+    record = Record(Header.model_validate_json(rows.header))
+    for kind, (columns, values) in rows.events.items():
+        in_json, arrays = _JSON_COLUMNS.intersection(columns), array_fields(kind)
+        for row in values:
+            fields: dict[str, Any] = dict(zip(columns, row, strict=True))
+            for name in in_json:
+                fields[name] = json.loads(fields[name])
+            for name in arrays:
+                if isinstance(number := fields.get(name), int):
+                    fields[name] = rows.long_arrays.get(number)
+            record.add(kind.model_validate(fields))
+    lines: dict[str, list[Any]] = {}
+    for node, *line in rows.control:
+        lines.setdefault(node, []).append(line)
+    record.counts = TypeAdapter(dict[str, tuple[Line, ...]]).validate_python(lines)
+    return record

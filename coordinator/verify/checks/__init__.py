@@ -1,0 +1,29 @@
+"""The checks that make up a verdict.
+
+A check is a function that takes the `Measurements` of a record, and yields a `Problem` for each
+thing that is wrong and a `Note` for each that a reader should know. To add one, write it in the
+file of its subject, and list it here. Findings are printed in the order of this list.
+"""
+
+from . import calls, endings, members, setup
+from .findings import Check
+
+CHECKS: tuple[Check, ...] = (
+    endings.record_is_complete,
+    setup.weights_sum_to_one,
+    endings.no_program_raised,
+    members.roster_changes,
+    members.swarm_did_not_split,
+    members.no_agent_dissents,
+    members.indices_are_distinct,
+    endings.no_agent_stopped,
+    endings.quorum_held,
+    calls.steps_are_right,
+    endings.some_agent_finished,
+    calls.swarm_wide_calls_are_right,
+    members.unstaged_evictions,
+    calls.gaps_in_the_record,
+    setup.rule_is_at_hand,
+    setup.degree_of_a_rule,
+    setup.faults_happened,
+)
