@@ -1,6 +1,6 @@
 """What the paper asks of a strategy: conditions (A)–(D), ρ, rounds and the LQR cost."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from .cayley import Cayley
 from .complete import Complete
 from .continuous import de_bruijn_rate, kronecker_rate, rate_of
 from .convergence import exact_round, product_of, rounds_needed
-from .coo import CooMatrix, describe_sum
+from .coo import ROUNDED_SUM, CooMatrix, describe_sum
 from .costs import (
     Cost,
     dense_cost,
@@ -24,16 +24,21 @@ from .costs import (
     window_cost,
 )
 from .debruijn import DeBruijn, WindowStrategy
+from .digits import Estimate, right_digits
 from .kronecker import Kronecker
 from .linear import Explicit
-from .spectrum import Complexes, Spectrum, check_conditions, is_normal, spectrum
+from .spectrum import ROUNDING, Eigenvalues, Spectrum, check_conditions, is_normal, spectrum
 from .switching import Switching
 
 DENSE_LIMIT = 4096
 """The most agents for which a matrix with no known structure is analysed."""
 
-_EXACT = Spectrum(0.0, {})
+_EXACT = Spectrum(Estimate(0.0), {})
 _SERIES_WORK = 2 * 10**8  # the most operations to spend on summing a cost
+_TOO_SENSITIVE = (
+    "{} is not given: the matrix is defective or nearly so, and a change in the last digit of its "
+    "weights moves the eigenvalues by far more. The rounds and J need no eigenvalues."
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,8 @@ class Analysis:
     conditions: dict[str, bool]
     reasons: dict[str, str]
     """Why each failed condition fails."""
-    rho: float
+    rho: float | None
+    """None if rounding leaves it unknown. One of the `notes` then says so."""
     finite_rounds: int | None
     rounds: int | None
     """Rounds that bring any start within `tolerance` × its largest position."""
@@ -75,9 +81,11 @@ class Analysis:
     """Where the squared bias ends under `drop`, for uncorrelated starts of unit variance."""
     noise_disagreement: float | None = None
     """Where the disagreement settles under `noise`, and `drop` if that is given too."""
+    cost_error: float = field(default=0.0, repr=False)
+    """The relative error of J, and so of the figures that follow from it."""
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "cost_error"}
 
 
 class _Facts(NamedTuple):
@@ -87,12 +95,23 @@ class _Facts(NamedTuple):
     cost: Cost | None
     bounds: tuple[float, float] | None = None
     varying: tuple[str, ...] = ()  # notes on what the figures mean if the rule is not one matrix
-    rate: float | None = None
-    eigenvalues: Complexes | None = None  # those other than 1, for a matrix that meets (A) and (B)
+    rate: Estimate | None = None
+    eigenvalues: Eigenvalues | None = None  # all but 1, for a matrix that meets (A) and (B)
+    cost_error: float = 0.0  # relative
 
 
 def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: float) -> Analysis:
-    (rho, failures), cost, bounds, varying, rate, _ = _facts(strategy)
+    facts = _facts(strategy)
+    rho, failures = facts.spectrum
+    rate = facts.rate if strategy.agents > 1 else None
+    notes = list(facts.varying)
+    for name, figure in ("ρ", rho), ("The rate in continuous time", rate):
+        if figure is not None and figure.known is None:
+            notes.append(_TOO_SENSITIVE.format(name))
+    j1 = j2 = cost = None
+    if facts.cost is not None:
+        figures = (*facts.cost, facts.cost.at(gamma))
+        j1, j2, cost = (right_digits(each, each * facts.cost_error) for each in figures)
     reasons = dict(failures)
     if strategy.degree > degree_limit:
         irregular = isinstance(strategy, Explicit)
@@ -108,20 +127,21 @@ def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: floa
         degree_limit=degree_limit,
         conditions={letter: letter not in reasons for letter in "ABCD"},
         reasons=reasons,
-        rho=rho,
+        rho=rho.known,
         finite_rounds=strategy.finite_rounds,
         rounds=None if failures else strategy.rounds(tolerance),
         tolerance=tolerance,
         rounds_bound=fewest_rounds(strategy.agents, strategy.degree),
         gamma=gamma,
-        j1=cost and cost.j1,
-        j2=cost and cost.j2,
-        cost=cost and cost.at(gamma),
+        j1=j1,
+        j2=j2,
+        cost=cost,
         unconstrained_cost=unconstrained_optimum(strategy.agents, gamma),
-        j1_bounds=bounds,
-        time_varying=bool(varying),
-        notes=varying,
-        continuous_rate=rate if strategy.agents > 1 else None,
+        j1_bounds=facts.bounds,
+        time_varying=bool(facts.varying),
+        notes=tuple(notes),
+        continuous_rate=None if rate is None else rate.known,
+        cost_error=facts.cost_error,
     )
 
 
@@ -130,7 +150,8 @@ def _facts(strategy: Strategy) -> _Facts:
         case WindowStrategy():
             return _of_windows(strategy)._replace(rate=_window_rate(strategy))
         case Complete():
-            return _Facts(_EXACT, Cost(strategy.agents - 1.0, strategy.agents - 1.0), rate=1.0)
+            cost = Cost(strategy.agents - 1.0, strategy.agents - 1.0)
+            return _Facts(_EXACT, cost, rate=Estimate(1.0))
         case Cayley():
             return _of_cayley(strategy)
         case Kronecker():
@@ -168,29 +189,31 @@ def _of_windows(strategy: WindowStrategy) -> _Facts:
     return _Facts(_EXACT, cost, None, notes)
 
 
-def _window_rate(strategy: WindowStrategy) -> float | None:
-    return de_bruijn_rate(strategy.agents, strategy.degree) if strategy.cycle == 1 else None
+def _window_rate(strategy: WindowStrategy) -> Estimate | None:
+    if strategy.cycle > 1:
+        return None
+    return Estimate(de_bruijn_rate(strategy.agents, strategy.degree))
 
 
 def _of_sequence(strategy: Switching) -> _Facts:
     _check_size(strategy.agents)
     if (product := product_of(strategy.matrices)) is None:
         raise InputError("the product of these matrices overflows, so positions grow without bound")
-    verdict, count = (
-        _of_matrix(product, strategy.finite_rounds is not None).spectrum,
-        strategy.cycle,
-    )
+    verdict = _of_matrix(product, strategy.finite_rounds is not None).spectrum
+    count = strategy.cycle
+    # A product below rounding level has ρ = 0 to every digit, but its root does not.
+    per_round = verdict.rho.root(count).known if verdict.rho.known else None
+    rate = f"; the rate for one round is ρ^(1/{count}) = {per_round:.7g}" if per_round else ""
     notes = [
         f"The weights change every round, so (A)–(C) and ρ are those of the product of all {count} "
-        f"matrices; the rate for one round is ρ^(1/{count}) = {verdict.rho ** (1 / count):.7g}. "
-        "(D) is for each round, and J is exact for the positions round by round."
+        f"matrices{rate}. (D) is for each round, and J is exact for the positions round by round."
     ]
     cost = None
     if any(matrix.imbalance for matrix in strategy.matrices):
         notes.append("J is not given, as some of the matrices fail (A) by themselves.")
     elif not verdict.failures:
         cost = sequence_cost(strategy.matrices, product)
-    return _Facts(verdict, cost, varying=tuple(notes))
+    return _Facts(verdict, cost, varying=tuple(notes), cost_error=_error_of(cost))
 
 
 def _of_cayley(strategy: Cayley) -> _Facts:
@@ -200,14 +223,20 @@ def _of_cayley(strategy: Cayley) -> _Facts:
         raise InputError(f"a Cayley strategy is analysed up to {_SERIES_WORK // 4:,} agents")
     steps, gaps, noise = strategy.modes()
     imbalance = None if strategy.balanced else describe_sum("each row", strategy.total)
-    if imbalance:
+    if imbalance and abs(strategy.total - 1) >= ROUNDED_SUM:  # then no mode is the average's own
         steps = np.append(steps, 1 - strategy.total)
         gaps, noise = np.append(gaps, 1 - strategy.total**2), np.append(noise, 0)
     others = np.abs(steps) > noise
-    largest = complex(1 - steps[others][np.argmin(gaps[others])]) if others.any() else 0j
-    ones = int(np.sum(~others)) + strategy.balanced
-    verdict = check_conditions(imbalance, ones, largest, bool(np.all(gaps[others] > noise[others])))
-    rate = float(np.real(steps).min()) if verdict.failures.keys() <= {"C"} else None
+    ones = int(np.sum(~others)) + int(strategy.balanced)
+    values = 1 - steps[others]
+    largest = complex(values[np.argmax(np.abs(values))]) if len(values) else 0j
+    error = ROUNDING / 4 * sum(map(abs, strategy.shares.values()))
+    inside = bool(np.all(gaps[others] > noise[others]))
+    verdict = check_conditions(imbalance, ones, largest, error, inside)
+    rate = None
+    if verdict.failures.keys() <= {"C"}:
+        slowest = np.argmin(np.real(steps))
+        rate = Estimate(float(np.real(steps)[slowest]), float(noise[slowest]))
     return _Facts(verdict, None if verdict.failures else normal_cost(steps, gaps), rate=rate)
 
 
@@ -217,6 +246,7 @@ def _of_kronecker(strategy: Kronecker) -> _Facts:
         return _facts(Complete(1))
     of_base = _of_matrix(base, exact_round(base) is not None)
     sweeps = None if of_base.spectrum.failures else rounds_needed(base, 1e-9)
+    error = k * of_base.cost_error
     if k == 1:
         cost = of_base.cost
     elif sweeps and sweeps * k * base.size**2 <= _SERIES_WORK:
@@ -232,12 +262,14 @@ def _of_kronecker(strategy: Kronecker) -> _Facts:
         return _of_matrix(strategy.entries(np.arange(strategy.agents)), exact=False)
     else:
         cost = dense_cost(strategy.entries(np.arange(strategy.agents)).dense())
+        error = _error_of(cost)
     rho, failures = of_base.spectrum
     bounds = None
     if not failures and is_normal(base.dense()):
-        bounds = kronecker_bounds(base.size, k, float(np.sum(base.values**2)), rho)
+        lower, upper = kronecker_bounds(base.size, k, float(np.sum(base.values**2)), rho.value)
+        bounds = right_digits(lower, lower * error), right_digits(upper, upper * error)
     rate = None if of_base.eigenvalues is None else kronecker_rate(of_base.eigenvalues, k)
-    return _Facts(Spectrum(rho ** (1 / k), failures), cost, bounds, rate=rate)
+    return _Facts(Spectrum(rho.root(k), failures), cost, bounds, rate=rate, cost_error=error)
 
 
 def _check_size(agents: int) -> None:
@@ -250,18 +282,23 @@ def _check_size(agents: int) -> None:
 
 def _of_matrix(matrix: CooMatrix, exact: bool) -> _Facts:
     _check_size(matrix.size)
-    verdict, values = (_EXACT, np.zeros(0, np.complex128)) if exact else spectrum(matrix)
+    zeros = np.zeros(matrix.size - 1, np.complex128)
+    verdict, others = (_EXACT, Eigenvalues(zeros, zeros)) if exact else spectrum(matrix)
     if verdict.failures:
         cost = None
     elif exact or not matrix.symmetric:
         cost = dense_cost(matrix.dense())
     else:
-        # `spectrum` has turned eigenvalue 1 into a 0, which adds 1 to each sum.
-        j1, j2 = normal_cost(1 - values, 1 - np.abs(values) ** 2)
-        cost = Cost(j1 - 1, j2 - 1)
+        cost = normal_cost(1 - others.values, 1 - np.abs(others.values) ** 2)
     if not verdict.failures.keys() <= {"C"}:
         return _Facts(verdict, cost)
-    # Put back the zeros that `spectrum` left out, and remove the one that stands for eigenvalue 1.
-    values = np.append(values, np.zeros(matrix.size - len(values), np.complex128))
-    others = np.delete(values, np.abs(values).argmin())
-    return _Facts(verdict, cost, rate=rate_of(others), eigenvalues=others)
+    rate = rate_of(others)
+    return _Facts(verdict, cost, rate=rate, eigenvalues=others, cost_error=_error_of(cost))
+
+
+def _error_of(cost: Cost | None) -> float:
+    """The relative error of a cost from a dense matrix.
+
+    A mode adds 1/(1 − |λ|²) to J1, and rounding in λ changes that by about its own square.
+    """
+    return 0.0 if cost is None else 2 * ROUNDING * cost.j1

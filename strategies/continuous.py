@@ -5,14 +5,17 @@ from math import comb
 
 import numpy as np
 
-from .spectrum import Complexes
+from .digits import Estimate
+from .spectrum import Complexes, Eigenvalues
 
 _MOST_PRODUCTS = 10**6
 
 
-def rate_of(eigenvalues: Complexes) -> float | None:
+def rate_of(others: Eigenvalues) -> Estimate | None:
     """None for a single agent, which has no error to lose."""
-    return float(1 - eigenvalues.real.max()) if len(eigenvalues) else None
+    if not len(others.values):
+        return None
+    return others.estimate(lambda values: float(1 - values.real.max()))
 
 
 def de_bruijn_rate(agents: int, degree: int) -> float:
@@ -23,15 +26,19 @@ def de_bruijn_rate(agents: int, degree: int) -> float:
     return 1.0 if pow(degree, agents.bit_length(), agents) == 0 else 1 - 1 / degree
 
 
-def kronecker_rate(eigenvalues: Complexes, power: int) -> float | None:
+def kronecker_rate(others: Eigenvalues, power: int) -> Estimate | None:
     """From the base's eigenvalues other than 1. None if they have too many products to try.
 
     M shifts the factors of v₁ ⊗ … ⊗ vₖ round by one, and applies the base to one of them. So a word
     of the base's eigenvalues that repeats every L letters gives M the L-th roots of their product.
     """
-    letters = np.append(1, np.where(np.abs(eigenvalues) < 1e-13, 0, eigenvalues))
-    if comb(len(letters) + power - 1, power) > _MOST_PRODUCTS:
+    if comb(len(others.values) + power, power) > _MOST_PRODUCTS:
         return None
+    return others.estimate(lambda values: _kronecker_rate(values, power))
+
+
+def _kronecker_rate(eigenvalues: Complexes, power: int) -> float:
+    letters = np.append(1, np.where(np.abs(eigenvalues) < 1e-13, 0, eigenvalues))
     largest = float(eigenvalues.real.max())
     for length in (length for length in range(2, power + 1) if power % length == 0):
         words = np.array(list(combinations_with_replacement(range(len(letters)), length)))

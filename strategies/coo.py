@@ -17,6 +17,8 @@ Doubles = NDArray[np.float64]
 _FEW_SLOTS = 16
 SUM_TOLERANCE = 1e-12
 """How far a row or column may sum from 1 through rounding alone."""
+ROUNDED_SUM = 0.02
+"""How far it may if the weights were written with few digits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +127,10 @@ class CooMatrix:
 
 
 def describe_sum(what: str, total: float) -> str:
-    cure = " (if weights were rounded, write them in full, or as fractions such as 1/3)"
-    return f"{what} sums to {total:.15g}, not 1" + cure * (abs(total - 1) < 0.02)
+    problem = f"{what} sums to {total:.15g}, not 1"
+    if abs(total - 1) < ROUNDED_SUM:
+        problem += " (if weights were rounded, write them in full, or as fractions such as 1/3)"
+    return problem
 
 
 def metropolis(size: int, ends: Ints, other_ends: Ints) -> CooMatrix:

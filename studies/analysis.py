@@ -16,6 +16,7 @@ from ..strategies.base import Strategy
 from ..strategies.channel import Channel
 from ..strategies.coo import CooMatrix
 from ..strategies.custom import Custom
+from ..strategies.digits import right_digits
 from ..strategies.kronecker import block_product
 from ..strategies.spec import DEFAULT_DEGREE, StrategySpec
 from .analysis_text import AnalysisResult
@@ -67,6 +68,9 @@ def _on_channel(found: Analysis, strategy: Strategy, channel: Channel) -> Analys
         bias, disagreement = steady_state(strategy, drop or 0.0, noise or 0.0)
     else:
         bias, disagreement = 0.0, (noise or 0.0) ** 2 * found.j1 / found.agents
+    bias, disagreement = (
+        each and right_digits(each, each * found.cost_error) for each in (bias, disagreement)
+    )
     notes = list(found.notes)
     if bias is None or disagreement is None:
         notes.append(

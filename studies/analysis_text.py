@@ -50,8 +50,9 @@ def figures(found: Analysis) -> list[tuple[str, str]]:
     else:
         rounds = "never" if found.cost is None else "never exact; too slow to put a bound on"
     bound = "none" if found.rounds_bound is None else counted(found.rounds_bound, "round")
+    rho = "unknown, see below" if found.rho is None else f"ρ = {radius(found.rho)}"
     figures = [
-        ("Essential spectral radius", f"ρ = {radius(found.rho)}"),
+        ("Essential spectral radius", rho),
         ("Consensus", rounds),
         ("Lower bound for the degree", bound),
     ]

@@ -26,5 +26,5 @@ def number(value: float | None) -> str:
 def radius(rho: float | None) -> str:
     """Near 1 it is the gap that matters, so show that."""
     if rho is not None and 0 < 1 - rho < 1e-5:
-        return f"1 − {1 - rho:.3g}"
+        return f"1 − {round(1 - rho, 15):.3g}"
     return "–" if rho is None else f"{rho:.7g}"

@@ -134,7 +134,7 @@ JORDAN = np.eye(3) + np.outer([1, -1, 0], [1, 1, -2]) / 7
     ("options", "reasons", "rho"),
     [
         ({"matrix": [[1, 0, 0], [0.6, 0.4, 0], [0.7, 0, 0.3]]}, {"A": "column 0 sums to 2.3"}, 0.4),
-        ({"matrix": np.full((3, 3), 0.333)}, {"A": "such as 1/3", "B": "not an eigen"}, 0.999),
+        ({"matrix": np.full((3, 3), 0.333)}, {"A": "such as 1/3", "B": "not an eigen"}, 0),
         ({"matrix": block_diag(CIRCULANT, CIRCULANT)}, {"B": "2 times"}, 1),
         ({"matrix": JORDAN}, {"B": "3 times"}, 1),
         ({"matrix": [[2, -1], [-1, 2]]}, {"C": "grow without bound"}, 3),
