@@ -11,7 +11,7 @@ from ..strategies.channel import Channel
 from ..studies.figures import FIGURE_FORMATS
 from ..studies.sweep import Sweep, sweep
 from ..studies.sweep_grid import CHANNEL_COLUMNS, MOST_RUNS, SweepResult
-from ..wording import counted, flag_of
+from ..wording import counted, flag_of, option_name
 from .agent_options import TOLERANCE
 from .file_options import READING
 from .options import Force, Json, option, takes
@@ -133,8 +133,8 @@ def command(
     try:
         result = sweep(
             **axes,
-            strategy=strategy_names(strategy),
-            graph=graph,
+            strategy=strategy_names(strategy) or None,
+            graph=graph or None,
             params=parse_params(more["params"]),
             hints={name: more[name] for name in READING if more[name] is not None} or None,
             engine=engine,
@@ -167,17 +167,25 @@ def command(
 def _numbers(name: str, text: str) -> list[float | None]:
     values: list[float | None] = []
     for word in (word.strip() for word in text.split(",")):
-        span = re.fullmatch(r"(\d{1,18})\.\.(\d{1,18})", word)
+        span = re.fullmatch(r"(\d+)\.\.(\d+)", word)
         try:
-            if span and 0 <= int(span[2]) - int(span[1]) < MOST_RUNS:
-                values += range(int(span[1]), int(span[2]) + 1)
+            if span and int(span[1]) <= int(span[2]):
+                first, last = int(span[1]), int(span[2])
+                values += range(first, min(last, first + MOST_RUNS) + 1)
             elif word.lower() == "none" and name in (*Limits.model_fields, *CHANNEL_COLUMNS):
                 values.append(None)
             else:
                 values.append(float(word) if name in _REALS else int(word))
         except ValueError:
             form = "0,0.05,0.1" if name in _REALS else "3,9,27 or a rising range such as 2..5"
-            raise InputError(f"{flag_of(name)} takes a list such as {form}, not {word!r}") from None
+            raise InputError(
+                f"{option_name(name)} takes a list such as {form}, not {word!r}"
+            ) from None
+        if len(values) > MOST_RUNS:
+            raise InputError(
+                f"{option_name(name, text)} has too many values: a sweep takes at most "
+                f"{MOST_RUNS:,} runs"
+            )
     return values
 
 

@@ -17,12 +17,20 @@ from ..inputs.arguments import check_seed, take, whole_number
 from ..inputs.program import choose_program
 from ..inputs.strategy.channel import ChannelOptions, choose_channel, on_channel
 from ..inputs.strategy.choice import StrategyOptions, choose_strategy, is_rule
-from ..network.protocol.budgets import LimitOptions, Limits, RoundBudget, round_budget
+from ..network.protocol.budgets import (
+    OPEN_ENDED_ROUNDS,
+    LimitOptions,
+    Limits,
+    RoundBudget,
+    round_budget,
+)
+from ..network.protocol.wire import DATA_HEADER_SIZE
 from ..settings import AGENT_ENGINES, ENGINES
 from ..strategies.base import Floats, Strategy
-from ..wording import option_name
+from ..strategies.spec import StrategySpec
+from ..wording import counted, option_name
 from .scenario import Scenario, ScenarioOptions, make_scenario
-from .work_limit import check_work
+from .work_limit import MOST_UPDATES_UNASKED, check_work, work_of_run
 
 AGENT_OPTIONS = tuple(name for name, mark in AgentSettings.options().items() if mark.engines)
 """The agents' options that a run takes, and hands to every agent."""
@@ -129,11 +137,44 @@ def uses_seed(options: RunOptions) -> bool:
 
 
 def check_swarm_size(agents: int, engine: str) -> None:
-    if engine in ("live", "virtual") and agents > MOST_AGENTS:
-        raise InputError(
-            f"{agents} agents are too many for the {engine} engine: use "
-            f"{option_name('engine', 'array')}"
+    """Refuse a swarm that is too large for even one round on this engine."""
+    if engine not in AGENT_ENGINES:
+        return
+    cure = f"use fewer, or {option_name('engine', 'array')}"
+    if agents > MOST_AGENTS:
+        raise InputError(f"{agents:,} agents are too many for the {engine} engine: {cure}")
+    work = work_of_run(StrategySpec(), engine, agents, dim=1, rounds=1)
+    check_work(work, f"{agents:,} agents on the {engine} engine", cure)
+
+
+def _check_length(experiment: Experiment, engine: str) -> None:
+    """Refuse an average of so many rounds that the run would seem to hang."""
+    strategy, settings = experiment.strategy, experiment.settings
+    spec, limits = settings.strategy, settings.limits
+    rounds = strategy.rounds(settings.tolerance or strategy.default_tolerance)
+    asked_by = "rounds" if spec.channel and spec.channel.rounds is not None else None
+    if limits.max_rounds is not None and (rounds is None or limits.max_rounds < rounds):
+        rounds, asked_by = limits.max_rounds, "max_rounds"
+    elif rounds is None:
+        rounds = OPEN_ENDED_ROUNDS
+    needed = rounds
+    # The busiest agent sends at least one message in a round, so these limits end a run too.
+    if limits.max_messages is not None:
+        rounds = min(rounds, limits.max_messages)
+    if limits.max_bytes is not None:
+        rounds = min(rounds, limits.max_bytes // DATA_HEADER_SIZE)
+    agents, dim = experiment.positions.shape
+    work = work_of_run(spec, engine, agents, dim, rounds)
+    swarm = f"{counted(agents, 'agent')} on the {engine} engine"
+    if asked_by or limits.max_rounds is not None:
+        cure = f"lower {option_name(asked_by or 'max_rounds')}"
+        check_work(work, f"{rounds:,} rounds of {swarm}", cure)
+    else:
+        what = f"this strategy needs {needed:,} rounds for {swarm}, which"
+        cure = (
+            f"give {option_name('max_rounds')} with the number to run, or choose a faster strategy"
         )
+        check_work(work, what, cure, MOST_UPDATES_UNASKED)
 
 
 def prepare(
@@ -194,10 +235,8 @@ def prepare(
         options.get("summary"),
         program and program.function,
     )
-    strategy = experiment.strategy
-    if settings.limits.max_rounds is None and given.get("rounds") is None and not program:
-        needed = strategy.rounds(settings.tolerance or strategy.default_tolerance)
-        check_work(needed, positions.shape, settings.limits, engine)
+    if not program:
+        _check_length(experiment, engine)
     if engine != "array":
         scenario.check_against(agents, None if program else experiment.round_budget().rounds)
     if engine == "live":

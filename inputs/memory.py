@@ -5,7 +5,19 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from ..errors import InputError
+
+_FITS_ANYWHERE = 1 << 26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_memory(needed: int, what: str, cure: str) -> None:
+    """Raise an InputError if `what` needs more bytes than there are."""
+    if needed > _FITS_ANYWHERE and (cap := memory_cap()) and needed > cap:
+        raise InputError(
+            f"{what} would need over {needed / 2**30:,.1f} GiB, and this process may have "
+            f"{cap / 2**30:,.1f} GiB; {cure}"
+        )
 
 
 def memory_cap() -> int | None:

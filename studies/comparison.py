@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
+from ..engines.work_limit import Work, check_work, in_turn, work_of_run
 from ..errors import InputError
 from ..inputs.arguments import (
     as_list,
@@ -20,7 +21,7 @@ from ..inputs.arguments import (
     take,
     whole_number,
 )
-from ..inputs.positions.arrays import PAPER_AGENTS, PAPER_RANGE, random_positions
+from ..inputs.positions.arrays import PAPER_AGENTS, PAPER_RANGE, random_positions, random_shape
 from ..inputs.strategy.channel import ChannelOptions, choose_channel, on_channel
 from ..inputs.strategy.choice import (
     FILE_ARGUMENTS,
@@ -41,17 +42,16 @@ from ..strategies.custom import Custom
 from ..strategies.exponential import Exponential
 from ..strategies.imperfect import Imperfect
 from ..strategies.spec import StrategySpec
-from ..wording import option_name
+from ..wording import counted, option_name
 from .analysis import with_degree
 from .comparison_results import ComparisonRow, ComparisonTable
 from .comparison_text import text_table
 from .figures import save_figure
-from .trials import run_trials
+from .trials import batch_width, run_trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_AGENTS = 10**7
 _DRAWN_AGENTS = 243
 _DRAWN_ROUNDS = 40
 # Unless told otherwise a run stops after this many rounds, or this many weighted sums.
@@ -118,13 +118,18 @@ def compare(
     specs = [on_channel(spec, channel, seed) for spec in _choose(strategy, given)]
     fixed = (spec.agents for spec in specs if spec.agents)
     n = whole_number("agents", agents, 1) or next(fixed, PAPER_AGENTS)
-    if n > _MOST_AGENTS:
-        raise InputError(f"compare runs at most {_MOST_AGENTS:,} agents; analyze takes more")
+    random_shape(n, 1)  # which refuses more agents than fit in memory
+    if channel is not None:
+        _check_trials(specs, n, trials)
     built = [spec.build(n) for spec in specs]
+    lengths = [
+        _rounds_to_run(spec, each, tolerance, max_rounds)
+        for spec, each in zip(specs, built, strict=True)
+    ]
     positions = random_positions(n, 1, seed)
     rows = [
-        _measure(each, label, positions, gamma, tolerance, max_rounds)
-        for each, label in zip(built, _labels(built), strict=True)
+        _measure(each, label, positions, gamma, tolerance, rounds)
+        for each, label, rounds in zip(built, _labels(built), lengths, strict=True)
     ]
     if channel is not None:
         done, total = 0, len(specs) * (trials or 1)
@@ -141,6 +146,48 @@ def compare(
         ]
     mean = float(positions.mean())
     return Comparison(n, seed, gamma, tolerance, mean, tuple(rows), channel, trials)
+
+
+def _check_trials(specs: list[StrategySpec], agents: int, trials: int | None) -> None:
+    """Refuse a comparison on a channel, which sets the rounds, if it is too much work."""
+    jobs: list[Work] = []
+    count, rounds = trials or 1, 0
+    for spec in specs:
+        rounds = (spec.channel and spec.channel.rounds) or 0
+        width = min(count, batch_width(spec, agents))
+        batch = work_of_run(spec, "array", agents, width, rounds)
+        # A batch also keeps two figures for each of its trials and rounds.
+        jobs.append(Work(batch.updates * ceil(count / width), batch.memory + 16 * width * rounds))
+    what = f"{counted(count, 'trial')} of {counted(agents, 'agent')} for {counted(rounds, 'round')}"
+    options = [option_name(name) for name in ("trials", "agents", "rounds")]
+    check_work(in_turn(jobs), what, "lower {}, {} or {}".format(*options))
+
+
+def _rounds_to_run(
+    spec: StrategySpec, strategy: Strategy, tolerance: float, max_rounds: int | None
+) -> int:
+    """All that the strategy needs, up to `max_rounds` or else to a few seconds of work."""
+    agents = strategy.agents
+    if spec.channel is not None:
+        return spec.channel.rounds or 0
+    if max_rounds is None and strategy.length is None and strategy.finite_rounds is None:
+        least = Work(OPEN_ENDED_ROUNDS * agents, 0)
+        what = f"{strategy.name} is never exact, and its first rounds for {agents:,} agents"
+        cure = f"lower {option_name('agents')}, give {option_name('max_rounds')}, or use analyze"
+        check_work(least, what, cure, _MOST_WORK)
+    planned = strategy.rounds(tolerance)
+    if max_rounds is not None:
+        rounds = max_rounds if planned is None else min(planned, max_rounds)
+    elif planned is None:
+        rounds = OPEN_ENDED_ROUNDS
+    else:
+        affordable = _MOST_WORK // (agents * max(1, strategy.degree))
+        rounds = min(planned, _MOST_ROUNDS, max(OPEN_ENDED_ROUNDS, affordable))
+    what = f"{rounds:,} rounds of {strategy.name} for {counted(agents, 'agent')}"
+    check_work(
+        work_of_run(spec, "array", agents, 1, rounds), what, f"lower {option_name('max_rounds')}"
+    )
+    return rounds
 
 
 def _with_rounds(
@@ -235,25 +282,16 @@ def _measure(
     positions: Doubles,
     gamma: float,
     tolerance: float,
-    max_rounds: int | None,
+    length: int,
 ) -> ComparisonRow:
     planned, analysis = strategy.rounds(tolerance), None
     perfect = strategy.perfect if isinstance(strategy, Imperfect) else strategy
     with suppress(InputError):  # a rule in code, or a matrix too large to analyse
         analysis = analyse(perfect, strategy.degree, gamma, tolerance)
-    if perfect is not strategy:
-        max_rounds = planned or 0
-    elif max_rounds is None:
-        affordable = _MOST_WORK // (strategy.agents * max(1, strategy.degree))
-        max_rounds = (
-            OPEN_ENDED_ROUNDS if planned is None else min(_MOST_ROUNDS, max(200, affordable))
-        )
-    errors, early = _run(
-        strategy, positions, max_rounds if planned is None else min(planned, max_rounds)
-    )
+    errors, early = _run(strategy, positions, length)
     rounds_spent = len(errors) - 1
     rounds = int(np.flatnonzero(errors > tolerance).max(initial=-1)) + 1
-    counted = min(rounds, rounds_spent)
+    used = min(rounds, rounds_spent)
     return ComparisonRow(
         strategy=strategy.name,
         label=label,
@@ -264,8 +302,8 @@ def _measure(
         if perfect is strategy and not isinstance(strategy, Custom)
         else None,
         rounds_bound=strategy.lower_bound,
-        total_messages=int(strategy.total_load(counted).messages.sum()),
-        links=_links(strategy, counted),
+        total_messages=int(strategy.total_load(used).messages.sum()),
+        links=_links(strategy, used),
         rho=analysis and analysis.rho,
         j1=analysis and analysis.j1,
         j2=analysis and analysis.j2,

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..coordinator.view.export.files import inert
+from ..engines.work_limit import check_work, in_turn
 from ..errors import InputError
 from ..inputs.arguments import as_list, whole_number
 from ..inputs.strategy.choice import HintsLike, MatrixLike, StrategyLike
 from ..outputs import format_of, writing
 from ..subprocesses import cores
-from ..wording import option_name
+from ..wording import counted, option_name
 from . import sweep_workers
 from .figures import FIGURE_FORMATS, save_figure
-from .sweep_grid import SweepResult, grid_points
+from .sweep_grid import SweepPoint, SweepResult, grid_points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,9 +105,13 @@ def sweep(
     """
     given = locals()
     axes = {name: given[name] for name in SweepResult.__annotations__ if name in given}
-    axes["agents"] = None if agents is None else as_list(agents)
-    if axes["agents"] == []:
-        raise InputError("a sweep needs at least one number of agents")
+    for name, value in axes.items():
+        if name != "graph" and value is not None:
+            axes[name] = as_list(value)
+        if isinstance(axes[name], list | tuple) and not axes[name]:
+            raise InputError(
+                f"{option_name(name)} is an empty list: give at least one value, or leave it out"
+            )
     points = grid_points(axes, given, DEFAULT_AGENTS)
     workers = whole_number("workers", workers, 1)
     if cluster is not None and workers is not None:
@@ -117,6 +122,8 @@ def sweep(
         )
     # A live run has processes of its own, which fill the cores.
     workers = min(workers or (1 if engine == "live" else cores()), len(points))
+    if cluster is None:  # a cluster's workers check each run against their own memory
+        _check_size(points, workers)
     if cluster is not None:
         finished = sweep_workers.on_cluster(points, cluster)
     else:
@@ -132,3 +139,16 @@ def sweep(
     if all(trial.status == InputError.status for trial in trials.values()):
         raise InputError(trials[0].problem)
     return Sweep([trials[place] for place in sorted(trials)])
+
+
+def _check_size(points: Sequence[SweepPoint], workers: int) -> None:
+    """Refuse a sweep that is sure to be too much work, before its first run."""
+    largest = max(points, key=lambda point: point.least_work)
+    what = f"the run of {counted(largest.agents, 'agent')} on the {largest.engine} engine"
+    if largest.channel and largest.channel.rounds:
+        what += f" for {counted(largest.channel.rounds, 'round')}"
+    cure = f"lower {option_name('agents')} or {option_name('rounds')}"
+    check_work(largest.least_work, what, cure)
+    total = in_turn(point.least_work for point in points)
+    share = total._replace(updates=total.updates // workers)
+    check_work(share, f"these {len(points):,} runs", f"shorten the lists, or {cure}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engines.experiment import LogReporter, prepare
 from ..engines.simulate import run_experiment
+from ..engines.work_limit import Work, work_of_run
 from ..errors import InputError
 from ..inputs.arguments import as_list, check_seed
 from ..inputs.positions.arrays import random_positions, random_shape
@@ -98,6 +99,14 @@ class SweepPoint:
     tolerance: float | None
     channel: Channel | None = None
     graph: str | None = None
+
+    @property
+    def least_work(self) -> Work:
+        """Counting only rounds that were asked for, since the rest take time to work out."""
+        rounds = (self.channel and self.channel.rounds) or 0
+        limits = self.limits.max_rounds, self.limits.max_messages, self.limits.max_bytes
+        rounds = min([rounds, *(limit for limit in limits if limit is not None)])
+        return work_of_run(self.spec, self.engine, self.agents, self.dim, rounds)
 
     def options(self) -> Any:
         channel = self.channel.model_dump() if self.channel else {}

@@ -30,19 +30,23 @@ class TrialStatistics:
     """Two rows: the ends of a 95% confidence interval for the mean."""
 
 
+def batch_width(spec: StrategySpec, agents: int) -> int:
+    """How many trials are stepped together. A user's rule may mix its columns, so it takes one."""
+    return 1 if spec.is_custom else max(1, _VALUES_PER_BATCH // agents)
+
+
 def run_trials(
     spec: StrategySpec, agents: int, trials: int, on_batch: Callable[[int], None]
 ) -> TrialStatistics:
     """`spec` has a channel that sets the rounds. Trial 0 is the ordinary run with its seed.
 
-    The trials are the columns of one array, which is stepped a batch of columns at a time. A user's
-    rule may mix its columns, so it takes one trial at a time.
+    The trials are the columns of one array, which is stepped a batch of columns at a time.
     """
     strategy = spec.build(agents)
     assert isinstance(strategy, Imperfect) and strategy.length is not None
     rounds = strategy.length
     random = np.random.default_rng(spec.seed)
-    width = 1 if spec.is_custom else max(1, _VALUES_PER_BATCH // agents)
+    width = batch_width(spec, agents)
     sums = np.zeros((3, rounds + 1))
     kept: list[Doubles] = []
     with np.errstate(over="ignore", invalid="ignore"):

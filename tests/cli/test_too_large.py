@@ -30,6 +30,48 @@ def test_a_limit_that_ends_the_run_lifts_the_refusal(limit):
     assert 1 < len(run.trajectories) <= 4
 
 
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("compare --trials 1000000000", "1,000,000,000 trials of 81 agents"),
+        ("compare --agents 10000000", "ring is never exact"),
+        ("run --engine virtual --agents 1000000", "1,000,000 agents on the virtual engine"),
+        ("run --rounds 2000000000", "lower --rounds"),
+        ("sweep --agents 9 --rounds 5,2000000000", "for 2,000,000,000 rounds"),
+        ("sweep --agents 9 --seed 1..1000000000", "at most 100,000 runs"),
+    ],
+)
+def test_a_command_that_would_not_end_is_refused(line, cause):
+    assert cause in command(*line.split(), status=2).stderr
+    assert not os.listdir()
+
+
+SWAP = [[0, 1], [1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "cause"),
+    [
+        ("compare", {"trials": 10**9}, "lower `trials`"),
+        ("compare", {"agents": 10**7}, "lower `agents`"),
+        ("compare", {"agents": 10**7, "rounds": 10**6}, "1,000,000 rounds"),
+        ("compare", {"matrix": SWAP, "max_rounds": 10**12}, "lower `max_rounds`"),
+        ("simulate", {"positions": np.zeros(10**6), "engine": "virtual"}, "engine='array'"),
+        ("simulate", {"positions": [1, 2], "rounds": 2 * 10**9}, "lower `rounds`"),
+        ("simulate", {"positions": [1, 2], "matrix": SWAP, "max_rounds": 10**12}, "`max_rounds`"),
+        ("sweep", {"agents": [9, 10**6], "engine": "virtual"}, "1,000,000 agents"),
+        ("sweep", {"agents": 9, "rounds": 10**6, "seed": range(5000), "workers": 1}, "5,000 runs"),
+    ],
+)
+def test_so_is_a_function(function, options, cause):
+    with pytest.raises(deadbeat.InputError, match=cause):
+        getattr(deadbeat, function)(**options)
+
+
+def test_a_strategy_that_ends_is_compared_at_any_size_that_fits():
+    assert deadbeat.compare("debruijn", agents=3**14).strategies[0].rounds == 14
+
+
 def test_a_number_of_rounds_lifts_the_refusal():
     positions, rounds = np.zeros((100_000, 1)), 2 * 10**6
     experiment = prepare(positions, {"strategy": "ring", "rounds": rounds})
@@ -63,7 +105,7 @@ def test_a_report_keeps_a_sample_of_very_many_sources():
 
 @LINUX
 @pytest.mark.parametrize("number", ["SIGINT", "SIGTERM", "SIGKILL"])
-def test_a_signal_during_a_write_leaves_nothing(number):
+def test_a_signal_during_a_write_leaves_no_part_under_its_name(number):
     code = (
         "import os, pathlib, signal\nfrom deadbeat.outputs import writing\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
@@ -72,7 +114,9 @@ def test_a_signal_during_a_write_leaves_nothing(number):
     )
     done = subprocess.run([sys.executable, "-P", "-c", code], capture_output=True)
     assert done.returncode == -getattr(signal, number)
-    assert not os.listdir()
+    assert "out.csv" not in os.listdir()
+    if number == "SIGINT":  # the others give no chance to remove the hidden draft
+        assert not os.listdir()
 
 
 def test_a_finished_export_is_the_only_new_file():

@@ -152,3 +152,10 @@ def test_bad_input(options, cause):
 
 def test_a_list_that_cannot_be_read():
     assert "rising range" in command("sweep", "--agents", "9..3", status=2).stderr
+
+
+@pytest.mark.parametrize("option", ["agents", "drop", "seed", "degree", "strategy", "graph"])
+@pytest.mark.parametrize("empty", [[], ()])
+def test_an_empty_list_does_not_mean_the_default(option, empty):
+    with pytest.raises(deadbeat.InputError, match=f"`{option}` is an empty list"):
+        deadbeat.sweep(**{option: empty})
