@@ -1,9 +1,13 @@
 """Text for people. Names come from files and the network, so their control codes are escaped."""
 
 import os
+from collections.abc import Iterable
 
 _IN_FLAGS = "_DEADBEAT_IN_FLAGS"
-"""An environment variable, so that a command's child processes name options as flags too."""
+"""An environment variable, so that a command's child processes name options as flags too.
+
+It lists the variables that set options of this command.
+"""
 _REPEATED = {
     "crashes": "crash",
     "joins": "join",
@@ -25,9 +29,16 @@ _HINTS = (
 )
 
 
-def speak_in_flags() -> None:
-    """From now on, messages name options as command-line flags and not as Python keywords."""
-    os.environ[_IN_FLAGS] = "1"
+def speak_in_flags(variables: Iterable[str] = ()) -> None:
+    """From now on, messages name options as command-line flags and not as Python keywords.
+
+    An option that was set by one of these environment `variables` goes by that name.
+    """
+    os.environ[_IN_FLAGS] = " ".join(["flags", *variables])
+
+
+def variable_of(flag: str) -> str:
+    return "DEADBEAT_" + flag.removeprefix("--").upper().replace("-", "_")
 
 
 def flag_of(keyword: str) -> str:
@@ -40,20 +51,27 @@ def option_name(keyword: str, value: object = None) -> str:
     Messages are built with this and never rewritten, so a user's own text stays as it is.
     """
     if _IN_FLAGS in os.environ:
-        if value is False:
-            return flag_of(f"no_{keyword}")
-        return flag_of(keyword) + ("" if value is None or value is True else f" {value}")
+        variable = variable_of(flag_of(keyword))
+        if variable not in os.environ[_IN_FLAGS].split():
+            return _as_flag(keyword, value)
+        return variable if value is None else f"{variable}={value}"
     if keyword in _HINTS:
         return f"hints[{keyword!r}]" + ("" if value is None else f"={value!r}")
     return f"`{keyword}`" if value is None else f"{keyword}={value!r}"
 
 
+def _as_flag(keyword: str, value: object) -> str:
+    if value is False:
+        return flag_of(f"no_{keyword}")
+    return flag_of(keyword) + ("" if value is None or value is True else f" {value}")
+
+
 def command(name: str, **options: object) -> str:
     """deadbeat plan --agents 9, or in Python deadbeat.plan(agents=9)."""
-    words = [option_name(keyword, value) for keyword, value in options.items() if value is not None]
+    given = [(keyword, value) for keyword, value in options.items() if value is not None]
     if _IN_FLAGS in os.environ:
-        return " ".join(["deadbeat", name, *words])
-    return f"deadbeat.{name}({', '.join(words)})"
+        return " ".join(["deadbeat", name, *(_as_flag(*each) for each in given)])
+    return f"deadbeat.{name}({', '.join(option_name(*each) for each in given)})"
 
 
 def visible(text: str) -> str:

@@ -4,6 +4,7 @@ import errno
 import gc
 import logging
 import os
+import re
 import sys
 from importlib import import_module
 from textwrap import indent
@@ -70,7 +71,48 @@ class _Examples:
         show("\n Examples:" + indent(examples or "", "   ").rstrip())
 
 
-class _Command(_BareFlags, _Examples, TyperCommand):
+class _Environment:
+    """A mixin that blames a bad value from the environment on its variable, not on the flag."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        command: Any = super()
+        try:
+            return command.parse_args(ctx, args)
+        except typer.BadParameter as error:
+            if error.param and (variable := _variables_used(ctx).get(error.param.opts[0])):
+                error.param_hint = variable
+            raise
+
+    def invoke(self, ctx: Any) -> Any:
+        command: Any = super()
+        variables = _variables_used(ctx)
+        speak_in_flags(variables.values())
+        try:
+            return command.invoke(ctx)
+        except InputError as error:
+            # Some messages quote only a value, such as a file's name, or spell out a flag.
+            message = str(error)
+            for flag, variable in variables.items():
+                words = (flag, os.environ[variable])
+                if variable not in message and any(_mentions(message, word) for word in words):
+                    error.args = (f"{error} ({variable} sets {flag})",)
+            raise
+
+
+def _variables_used(ctx: Any) -> dict[str, str]:
+    """For each flag whose value came from the environment, the variable that held it."""
+    return {
+        param.opts[0]: next(name for name in param.envvar if os.environ.get(name))
+        for param in ctx.command.params
+        if (source := ctx.get_parameter_source(param.name)) and source.name == "ENVIRONMENT"
+    }
+
+
+def _mentions(message: str, word: str) -> bool:
+    return re.search(rf"(?<![\w-]){re.escape(word)}(?![\w-])", message) is not None
+
+
+class _Command(_BareFlags, _Examples, _Environment, TyperCommand):
     """A subcommand, such as `deadbeat run`."""
 
 

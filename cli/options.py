@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from ..settings import Option, Settings
-from ..wording import flag_of
+from ..wording import flag_of, variable_of
 
 Group = Mapping[str, Any]
 """Options that go together: the annotation of each, by the name of its parameter."""
@@ -29,8 +29,7 @@ _PLACE_IN_HELP = {
 def option(flag: str, help: str, *, panel: str | None = None, also: str = "", **more: Any) -> Any:
     """An option that `--max-rounds 3` and `DEADBEAT_MAX_ROUNDS=3` both set."""
     flags = [flag, also] if also else [flag]
-    names = [each.partition("/")[0].removeprefix("--") for each in flags]
-    variables = ["DEADBEAT_" + name.upper().replace("-", "_") for name in names]
+    variables = [variable_of(each.partition("/")[0]) for each in flags]
     return typer.Option(
         *flags, help=help, envvar=variables, show_envvar=False, rich_help_panel=panel, **more
     )
