@@ -5,6 +5,7 @@ the resulting `Experiment` goes to one engine. Every engine writes the same even
 
 array.py     applies the update rule to all agents at once, with no messages
 virtual.py   runs the agents' own code on the seeded network and clock of virtual_network.py
-live.py      runs them as processes on loopback, which fork_server.py starts
+live.py      runs them as processes on loopback, which fork_server.py starts. Each runs
+             agent_process.py, with a program from sent_program.py and generators.py
 cluster.py   is the live engine on Dask's workers (cluster_client.py, cluster_worker.py)
 """

@@ -21,10 +21,10 @@ from ..network.transport.keys import new_key
 from ..subprocesses import can_fork
 from ..wording import option_name
 from . import cluster_worker
+from .agent_process import STOP_SECONDS, Job
 from .cluster_client import connected, ready_workers
 from .endings import unpickled
 from .experiment import Experiment, ProgressReporter
-from .fork_server import Job
 from .latecomers import Latecomers
 from .live import choose_processes, watch_swarm, whole_job
 
@@ -140,7 +140,7 @@ class _Placements:
         cancellers = [threading.Thread(target=one.cancel, daemon=True) for one in running]
         for errand in cancellers:
             errand.start()
-        deadline = time.monotonic() + _SHORTEST_LEASE
+        deadline = time.monotonic() + STOP_SECONDS + 1
         for thread in *cancellers, *running:
             thread.join(max(0.0, deadline - time.monotonic()))
 
@@ -169,10 +169,10 @@ def run_cluster(
         workers = sorted(threads)[: max(1, count - len(experiment.scenario.joins))]
         interface, hosts = _hosts(workers)
         own = settings.model_copy(update={"key": SecretStr(key), "interface": interface})
+        running, seed = _Placements(reporter), Future[str]()
+        stack.callback(running.close)  # after the coordinator, for which agents would else wait
         coordinator = stack.enter_context(contextlib.closing(CollectorDriver(own)))
         late = Latecomers(whole_job(experiment, count, coordinator), experiment.scenario.joins)
-        running, seed = _Placements(reporter), Future[str]()
-        stack.callback(running.close)
 
         def place(job: Job, worker: str) -> None:
             running.start(_Placement(client, worker, hosts[workers.index(worker)], job, key, seed))
@@ -187,7 +187,7 @@ def run_cluster(
         shares = np.array_split(np.arange(len(specs)), len(workers))
         for worker, share in zip(workers, shares, strict=True):
             place(late.founders._replace(specs=[specs[n] for n in share]), worker)
-        watch_swarm(coordinator, settings, have_ended, [*sinks, late], reporter)
+        watch_swarm(coordinator, experiment, have_ended, [*sinks, late], reporter)
         if not coordinator.collector.has_heard:
             raise SwarmError(
                 f"no agent reported to this process at {coordinator.contact.address}: run it where "

@@ -12,7 +12,8 @@ from pydantic import SecretStr
 from ..errors import DeadbeatError, SwarmError
 from ..network.transport.addresses import choose_interfaces, own_address
 from ..network.transport.key_exchange import KeyEndpoint, KeyReceiver
-from .fork_server import AgentProcesses, Job
+from .agent_process import Job
+from .fork_server import AgentProcesses
 
 _TICK = 0.05
 

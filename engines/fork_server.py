@@ -2,8 +2,8 @@
 
 A fresh interpreter keeps the caller's threads, sockets and `__main__` out of the agents. Standard
 input carries the job and then stays open: it is the *parent pipe*. When it closes, as it does if
-the caller dies, the server, the agents and their workers all end. Standard output carries the first
-process's address, and then how each agent's program ended.
+the caller dies, the server, the agents and their workers all end (agent_process.py).
+Standard output carries the first process's address, and then how each agent's program ended.
 """
 
 import asyncio
@@ -16,25 +16,26 @@ import signal
 import subprocess
 import sys
 import threading
-import traceback
+import time
 from concurrent.futures import Future
-from functools import partial
-from typing import Any, NamedTuple, NoReturn
+from importlib import import_module
 
 import numpy as np
 
-from ..agents.api import Agent
-from ..agents.runtime.asyncio_driver import AsyncioDriver
-from ..agents.runtime.main import average_once, run_programs
-from ..agents.runtime.program import Program
-from ..agents.settings import AgentSettings
 from ..coordinator.record.model import Record
 from ..errors import DeadbeatError
-from ..network.protocol.messages import Contact
-from ..strategies.base import Floats
 from ..subprocesses import can_fork, from_caller, own_pipes, start_child
 from ..wording import option_name
-from .endings import read_endings, write_ending
+from .agent_process import (
+    STOP_SECONDS,
+    Job,
+    ParentWatch,
+    Pipes,
+    ProcessSpec,
+    kill_all,
+    run_agents,
+)
+from .endings import read_endings
 from .experiment import LogReporter, prepare
 from .virtual import run_virtual
 
@@ -43,36 +44,12 @@ _FEWEST_TO_WARM = 5
 _LAST_READ_SECONDS = 2
 
 
-class ProcessSpec(NamedTuple):
-    """The agents of one process. Each is named after its row; the swarm gives it an index."""
-
-    rows: list[int]
-    positions: Floats
-    crash_before: int | None = None
-    """The round, from 0, before which the process kills itself."""
-
-
-class Job(NamedTuple):
-    """What a fork server is sent: the processes to start, and where they report."""
-
-    settings: AgentSettings
-    """With no peers, the first process started is the one that the others contact."""
-    specs: list[ProcessSpec]
-    coordinators: tuple[Contact, ...]
-    program: bytes | None = None
-    """Pickled. Without one, the agents take one average."""
-
-    def with_peer(self, address: str) -> "Job":
-        """The same job with this peer, unless it has one."""
-        peers = self.settings.peers or (address,)
-        return self._replace(settings=self.settings.model_copy(update={"peers": peers}))
-
-
 class ForkServer:
     """The caller's handle on one fork server."""
 
     def __init__(self, job: Job, endings: list[bytes]) -> None:
         self._process, self._address = start_child(__name__), Future[str]()
+        self._was_stopped = False
         self._reader = threading.Thread(target=self._read, args=(endings,), daemon=True)
         self._reader.start()
         assert self._process.stdin is not None
@@ -81,7 +58,8 @@ class ForkServer:
                 pickle.dump(job, self._process.stdin)
                 self._process.stdin.flush()
         except BaseException:
-            self.stop()
+            self.ask_to_stop()
+            self.kill()
             raise
 
     def _read(self, endings: list[bytes]) -> None:
@@ -101,15 +79,23 @@ class ForkServer:
     def is_over(self) -> bool:
         return self._process.poll() is not None
 
-    def stop(self) -> None:
+    def ask_to_stop(self) -> None:
         assert self._process.stdin is not None
+        self._was_stopped = not self.is_over
         with contextlib.suppress(OSError):
             self._process.stdin.close()
-        try:
-            self._process.wait(5)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+
+    def wait(self, until: float) -> None:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(until - time.monotonic())
+
+    def kill(self) -> None:
+        """End what is left of a server that was stopped, with its programs' workers."""
+        if self._was_stopped and sys.platform != "win32":
+            with contextlib.suppress(OSError):  # nothing is left
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
+        self._process.wait()
         self._reader.join(_LAST_READ_SECONDS)  # a program's own child may keep the pipe open
 
 
@@ -137,98 +123,25 @@ class AgentProcesses:
         return bool(self._started) and all(server.is_over for server in self._started)
 
     def close(self) -> None:
-        while self._started:
-            self._started.pop().stop()
+        """Stop any that still run. A second Ctrl-C cuts the wait for them short."""
+        servers, self._started = self._started, []
+        until = time.monotonic() + STOP_SECONDS
+        try:
+            for server in servers:
+                server.ask_to_stop()
+            for server in servers:
+                server.wait(until)
+        finally:
+            for server in servers:
+                server.kill()
 
 
-def _end_all() -> NoReturn:
-    """`start_child` gave the server its own process group, which holds programs' workers too."""
-    if sys.platform != "win32":
-        os.killpg(0, signal.SIGKILL)
-    os._exit(1)
-
-
-def _end_all_when_closed(parent_pipe: int) -> None:
-    def wait() -> None:
-        os.read(parent_pipe, 1)
-        _end_all()
-
-    threading.Thread(target=wait, name="parent pipe", daemon=True).start()
-
-
-class _Pipes(NamedTuple):
-    """The descriptors that an agent's process inherits."""
-
-    parent: int
-    endings: int
-    announce: int | None
-    """Where to write its address, if it is the first."""
-
-
-def _prepare(driver: AsyncioDriver, job: Job, spec: ProcessSpec, announce: int | None) -> None:
-    if announce is not None:
-        os.write(announce, f"{driver.endpoint.address}\n".encode())
-    driver.node.telemetry.hear_of(job.coordinators)
-    driver.node.calls.stop_before = spec.crash_before
-
-
-def _average(job: Job, spec: ProcessSpec, pipes: _Pipes) -> int:
-    """The process's agents share one node."""
-    driver = AsyncioDriver(job.settings, [str(row) for row in spec.rows], lambda _: None)
-    _prepare(driver, job, spec, pipes.announce)
-    try:
-        asyncio.run(average_once(driver, spec.positions, lambda _: None))
-    except DeadbeatError as error:
-        if error is not driver.node.error:  # else it is in the record
-            raise
-        return 1
-    return 0
-
-
-def _run_program(job: Job, pickled: bytes, spec: ProcessSpec, pipes: _Pipes) -> int:
-    """Each agent has a node of its own, since it makes its own calls and leaves by itself."""
-
-    async def program(agent: Agent, position: Floats) -> Any:
-        return await pickle.loads(pickled)(agent, position)  # a missing library is its failure
-
-    np.random.seed()  # or all forks of one server would draw the same numbers
-    agents: list[tuple[Program, AsyncioDriver, Floats]] = []
-    for row, position in zip(spec.rows, spec.positions, strict=True):
-        driver = AsyncioDriver.open(job.settings, [str(row)], lambda _: None)
-        _prepare(driver, job, spec, None if agents else pipes.announce)
-        job = job.with_peer(driver.endpoint.address)
-        agents.append((program, driver, position.copy()))
-    asyncio.run(run_programs(agents, partial(write_ending, pipes.endings)))
-    return 0
-
-
-def _run_agents(job: Job, spec: ProcessSpec, pipes: _Pipes) -> NoReturn:
-    status = 1
-    try:
-        _end_all_when_closed(pipes.parent)
-        if job.program is None:
-            status = _average(job, spec, pipes)
-        else:
-            status = _run_program(job, job.program, spec, pipes)
-    except DeadbeatError as error:
-        print(f"error: agent {spec.rows[0]}: {error}", file=sys.stderr)
-    except BaseException:
-        traceback.print_exc()
-    # Python ends daemonic workers at exit, but `os._exit` skips that.
-    if multiprocessing := sys.modules.get("multiprocessing"):
-        for worker in multiprocessing.active_children():
-            if worker.daemon:
-                worker.terminate()
-    sys.stdout.flush()
-    os._exit(status)
-
-
-def _fork(job: Job, spec: ProcessSpec, pipes: _Pipes) -> int:
+def _fork(job: Job, spec: ProcessSpec, pipes: Pipes) -> int:
     child = os.fork()
     if child == 0:
         if sys.platform == "linux":  # a stopped process cannot watch the parent pipe
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        _run_agents(job, spec, pipes)
+        run_agents(job, spec, pipes)
     return child
 
 
@@ -237,9 +150,10 @@ def _warm_up(job: Job) -> None:
     settings = job.settings
     if len(job.specs) >= _FEWEST_TO_WARM:
         _warm_imports()
-    if job.program is not None:
-        with contextlib.suppress(Exception):  # for its imports; the agents report any error
-            pickle.loads(job.program)
+    if job.program is not None and len(job.specs) > 1:
+        for library in "numpy.random", *job.program.libraries:
+            with contextlib.suppress(Exception):  # the agents will meet it too, and report it
+                import_module(library)
     with contextlib.suppress(DeadbeatError):  # the agents will meet it too, and report it
         strategy = settings.strategy.build(settings.agents or 1)
         rounds = strategy.rounds(settings.tolerance or strategy.default_tolerance)
@@ -258,11 +172,11 @@ def _warm_imports() -> None:
 def main() -> None:
     source, sink = own_pipes()
     parent_pipe, announce = source.fileno(), sink.fileno()
-    pipes = _Pipes(parent_pipe, announce, None)
+    pipes = Pipes(parent_pipe, announce, None)
     job: Job = from_caller(source)
     _warm_up(job)
-    if len(job.specs) == 1:
-        _run_agents(job, job.specs[0], pipes._replace(announce=announce))
+    if not can_fork():
+        run_agents(job, job.specs[0], pipes._replace(announce=announce))
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if the caller ignores it, `os.wait` would fail
     reader, writer = os.pipe()
     children = {_fork(job, job.specs[0], pipes._replace(announce=writer))}
@@ -277,8 +191,10 @@ def main() -> None:
     except OSError as error:
         cure = f"try a lower {option_name('processes')}"
         print(f"error: cannot start a process ({error.strerror}): {cure}", file=sys.stderr)
-        _end_all()
-    _end_all_when_closed(parent_pipe)
+        kill_all()
+    watch = ParentWatch(job, parent_pipe, has_agents=False)
     while children:
         children.discard(os.wait()[0])
+    if watch.has_closed:
+        kill_all()
     os._exit(0)

@@ -6,17 +6,17 @@ from contextlib import closing
 import numpy as np
 
 from ..agents.runtime.program import Ending
-from ..agents.settings import AgentSettings
 from ..coordinator.collect.driver import CollectorDriver, Sink
 from ..errors import InputError
 from ..network.transport.fd_limit import most_processes, require_files_for
-from ..strategies.pickling import pack
 from ..subprocesses import can_fork, cores
 from ..wording import option_name
+from .agent_process import Job, ProcessSpec
 from .endings import unpickled
 from .experiment import Experiment, ProgressReporter
-from .fork_server import AgentProcesses, Job, ProcessSpec
+from .fork_server import AgentProcesses
 from .latecomers import Latecomers
+from .sent_program import send_program
 
 MOST_UNPACKED = 256
 """Above this, starting a process for each agent takes most of a run (docs/performance.md)."""
@@ -50,9 +50,9 @@ def choose_processes(
     alone = len({each.agent for each in (*scenario.crashes, *scenario.joins)})
     processes = min(agents, min(packed, most_processes()) + alone)
     if processes < agents:
+        into = "1 process" if processes == 1 else f"{processes} processes"
         reporter.note(
-            f"packing {agents} agents into {processes} process{'es' * (processes > 1)}{reason} "
-            f"(see {option_name('processes')})"
+            f"packing {agents} agents into {into}{reason} (see {option_name('processes')})"
         )
     return processes
 
@@ -65,9 +65,10 @@ def assign_processes(experiment: Experiment, processes: int) -> list[ProcessSpec
     alone |= {crash.agent: (crash.round or 1) - 1 for crash in crashes}
     rest = np.setdiff1d(np.arange(len(positions)), list(alone))
     if len(rest) and processes <= len(alone):
+        which = "to kill or to start late" if scenario.joins else "to kill"
         raise InputError(
-            f"each agent to kill{' or to start late' * bool(scenario.joins)} needs its own "
-            f"process: use {option_name('processes', len(alone) + 1)}"
+            f"each agent {which} needs its own process: use "
+            f"{option_name('processes', len(alone) + 1)}"
         )
     groups = np.array_split(rest, processes - len(alone)) if len(rest) else []
     specs = [ProcessSpec(rows.tolist(), positions[rows]) for rows in groups]
@@ -77,21 +78,35 @@ def assign_processes(experiment: Experiment, processes: int) -> list[ProcessSpec
 
 def whole_job(experiment: Experiment, processes: int, coordinator: CollectorDriver) -> Job:
     specs, program = assign_processes(experiment, processes), experiment.program
-    return Job(experiment.settings, specs, (coordinator.contact,), program and pack(program))
+    sent = None if program is None else send_program(program, len(experiment.positions))
+    return Job(experiment.settings, specs, (coordinator.contact,), sent)
 
 
 def watch_swarm(
     coordinator: CollectorDriver,
-    settings: AgentSettings,
+    experiment: Experiment,
     have_ended: Callable[[], bool],
     sinks: Sequence[Sink],
     reporter: ProgressReporter,
 ) -> None:
     """Record until the processes have ended, or those that remain have long been silent."""
-    waits = settings.effective_patience, settings.timeout
-    coordinator.watch(
-        sinks, lambda: have_ended() or coordinator.collector.is_deserted(*waits), reporter.progress
-    )
+    settings, collector = experiment.settings, coordinator.collector
+    has_noted = False
+
+    def is_over() -> bool:
+        nonlocal has_noted
+        if have_ended():
+            return True
+        if not collector.is_deserted(settings.effective_patience, settings.timeout):
+            return False
+        if experiment.program is None or not collector.all_have_gone:
+            return True
+        if not has_noted:
+            has_noted = True
+            reporter.note("the agents have left: waiting for the programs' threads and workers")
+        return False
+
+    coordinator.watch(sinks, is_over, reporter.progress)
 
 
 def run_live(
@@ -99,7 +114,8 @@ def run_live(
 ) -> list[Ending]:
     settings = experiment.settings
     count = choose_processes(experiment, reporter, cores(), forks=can_fork())
-    with closing(CollectorDriver(settings)) as coordinator, closing(AgentProcesses()) as processes:
+    # The coordinator closes first, so that agents that are being stopped do not wait for it.
+    with closing(AgentProcesses()) as processes, closing(CollectorDriver(settings)) as coordinator:
         late = Latecomers(whole_job(experiment, count, coordinator), experiment.scenario.joins)
         processes.start(late.founders)
 
@@ -108,5 +124,5 @@ def run_live(
                 processes.start(job)
             return processes.are_over
 
-        watch_swarm(coordinator, settings, have_ended, [*sinks, late], reporter)
+        watch_swarm(coordinator, experiment, have_ended, [*sinks, late], reporter)
     return [*unpickled(processes.endings), *late.missed()]

@@ -7,7 +7,7 @@ import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, cast
@@ -18,15 +18,21 @@ from ..errors import InputError
 from .rule import Rule
 
 _cloudpickle: Any = cloudpickle
+Reducer = Callable[[Any], Any]
 _CACHE = type(functools.cache(len))
 _ONE_AT_A_TIME = threading.RLock()
 """cloudpickle has one registry for the process, and sweeps and clusters pack from many threads."""
 
 
-def pack(code: Callable[..., Any]) -> bytes:
-    """Pickle it with its code, and with what it uses from the modules beside it."""
+def pack(
+    code: Callable[..., Any], *, reduce: Reducer | None = None, followed_by: object = None
+) -> bytes:
+    """Pickle it with its code, and with what it uses from the modules beside it.
+
+    `reduce` is asked first about each object. With `followed_by`, the pickle is of that pair.
+    """
     with _ONE_AT_A_TIME:
-        return _pack(code)
+        return _pack(code, reduce, code if followed_by is None else (code, followed_by))
 
 
 def definition_of(code: Any) -> Any:
@@ -36,14 +42,14 @@ def definition_of(code: Any) -> Any:
     return code if hasattr(code, "__qualname__") else code.__class__
 
 
-def _pack(code: Callable[..., Any]) -> bytes:
+def _pack(code: Callable[..., Any], reduce: Reducer | None, whole: object) -> bytes:
     already, own = _cloudpickle.list_registry_pickle_by_value(), definition_of(code)
-    modules = [module for module in _local_modules(own) if module.__name__ not in already]
+    modules = [module for module in _modules_beside(own) if module.__name__ not in already]
     for module in modules:
         _cloudpickle.register_pickle_by_value(module)
     try:
         pickler = _Pickler if isinstance(code, type) else _FileNamingPickler
-        pickler(file := io.BytesIO()).dump(code)
+        pickler(file := io.BytesIO(), reduce).dump(whole)
         return file.getvalue()
     except Exception as error:
         is_rule = isinstance(code, type)
@@ -60,7 +66,13 @@ def _pack(code: Callable[..., Any]) -> bytes:
 class _Pickler(_cloudpickle.Pickler):
     """cloudpickle, and the caches of functools too. They arrive empty."""
 
+    def __init__(self, file: io.BytesIO, reduce: Reducer | None) -> None:
+        _cloudpickle.Pickler.__init__(self, file)
+        self._reduce = reduce
+
     def reducer_override(self, obj: Any) -> Any:
+        if self._reduce and (reduced := self._reduce(obj)) is not NotImplemented:
+            return reduced
         kind: Any = type(obj)  # pyright: ignore[reportUnknownVariableType]
         if kind is _CACHE and not _is_importable(obj):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
@@ -100,13 +112,19 @@ def _is_importable(function: Any) -> bool:
     return found is function
 
 
-def _local_modules(code: Any) -> list[ModuleType]:
-    """The modules that were imported from a folder that holds the code, and are not installed."""
+def _modules_beside(code: Any) -> list[ModuleType]:
     members = [code]
     if isinstance(code, type):
         kinds = (kind for kind in code.__mro__ if kind not in Rule.__mro__)
         members = [member for kind in kinds for member in vars(kind).values()]
     files = {Path(m.__code__.co_filename).absolute() for m in members if inspect.isfunction(m)}
+    if own := getattr(sys.modules.get(code.__module__), "__file__", None):
+        files.add(Path(own).absolute())
+    return local_modules(files)
+
+
+def local_modules(files: Iterable[Path]) -> list[ModuleType]:
+    """The modules that were imported from a folder above these files, and are not installed."""
     folders = {folder for file in files for folder in file.parents}
     libraries = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
     # On Windows, site lists the environment's own folder, and a project may lie inside that.
@@ -124,7 +142,7 @@ def _local_modules(code: Any) -> list[ModuleType]:
             continue
         root = path.parents[depth]
         if (
-            (name == code.__module__ or root in folders)
+            root in folders
             and not any(map(path.is_relative_to, libraries))
             and path.relative_to(root).parts[0] not in installed_in(root)
         ):

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import signal
+import sys
 from collections.abc import Callable, Sequence
 
 from ...errors import StoppedError
@@ -16,6 +17,10 @@ from .program import Ending, Program, run_program
 
 _LAST_REPORT_SECONDS = 0.8
 _LOOK_EVERY = 0.01
+_kept: list[Program] = []
+"""Programs live until Python exits, as a module does. If their globals were collected sooner, an
+open file among them could be closed before its buffer is written.
+"""
 
 
 async def average_once(
@@ -87,6 +92,7 @@ async def run_programs(
     _on_signals(stop)
     try:
         for program, driver, position in agents:
+            _kept.append(program)
             driver.attach()
             tasks.append(asyncio.create_task(run(program, driver, position)))
             if driver.node.calls.stop_before is not None:
@@ -116,10 +122,17 @@ def _on_signals(stop: Callable[[int], None]) -> None:
             raise StoppedError(number)
         is_pending = True
 
+    def on_windows(number: int, frame: object) -> None:
+        at_once(number, frame)
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(in_loop, number)
+
+    if sys.platform == "win32":  # Ctrl-C raises there, and loops take no handlers
+        handle(signal.SIGTERM, on_windows)
+        return
     for number in STOP_SIGNALS:
-        with contextlib.suppress(NotImplementedError):  # Windows: Ctrl-C raises instead
-            loop.add_signal_handler(number, in_loop, number)
-            handle(number, at_once)  # the loop still hears of it, by its wakeup descriptor
+        loop.add_signal_handler(number, in_loop, number)
+        handle(number, at_once)  # the loop still hears of it, by its wakeup descriptor
 
 
 async def _crash(driver: AsyncioDriver) -> None:

@@ -29,18 +29,25 @@ def import_rule(text: str) -> type[Rule]:
         raise InputError(f"{where} has no class {name}: {found}") from None
 
 
-def load_module(where: str, example: str) -> ModuleType:
-    """A user's file or module. `example` stands for what is wanted from it, in an error."""
-    is_file = where.endswith(".py") or "/" in where or "\\" in where
+def names_a_file(where: str) -> bool:
+    return where.endswith(".py") or "/" in where or "\\" in where
+
+
+def load_module(where: str, example: str, text: bytes | None = None) -> ModuleType:
+    """A user's file or module. `example` stands for what is wanted from it, in an error.
+
+    Given a file's `text`, the file need not be on this host.
+    """
+    is_file = names_a_file(where)
     path = Path(where if is_file else where.replace(".", "/") + ".py").expanduser().absolute()
-    if is_file and not path.is_file():
+    if is_file and text is None and not path.is_file():
         raise InputError(f"there is no file {where}")
     folder = str(path.parent if is_file else Path.cwd())
     # Only while importing, so that the user's files cannot shadow what we import later.
     sys.path.insert(0, folder)
     invalidate_caches()
     try:
-        return _run_file(path) if is_file else import_module(where)
+        return _run_file(path, text) if is_file else import_module(where)
     except (Exception, SystemExit) as error:
         if isinstance(error, ModuleNotFoundError) and f"{where}.".startswith(f"{error.name}."):
             raise InputError(
@@ -53,14 +60,14 @@ def load_module(where: str, example: str) -> ModuleType:
         sys.path.remove(folder)
 
 
-def _run_file(path: Path) -> ModuleType:
+def _run_file(path: Path, text: bytes | None) -> ModuleType:
     """Run the file afresh, and leave any other module of the same name in place."""
     module = ModuleType(path.stem)
     module.__file__ = str(path)
     other = sys.modules.get(path.stem)
     sys.modules[path.stem] = module  # dataclasses look their module up
     try:
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        exec(compile(text or path.read_bytes(), path, "exec"), vars(module))
     finally:
         del sys.modules[path.stem]
         if other is not None:

@@ -1,0 +1,182 @@
+"""One process of a live run, from its job to its exit.
+
+It ends as any Python process does: threads are joined, exit handlers run and files are flushed.
+If the *parent pipe* closes first, the run was stopped or its caller has died. The programs are then
+cancelled, and whatever is left after `STOP_SECONDS` is killed.
+"""
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+import threading
+import time
+from typing import Any, NamedTuple, NoReturn
+
+from ..agents.api import Agent
+from ..agents.runtime.asyncio_driver import AsyncioDriver
+from ..agents.runtime.main import average_once, run_programs
+from ..agents.runtime.program import Ending, Program
+from ..agents.settings import AgentSettings
+from ..errors import DeadbeatError, StoppedError
+from ..network.protocol.messages import Contact
+from ..strategies.base import Floats
+from .endings import write_ending
+from .generators import OwnGlobals
+from .sent_program import SentProgram
+
+STOP_SECONDS = 5.0
+
+
+class ProcessSpec(NamedTuple):
+    """The agents of one process. Each is named after its row; the swarm gives it an index."""
+
+    rows: list[int]
+    positions: Floats
+    crash_before: int | None = None
+    """The round, from 0, before which the process kills itself."""
+
+
+class Job(NamedTuple):
+    """What a fork server is sent: the processes to start, and where they report."""
+
+    settings: AgentSettings
+    """With no peers, the first process started is the one that the others contact."""
+    specs: list[ProcessSpec]
+    coordinators: tuple[Contact, ...]
+    program: SentProgram | None = None
+    """Without one, the agents take one average."""
+
+    @property
+    def runs_users_code(self) -> bool:
+        """If not, its processes have nothing to finish, and end at once."""
+        return self.program is not None or self.settings.strategy.is_custom
+
+    def with_peer(self, address: str) -> "Job":
+        """The same job with this peer, unless it has one."""
+        peers = self.settings.peers or (address,)
+        return self._replace(settings=self.settings.model_copy(update={"peers": peers}))
+
+
+class Pipes(NamedTuple):
+    """The descriptors that an agent's process inherits."""
+
+    parent: int
+    endings: int
+    announce: int | None
+    """Where to write its address, if it is the first."""
+
+
+def kill_all() -> NoReturn:
+    """`start_child` gave the server its own process group, which holds programs' workers too."""
+    if sys.platform != "win32":
+        os.killpg(0, signal.SIGKILL)
+    os._exit(1)
+
+
+class ParentWatch(threading.Thread):
+    """Stops this process when the parent pipe closes, and soon after kills all of the run's."""
+
+    def __init__(self, job: Job, parent_pipe: int, *, has_agents: bool) -> None:
+        super().__init__(name="parent pipe", daemon=True)
+        self._is_patient, self._pipe = job.runs_users_code, parent_pipe
+        self.has_agents = has_agents
+        """Once they have ended, a signal would only cut the process's exit short."""
+        self.has_closed = False
+        self.start()
+
+    def run(self) -> None:
+        os.read(self._pipe, 1)
+        self.has_closed = True
+        if self._is_patient:
+            for _ in range(2):  # the second signal interrupts a program that does not await
+                if self.has_agents:
+                    _terminate_main_thread()
+                time.sleep(STOP_SECONDS / 2)
+        kill_all()
+
+
+def _terminate_main_thread() -> None:
+    if sys.platform == "win32":  # where `os.kill` would run no handler
+        signal.raise_signal(signal.SIGTERM)
+    else:
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+
+def run_agents(job: Job, spec: ProcessSpec, pipes: Pipes) -> NoReturn:
+    watch, status = ParentWatch(job, pipes.parent, has_agents=True), 1
+    try:
+        if job.program is None:
+            status = _average(job, spec, pipes)
+        else:
+            status = _run_program(job, job.program, spec, pipes)
+    except DeadbeatError as error:
+        if not (watch.has_closed and isinstance(error, StoppedError)):
+            print(f"error: agent {spec.rows[0]}: {error}", file=sys.stderr)
+    finally:
+        watch.has_agents = False
+    if job.runs_users_code:
+        sys.exit(status)
+    os._exit(status)  # Python's exit would copy most of the pages that are shared with the server
+
+
+def _prepare(driver: AsyncioDriver, job: Job, spec: ProcessSpec, announce: int | None) -> None:
+    if announce is not None:
+        os.write(announce, f"{driver.endpoint.address}\n".encode())
+    driver.node.telemetry.hear_of(job.coordinators)
+    driver.node.calls.stop_before = spec.crash_before
+
+
+def _average(job: Job, spec: ProcessSpec, pipes: Pipes) -> int:
+    """The process's agents share one node."""
+    driver = AsyncioDriver(job.settings, [str(row) for row in spec.rows], lambda _: None)
+    _prepare(driver, job, spec, pipes.announce)
+    try:
+        asyncio.run(average_once(driver, spec.positions, lambda _: None))
+    except DeadbeatError as error:
+        if error is not driver.node.error:  # else it is in the record
+            raise
+        return 1
+    return 0
+
+
+def _load(sent: SentProgram, row: int) -> Program:
+    """One agent's own copy. If it cannot be loaded, as for a missing library, that agent fails."""
+    generators = OwnGlobals()
+    generators.take_over()
+    try:
+        function = sent.load(row)
+    except Exception as error:
+        failure = error.with_traceback(None)
+
+        async def fail(agent: Agent, position: Floats) -> NoReturn:
+            raise failure
+
+        return fail
+
+    async def program(agent: Agent, position: Floats) -> Any:
+        async def call() -> Any:
+            return await function(agent, position)
+
+        return await generators.during(call())
+
+    return program
+
+
+def _run_program(job: Job, sent: SentProgram, spec: ProcessSpec, pipes: Pipes) -> int:
+    """Each agent has a node of its own, since it makes its own calls and leaves by itself."""
+
+    def report(ending: Ending) -> None:
+        with contextlib.suppress(BrokenPipeError):  # the caller has died
+            write_ending(pipes.endings, ending)
+
+    programs = [_load(sent, row) for row in spec.rows]
+    agents: list[tuple[Program, AsyncioDriver, Floats]] = []
+    for program, row, position in zip(programs, spec.rows, spec.positions, strict=True):
+        driver = AsyncioDriver.open(job.settings, [str(row)], lambda _: None)
+        _prepare(driver, job, spec, None if agents else pipes.announce)
+        job = job.with_peer(driver.endpoint.address)
+        agents.append((program, driver, position.copy()))
+    asyncio.run(run_programs(agents, report))
+    return 0
