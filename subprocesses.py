@@ -9,7 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from .streams import prepare_streams
 
@@ -37,11 +37,13 @@ def can_fork() -> bool:
 
 def start_child(module: str) -> subprocess.Popen[bytes]:
     """Run the module's `main()`. Ctrl-C goes to the caller alone."""
+    # Imports ignore an entry that is no text, such as a Path.
+    folders = [entry for entry in cast(list[object], sys.path) if entry and isinstance(entry, str)]
     return subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {module} import main; main()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(folders)},
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
     )

@@ -54,6 +54,7 @@ class _Placement(threading.Thread):
         """When the worker last answered, once its agents have started."""
         self.error: Exception | None = None
         self.cancelled = False
+        self._task: Any = None
 
     def _call(self, function: Callable[..., Any], *arguments: object) -> Any:
         return self._client.run(function, self._name, *arguments, workers=[self.worker])[
@@ -68,6 +69,9 @@ class _Placement(threading.Thread):
             return
         endpoint = self._call(
             cluster_worker.listen_for_key, self._host, fingerprint(self._key), self.lease
+        )
+        self._task = self._client.submit(
+            cluster_worker.stay_busy, self._name, workers=[self.worker], pure=False
         )
         with offering(self._key, endpoint):
             address = self._call(cluster_worker.start_agents, job)
@@ -85,6 +89,8 @@ class _Placement(threading.Thread):
         except Exception as error:  # Dask raises many kinds when a worker or the scheduler goes
             self.error = error
             self._seed.cancel()
+        finally:
+            self._task = None  # Dask forgets a task whose future is gone
 
     @property
     def is_lost(self) -> bool:

@@ -2,7 +2,8 @@
 
 import contextlib
 import logging
-from collections.abc import Generator
+import sysconfig
+from collections.abc import Callable, Generator
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
@@ -75,14 +76,22 @@ def ready_workers(client: Any, timeout: float, reporter: ProgressReporter) -> di
                 f"no worker joined the Dask cluster in {timeout:g} s: start one"
             ) from None
     threads: dict[str, int] = client.nthreads()
-    ours = version("deadbeat")
-    answers = client.run(version, "deadbeat", workers=list(threads), on_error="return")
+    _require_alike(client, list(threads), "deadbeat", version, "deadbeat")
+    # Pickled code, Dask's own included, is misread by another minor version, or kills the worker.
+    _require_alike(client, list(threads), "Python", sysconfig.get_python_version)
+    return threads
+
+
+def _require_alike(
+    client: Any, workers: list[str], what: str, find_version: Callable[..., str], *arguments: str
+) -> None:
+    ours = find_version(*arguments)
+    answers = client.run(find_version, *arguments, workers=workers, on_error="return")
     for worker, theirs in answers.items():
         if isinstance(theirs, OSError):
             raise SwarmError(f"the Dask worker {worker} does not answer its scheduler: {theirs}")
         if theirs != ours:
-            has = f"deadbeat {theirs}" if isinstance(theirs, str) else "no deadbeat"
+            has = f"{what} {theirs}" if isinstance(theirs, str) else f"no {what}"
             raise InputError(
-                f"the Dask worker {worker} has {has}: install deadbeat {ours} on every worker"
+                f"the Dask worker {worker} has {has}: install {what} {ours} on every worker"
             )
-    return threads

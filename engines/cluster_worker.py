@@ -1,11 +1,13 @@
 """The part of a cluster run that lives in a Dask worker: one fork server, held on a lease.
 
-These functions run through `Client.run`, not as tasks. They take no thread from the worker, and
+The coroutines run through `Client.run`, not as tasks. They take no thread from the worker, and
 Dask never starts them again elsewhere. The agents exit if the worker dies, because their parent
 pipe closes. If the client or the scheduler dies, the lease runs out and they are stopped.
 """
 
 import asyncio
+import time
+from importlib import import_module
 
 from pydantic import SecretStr
 
@@ -59,6 +61,16 @@ async def listen_for_key(
     _endings[name] = run.processes.endings
     run.supervisor = asyncio.create_task(run.supervise(name))
     return run.endpoint
+
+
+def stay_busy(name: str) -> None:
+    """A task that lasts as long as the run, but leaves its thread to others.
+
+    Dask shuts down schedulers and workers that have no tasks.
+    """
+    import_module("distributed").secede()
+    while name in _runs:
+        time.sleep(_TICK)
 
 
 async def start_agents(name: str, job: Job) -> str:
