@@ -15,11 +15,10 @@ from ..wording import option_name
 def check_keywords(function: str, given: Mapping[str, Any], options: type) -> None:
     """Raise TypeError, as Python would, for a keyword that the TypedDict `options` lacks."""
     known = options.__annotations__
-    for unknown in sorted(given.keys() - known.keys()):
-        guess = "".join(
-            f"; did you mean {close!r}?" for close in get_close_matches(unknown, known, 1, 0.75)
-        )
-        raise TypeError(f"{function}() got an unexpected keyword argument {unknown!r}{guess}")
+    if unknown := sorted(given.keys() - known.keys()):
+        close = get_close_matches(unknown[0], known, 1, 0.75)
+        guess = f"; did you mean {close[0]!r}?" if close else ""
+        raise TypeError(f"{function}() got an unexpected keyword argument {unknown[0]!r}{guess}")
 
 
 def take(given: dict[str, Any], options: type) -> dict[str, Any]:

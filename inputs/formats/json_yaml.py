@@ -12,8 +12,7 @@ from . import size_limits as limits
 
 JsonValue: TypeAlias = "Cell | list[JsonValue] | dict[str, JsonValue]"
 
-# Strings come first, so that nothing inside one is taken for a comment or a comma.
-_LENIENT = re.compile(r'("(?:[^"\\\n]|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)|,(?=\s*[\]}])', re.DOTALL)
+_NOT_BLANK = re.compile(r"\S")
 
 
 def _mapping(pairs: Iterable[tuple[str, JsonValue]]) -> dict[str, JsonValue]:
@@ -26,19 +25,16 @@ def _mapping(pairs: Iterable[tuple[str, JsonValue]]) -> dict[str, JsonValue]:
 
 
 def parse_json(text: str) -> JsonValue:
-    """One document, or one on each line. Comments and trailing commas are let through."""
+    """One document, or one on each line."""
     limits.check_count(text.count(","), limits.CELLS, "values")
-    if "//" in text or "/*" in text or re.search(r",\s*[\]}]", text):
-        text = _LENIENT.sub(lambda found: found[1] or re.sub(".", " ", found[0]), text)
-    decoder = json.JSONDecoder(object_pairs_hook=_mapping, strict=False)
-    blank = re.compile(r"\s*")
+    decoder = json.JSONDecoder(object_pairs_hook=_mapping)
     documents: list[JsonValue] = []
     try:
         end = 0
-        while (found := blank.match(text, end)) and found.end() < len(text):
-            if documents and "\n" not in found[0]:
+        while start := _NOT_BLANK.search(text, end):
+            if documents and "\n" not in text[end : start.start()]:
                 raise json.JSONDecodeError("Extra data", text, end)
-            document, end = decoder.raw_decode(text, found.end())
+            document, end = decoder.raw_decode(text, start.start())
             documents.append(_cells(document, 0))
     except json.JSONDecodeError as error:
         raise InputError(
@@ -80,7 +76,6 @@ def parse_yaml(text: str) -> JsonValue:
     import yaml
 
     limits.check_bytes(len(text), limits.YAML_BYTES, "YAML")
-    text = text.replace("\xa0", " ")
     loader = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
     try:
         return _build(yaml.parse(text, loader))  # pyright: ignore[reportUnknownMemberType, reportUnknownArgumentType]
@@ -88,8 +83,7 @@ def parse_yaml(text: str) -> JsonValue:
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1}, column {mark.column + 1}" if mark else "it"
         problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        advice = "indent with spaces, not tabs" if re.search(r"(?m)^ *\t", text) else "correct it"
-        raise InputError(f"{place} is not valid YAML ({problem}); {advice}") from None
+        raise InputError(f"{place} is not valid YAML ({problem}); correct it") from None
 
 
 def _build(events: Iterable[Any]) -> JsonValue:

@@ -61,7 +61,9 @@ def _check_elements(data: memoryview, order: str) -> list[int]:
             parts = _check_elements(body, order)
             (flags,) = struct.unpack_from(f"{order}I", body, 8)
             # Flags, shape, name and values; a sparse matrix has two lists of indices too.
-            count = 4 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _COMPLEX_FLAG)
+            count = 6 if flags & 0xFF == _SPARSE else 4
+            if flags & _COMPLEX_FLAG:
+                count += 1
             is_whole = len(parts) >= count and _PLAIN_TYPES.issuperset(parts)
             if flags & 0xFF in _PLAIN_CLASSES and not is_whole:
                 raise ValueError("an array lacks its values")

@@ -1,12 +1,10 @@
-"""NPY and NPZ, with each header checked before any memory is taken, and nothing unpickled."""
+"""NPY and NPZ, read by NumPy and SciPy, with nothing unpickled."""
 
 import io
-import math
 import warnings
 import zipfile
-from typing import IO, Any
+from typing import IO, Any, cast
 
-import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
@@ -15,35 +13,36 @@ from . import size_limits as limits
 from .variables import Variables
 
 
+class _Limited:
+    """A stream that refuses to give more than the limit, however well it was packed."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._given = file, 0
+
+    def read(self, size: int) -> bytes:
+        self._given += size
+        limits.check_count(self._given, limits.NPY_BYTES, "bytes")
+        return self._file.read(size)
+
+
 def read_array(file: IO[bytes]) -> NDArray[Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            if npy_format.read_magic(file) == (1, 0):
-                shape, fortran, dtype = npy_format.read_array_header_1_0(file)
-            else:
-                shape, fortran, dtype = npy_format.read_array_header_2_0(file)
-    except Exception:  # The header is a Python literal, and its parser can raise anything.
-        raise InputError("its NPY header is damaged; save the array again") from None
-    if dtype.hasobject:
+            array = npy_format.read_array(cast(Any, _Limited(file)), allow_pickle=False)
+    except InputError:
+        raise
+    except Exception as error:  # The header is a Python literal, and its parser can raise anything.
         raise InputError(
-            "it holds pickled Python objects, which are never loaded; "
-            "save numpy.asarray(data, float) instead"
-        )
-    if dtype.kind not in "biuf":
-        raise InputError(f"it holds values of type {dtype}; save an array of real numbers")
-    if len(shape) not in (1, 2, 3) or min(shape) < 1:
-        raise InputError(f"its array has the shape {shape}; save one with rows and columns")
-    count = math.prod(shape)
-    limits.check_count(count * dtype.itemsize, limits.NPY_BYTES, "bytes")
-    data = bytearray()
-    while chunk := file.read(min(count * dtype.itemsize - len(data), 16 * limits.MIB)):
-        data += chunk
-    if len(data) < count * dtype.itemsize:
-        raise InputError(f"it is cut short of the {count:,} values that it declares; save it again")
+            f"NumPy cannot load it ({error!s:.100}); save an array of numbers"
+        ) from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"it holds values of type {array.dtype}; save an array of real numbers")
+    if array.ndim not in (1, 2, 3) or not array.size:
+        raise InputError(f"its array has the shape {array.shape}; save one with rows and columns")
     if file.read(1):
         raise InputError("more data follows its array; save one array to a file")
-    return np.frombuffer(data, dtype).reshape(shape, order="F" if fortran else "C")
+    return array
 
 
 def read_npz(data: bytes) -> Variables:

@@ -40,7 +40,7 @@ HINTS_BY_FORMAT = {
     "Matrix Market": {"encoding", "decimal", "layout"},
     "GraphML": {"encoding", "decimal", "layout"},
     "GML": {"encoding", "layout"},
-    "Pajek": {"encoding", "layout"},
+    "Pajek": {"encoding", "decimal", "layout"},
     ADJLIST: _TABLE | {"encoding", "delimiter", "header"},
 }
 DOCUMENTS = ("JSON", "YAML")

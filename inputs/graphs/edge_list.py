@@ -154,9 +154,9 @@ def distinct_nodes(ids: Sequence[Cell]) -> list[Label]:
     nodes = [label(name) for name in ids]
     if "" in nodes:
         raise InputError(f"node {nodes.index('') + 1} has no id; give it a name or a number")
-    for name, count in Counter(nodes).most_common(1):
-        if count > 1:
-            raise InputError(f"two nodes have the id {quote(str(name))}; rename one")
+    if len(set(nodes)) < len(nodes):
+        name, _ = Counter(nodes).most_common(1)[0]
+        raise InputError(f"two nodes have the id {quote(str(name))}; rename one")
     return nodes
 
 

@@ -6,7 +6,9 @@ position to v, so its weight stands in row v, column u.
 
 import logging
 import os
+import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,9 +29,10 @@ from .graphml import read_graphml
 from .links import links_of
 from .matrix_market import read_matrix_market
 from .model import MATRIX, WeightedGraph
-from .networkx_formats import read_gml, read_pajek
+from .networkx_formats import read_gml
 from .node_link import graph_form, read_document
 from .pairing import PairedPath, pair
+from .pajek import read_pajek
 from .tables import LAYOUTS, graph_from_table
 
 _log = logging.getLogger("deadbeat.inputs")
@@ -132,10 +135,8 @@ def _from_document(
 
 
 def _checked(graph: WeightedGraph, source: InputFile, *, matrix: bool) -> WeightedGraph:
-    # Names set the agents' order, and a few names are too little to identify an Asian code page.
-    if source.guessed_encoding and not source.guessed_encoding.endswith(("1251", "1252")):
-        if any(isinstance(name, str) and not name.isascii() for name in graph.labels):
-            raise InputError("the order of its nodes depends on an encoding that is uncertain")
+    if source.guessed_encoding:
+        _check_order_is_certain(graph)
     if not matrix:
         limits.check_count(len(graph.labels), limits.GRAPH_NODES, "nodes")
         limits.check_count(len(graph.readers), 2 * limits.GRAPH_EDGES, "links")
@@ -149,6 +150,15 @@ def _checked(graph: WeightedGraph, source: InputFile, *, matrix: bool) -> Weight
     if graph.form == MATRIX and source.hints.choice("layout", LAYOUTS) == "edges":
         return graph.both_ways()
     return graph
+
+
+def _check_order_is_certain(graph: WeightedGraph) -> None:
+    """Names set the agents' order, so it must follow from their starts in plain ASCII."""
+    names = [name.casefold() for name in graph.labels if isinstance(name, str)]
+    starts = sorted((re.split("[^\0-\x7f]", name)[0], name.isascii()) for name in names)
+    for (start, is_whole), (following, _) in pairwise(starts):
+        if not is_whole and following.startswith(start):
+            raise InputError("the order of its nodes depends on an encoding that is uncertain")
 
 
 def _contents(graphs: list[WeightedGraph], *, matrix: bool) -> str:

@@ -30,7 +30,7 @@ def in_document(document: JsonValue) -> Neighbours | None:
             return None
     if isinstance(document, dict):
         return list(zip(map(label, document), lists, strict=True))
-    first = int(any(len(lists) in row for row in lists))
+    first = 1 if any(len(lists) in row for row in lists) else 0
     return list(enumerate(lists, first))
 
 
@@ -59,8 +59,10 @@ def check_not_neighbours(lists: Neighbours, *, keyed: bool = False) -> None:
 def check_complete(lists: Neighbours) -> None:
     """NetworkX starts a line with every node, so a node without one shows another format."""
     nodes = {node for node, _ in lists}
-    for end in (end for _, ends in lists for end in ends if end not in nodes):
-        raise InputError(f"its adjacency lists have no line for the node {end!r:.40}; add one")
+    if strays := [end for _, ends in lists for end in ends if end not in nodes]:
+        raise InputError(
+            f"its adjacency lists have no line for the node {strays[0]!r:.40}; add one"
+        )
 
 
 def graph_from_neighbours(lists: Neighbours) -> WeightedGraph:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from ...errors import InputError
+from ...wording import option_name
 from ..tables.grid import listed
 from ..tables.words import fold
 from .model import Label, WeightedGraph, label
@@ -97,6 +98,11 @@ def _is_count(names: list[Label]) -> bool:
 
 
 def _check_disjoint(agents: list[Label], nodes: list[Label]) -> None:
+    if not any(str(name).isascii() for name in (*agents, *nodes)):
+        raise InputError(
+            "no node has the name of a position, so one file may be in another encoding than "
+            f"assumed; give {option_name('encoding')}, or give both the same names"
+        )
     shared = set(map(_folded, agents)) & set(map(_folded, nodes))
     if shared:
         sides = (("in the positions", agents, set(nodes)), ("among the nodes", nodes, set(agents)))

@@ -196,7 +196,9 @@ def _labelled(grid: Grid, hints: Hints) -> WeightedGraph | None:
         return None
     if grid.header is not None:
         grid = replace(grid, rows=[grid.header, *grid.rows], lines=[0, *grid.lines], header=None)
-    width = len(grid.rows[-1]) - (grid.rows[-1][-1] == "" and grid.rows[0][-1] == "")
+    width = len(grid.rows[-1])
+    if grid.rows[-1][-1] == grid.rows[0][-1] == "":
+        width -= 1  # Each line ends with a delimiter.
     start = len(grid.rows) - width
     if start < 0 or width < 3 or any(is_numeric(c) for row in grid.rows[:start] for c in row):
         return None

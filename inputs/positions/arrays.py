@@ -60,7 +60,8 @@ def as_positions(data: object) -> NDArray[np.floating[Any]]:
         # A sum needs no second array, and is finite unless a value is not or it overflows.
         if math.isfinite(array.sum()):
             return array
-    for row, column in np.argwhere(~np.isfinite(array))[:1]:
+    if not (is_finite := np.isfinite(array)).all():
+        row, column = np.argwhere(~is_finite)[0]
         raise InputError(
             f"row {row} (from 0) of the positions holds {array[row, column]} in column {column}; "
             "every coordinate must be a finite number"
@@ -78,9 +79,8 @@ def _array(data: Any) -> NDArray[Any]:
         data = list(data)
     # np.asarray drops the mask, and the masked values would then be averaged.
     parts: Any = data
-    if isinstance(data, np.ma.MaskedArray | list | tuple):
-        for row in _masked_rows(parts)[:1]:
-            raise InputError(f"row {row} (from 0) of the positions is masked; fill or drop it")
+    if isinstance(data, np.ma.MaskedArray | list | tuple) and (masked := _masked_rows(parts)):
+        raise InputError(f"row {masked[0]} (from 0) of the positions is masked; fill or drop it")
     try:
         return np.asarray(parts)
     except ValueError:
@@ -138,7 +138,7 @@ def _badness(item: Any) -> int:
         float(item)
     except (TypeError, ValueError, OverflowError):
         return 2
-    return int(isinstance(item, str | bytes | np.datetime64 | np.timedelta64))
+    return 1 if isinstance(item, str | bytes | np.datetime64 | np.timedelta64) else 0
 
 
 def parse_position(text: str) -> NDArray[np.float64]:

@@ -71,7 +71,8 @@ def choose_strategy(
     if hints is not None:
         hints = _checked_hints(hints, any(is_file(arguments[name]) for name in FILE_ARGUMENTS))
     if isinstance(strategy, StrategySpec):
-        given += ["params"] * bool(params)
+        if params:
+            given.append("params")
         if given or degree not in (None, strategy.degree):
             raise InputError(f"{(given or ['degree'])[0]} cannot change a finished StrategySpec")
         return strategy
@@ -131,11 +132,11 @@ def _checked_hints(given: "Hints | Mapping[str, Any]", has_file: bool) -> "Hints
     try:
         hints = Hints.model_validate(given)
     except ValidationError:
-        names = ", ".join(Hints.model_fields)
-        raise InputError(f"hints is a dict of text by name ({names}), not {given!r:.80}") from None
-    for name in () if has_file else hints.model_dump(exclude_none=True):
+        known = ", ".join(Hints.model_fields)
+        raise InputError(f"hints is a dict of text by name ({known}), not {given!r:.80}") from None
+    if not has_file and (names := list(hints.model_dump(exclude_none=True))):
         raise InputError(
-            f"{option_name(name)} says how to read a file, but none was given: leave it out"
+            f"{option_name(names[0])} says how to read a file, but none was given: leave it out"
         )
     return hints
 

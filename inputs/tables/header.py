@@ -46,14 +46,14 @@ def _line_that_names(grid: Grid, columns: str) -> int | None:
     titles = {words.fold(title) for title in columns.split(",")}
     if any(title[:1].isdecimal() for title in titles):
         return None
-    if not any(is_numeric(cell) for row in grid.rows[:_PREAMBLE] for cell in row):
-        rows = list(zip(grid.lines, grid.rows[:_PREAMBLE], strict=False))
-    else:
-        rows = []
-    for line, row in rows + [(comment.line, comment.cells) for comment in grid.comments]:
-        is_whole = len(row) == len(grid.rows[-1])
-        if is_whole and titles <= set(map(words.fold, _texts(row))):
-            return line if rows or line < grid.lines[0] else None
+    top = grid.rows[:_PREAMBLE]
+    lines = [(line, cells) for line, cells, _ in grid.comments if line < grid.lines[0]]
+    # Above numbers, a row of words is found without help.
+    if not any(is_numeric(cell) for row in top for cell in row):
+        lines += zip(grid.lines, top, strict=False)
+    for line, cells in lines:
+        if len(cells) == len(top[-1]) and titles <= set(map(words.fold, _texts(cells))):
+            return line
     return None
 
 
@@ -83,7 +83,9 @@ def numbered_columns(row: Row) -> list[int]:
 
 def _pandas_header(grid: Grid) -> Grid | None:
     """pandas numbers columns that have no names, and leaves the cell above its index empty."""
-    rows = grid.rows[: 0 if grid.unit == "entry" else _PREAMBLE]
+    if grid.unit == "entry":
+        return None
+    rows = grid.rows[:_PREAMBLE]
     start = next((i for i, row in enumerate(rows) if any(map(_is_data, row))), len(rows))
     if start + 1 >= len(rows) or rows[start][0] != "":
         return None

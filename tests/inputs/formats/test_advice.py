@@ -52,6 +52,10 @@ def paired(path, **hints):
     return edges(PairedPath(path, []), **hints)
 
 
+def in_greek(path, **hints):
+    return edges(PairedPath(path, [["βγ", "αβ"]]), **hints)
+
+
 def weights(path, graph=None, **hints):
     found = (graph_entries if graph else matrix_entries)(path, "file", Hints(**hints))
     return found.dense().round(9).tolist()
@@ -83,7 +87,10 @@ CASES = [
     (positions, "x,y\n1,2\n", "--sheet 1", {"": [[1, 2]]}),
     (positions, "x,y\n1,2\n", "--encoding elvish", {"--encoding=utf-8": [[1, 2]]}),
     (positions, "x,y\n1,2\n", "--encoding utf-32", {"--encoding=utf-8": [[1, 2]]}),
-    (positions, "x\n1\n".encode("utf-32-be"), "", {"--encoding=utf-32-be": [[1]]}),
+    (positions, "x\t1\n".encode("cp037"), "", {"--encoding=cp037": [[1]]}),
+    (positions, "あ,1.5\n".encode("iso2022_kr"), "", {"--encoding=iso2022_kr": [[1.5]]}),
+    (positions, b"\x81\x20\x98\xff,1.5\n", "", {"--encoding=cp437": [[1.5]]}),
+    (in_greek, "αβ βγ\n".encode("cp1253"), "--encoding cp1251", {"--encoding=cp1253": "αββγ βγαβ"}),
     (positions, "Łoś,1.5\n".encode("cp1250"), "", {"--encoding=cp1250": [[1.5]]}),
     (positions, TWO, "", {"--variable=P": [[1], [3]]}),
     (positions, TWO, "--variable Q", {"--variable=W": SWAP}),

@@ -154,6 +154,12 @@ def test_gml_with_a_bare_exponent_and_a_repeated_edge():
     assert list(graph(nodes + edge * 2 + "]").edges) == [(1, 2)]
 
 
+def test_a_weight_in_pajek_is_read_like_any_other_number():
+    assert matrix("*Vertices 2\n*Edges\n1 2 0,5\n") == [[0, 0.5], [0.5, 0]]
+    with pytest.raises(InputError, match=r"line 3 .* holds '0\.5O'"):
+        matrix("*Vertices 2\n*Edges\n1 2 0.5O\n")
+
+
 def test_what_is_left_out_is_said(caplog):
     with caplog.at_level("INFO", "deadbeat.inputs"):
         graph("0 1 3\n1 2 0\n2 3 5\n3 3 1\n0 1 3\n", "g.txt")
@@ -189,14 +195,14 @@ def test_a_sequence_of_matrices():
     [
         ("// ring\nstrict graph G {\n a -- b;\n}\n", "Graphviz DOT.*gv2gml"),
         ("digraph{a->b}", "Graphviz DOT"),
-        ("# p\nq\nr 2\n# r\ns\n", "LGL.*igraph"),
-        ("DL n=3\nformat = edgelist1\ndata:\n1 2\n", "UCINET DL.*export"),
-        ("$node_(0) set X_ 1.5\n$node_(0) set Y_ 2.5\n", "ns-2.*CSV"),
+        ("# p\nq\nr 2\n# r\ns\n", "format that is not read"),
+        ("DL n=3\nformat = edgelist1\ndata:\n1 2\n", "format that is not read"),
+        ("$node_(0) set X_ 1.5\n$node_(0) set Y_ 2.5\n", "format that is not read"),
         (b"MATLAB 7.3 MAT-file".ljust(600), "MAT 7.3.*-v7"),
-        (b"Octave-1-L\0", "Octave's binary"),
-        ("c made up\np edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"),
-        ("% bip unweighted\n1 1\n1 2\n", "two-mode"),
-        ("v 0 0 1\nv 0 1 0\nv 1 0 0\nf 1 2 3\n", "Wavefront"),
+        (b"Octave-1-L\0\1\0\0\0P\0\0\0\0\0\xff\6\0\0\0matrix", "binary data"),
+        ("c made up\np edge 3 2\ne 1 2\ne 2 3\n", "format that is not read"),
+        ("% bip unweighted\n1 1\n1 2\n", "format that is not read"),
+        ("v 0 0 1\nv 0 1 0\nv 1 0 0\nf 1 2 3\n", "format that is not read"),
         (octave_matrix("P", VALUES) + octave_matrix("V", VALUES), r"P \(3×2\), V \(3×2\)"),
         (octave("P", "matrix", " 1 2\n 3", rows=2, columns=2), "do not fit"),
         (octave("P", "complex matrix", " (1,2)", rows=1, columns=1), "complex matrix"),
@@ -214,7 +220,6 @@ def test_a_refusal_names_its_cause(read, text, message):
     ("text", "message"),
     [
         ("*Vertices 2\n*Edges\n1 3\n", "line 3 names the vertex '3'"),
-        ("*Vertices 2\n*Edges\n1 2 0,5\n", "line 3 has the weight '0,5'"),
         ('*Vertices 2\n1 "a"\n2 "a"\n', "same label"),
         ("*Vertices 2\n*Edges\n1 2\n*Partition p\n1\n", "line 4 .* no part of one Pajek"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "not valid GML .*undefined target"),

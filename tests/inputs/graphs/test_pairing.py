@@ -54,6 +54,15 @@ def test_ids_serve_where_the_names_do_not():
     assert list(found.labels) == [9, 3, 5, 7]
 
 
+def test_names_that_a_wrong_encoding_may_have_garbled_are_not_paired_by_order():
+    with pytest.raises(deadbeat.InputError, match="--encoding"):
+        paired("source,target\n北京,上海\n", ["굇쑴", "Éïº£"])
+
+
+def test_a_guessed_encoding_serves_if_the_order_does_not_depend_on_it():
+    assert len(paired("Zoë,José\nJosé,Jo\n".encode("cp1252"), ["p", "q", "r"]).labels) == 3
+
+
 def test_a_partial_match_lists_the_rest():
     rest = "only in the positions: bob; only among the nodes: bo"
     with pytest.raises(deadbeat.InputError, match=rest):

@@ -44,10 +44,9 @@ def test_the_usual_shapes_of_a_document(document, names, name, dump):
     assert (found.values.tolist(), found.names) == (VALUES, names)
 
 
-def test_json_lines_comments_and_flat_lists():
+def test_json_lines_and_flat_lists():
     lines = FRAME.to_json(orient="records", lines=True)
     assert positions(lines, "p.jsonl").values.tolist() == VALUES
-    assert positions("// hi\n[[1.5, 2], /* c */ [3, -4.25],]", "p.json").values.tolist() == VALUES
     assert positions("[1, 2, 3]", "p.json").values.tolist() == [[1], [2], [3]]
 
 
@@ -82,6 +81,7 @@ BOMB = "a0: &a0 [1,1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" fo
     ("name", "text", "message"),
     [
         ("p.json", "[[1, 2],\n [3 4]]", "line 2, column 5 is not valid JSON"),
+        ("p.json", "[[1, 2], /* c */ [3, 4]]", "line 1, column 10 is not valid JSON"),
         ("p.json", "[[1, 2], [3]]", "entry 2 has 1 cell"),
         ("p.json", "[[1, null], [3, null]]", "entry 1, value 2 is empty"),
         ("p.json", '[["n/a", "oops"], [3, 4]]', "entry 1, value 1 holds 'n/a'"),
@@ -98,7 +98,7 @@ BOMB = "a0: &a0 [1,1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" fo
         ("p.yaml", BOMB, "aliases"),
         ("p.yaml", "&a [*a]", "before it is complete"),
         ("p.yaml", "a: 1\na: 2\n", "appears twice"),
-        ("p.yaml", "a:\n\t- 1\n", "not tabs"),
+        ("p.yaml", "a:\n\t- 1\n", "line 2, column 1 is not valid YAML"),
         ("p.yaml", "!!python/object/apply:builtins.float [1]", "Python object"),
         ("p.pkl", pickle.dumps(VALUES), "pickle"),
     ],
@@ -121,7 +121,7 @@ def test_npy(kind, order):
 @pytest.mark.parametrize(
     ("array", "message"),
     [
-        (np.array([1, None]), "pickled"),
+        (np.array([1, None]), "Object arrays cannot be loaded"),
         (np.array([1j]), "complex"),
         (np.zeros((2, 2, 2)), "shape"),
         (np.array([1, np.nan]), "row 1"),
@@ -133,13 +133,20 @@ def test_a_flawed_npy(array, message):
         positions(Path("p.npy"))
 
 
-@pytest.mark.parametrize(("rows", "message"), [(10**12, "limit"), (10**8, "cut short")])
+@pytest.mark.parametrize(("rows", "message"), [(10**15, "Unable to allocate"), (10**6, "EOF")])
 def test_an_npy_that_declares_more_than_it_holds(rows, message):
     with open("p.npy", "wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": (rows, 3)}
         np.lib.format.write_array_header_1_0(file, header)
     with pytest.raises(InputError, match=message):
         positions(Path("p.npy"))
+
+
+def test_a_packed_npy_is_held_to_the_limit(monkeypatch):
+    np.save("p.npy", np.zeros(100_000))
+    monkeypatch.setattr(limits, "NPY_BYTES", 10_000)
+    with pytest.raises(InputError, match="limit of 10,000 bytes"):
+        positions(gzip.compress(Path("p.npy").read_bytes()))
 
 
 def test_a_table_anywhere_in_a_workbook():
