@@ -36,6 +36,7 @@ _TABLE_LOOKALIKES = (
     r"\A(?=(?s:.*)^v +[-\d])(?s:.*)^f +\d+\S* +\d",  # Wavefront
     r"^[ \t]*\\(documentclass|begin\{)",  # LaTeX
     r"(?i)\A\s*dl[\s,]+(n|nr|nc|nm|format)\b",  # UCINET
+    r"\A>>(graph|sparse)6<<",
     r"^\$node_\(\d+\) +set ",  # ns-2
     r"\A# \S+\n(.*\n){0,50}?([^#\s]+)( \S+)?\n(.*\n){0,200}?# \2$",  # LGL
     _NETWORKX_BANNER + r"(?s:.*)\}$",  # NetworkX's multiline adjacency lists

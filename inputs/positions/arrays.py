@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...wording import option_name
 from ..arguments import check_seed, whole_number
-from ..memory import memory_cap
+from ..memory import check_memory
 
 PAPER_AGENTS, PAPER_RANGE = 81, 50.0
 _MOST_RANDOM_VALUES = 1 << 28
-_FITS_ANYWHERE = 1 << 26
 _SHAPE = "give one number, or one row of numbers, for each agent"
 
 
@@ -29,11 +28,7 @@ def random_shape(agents: int, dim: int) -> tuple[int, int]:
         )
     # Any run holds the start, a copy, two rounds, and a few counters for each agent.
     needed = 8 * shape[0] * (4 * shape[1] + 3)
-    if needed > _FITS_ANYWHERE and (cap := memory_cap()) and needed > cap:
-        raise InputError(
-            f"{shape[0]:,} agents need over {needed / 2**30:.1f} GiB, and this process may have "
-            f"{cap / 2**30:.1f} GiB; lower {option_name('agents')}"
-        )
+    check_memory(needed, f"{shape[0]:,} agents", f"lower {option_name('agents')}")
     return shape
 
 
