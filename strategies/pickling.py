@@ -1,5 +1,6 @@
 """Packs a user's class or function for a process of ours that may not be able to import it."""
 
+import contextlib
 import functools
 import inspect
 import io
@@ -7,7 +8,7 @@ import site
 import sys
 import sysconfig
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, cast
@@ -31,8 +32,18 @@ def pack(
 
     `reduce` is asked first about each object. With `followed_by`, the pickle is of that pair.
     """
-    with _ONE_AT_A_TIME:
-        return _pack(code, reduce, code if followed_by is None else (code, followed_by))
+    own, file = definition_of(code), io.BytesIO()
+    try:
+        with _by_value(_modules_beside(own)):
+            _Pickler(file, reduce).dump(code if followed_by is None else (code, followed_by))
+    except Exception as error:
+        is_rule = isinstance(code, type)
+        place = "in start(), not in the class or" if is_rule else "inside the function, not in"
+        raise InputError(
+            f"{own.__name__} cannot be sent to the agents' processes ({error}); "
+            f"create such objects {place} its module"
+        ) from error
+    return file.getvalue()
 
 
 def definition_of(code: Any) -> Any:
@@ -42,29 +53,18 @@ def definition_of(code: Any) -> Any:
     return code if hasattr(code, "__qualname__") else code.__class__
 
 
-def _pack(code: Callable[..., Any], reduce: Reducer | None, whole: object) -> bytes:
-    already, own = _cloudpickle.list_registry_pickle_by_value(), definition_of(code)
-    modules = [module for module in _modules_beside(own) if module.__name__ not in already]
-    for module in modules:
-        _cloudpickle.register_pickle_by_value(module)
-    try:
-        pickler = _Pickler if isinstance(code, type) else _FileNamingPickler
-        pickler(file := io.BytesIO(), reduce).dump(whole)
-        return file.getvalue()
-    except Exception as error:
-        is_rule = isinstance(code, type)
-        place = "in start(), not in the class or" if is_rule else "inside the function, not in"
-        raise InputError(
-            f"{own.__name__} cannot be sent to the agents' processes ({error}); "
-            f"create such objects {place} its module"
-        ) from error
-    finally:
+@contextlib.contextmanager
+def _by_value(modules: Iterable[ModuleType]) -> Generator[None]:
+    with _ONE_AT_A_TIME, contextlib.ExitStack() as stack:
         for module in modules:
-            _cloudpickle.unregister_pickle_by_value(module)
+            if module.__name__ not in _cloudpickle.list_registry_pickle_by_value():
+                _cloudpickle.register_pickle_by_value(module)
+                stack.callback(_cloudpickle.unregister_pickle_by_value, module)
+        yield
 
 
 class _Pickler(_cloudpickle.Pickler):
-    """cloudpickle, and the caches of functools too. They arrive empty."""
+    """Adds what cloudpickle lacks: the caches of functools, and file names for tracebacks."""
 
     def __init__(self, file: io.BytesIO, reduce: Reducer | None) -> None:
         _cloudpickle.Pickler.__init__(self, file)
@@ -78,19 +78,10 @@ class _Pickler(_cloudpickle.Pickler):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         if kind is functools.cached_property:  # on Python 3.11 it holds a lock
             return kind, (obj.func,), {"attrname": obj.attrname}
+        if kind is CodeType:
+            make, arguments = _cloudpickle.Pickler.dispatch_table[CodeType](obj)
+            return _named_code, (make, arguments, obj.co_filename)
         return _cloudpickle.Pickler.reducer_override(self, obj)
-
-
-class _FileNamingPickler(_Pickler):
-    """Keeps the names of source files, which cloudpickle drops, for a program's tracebacks."""
-
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, CodeType):
-            return _named_code, (
-                *_cloudpickle.Pickler.dispatch_table[CodeType](obj),
-                obj.co_filename,
-            )
-        return _Pickler.reducer_override(self, obj)
 
 
 def _named_code(make: Callable[..., CodeType], arguments: tuple[Any, ...], file: str) -> CodeType:
