@@ -4,17 +4,16 @@ A user's program may fork workers, and end them with SIGTERM. With our handler a
 survive that, and through the event loop's wakeup descriptor it would stop the parent instead.
 """
 
-import os
 import signal
-import threading
 from collections.abc import Callable
+
+from .fork_hooks import AroundFork, around_fork
 
 Handler = Callable[[int, object], object]
 
 _DEFAULTS = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
 STOP_SIGNALS = tuple(_DEFAULTS)
 _installed: dict[signal.Signals, Handler] = {}
-_fork = threading.local()
 
 
 def handle(number: signal.Signals, handler: Handler) -> None:
@@ -23,23 +22,14 @@ def handle(number: signal.Signals, handler: Handler) -> None:
     signal.signal(number, handler)
 
 
-def _block() -> None:
+@around_fork
+def reset_handlers_in_child() -> AroundFork:
     """Hold signals back until the child has its own handlers: one may be sent to it at once."""
-    _fork.mask = signal.pthread_sigmask(signal.SIG_BLOCK, tuple(_installed))
-
-
-def _unblock() -> None:
-    signal.pthread_sigmask(signal.SIG_SETMASK, _fork.mask)
-
-
-def _reset_in_child() -> None:
-    while _installed:
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, tuple(_installed))
+    is_child = yield
+    while is_child and _installed:
         number, handler = _installed.popitem()
         signal.set_wakeup_fd(-1)
         if signal.getsignal(number) is handler:  # else the program has set its own
             signal.signal(number, _DEFAULTS[number])
-    _unblock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_block, after_in_parent=_unblock, after_in_child=_reset_in_child)
+    signal.pthread_sigmask(signal.SIG_SETMASK, mask)

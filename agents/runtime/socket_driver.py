@@ -10,6 +10,7 @@ from random import Random
 from typing import Self
 
 from ...errors import InputError, SwarmError
+from ...fork_hooks import AroundFork, around_fork
 from ...network.discovery.seeds import Seeds
 from ...network.protocol.messages import Member, Register, encode
 from ...network.transport.endpoint import Endpoint
@@ -29,33 +30,25 @@ _LOOK_EVERY = 0.1
 """A newcomer listens for 0.3 s before it founds a swarm, so a member must answer within that."""
 _LONGEST_STEP = 2.0
 _drivers = weakref.WeakSet["SocketDriver"]()
-_forking = threading.local()
 
 Work = Callable[[Node], list[Changes]]
 
 
-def _hold_all() -> None:
-    """Fork between steps. In a step a thread may hold a lock that the child could never get.
+@around_fork
+def fork_between_steps() -> AroundFork:
+    """In a step a thread may hold a lock that the child could never get.
 
     Python 3.11 has one for each `cached_property`, and pydantic one for building its models.
     """
-    held = _forking.held = list[threading.RLock]()
     locks = [driver.lock for driver in _drivers]
-    held += [lock for lock in locks if lock.acquire(timeout=_LONGEST_STEP)]
-
-
-def _release_all() -> None:
-    while _forking.held:
-        _forking.held.pop().release()
-
-
-def _disown_all() -> None:
-    for driver in _drivers:
-        driver.disown()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_hold_all, after_in_parent=_release_all, after_in_child=_disown_all)
+    held = [lock for lock in locks if lock.acquire(timeout=_LONGEST_STEP)]
+    is_child = yield
+    if is_child:
+        for driver in _drivers:
+            driver.disown()
+    else:
+        for lock in held:
+            lock.release()
 
 
 def _is_oversubscribed(roster: NodeRoster, me: Member) -> bool:

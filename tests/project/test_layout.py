@@ -19,6 +19,7 @@ LEVELS = {
     "network": 3,
     "inputs": 2,
     "strategies": 1,
+    "fork_hooks": 0,
     "outputs": 0,
     "settings": 0,
     "signal_handlers": 0,
