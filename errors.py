@@ -19,6 +19,10 @@ class MismatchError(DeadbeatError, ValueError):
     """Agents passed different shapes, types or operations to the same call."""
 
 
+class RefusedCallError(InputError, MismatchError):
+    """One agent's input to a call was refused. It and all who would have used that get this."""
+
+
 class LimitError(DeadbeatError, RuntimeError):
     """A call could not finish inside a limit."""
 

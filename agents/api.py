@@ -1,6 +1,6 @@
 """The long-lived agent that a user's program holds, for asyncio and for plain scripts."""
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from typing import (
     Any,
     NoReturn,
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..inputs.arguments import check_keywords
 from ..strategies.base import Floats
-from .base import AgentBase
+from .base import AgentBase, Made, reduction
 from .buffers import Values
 from .keyword_help import explains_join
 from .options import JoinOptions, agent_names, agent_settings
@@ -31,14 +31,18 @@ _NEEDS_ASYNC_WITH = (
 )
 Key = TypeVar("Key")
 Out = TypeVar("Out")
+Pending = Coroutine[Any, Any, Out]
+"""A call that has been made. Awaiting this gives its result."""
 OpenDriver = Callable[[AgentSettings, Sequence[str], Notify], Awaitable[AsyncDriver]]
 
 
 class Agent(AgentBase[AsyncDriver]):
     """One member of a swarm, inside an asyncio program. Made by `deadbeat.join`.
 
-    Every member must make the same calls in the same order. A cancelled call still takes place, so
-    the order holds and the agent stays usable. After a SwarmError it is not: join again.
+    Every member must make the same calls in the same order. A call takes its place in that order,
+    and copies its input, when the method is called: `await` only waits for the result. So one that
+    is cancelled or refused still counts, and the agent stays usable. After a SwarmError it is not:
+    join again.
     """
 
     _JOINS_WITH = "async with deadbeat.join"
@@ -69,77 +73,82 @@ class Agent(AgentBase[AsyncDriver]):
             await driver.until(self._has_roster)
         return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def __aexit__(self, raised: type[BaseException] | None, *_: object) -> None:
         self._driver.follow_caller()
         with self._leaving() as driver:
+            if not (may_leave := self._may_leave(raised))():
+                await driver.until(may_leave)
+            driver.act(driver.node.leave)
             await driver.until(lambda: driver.node.closed)
             await driver.aclose()
 
-    async def reduce(
+    async def _wait(self, made: Made, *, whole: bool = False) -> Any:
+        """The value of a call that has been made, or its `whole` Result."""
+        driver = self._driver
+        driver.follow_caller()
+        await driver.until(self._is_over(made))
+        result = self._result(made)
+        return result if whole else result.value
+
+    def reduce(
         self,
         x: Values,
         operation: str = "mean",
         *,
         weight: ArrayLike | None = None,
         out: object = None,
-    ) -> Result:
+    ) -> Pending[Result]:
         """The mean, sum, min or max of every agent's `x`, with its roster."""
-        self._check_operation(operation, weight)
-        return await self._call(x, operation, weight, out)
-
-    async def _call(
-        self, x: Values, operation: str, weight: ArrayLike | None, out: object
-    ) -> Result:
-        driver = self._driver
-        driver.follow_caller()
-        buffer = self._submit(x, operation, weight, out)
-        call, node = buffer.call, driver.node
-        await driver.until(lambda: call.outcome is not None or node.stopping)
-        return self._result(buffer)
+        return self._wait(self._submit(x, reduction(operation), weight, out, None), whole=True)
 
     @overload
-    async def average(self, x: Values, *, weight: ArrayLike | None = None, out: Out) -> Out: ...
+    def average(self, x: Values, *, weight: ArrayLike | None = None, out: Out) -> Pending[Out]: ...
     @overload
-    async def average(
+    def average(
         self, x: Mapping[Key, ArrayLike], *, weight: ArrayLike | None = None
-    ) -> dict[Key, Floats]: ...
+    ) -> Pending[dict[Key, Floats]]: ...
     @overload
-    async def average(self, x: ArrayLike, *, weight: ArrayLike | None = None) -> Floats: ...
+    def average(self, x: ArrayLike, *, weight: ArrayLike | None = None) -> Pending[Floats]: ...
     @overload
-    async def average(self, x: Values, *, weight: ArrayLike | None = None) -> Any: ...
-    async def average(
+    def average(self, x: Values, *, weight: ArrayLike | None = None) -> Pending[Any]: ...
+    def average(
         self, x: Values, *, weight: ArrayLike | None = None, out: object = None
-    ) -> Any:
+    ) -> Pending[Any]:
         """The mean of every agent's `x`: an array, or nested dicts and lists of them.
 
         float32 stays float32. `out`, which may be `x`, is written in place and returned.
         """
-        return (await self._call(x, "mean", weight, out)).value
+        return self._wait(self._submit(x, "mean", weight, out, None))
 
     @overload
-    async def mix(self, x: Values, *, out: Out) -> Out: ...
+    def mix(self, x: Values, *, stream: str | None = None, out: Out) -> Pending[Out]: ...
     @overload
-    async def mix(self, x: Mapping[Key, ArrayLike]) -> dict[Key, Floats]: ...
+    def mix(
+        self, x: Mapping[Key, ArrayLike], *, stream: str | None = None
+    ) -> Pending[dict[Key, Floats]]: ...
     @overload
-    async def mix(self, x: ArrayLike) -> Floats: ...
+    def mix(self, x: ArrayLike, *, stream: str | None = None) -> Pending[Floats]: ...
     @overload
-    async def mix(self, x: Values) -> Any: ...
-    async def mix(self, x: Values, *, out: object = None) -> Any:
-        """One round with neighbours: Σⱼ M[i, j]·xⱼ, by the strategy's weights (`last.weights`)."""
-        return (await self._call(x, "mix", None, out)).value
+    def mix(self, x: Values, *, stream: str | None = None) -> Pending[Any]: ...
+    def mix(self, x: Values, *, stream: str | None = None, out: object = None) -> Pending[Any]:
+        """One round with neighbours: Σⱼ M[i, j]·xⱼ, by the strategy's weights (`last.weights`).
 
-    async def exchange(self, x: Values) -> Any:
+        `stream` names the variable. Each has its own turn of the matrices, and its own `lag`.
+        """
+        return self._wait(self._submit(x, "mix", None, out, stream))
+
+    def exchange(self, x: Values, *, stream: str | None = None) -> Pending[Any]:
         """One round with neighbours: the `x` of each agent that this one reads from, by name."""
-        return (await self._call(x, "exchange", None, None)).value
+        return self._wait(self._submit(x, "exchange", None, None, stream))
 
-    async def sum(self, x: Values, *, out: object = None) -> Any:
-        return (await self.reduce(x, "sum", out=out)).value
+    def sum(self, x: Values, *, out: object = None) -> Pending[Any]:
+        return self._wait(self._submit(x, "sum", None, out, None))
 
-    async def min(self, x: Values, *, out: object = None) -> Any:
-        return (await self.reduce(x, "min", out=out)).value
+    def min(self, x: Values, *, out: object = None) -> Pending[Any]:
+        return self._wait(self._submit(x, "min", None, out, None))
 
-    async def max(self, x: Values, *, out: object = None) -> Any:
-        return (await self.reduce(x, "max", out=out)).value
+    def max(self, x: Values, *, out: object = None) -> Pending[Any]:
+        return self._wait(self._submit(x, "max", None, out, None))
 
 
 class BlockingAgent(AgentBase[BlockingDriver]):
@@ -154,8 +163,10 @@ class BlockingAgent(AgentBase[BlockingDriver]):
             driver.wait(self._has_roster)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
         with self._leaving() as driver:
+            driver.wait(self._may_leave(raised))
+            driver.act(driver.node.leave)
             driver.wait(lambda: driver.node.closed)
             driver.close()
 
@@ -168,14 +179,11 @@ class BlockingAgent(AgentBase[BlockingDriver]):
         out: object = None,
     ) -> Result:
         """The mean, sum, min or max of every agent's `x`, with its roster."""
-        self._check_operation(operation, weight)
-        return self._call(x, operation, weight, out)
+        return self._wait(self._submit(x, reduction(operation), weight, out, None))
 
-    def _call(self, x: Values, operation: str, weight: ArrayLike | None, out: object) -> Result:
-        buffer = self._submit(x, operation, weight, out)
-        call, node = buffer.call, self._driver.node
-        self._driver.wait(lambda: call.outcome is not None or node.stopping)
-        return self._result(buffer)
+    def _wait(self, made: Made) -> Result:
+        self._driver.wait(self._is_over(made))
+        return self._result(made)
 
     @overload
     def average(self, x: Values, *, weight: ArrayLike | None = None, out: Out) -> Out: ...
@@ -192,23 +200,28 @@ class BlockingAgent(AgentBase[BlockingDriver]):
 
         float32 stays float32. `out`, which may be `x`, is written in place and returned.
         """
-        return self._call(x, "mean", weight, out).value
+        return self._wait(self._submit(x, "mean", weight, out, None)).value
 
     @overload
-    def mix(self, x: Values, *, out: Out) -> Out: ...
+    def mix(self, x: Values, *, stream: str | None = None, out: Out) -> Out: ...
     @overload
-    def mix(self, x: Mapping[Key, ArrayLike]) -> dict[Key, Floats]: ...
+    def mix(
+        self, x: Mapping[Key, ArrayLike], *, stream: str | None = None
+    ) -> dict[Key, Floats]: ...
     @overload
-    def mix(self, x: ArrayLike) -> Floats: ...
+    def mix(self, x: ArrayLike, *, stream: str | None = None) -> Floats: ...
     @overload
-    def mix(self, x: Values) -> Any: ...
-    def mix(self, x: Values, *, out: object = None) -> Any:
-        """One round with neighbours: Σⱼ M[i, j]·xⱼ, by the strategy's weights (`last.weights`)."""
-        return self._call(x, "mix", None, out).value
+    def mix(self, x: Values, *, stream: str | None = None) -> Any: ...
+    def mix(self, x: Values, *, stream: str | None = None, out: object = None) -> Any:
+        """One round with neighbours: Σⱼ M[i, j]·xⱼ, by the strategy's weights (`last.weights`).
 
-    def exchange(self, x: Values) -> Any:
+        `stream` names the variable. Each has its own turn of the matrices, and its own `lag`.
+        """
+        return self._wait(self._submit(x, "mix", None, out, stream)).value
+
+    def exchange(self, x: Values, *, stream: str | None = None) -> Any:
         """One round with neighbours: the `x` of each agent that this one reads from, by name."""
-        return self._call(x, "exchange", None, None).value
+        return self._wait(self._submit(x, "exchange", None, None, stream)).value
 
     def sum(self, x: Values, *, out: object = None) -> Any:
         return self.reduce(x, "sum", out=out).value

@@ -2,12 +2,13 @@
 
 import contextlib
 import logging
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from math import inf
 from typing import (
     Any,
     ClassVar,
     Generic,
+    NamedTuple,
     TypeVar,
     cast,
 )
@@ -15,18 +16,39 @@ from typing import (
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..network.protocol.returns import error_text
 from ..network.protocol.wire import STEPS, Request
-from .buffers import Buffer, Values, buffer_of
-from .errors import error_of, inexact
+from ..strategies.one_step import step_phase
+from .buffers import Buffer, ModelBuffer, Values, buffer_of
+from .errors import error_of, inexact, refused
 from .result import Result, Roster
+from .rounds.call import Call
 from .rounds.neighbours import Communicator
 from .rounds.outcome import Outcome
 from .runtime.driver import Driver
 from .settings import AgentSettings
+from .streams import UnnamedSteps, checked_stream, is_stream
 
 _log = logging.getLogger("deadbeat")
 _PROGRESS = ("waiting:", "agents so far:")
+_REDUCTIONS = "mean", "sum", "min", "max"
 D = TypeVar("D", bound=Driver)
+
+
+class _Refused(NamedTuple):
+    """A call whose input could not be used, and what was raised on reading that."""
+
+    call: Call
+    error: Exception
+
+
+Made = Buffer | _Refused
+"""A call that has been made, and whose result has yet to be given to the caller."""
+
+
+def reduction(operation: object) -> str:
+    """The operation given to `reduce`. An unknown one is quoted, so that it passes for no step."""
+    return operation if isinstance(operation, str) and operation in _REDUCTIONS else repr(operation)
 
 
 class AgentBase(Generic[D]):
@@ -40,6 +62,8 @@ class AgentBase(Generic[D]):
         self._opened: D | None = None
         self._known: Communicator | None = None
         self._scatter_from, self._progress = settings.scatter_from or inf, ""
+        self._unnamed: UnnamedSteps | None = None
+        self._checked_under: Communicator | None = None
         self.last: Result | None = None
         """The latest result, with the roster that it belongs to."""
 
@@ -69,10 +93,9 @@ class AgentBase(Generic[D]):
 
     @contextlib.contextmanager
     def _leaving(self) -> Generator[D]:
-        """The block waits until nobody needs this agent, and closes. If it is cut short, hurry."""
+        """The block leaves, waits until nobody needs this agent, and closes. If it fails, hurry."""
         driver = self._driver
         try:
-            driver.act(driver.node.leave)
             yield driver
         finally:
             if not driver.node.stopping and not driver.is_inherited:
@@ -125,8 +148,8 @@ class AgentBase(Generic[D]):
 
     @property
     def calls(self) -> int:
-        """How many calls the swarm has finished: a newcomer can tell which step comes next."""
-        return self._driver.node.calls.completed
+        """How many calls have been made, finished or not. A newcomer's count is the swarm's."""
+        return self._driver.node.calls.made
 
     @property
     def roster(self) -> Roster:
@@ -147,20 +170,51 @@ class AgentBase(Generic[D]):
         """Frames that arrived and could not be used, by reason."""
         return dict(self._driver.node.outbox.ledger.dropped)
 
-    def _submit(self, x: Values, operation: str, weight: ArrayLike | None, out: object) -> Buffer:
+    def _submit(
+        self, x: Values, operation: str, weight: ArrayLike | None, out: object, stream: object
+    ) -> Made:
+        """Make a call: copy its input, and give it the next number, even if it is refused."""
         driver, request = self._driver, cast(Request, operation)
-        scatter_from = inf if request in STEPS else self._scatter_from
-        buffer = buffer_of(
-            x, request, scatter_from, self._count, weight, out, driver.node.calls.pool
-        )
-        driver.act(lambda: driver.node.submit(buffer.call))
+        try:
+            made = self._buffer(x, request, weight, out, stream)
+        except Exception as error:  # also from a user's own `__array__`, or for lack of memory
+            reason = str(error) if isinstance(error, InputError) else error_text(error)
+            call = Call.refused(len(self._names), request if request in STEPS else "mean", reason)
+            if is_stream(stream):
+                call.name_stream(stream)
+            made = _Refused(call, error)
+        driver.act(lambda: driver.node.submit(made.call))
+        return made
+
+    def _buffer(
+        self, x: Values, request: Request, weight: ArrayLike | None, out: object, stream: object
+    ) -> Buffer:
+        driver, is_step = self._driver, request in STEPS
+        if request != "mean" and not is_step:
+            self._check_operation(request, weight)
+        scatter_from, pool = inf if is_step else self._scatter_from, driver.node.calls.pool
+        buffer = buffer_of(x, request, scatter_from, self._count, weight, out, pool)
+        if driver.shared_memory is not None:
+            driver.shared_memory.check(self.name, x, out)
+        if stream is not None:
+            buffer.call.name_stream(checked_stream(stream))
+        elif is_step and (unnamed := self._unnamed_steps()):
+            unnamed.check(x, buffer.call, driver.node.calls.wiring_has_varied)
         return buffer
 
+    def _unnamed_steps(self) -> UnnamedSteps | None:
+        """None where variables cannot leak into each other: on one matrix, with no lag."""
+        if (communicator := self._communicator) is not self._checked_under:
+            self._checked_under, channel = communicator, self._settings.strategy.channel
+            has_lag = bool(channel and channel.lag)
+            with contextlib.suppress(InputError):  # no strategy for this roster: the call says so
+                if self._unnamed is None and (has_lag or step_phase(communicator.strategy, 1)):
+                    self._unnamed = UnnamedSteps(has_lag)
+        return self._unnamed
+
     def _check_operation(self, operation: str, weight: ArrayLike | None) -> None:
-        if operation == "mean":
-            return
-        if operation not in ("sum", "min", "max"):
-            raise InputError(f"the operation must be mean, sum, min or max, not {operation!r}")
+        if operation not in _REDUCTIONS:
+            raise InputError(f"the operation must be mean, sum, min or max, not {operation}")
         if weight is not None:
             raise InputError(f"a weight applies to a mean, not to {operation}")
         offered = (operation,)
@@ -172,8 +226,35 @@ class AgentBase(Generic[D]):
                 "use debruijn, exponential or complete"
             )
 
-    def _result(self, buffer: Buffer) -> Result:
-        call = buffer.call
+    def _is_over(self, made: Made) -> Callable[[], bool]:
+        """A refusal is raised at once. Its call goes on, to tell the others."""
+        call, node = made.call, self._driver.node
+        if isinstance(made, _Refused):
+            return lambda: True
+        return lambda: call.outcome is not None or node.stopping
+
+    def _may_leave(self, raised: type[BaseException] | None) -> Callable[[], bool]:
+        """Refused and cancelled calls still count, so they get a patience in which to end."""
+        node = self._driver.node
+        if raised is not None and not issubclass(raised, Exception):  # such as Ctrl-C
+            return lambda: True
+        since: float | None = None
+
+        def may_leave() -> bool:
+            nonlocal since
+            since = node.clock.now if since is None else since
+            is_late = node.clock.since(since) >= node.clock.patience
+            return node.calls.made == node.calls.completed or node.stopping or is_late
+
+        return may_leave
+
+    def _result(self, made: Made) -> Result:
+        call = made.call
+        if isinstance(made, _Refused):
+            if call.due is None:  # the agent has stopped, and takes no calls
+                raise self._driver.error
+            cause = None if isinstance(made.error, InputError) else made.error
+            raise error_of(refused(call.due, self.name, call.refusal)) from cause
         if (outcome := call.outcome) is None:
             raise self._driver.error
         if outcome.failure is not None:
@@ -181,21 +262,23 @@ class AgentBase(Generic[D]):
         if not outcome.is_exact and outcome.inputs is None:
             raise inexact(self._settings, outcome.rounds)
         if call.request == "exchange":
-            value = self._by_name(buffer, outcome)
+            value = self._by_name(made, outcome)
         else:
-            value = buffer.value(outcome.values)
+            value = made.value(outcome.values)
+            if self._unnamed is not None and call.request == "mix" and not call.stream:
+                self._unnamed.returned(value, call)
         self.last = result = Result(value, call, outcome, self._count is not None)
         return result
 
     def _by_name(self, buffer: Buffer, outcome: Outcome) -> Any:
         """The value of an exchange."""
         inputs, roster = outcome.inputs, outcome.communicator.roster
-        assert inputs is not None and inputs.rows is not None
+        assert inputs is not None and inputs.rows is not None and isinstance(buffer, ModelBuffer)
         values: dict[int, dict[str, Any]] = {i: {} for i in outcome.communicator.indices.tolist()}
         for entry, (reader, sender, _) in enumerate(inputs.entries()):
             if (name := roster.names[sender]) in roster.repeated_names:
                 raise InputError(f"an exchange goes by names, and several agents are named {name}")
             if inputs.absent is None or not inputs.absent[entry]:
                 row = inputs.rows[entry : entry + 1].copy()
-                values[reader][name] = buffer.unpack(row, one_agent=True)
+                values[reader][name] = buffer.of_one_agent(row)
         return next(iter(values.values())) if self._count is None else list(values.values())

@@ -1,29 +1,35 @@
-"""From what a caller passes to the rows that travel, and back."""
+"""From what a caller passes to the rows that travel, and back.
+
+A buffer is a private copy, so the caller may change its own arrays as soon as the call is made.
+"""
 
 from collections.abc import Mapping, Sequence
-from math import isfinite, prod
+from math import inf, prod
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..network.protocol.wire import Request, signature_with_keys
+from ..network.protocol.wire import SELECTIONS, Request
 from ..strategies.base import Floats
+from . import weighting
 from .destinations import Destination, destinations
-from .layers import FLOAT32, FLOAT64, Layer, Tree, layers_of, rebuild, subscripts, tree_of
-from .rounds.arguments import split_rows
+from .integers import LARGEST_EXACT, exact_numbers, largest_of, residuals_of
+from .layers import FLOAT32, FLOAT64, Gap, Layer, Tree, leaves_of, rebuild, subscripts, tree_of
+from .rounds.arguments import Outline, split_rows
 from .rounds.call import Call
 from .rounds.pool import ArrayPool
 
 Values = ArrayLike | Mapping[Any, Any] | Sequence[Any]
+_SUM_MARGIN = 1 - 2**-16
+"""Rounding can take a sum a little beyond that of its terms' sizes."""
 
 
 class ArrayBuffer:
-    """A private copy of one array of floats, as the `call` that is made with it.
+    """The short way for the commonest call: the mean or mix of one array of floats.
 
-    The caller may change its own as soon as the call is made, or cancelled. This is the short way
-    for the commonest argument; `ModelBuffer` gives the same result for it.
+    `ModelBuffer` gives the same result for it.
     """
 
     __slots__ = ("_shape", "call")
@@ -37,20 +43,14 @@ class ArrayBuffer:
             np.copyto(values.reshape(x.shape), x)
             self.call = Call(values[None], x.shape, request, True)
 
-    def unpack(self, rows: Floats, *, one_agent: bool = False) -> Any:
-        return rows.reshape(self._shape)[()]
-
     def value(self, rows: Floats) -> Any:
-        if self.call.request == "sum":
-            _check_sum(rows)
         return _copy(self.call, rows).reshape(self._shape)[()]
 
 
 class ModelBuffer:
-    """A private copy of any argument, with its layers laid end to end.
+    """Any argument, with its layers laid end to end.
 
-    With `count`, each layer has a row for each of that many agents. A weighted mean is the mean of
-    w·x over the mean of w, so w travels as one more number, after the rest.
+    With `count`, each layer has a row for each of that many agents.
     """
 
     def __init__(
@@ -63,43 +63,51 @@ class ModelBuffer:
         out: object,
         pool: ArrayPool,
     ) -> None:
-        self._tree: Tree = tree_of(x)
+        self._tree: Tree = tree_of(x, count is not None)
         self._lead, self._out, self._pool = int(count is not None), out, pool
-        layers = list(layers_of(self._tree))
-        if not layers:
-            raise InputError("this dict is empty, so there is nothing to average")
-        self._check_rows(layers, count)
+        self._selects = request in SELECTIONS
+        leaves = list(leaves_of(self._tree))
+        if not leaves:
+            raise InputError("x is empty, so there is nothing to send")
+        layers = [leaf for leaf in leaves if isinstance(leaf, Layer)]
+        for layer in layers:
+            _check_layer(layer, request, count)
         self._destinations: list[Destination] = []
         if out is not None:
             self._destinations += destinations(self._tree, out)
-        weights = None if weight is None else _weights(weight, count or 1)
+        weights = None if weight is None else weighting.weights_of(weight, count or 1)
+        if self._selects and any(_may_need_residuals(layer) for layer in layers):
+            scatter_from = inf  # scatter and gather has no room for residuals
         rows, scatters = self._lay_out(layers, count or 1, weight is not None, scatter_from)
         parts = split_rows(rows, self._wide)
         for layer in layers:
             layer.copy_to(self._view(parts, layer, self._lead))
-        is_one = isinstance(self._tree, Layer)
-        width = sum(prod(layer.shape[self._lead :]) for layer in layers)
-        shape = layers[0].shape[self._lead :] if is_one else (width,)
         try:
             if weights is not None:
-                _weigh(parts, weights)
+                weighting.multiply(parts, weights)
             request = request if weights is None else "weighted"
-            self.call = Call(rows, shape, request, scatters, self._wide)
+            self.call = call = Call(rows, self._shape(layers), request, scatters, self._wide)
         except InputError as error:
-            raise _not_finite(layers) or error from None
-        if not is_one:
-            self._sign(layers)
+            raise _unusable_value(layers, request) or error from None
+        if leaves != [self._tree] or layers[0].labels or layers[0].is_complex:
+            call.add_outline([self._outline(leaf) for leaf in leaves])
+        if self._selects:
+            call.residuals = self._residuals(layers, rows)
+        elif request == "sum":
+            for layer in layers:
+                self._limit_sum(layer, parts)
         for layer in layers:
-            layer.source = None
+            layer.release()
 
-    @staticmethod
-    def _check_rows(layers: list[Layer], count: int | None) -> None:
-        for layer in layers if count else ():
-            if layer.shape[:1] != (count,):
-                raise InputError(
-                    f"with count={count}, pass one row for each agent: "
-                    f"x{subscripts(layer.path)} has shape {layer.shape}"
-                )
+    def _shape_as_floats(self, layer: Layer) -> tuple[int, ...]:
+        """That of one agent's part of a layer."""
+        shape = layer.shape[self._lead :]
+        return (*shape, 2) if layer.is_complex else shape
+
+    def _shape(self, layers: list[Layer]) -> tuple[int, ...]:
+        if isinstance(self._tree, Layer):
+            return self._shape_as_floats(self._tree)
+        return (sum(prod(self._shape_as_floats(layer)) for layer in layers),)
 
     def _lay_out(
         self, layers: list[Layer], agents: int, has_weight: bool, scatter_from: float
@@ -108,13 +116,13 @@ class ModelBuffer:
 
         A strategy's rule takes numbers of one type, so for it two types both travel as float64.
         """
-        sizes = [prod(layer.shape[self._lead :]) for layer in layers]
-        size = sum(n * layer.dtype.itemsize for n, layer in zip(sizes, layers, strict=True))
-        scatters, kinds = size >= scatter_from, {layer.dtype for layer in layers}
+        sizes = [prod(self._shape_as_floats(layer)) for layer in layers]
+        size = sum(n * layer.floats.itemsize for n, layer in zip(sizes, layers, strict=True))
+        scatters, kinds = size >= scatter_from, {layer.floats for layer in layers}
         is_split = scatters and len(kinds) > 1
         widths = [0, 0]
         for layer, n in zip(layers, sizes, strict=True):
-            part = is_split and layer.dtype == FLOAT64
+            part = is_split and layer.floats == FLOAT64
             layer.start, widths[part] = widths[part], widths[part] + n
         self._wide = widths[1] and widths[1] + has_weight
         dtype = FLOAT32 if is_split or kinds == {FLOAT32} else FLOAT64
@@ -122,55 +130,92 @@ class ModelBuffer:
         memory = self._pool.take("values", agents * width * dtype.itemsize)
         return memory.view(dtype).reshape(agents, width), scatters
 
-    def _sign(self, layers: list[Layer]) -> None:
-        call = self.call
-        call.outline = [
-            (f"{layer.path[0]}{subscripts(layer.path[1:])}", layer.shape[self._lead :])
-            for layer in layers
-        ]
-        kinds = [layer.dtype.itemsize for layer in layers if self._wide]
-        call.signature = signature_with_keys(call.signature, (call.outline, kinds))
+    def _outline(self, leaf: Layer | Gap) -> Outline:
+        key = f"{leaf.path[0]}{subscripts(leaf.path[1:])}" if leaf.path else ""
+        if isinstance(leaf, Gap):
+            return Outline(key, None)
+        # Where two types travel apart, agents must agree on which layer has which.
+        floats = leaf.floats.itemsize if self._wide else 0
+        texts = leaf.labels.texts if leaf.labels else []
+        return Outline(key, leaf.shape[self._lead :], leaf.is_complex, floats, texts)
 
-    def _view(self, parts: Sequence[Floats], layer: Layer, lead: int) -> Floats:
-        part, shape = parts[-1 if layer.dtype == FLOAT64 else 0], layer.shape[self._lead :]
-        rows = part[:, layer.start : layer.start + prod(shape)]
-        return rows.reshape(layer.shape[:lead] + shape)
+    def _residuals(self, layers: list[Layer], rows: Floats) -> Floats | None:
+        """None unless the rows have rounded an integer."""
+        residuals = None
+        for layer in layers:
+            integers = layer.integers()
+            if integers is not None and largest_of(integers) > LARGEST_EXACT:
+                residuals = np.zeros_like(rows) if residuals is None else residuals
+                found = residuals_of(integers.ravel()).reshape(layer.shape)
+                np.copyto(self._view([residuals], layer, self._lead), found)
+        return residuals if residuals is not None and residuals.any() else None
 
-    def unpack(self, rows: Floats, *, one_agent: bool = False) -> Any:
-        """Rows like ours, in the caller's form. A number comes back as a number."""
-        parts, lead = split_rows(rows, self._wide), 0 if one_agent else self._lead
+    def _limit_sum(self, layer: Layer, parts: Sequence[Floats]) -> None:
+        """Agents add in different orders, so a sum is made only if it is safe in every order."""
+        name, floats = f"x{subscripts(layer.path)}", self._columns(parts, layer)
+        if (integers := layer.integers()) is not None and (largest := largest_of(integers)):
+            self.call.refuse_above(
+                LARGEST_EXACT // largest,
+                f"{name} holds an integer of size {largest}, and a sum is exact only while the "
+                "number of agents times that is at most 2**53: pass floats if it may be rounded",
+            )
+        if largest := max(float(floats.max(initial=0)), -float(floats.min(initial=0))):
+            self.call.refuse_above(
+                max(1.0, _SUM_MARGIN * float(np.finfo(layer.floats).max) / largest),
+                f"{name} holds a value of size {largest:g}, and a sum of such values overflows "
+                f"{layer.floats}: scale them down",
+            )
 
-        def value_of(layer: Layer) -> Any:
-            view = self._view(parts, layer, lead)
-            if view.dtype == layer.dtype and view.flags.aligned:
-                return view[()]
-            try:
-                with np.errstate(over="raise", under="ignore"):
-                    return view.astype(layer.dtype)[()]
-            except FloatingPointError:
-                raise InputError(
-                    f"the result for x{subscripts(layer.path)} overflows {layer.dtype}: scale the "
-                    "values down"
-                ) from None
+    def _columns(self, parts: Sequence[Floats], layer: Layer) -> Floats:
+        part = parts[-1 if layer.floats == FLOAT64 else 0]
+        return part[:, layer.start : layer.start + prod(self._shape_as_floats(layer))]
 
-        return rebuild(self._tree, value_of)
+    def _view(self, parts: Sequence[Floats], layer: Layer, lead: int) -> NDArray[Any]:
+        columns: NDArray[Any] = self._columns(parts, layer)
+        if layer.is_complex:
+            columns = columns.view(f"c{2 * columns.itemsize}")
+        return columns.reshape(layer.shape[:lead] + layer.shape[self._lead :])
+
+    def _result(self, rows: Floats, layer: Layer, lead: int) -> NDArray[Any]:
+        """One layer of rows like ours, in the type in which it comes back."""
+        has_residuals = rows.dtype.kind == "c"
+        nearest = np.ascontiguousarray(rows.real) if has_residuals else rows
+        view = self._view(split_rows(nearest, self._wide), layer, lead)
+        if self._selects and not layer.is_complex:
+            residuals = self._view([rows.imag], layer, lead) if has_residuals else None
+            if layer.is_integer or (residuals is not None and residuals.any()):
+                return exact_numbers(view, residuals, layer.dtype)
+        dtype = layer.floats if layer.is_integer else layer.dtype
+        if view.dtype == dtype and view.flags.aligned:
+            return view
+        try:
+            with np.errstate(over="raise", under="ignore"):
+                return view.astype(dtype)
+        except FloatingPointError:
+            raise InputError(
+                f"the result for x{subscripts(layer.path)} overflows {dtype}: scale the values down"
+            ) from None
+
+    def of_one_agent(self, row: Floats) -> Any:
+        """A row from an exchange, in the form of one agent's argument."""
+        return rebuild(self._tree, lambda layer: self._result(row, layer, 0))
 
     def value(self, rows: Floats) -> Any:
         """What the caller gets, from the rows of the call's outcome. Those stay as they are."""
         call = self.call
-        if call.request == "sum":
-            for part in call.split(rows):
-                _check_sum(part)
         if call.request == "weighted":
-            rows = _divided(call, rows)
+            means = _spare(call)
+            weighting.divide(call.split(rows), call.split(means), rows.dtype)
+            rows = means
         elif self._out is None:
             rows = _copy(call, rows)
         if self._out is None:
-            return self.unpack(rows)
-        parts = call.split(rows)
-        results = [to.fitted(self._view(parts, to.layer, self._lead)) for to in self._destinations]
-        for to, result in zip(self._destinations, results, strict=True):
-            to.write(result)
+            return rebuild(self._tree, lambda layer: self._result(rows, layer, self._lead))
+        layers = dict.fromkeys(to.layer for to in self._destinations)
+        results = {layer: self._result(rows, layer, self._lead) for layer in layers}
+        fitted = [to.fitted(results[to.layer]) for to in self._destinations]
+        for to, values in zip(self._destinations, fitted, strict=True):
+            to.write(values)
         return self._out
 
 
@@ -187,49 +232,46 @@ def buffer_of(
     pool: ArrayPool,
 ) -> Buffer:
     if type(x) is np.ndarray and count is None and weight is None and out is None:
-        if x.dtype in (FLOAT64, FLOAT32):
+        if request in ("mean", "mix") and x.dtype in (FLOAT64, FLOAT32):
             try:
                 return ArrayBuffer(x, request, scatter_from, pool)
             except InputError as error:
-                raise _not_finite([Layer(x, ())]) or error from None
+                raise _unusable_value([Layer(x, ())], request) or error from None
     return ModelBuffer(x, request, scatter_from, count, weight, out, pool)
 
 
-def _not_finite(layers: list[Layer]) -> InputError | None:
+def _check_layer(layer: Layer, request: Request, count: int | None) -> None:
+    name = f"x{subscripts(layer.path)}"
+    if count and layer.shape[:1] != (count,):
+        raise InputError(
+            f"with count={count}, pass one row for each agent: {name} has shape {layer.shape}"
+        )
+    if count and layer.labels and request == "exchange":
+        raise InputError(f"with count={count}, an exchange takes arrays, and {name} has labels")
+    if layer.is_complex and request in ("min", "max"):
+        raise InputError(f"{name} is complex, and complex numbers have no {request}")
+
+
+def _may_need_residuals(layer: Layer) -> bool:
+    """By type where there is one, so that agents decide alike whatever their values."""
+    if layer.is_integer:
+        return layer.dtype.itemsize == 8
+    integers = layer.integers()
+    return integers is not None and largest_of(integers) > LARGEST_EXACT
+
+
+def _unusable_value(layers: list[Layer], request: Request) -> InputError | None:
+    """Names the first NaN, or the first infinity in a call that cannot take one."""
     for layer in layers:
-        layer.copy_to(array := np.empty(layer.shape, layer.dtype))
-        if not (finite := np.isfinite(array)).all():
-            at = tuple(np.argwhere(~finite)[0].tolist())
-            place = f"[{', '.join(map(str, at))}]" if at else ""
-            return InputError(
-                f"x{subscripts(layer.path)}{place} is {array[at]}, so this call was not made: the "
-                "other agents wait for this one to make it with finite values, or to leave"
-            )
+        layer.copy_to(array := np.empty(layer.shape, complex if layer.is_complex else float))
+        unusable = np.isnan(array) if request in SELECTIONS else ~np.isfinite(array)
+        if unusable.any():
+            at = tuple(np.argwhere(unusable)[0].tolist())
+            texts = layer.labels.texts if layer.labels else []
+            keys = [texts[at[0]]] if texts else map(str, at)
+            place = f"[{', '.join(keys)}]" if at else ""
+            return InputError(f"x{subscripts(layer.path)}{place} is {array[at]}")
     return None
-
-
-def _weights(weight: Any, agents: int) -> Floats:
-    try:
-        layer = Layer(weight, ())
-        layer.copy_to(given := np.empty(layer.shape))
-        weights = np.broadcast_to(given, agents)[:, None]
-    except ValueError:
-        raise InputError(f"a weight is one number for each agent, not {weight!r:.60}") from None
-    if not (weights.min() >= 0 and isfinite(weights.max())):
-        raise InputError(f"a weight must be finite and at least 0, not {weight!r:.60}")
-    return weights
-
-
-def _weigh(parts: Sequence[Floats], weights: Floats) -> None:
-    parts[-1][:, -1] = 1
-    for part in parts:
-        try:
-            with np.errstate(over="raise", invalid="ignore", under="ignore"):
-                part *= weights.astype(part.dtype)
-        except FloatingPointError:
-            raise InputError(
-                f"the weight times these values overflows {part.dtype}: scale every weight down"
-            ) from None
 
 
 def _spare(call: Call) -> Floats:
@@ -249,27 +291,3 @@ def _copy(call: Call, rows: Floats) -> Floats:
         return rows.copy()
     np.copyto(copy := _spare(call), rows)
     return copy
-
-
-def _divided(call: Call, rows: Floats) -> Floats:
-    parts = call.split(rows)
-    weights = parts[-1][:, -1:]
-    # Any lower, and w·x may have lost its digits to underflow.
-    if not weights[0, 0] > np.finfo(rows.dtype).tiny ** 0.5:
-        raise InputError(
-            f"every agent's weight is zero, or too small for {rows.dtype}, so there is no "
-            "weighted mean"
-        )
-    means = _spare(call)
-    for part, mean in zip(parts, call.split(means), strict=True):
-        try:
-            with np.errstate(over="raise", under="ignore"):
-                np.divide(part, weights.astype(part.dtype), out=mean)
-        except FloatingPointError:  # only rounding can take a mean past the largest float
-            np.nan_to_num(mean, copy=False)
-    return means
-
-
-def _check_sum(rows: Floats) -> None:
-    if not np.isfinite(rows).all():
-        raise InputError(f"the sum overflows {rows.dtype}: scale the values down")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..errors import DeadbeatError, LimitError, MismatchError, SwarmError
+from ..errors import DeadbeatError, LimitError, MismatchError, RefusedCallError, SwarmError
 from ..network.protocol.messages import Contact, Expulsion, Failure, Member, Proposal
 from ..network.settings import loopback_advice
 from ..wording import command, flag_of, option_name
@@ -188,10 +188,24 @@ def stalled(
     )
 
 
+def renumbered(settings: AgentSettings, made: int, due: int) -> SwarmError:
+    return SwarmError(
+        f"this agent made call {made} in a swarm that never formed, and the swarm "
+        f"{settings.swarm!r} that took it in is at call {due}: join again"
+    )
+
+
+def refused(call: int, name: str, reason: str) -> Failure:
+    text = f"call {call} failed, as the input of agent {name} was refused: {reason:.1000}"
+    return Failure(mismatch=text.encode(errors="backslashreplace").decode(), refused_by=name)
+
+
 def error_of(failure: Failure) -> DeadbeatError:
     if (breach := failure.breach) is not None:
         cure = f"; `{command('plan')}` finds what fits" * breach.can_be_planned
         return LimitError(f"{breach}{cure}")
+    if failure.refused_by is not None:
+        return RefusedCallError(failure.mismatch)
     return MismatchError(failure.mismatch or "the agents' calls do not match")
 
 

@@ -1,21 +1,27 @@
-"""Models as frameworks hand them over: arrays or tensors, in nested dicts and lists."""
+"""A call's argument as a tree: arrays, called layers, in nested dicts, lists and tables."""
 
 import contextlib
+from collections import UserList, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..strategies.base import Floats
-from . import tensors
+from . import labels, tensors
+from .labels import RowLabels
 
 Path = tuple[Any, ...]
 """The keys and positions that lead to a layer."""
+FLOAT32, FLOAT64 = np.dtype("<f4"), np.dtype("<f8")
+_COMPLEX = {FLOAT32: np.dtype("<c8"), FLOAT64: np.dtype("<c16")}
 _DEEPEST = 32
 _NUMBERS = frozenset[type]({bool, int, float, np.float32, np.float64, np.int64})
-FLOAT32, FLOAT64 = np.dtype("<f4"), np.dtype("<f8")
+_LARGE = 2.0**32
+"""Integers below this size are exact as floats, and so are their sums over any swarm."""
 
 
 def subscripts(path: Path) -> str:
@@ -23,29 +29,71 @@ def subscripts(path: Path) -> str:
 
 
 class Layer:
-    """One array of a call's argument, and the type in which its result comes back."""
+    """One array of a call's argument. Raises InputError if an array cannot hold its meaning."""
 
-    __slots__ = ("dtype", "path", "shape", "source", "start")
+    __slots__ = ("_list", "dtype", "floats", "labels", "name", "path", "shape", "source", "start")
 
-    def __init__(self, x: Any, path: Path) -> None:
-        self.path = path
-        name = f"{path[0]!r}{subscripts(path[1:])}" if path else "this"
-        self.source: Any = _array(x, name)
+    def __init__(self, x: Any, path: Path, row_labels: RowLabels | None = None) -> None:
+        self.path, self.labels = path, row_labels
+        self._list: object = x if _is_list(x) else None
+        self.name: object = x.name if row_labels else None
+        self.source: Any = _array(x, f"x{subscripts(path)}", row_labels)
         """An array, or a tensor of a type that NumPy lacks. None once it has been copied."""
         self.shape: tuple[int, ...] = tuple(self.source.shape)
-        is_array = isinstance(self.source, np.ndarray)
-        self.dtype = FLOAT32 if not is_array or _is_small_float(self.source.dtype) else FLOAT64
+        given: np.dtype[Any] = FLOAT32 if tensors.is_tensor(self.source) else self.source.dtype
+        self.floats = FLOAT32 if _is_single_precision(given) else FLOAT64
+        """The floats that it needs to travel in. A complex number takes two."""
+        self.dtype: np.dtype[Any] = self.floats
+        """Its own type if that is an integer's, and otherwise that of its result."""
+        if given.kind == "c":
+            self.dtype = _COMPLEX[self.floats]
+        elif given.kind in "biu":
+            self.dtype = given
         self.start = 0
         """Its first column, among the numbers that travel in the same type."""
 
-    def copy_to(self, target: Floats) -> None:
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
+    @property
+    def is_integer(self) -> bool:
+        return self.dtype.kind in "biu"
+
+    def copy_to(self, target: NDArray[Any]) -> None:
         if tensors.is_tensor(self.source):
             tensors.read(self.source, target)
         else:
             np.copyto(target, self.source, "unsafe")
 
+    def integers(self) -> NDArray[Any] | None:
+        """Its integers, with 0 in place of any floats. None if it has none that floats round."""
+        if self.is_integer:
+            return self.source
+        # NumPy has turned the integers of a list such as [time_ns, 0.5] into floats.
+        is_from_list = self._list is not None and self.dtype == FLOAT64
+        if not is_from_list or not (np.abs(self.source) >= _LARGE).any():
+            return None
+        items = np.array(self._list, object).ravel().tolist()
+        integers = [int(item) if isinstance(item, Integral) else 0 for item in items]
+        return np.array(integers, object).reshape(self.shape)
 
-def _is_small_float(dtype: np.dtype[Any]) -> bool:
+    def release(self) -> None:
+        """Let go of the caller's array."""
+        self.source = self._list = None
+
+    def result(self, values: NDArray[Any]) -> Any:
+        """An array of its shape, in the caller's form. A number comes back as a number."""
+        return self.labels.series(values, self.name) if self.labels else values[()]
+
+
+def _is_list(x: object) -> bool:
+    return isinstance(x, list | tuple | deque | UserList)
+
+
+def _is_single_precision(dtype: np.dtype[Any]) -> bool:
+    if dtype.kind == "c":
+        return dtype.itemsize <= 8
     return (dtype.kind == "f" and dtype.itemsize <= 4) or is_bfloat16(dtype)
 
 
@@ -54,69 +102,126 @@ def is_bfloat16(dtype: np.dtype[Any]) -> bool:
     return dtype.kind == "V" and dtype.name == "bfloat16"
 
 
-def _is_masked(x: Any) -> bool:
-    return type(x) is not np.ndarray and isinstance(x, np.ndarray) and np.ma.is_masked(cast(Any, x))
+def _lost_in_an_array(x: Any) -> str | None:
+    """What NumPy would drop without a word, and how to pass the numbers instead.
+
+    Libraries are known by the attributes of their types, so that none is imported.
+    """
+    kind = type(cast(object, x))
+    if kind is np.ndarray or kind in _NUMBERS:
+        return None
+    held = type(cast(object, x.array)) if labels.is_series(x) else kind
+    if hasattr(held, "nnz") or hasattr(held, "sp_values"):
+        return "is sparse, and every element would be sent: pass a dense array if you mean that"
+    if hasattr(held, "coords") or (hasattr(held, "to_pandas") and not _has_keys(x)):
+        return "has labels that cannot be matched: pass a pandas object, a dict or a plain array"
+    # A pandas label may be called "unit", and is then an attribute of the object.
+    owner = x.dtype if labels.is_series(x) else x
+    if not labels.is_frame(x) and any(hasattr(owner, name) for name in ("unit", "units")):
+        return "has a unit, which would be lost: pass plain numbers, in one unit on all agents"
+    if (issubclass(kind, np.ma.MaskedArray) and np.ma.is_masked(x)) or hasattr(kind, "get_mask"):
+        return "has masked values, which would count as numbers: fill them first"
+    return None
 
 
-def _array(x: Any, name: str) -> Any:
+def _array(x: Any, name: str, row_labels: RowLabels | None) -> Any:
+    if lost := _lost_in_an_array(x):
+        raise InputError(f"{name} {lost}")
     try:
         if tensors.is_tensor(x) and tensors.is_tensor(x := tensors.as_array(x)):
             return x
-        array: NDArray[Any] = np.asanyarray(x)
+        array: NDArray[Any] = np.asarray(row_labels.in_shared_order(x) if row_labels else x)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{name} is no array of numbers: {error}") from None
-    if _is_masked(array):
-        raise InputError(f"{name} has masked values, which have no average: fill them first")
-    if array.dtype.kind not in "biuf" and not is_bfloat16(array.dtype):
-        raise InputError(f"only real numbers can be averaged, and {name} holds {array.dtype}")
-    return np.asarray(array)
+    if array.dtype.kind not in "biufc" and not is_bfloat16(array.dtype):
+        held = type(array.flat[0]).__name__ if array.dtype == object and array.size else array.dtype
+        raise InputError(f"only numbers of up to 64 bits can be used, and {name} holds {held}")
+    return array
+
+
+class Gap(NamedTuple):
+    """A layer that is None, as an unused one's gradient is. All agents must have it so."""
+
+    path: Path
 
 
 class Branch(NamedTuple):
-    """A dict, list or tuple of the argument. `parts` is in the caller's order."""
+    """A dict, list, tuple or DataFrame of the argument. `parts` is in the caller's order."""
 
-    kind: type
     parts: dict[Any, "Tree"]
+    has_keys: bool
+    build: Callable[[list[Any]], Any]
+    """Makes its like from a value for each part."""
 
 
-Tree: TypeAlias = Layer | Branch
+Tree: TypeAlias = Layer | Gap | Branch
 
 
-def tree_of(x: Any, path: Path = ()) -> Tree:
-    """A list that NumPy reads as one array of numbers is that array."""
+def tree_of(x: Any, is_by_agent: bool = False, path: Path = ()) -> Tree:
+    """A list that NumPy reads as one array of numbers is that array.
+
+    `is_by_agent`: each layer has a row for each of several agents.
+    """
     if len(path) > _DEEPEST:
-        raise InputError(f"this is nested more than {_DEEPEST} deep: does it contain itself?")
+        raise InputError(f"x is nested more than {_DEEPEST} deep: does it contain itself?")
+    if x is None and path:
+        return Gap(path)
     if isinstance(x, Mapping):
         items = cast(Mapping[Any, Any], x).items()
-        return Branch(dict, {key: tree_of(part, (*path, key)) for key, part in items})
-    if not isinstance(x, list | tuple):
+        parts = {key: tree_of(part, is_by_agent, (*path, key)) for key, part in items}
+        return Branch(parts, True, partial(_dict_of, list(parts)))
+    if labels.is_series(x):
+        return Layer(x, path, RowLabels(cast(Any, x).index, is_by_agent))
+    if labels.is_frame(x):
+        return _tree_of_frame(x, is_by_agent, path)
+    if not _is_list(x):
         return Layer(x, path)
-    parts = cast(Sequence[Any], x)
-    if not _would_be_misread(parts, len(path)):
+    items = cast(Sequence[Any], x)
+    if _is_plain(items, len(path)):
         with contextlib.suppress(InputError):
-            return Layer(parts, path)
-    return Branch(type(parts), {at: tree_of(part, (*path, at)) for at, part in enumerate(parts)})
+            return Layer(items, path)
+    parts = {at: tree_of(part, is_by_agent, (*path, at)) for at, part in enumerate(items)}
+    plain = tuple if isinstance(items, tuple) else list
+    return Branch(parts, False, getattr(type(items), "_make", plain))
 
 
-def _would_be_misread(parts: Sequence[Any], depth: int) -> bool:
-    """In a list, NumPy drops an array's mask, and may take a mapping for the list of its keys."""
-    if _NUMBERS.issuperset(map(type, parts)):
+def _dict_of(keys: list[Any], values: list[Any]) -> dict[Any, Any]:
+    return dict(zip(keys, values, strict=True))
+
+
+def _tree_of_frame(frame: Any, is_by_agent: bool, path: Path) -> Branch:
+    if not frame.columns.is_unique:
+        raise InputError(f"x{subscripts(path)} has two columns with one label: rename one")
+    rows = RowLabels(frame.index, is_by_agent)
+    parts: dict[Any, Tree] = {key: Layer(each, (*path, key), rows) for key, each in frame.items()}
+    return Branch(parts, True, partial(labels.frame_of, frame.index, frame.columns))
+
+
+def _is_plain(items: Sequence[Any], depth: int) -> bool:
+    """Whether NumPy may read a list whole. It would take a mapping for the list of its keys."""
+    if _NUMBERS.issuperset(map(type, items)):
+        return True
+    if depth > _DEEPEST:
         return False
-    return depth > _DEEPEST or any(
-        _would_be_misread(cast(Sequence[Any], part), depth + 1)
-        if isinstance(part, list | tuple)
-        else isinstance(part, Mapping) or _is_masked(part)
-        for part in parts
+    return all(
+        _is_plain(item, depth + 1)
+        if _is_list(item)
+        else not _has_keys(item) and not _lost_in_an_array(item)
+        for item in items
     )
 
 
-def layers_of(tree: Tree) -> Iterator[Layer]:
+def _has_keys(x: object) -> bool:
+    return isinstance(x, Mapping) or labels.is_series(x) or labels.is_frame(x)
+
+
+def leaves_of(tree: Tree) -> Iterator[Layer | Gap]:
     """In an order that all agents share, although they may have filled their dicts in others."""
-    if isinstance(tree, Layer):
-        yield tree
+    if isinstance(tree, Branch):
+        for key in sorted(tree.parts, key=_rank) if tree.has_keys else tree.parts:
+            yield from leaves_of(tree.parts[key])
     else:
-        for key in sorted(tree.parts, key=_rank) if tree.kind is dict else tree.parts:
-            yield from layers_of(tree.parts[key])
+        yield tree
 
 
 def _rank(key: object) -> tuple[str, bool]:
@@ -124,12 +229,9 @@ def _rank(key: object) -> tuple[str, bool]:
     return str(key), isinstance(key, str)
 
 
-def rebuild(tree: Tree, value_of: Callable[[Layer], Any]) -> Any:
+def rebuild(tree: Tree, values_of: Callable[[Layer], NDArray[Any]]) -> Any:
     if isinstance(tree, Layer):
-        return value_of(tree)
-    parts = {key: rebuild(part, value_of) for key, part in tree.parts.items()}
-    if tree.kind is dict:
-        return parts
-    if hasattr(tree.kind, "_make"):
-        return cast(Any, tree.kind)._make(parts.values())
-    return (list if issubclass(tree.kind, list) else tuple)(parts.values())
+        return tree.result(values_of(tree))
+    if isinstance(tree, Gap):
+        return None
+    return tree.build([rebuild(part, values_of) for part in tree.parts.values()])

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..strategies.base import Floats
-
 
 def _torch() -> Any:
     return sys.modules["torch"]
@@ -28,7 +26,7 @@ def as_array(tensor: Any) -> Any:
         )
     if tensor.is_nested:
         raise TypeError("a nested tensor has no one shape: pass a list of its parts")
-    tensor = tensor.detach()
+    tensor = tensor.detach().resolve_conj().resolve_neg()
     if tensor.is_floating_point() and tensor.element_size() < 4:
         tensor.new_empty(1).float()  # raises for packed types, which PyTorch cannot convert
         return tensor
@@ -39,7 +37,7 @@ def finfo(tensor: Any) -> Any:
     return _torch().finfo(tensor.dtype)
 
 
-def read(tensor: Any, target: Floats) -> None:
+def read(tensor: Any, target: np.ndarray[Any, Any]) -> None:
     _torch().from_numpy(target).copy_(tensor)
 
 
@@ -48,3 +46,9 @@ def write(tensor: Any, values: np.ndarray[Any, Any]) -> None:
     torch = _torch()
     with torch.inference_mode():
         tensor.copy_(torch.from_numpy(np.require(values, requirements=["A", "W"])))
+
+
+def as_bytes(tensor: Any) -> np.ndarray[Any, Any]:
+    plain = tensor.detach().resolve_conj().resolve_neg()
+    flat = plain.clone(memory_format=_torch().contiguous_format).reshape(-1)
+    return flat.view(_torch().uint8).numpy()

@@ -8,6 +8,7 @@ from typing import Self
 from ..agents.node import Changes
 from ..agents.rounds.call import Call
 from ..agents.runtime.program import Ending, Program, run_program
+from ..agents.shared_memory import SharedMemory
 from ..errors import DeadbeatError, InputError
 from ..strategies.base import Floats
 from .virtual_loop import VirtualLoop, outside_callers_task
@@ -24,8 +25,9 @@ class VirtualDriver:
 
     is_inherited = False
 
-    def __init__(self, network: VirtualNetwork, host: Host) -> None:
+    def __init__(self, network: VirtualNetwork, host: Host, memory: SharedMemory) -> None:
         assert host.node is not None
+        self.shared_memory: SharedMemory | None = memory
         self._network, self._host, self.node = network, host, host.node
         self.waiters: dict[asyncio.Future[None], Callable[[], bool]] = {}
 
@@ -65,10 +67,15 @@ class _Process:
     """A program on its host. The network runs on until it has ended, or the host has crashed."""
 
     def __init__(
-        self, network: VirtualNetwork, host: Host, program: Program, position: Floats
+        self,
+        network: VirtualNetwork,
+        host: Host,
+        program: Program,
+        position: Floats,
+        memory: SharedMemory,
     ) -> None:
         self._network, self._host = network, host
-        self._driver = driver = VirtualDriver(network, host)
+        self._driver = driver = VirtualDriver(network, host, memory)
         self._loop = VirtualLoop(network, host, self._on_idle)
         self.task = self._loop.create_task(run_program(program, driver, position, self._on_end))
         self.task.add_done_callback(self._on_done)
@@ -118,6 +125,7 @@ class VirtualPrograms:
     def __init__(self, network: VirtualNetwork) -> None:
         self._network, self._outside = network, outside_callers_task()
         self._processes: dict[int, _Process] = {}
+        self._memory = SharedMemory()
 
     def __enter__(self) -> Self:
         self._outside.__enter__()
@@ -136,7 +144,8 @@ class VirtualPrograms:
 
         def start(host: Host, finished: Call | None) -> None:
             if finished is None:
-                self._processes[host.row] = _Process(self._network, host, program, position)
+                process = _Process(self._network, host, program, position, self._memory)
+                self._processes[host.row] = process
 
         return start
 

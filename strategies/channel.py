@@ -117,6 +117,11 @@ class ChannelEnd:
         # A quotient overflows only if the size is far below the value's own precision.
         return np.where(np.isfinite(rounded), rounded, own)
 
+    def send_again(self) -> None:
+        """For a round with no value: the latest stands in for it, once it is that round's turn."""
+        if self._history:
+            self._history.append(self._history[-1])
+
     def dropped(self, t: int, readers: Ints, senders: Ints) -> NDArray[np.bool_]:
         """Whether each message of round t is lost: a row for each, and a column for each trial."""
         if self.channel.drop in (None, 0, 1):

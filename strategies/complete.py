@@ -17,7 +17,7 @@ class _CompleteBlock(Block):
 
     def step(self, t: int, inbox: Sequence[Floats]) -> None:
         # Each agent of the block has read the same rows, so the first one's result serves all.
-        result = self._fold(inbox[0][: self.agents]).astype(self.position.dtype)
+        result = self._fold(inbox[0][: self.agents]).astype(inbox[0].dtype)
         self.position = np.tile(result, (len(self.position), 1))
         self.channels = (self.position,)
 

@@ -51,12 +51,12 @@ def highest_accepted(votes: Sequence[Vote]) -> Proposal | None:
 
 def highest_level(votes: Sequence[Vote]) -> Level:
     levels = [vote.level for vote in votes]
-    ahead = max(levels, key=lambda level: (level.completed, level.failure is not None))
+    ahead = max(levels, key=lambda level: (level.completed, len(level.failures)))
     spent = [level.spent for level in levels if level.completed == ahead.completed]
     return Level(
         completed=ahead.completed,
         result=max(level.result for level in levels),
-        failure=ahead.failure,
+        failures=ahead.failures,
         spent=(max(messages for messages, _ in spent), max(size for _, size in spent)),
     )
 

@@ -1,12 +1,21 @@
 """What a caller passed to one call."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from math import isfinite
+from math import inf, isfinite
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...network.protocol.wire import OVERFLOW_RISK, SCATTERED, Request, signature_of
+from ...network.protocol.wire import (
+    OVERFLOW_RISK,
+    SCATTERED,
+    SELECTIONS,
+    Request,
+    signature_of,
+    signature_with,
+)
 from ...strategies.base import Floats
 
 _MOST_KEYS = 8
@@ -18,6 +27,29 @@ def split_rows(rows: Floats, wide: int) -> tuple[Floats, ...]:
     return (rows[:, 2 * wide :], rows[:, : 2 * wide].view(np.float64)) if wide else (rows,)
 
 
+class Outline(NamedTuple):
+    """What agents must agree on about one layer. A layer that is None has no shape."""
+
+    key: str
+    shape: tuple[int, ...] | None
+    is_complex: bool = False
+    float_size: int = 0
+    labels: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        text = f"complex {self.shape}" if self.is_complex else str(self.shape)
+        if self.labels:
+            text += f" labelled {_some(self.labels)}"
+        return f"{self.key!r:.60}: {text}" if self.key else text
+
+
+def _some(items: Sequence[object]) -> str:
+    shown = [f"{item!s:.200}" for item in items[:_MOST_KEYS]]
+    if (more := len(items) - _MOST_KEYS) > 0:
+        shown.append(f"… {more} more")
+    return ", ".join(shown)
+
+
 class CallArguments:
     """The checked input of a call.
 
@@ -27,7 +59,10 @@ class CallArguments:
     numbers, so that a model's few counters do not double its size.
     """
 
-    __slots__ = ("outline", "request", "scatters", "shape", "signature", "values", "wide")
+    __slots__ = (
+        *("_outline", "most_agents", "refusal", "request", "residuals", "scatters", "shape"),
+        *("signature", "stream", "values", "wide"),
+    )
 
     def __init__(
         self,
@@ -39,30 +74,60 @@ class CallArguments:
     ) -> None:
         self.values, self.shape, self.scatters, self.wide = values, shape, scatters, wide
         self.request: Request = request
-        self.signature = _signature_of(request, values.itemsize, shape) | SCATTERED * scatters
+        self.signature = _signature_of(request, values.itemsize, shape)
+        if scatters:
+            self.signature |= SCATTERED
         for part in self.split(values) if wide else (values,):
             # One pass finds both a NaN and a value whose sums could overflow.
             if not isfinite(np.vdot(part, part)):
-                if not (finite := np.isfinite(part)).all():
-                    column, found = int(finite.argmin()) % part.shape[1], part[~finite][0]
+                unusable = np.isnan(part) if request in SELECTIONS else ~np.isfinite(part)
+                if unusable.any():
+                    column, found = int(unusable.argmax()) % part.shape[1], part[unusable][0]
                     raise InputError(
                         f"value {column} of this agent's array is {found}: none is sent"
                     )
                 self.signature |= OVERFLOW_RISK
-        self.outline: list[tuple[str, tuple[int, ...]]] | None = None
-        """For a dict or a list of arrays: their keys, each with its shape."""
+        self._outline: Sequence[Outline] = ()
+        self.residuals: Floats | None = None
+        """What `values` lack of integers that are too large for a float (agents/integers.py)."""
+        self.stream = ""
+        """The name of a neighbour step's variable, if it has one."""
+        self.most_agents, self.refusal = inf, ""
+        """In a roster of more agents than that, the call fails for this reason."""
+
+    def add_outline(self, outline: Sequence[Outline]) -> None:
+        """For any argument but one plain array."""
+        self._outline = outline
+        self.signature = signature_with(self.signature, [tuple(each) for each in outline])
+
+    def name_stream(self, stream: str) -> None:
+        self.stream, self.signature = stream, signature_with(self.signature, stream)
+
+    def refuse_above(self, agents: float, reason: str) -> None:
+        if agents < self.most_agents:
+            self.most_agents, self.refusal = agents, reason
+
+    def start(self) -> Floats:
+        """The rows with which an attempt starts.
+
+        With residuals, each is a complex number's second half. NumPy orders those by their first
+        half and then by their second, so its minimum and maximum of them are exact.
+        """
+        if self.residuals is None:
+            return self.values
+        return np.stack([self.values, self.residuals], axis=-1).view(complex)[..., 0]
 
     def split(self, rows: Floats) -> tuple[Floats, ...]:
         return split_rows(rows, self.wide)
 
     def numbers(self, rows: Floats) -> Floats:
-        """Rows like `values`, as one number for each value."""
-        return np.concatenate(self.split(rows), axis=1) if self.wide else rows
+        """Rows like `values` or `start`, as one float for each value."""
+        return np.concatenate(self.split(rows), axis=1) if self.wide else rows.real
 
     def describe(self) -> str:
-        if self.outline is None:
-            return f"{self.values.dtype} of shape {self.shape}"
-        shown = [f"{key!r:.60}: {shape}" for key, shape in self.outline[:_MOST_KEYS]]
-        if (more := len(self.outline) - _MOST_KEYS) > 0:
-            shown.append(f"… {more} more")
-        return f"a dict of {self.values.dtype} with keys and shapes {{{', '.join(shown)}}}"
+        text = f"{self.values.dtype} of shape {self.shape}"
+        if self._outline and self._outline[0].key:
+            text = f"a dict of {self.values.dtype} with keys and shapes {{{_some(self._outline)}}}"
+        elif self._outline:
+            text = f"{self.values.dtype} of shape {self._outline[0]}"
+        return f"{text} on the stream {self.stream!r}" if self.stream else text

@@ -1,23 +1,26 @@
 """The rounds of one call under one roster, by the strategy's rule.
 
-An agent steps as soon as its inputs are in. When a call cannot succeed (shapes differ, or a limit
-stops it), the rounds go on with an ABORT frame in place of each position. The news then reaches
-everyone in as many rounds as a result would, nobody is left waiting, and all start the next call.
-A member that made a neighbour step instead has no later rounds, so it is awaited only once.
+An agent steps as soon as its inputs are in. When a call cannot succeed (an input is refused, shapes
+differ, or a limit stops it), the rounds go on with an ABORT frame in place of each position. The
+news then reaches everyone in as many rounds as a result would, nobody is left waiting, and all
+start the next call. A member that made a neighbour step instead has no later rounds, so it is
+awaited only once.
 """
 
 from collections.abc import Callable
 
 from numpy import ascontiguousarray, concatenate, empty, ndarray, uint8
 
-from ...network.protocol.budgets import breach_of, message_bytes
-from ...network.protocol.messages import Failure, unpack
+from ...network.protocol.budgets import RoundBudget, breach_of, message_bytes
+from ...network.protocol.messages import Failure
 from ...network.protocol.wire import (
     ABORT,
     DATA,
     DATA_HEADER_SIZE,
     OVERFLOW_RISK,
+    RESIDUALS,
     ROUND_KEY_PART,
+    SELECTIONS,
     BadFrameError,
     DataHeader,
     Frame,
@@ -28,15 +31,17 @@ from ...network.protocol.wire import (
     is_abort,
     is_step,
     piece_header,
+    same_call,
     signature_difference,
 )
-from ...strategies.base import Floats, Ints
+from ...strategies.base import Block, Floats, Ints
+from ...strategies.one_step import GatheringBlock
 from .arguments import CallArguments
 from .base import BaseAttempt, abort_frame
 from .neighbours import Pick, RoundSchedule
 from .outcome import Outcome
 from .pieces import Download, Transfers, Upload
-from .schedule import CompiledRound, ScheduleCache
+from .schedule import CompiledRound, CompiledSchedule, ScheduleCache
 
 _Sent = tuple[bytes | Upload, list[str]]
 
@@ -47,7 +52,7 @@ class Attempt(BaseAttempt):
     __slots__ = (
         *("_block", "_compiled", "_downloads", "_frames", "_gate", "_header", "_inbox", "_open"),
         *("_outbox", "_sizes", "_transfers", "_unexpected", "_waiting_for", "budget"),
-        "_in_steps",
+        *("_has_residuals", "_in_steps", "_schedules"),
     )
 
     def __init__(
@@ -65,17 +70,19 @@ class Attempt(BaseAttempt):
         self.spent = spent
         self.call_key = call_key(communicator.digest, number)
         self._header = self._outbox.data_prefix + self.call_key
-        operation = arguments.request if arguments.request in ("sum", "min", "max") else "mean"
-        block = communicator.strategy.start(communicator.indices, arguments.values, operation)
+        self.failure = self._own_refusal() if arguments.refusal else None
+        self._block = block = self._first_block()
         block.may_overflow = arguments.signature & OVERFLOW_RISK != 0
-        self._block = block
-        compiled = schedules.get(arguments.signature, arguments.shape, block.channels[0])
+        offered, self._schedules = block.channels[0], schedules
+        compiled = schedules.get(arguments.signature, arguments.shape, offered.real)
         self._compiled, self._sizes = compiled, compiled.sizes
-        self.budget = compiled.budget
-        if spent is not None and number == communicator.level.completed + 1:
-            self.budget = communicator.restart_budget(block.channels[0][0].nbytes)
+        self.budget = compiled.budget if spent is None else self._budget(compiled)
         self.rounds = self.budget.rounds
-        self.failure = None
+        self._has_residuals = offered.dtype.kind == "c"
+        """Whether any rows that it has offered or accepted have them."""
+        if self._has_residuals and (breach := self._budget(self._with_residuals()).breach):
+            # The others reckon with rows of the usual size, so they must be told.
+            self.failure = Failure(breach=breach)
         self.t = self.stepped = 0
         self._open: CompiledRound | None = None
         """Set while round t's frames are out and its inputs are awaited."""
@@ -93,6 +100,31 @@ class Attempt(BaseAttempt):
         """The senders for which this call was a neighbour step."""
         self.positions = [block.position]
         self.sent = []
+
+    def _first_block(self) -> Block:
+        arguments, communicator = self._arguments, self.communicator
+        if self.failure is not None:  # no round will be stepped, so a user's rule is not started
+            return GatheringBlock(arguments.values)
+        operation = arguments.request if arguments.request in ("sum", "min", "max") else "mean"
+        return communicator.strategy.start(communicator.indices, arguments.start(), operation)
+
+    def _budget(self, compiled: CompiledSchedule) -> RoundBudget:
+        if self.spent is not None and self._number == self.communicator.level.completed + 1:
+            return self.communicator.restart_budget(compiled.row_bytes)
+        return compiled.budget
+
+    def _with_residuals(self) -> CompiledSchedule:
+        """The schedule by which rows with residuals are sent. Frames are awaited by the other."""
+        signature, shape = self._arguments.signature | RESIDUALS, self._arguments.shape
+        return self._schedules.get(signature, shape, self._block.channels[0])
+
+    def _is_due(self, current: CompiledRound, header: DataHeader, size: int) -> bool:
+        """Whether a payload of this size is what the sender owes in the open round."""
+        due = current.schedule.expects[header.sender] * current.row_bytes
+        if header.signature & RESIDUALS:
+            may_have = self._arguments.request in SELECTIONS and current.dtype.itemsize == 8
+            return may_have and size == 2 * due
+        return size == due
 
     @property
     def open_round(self) -> int | None:
@@ -136,9 +168,8 @@ class Attempt(BaseAttempt):
             if sender not in current.keys or current.keys[sender] in self._inbox:
                 continue
             header, size = data_header(download.header), download.total
-            is_alike = header.signature | OVERFLOW_RISK == self._arguments.signature | OVERFLOW_RISK
-            is_due = is_alike and size == current.schedule.expects[sender] * current.row_bytes
-            if self.failure is not None or not is_due:
+            is_alike = same_call(header.signature, self._arguments.signature)
+            if self.failure is not None or not is_alike or not self._is_due(current, header, size):
                 self._judge(current, download.header, header, size)
                 continue
             if frame is None:
@@ -175,8 +206,12 @@ class Attempt(BaseAttempt):
                 return False
             if t == self.rounds:
                 return True
-            current = self._compiled.rounds.get(t) or self._compiled.compile(t, block.channels[0])
-            self._send(current)
+            offered = block.channels[0]
+            current = self._compiled.rounds.get(t) or self._compiled.compile(t, offered.real)
+            if self._has_residuals and offered.dtype.kind == "c":
+                self._send(self._with_residuals().compile(t, offered))
+            else:
+                self._send(current)
             self._open_round(current)
 
     def _open_round(self, current: CompiledRound) -> None:
@@ -190,7 +225,7 @@ class Attempt(BaseAttempt):
     def _inputs(self, current: CompiledRound) -> list[Floats]:
         """The rows that the update rule reads, from this node's own channels and the inbox."""
         inbox, channels, dtype = self._inbox, self._block.channels, current.dtype
-        if current.inputs is not None:
+        if current.inputs is not None and not self._has_residuals:
             inputs: list[Floats] = []
             for key, channel, at, shape in current.inputs:
                 if key is None:
@@ -202,8 +237,10 @@ class Attempt(BaseAttempt):
         pieces = list(channels[: schedule.own_channels])
         for node, rows in schedule.expects.items():
             frame = inbox[current.keys[node]]
-            pieces.append(ndarray((rows, current.width), dtype, frame, DATA_HEADER_SIZE))
-        pool = concatenate(pieces)
+            has_residuals = len(frame) > DATA_HEADER_SIZE + rows * current.row_bytes
+            kind = complex if has_residuals else dtype
+            pieces.append(ndarray((rows, current.width), kind, frame, DATA_HEADER_SIZE))
+        pool = concatenate(pieces)  # if any rows have residuals, this gives them to all
         return [pool.take(rows, 0) for rows in schedule.gathers]
 
     def _send(self, current: CompiledRound) -> None:
@@ -238,7 +275,11 @@ class Attempt(BaseAttempt):
 
     def _upload(self, picks: list[Pick], addresses: list[str]) -> list[_Sent]:
         self.has_pieces, parts = True, self._parts(picks)
-        signature = self._arguments.signature | OVERFLOW_RISK * self._block.may_overflow
+        signature = self._arguments.signature
+        if self._block.may_overflow:
+            signature |= OVERFLOW_RISK
+        if self._block.channels[0].dtype.kind == "c":
+            signature |= RESIDUALS
         tag, sender = self._outbox.tag, self.communicator.number
         header = piece_header(tag, self.call_key, self.t, sender, signature)
         return [(self._transfers.upload(to, header, parts), [to]) for to in addresses]
@@ -268,17 +309,18 @@ class Attempt(BaseAttempt):
         key = current.keys.get(sender)
         if key is None or key in self._inbox:
             return
-        if self.failure is not None:
-            pass
-        elif header.kind == ABORT:
+        if header.kind == ABORT:
             try:
-                self.failure = unpack(Failure, frame[DATA_HEADER_SIZE:])
+                self._hear_abort(frame)
             except BadFrameError as bad:
                 self._outbox.ledger.dropped[str(bad)] += 1
                 return
-        elif header.signature | OVERFLOW_RISK != signature | OVERFLOW_RISK:
+        elif self.failure is not None:
+            pass
+        elif not same_call(header.signature, signature):
             self._mismatch(sender, signature_difference(signature, header.signature), size)
-        elif size == current.schedule.expects[sender] * current.row_bytes:
+        elif self._is_due(current, header, size):
+            self._has_residuals |= header.signature & RESIDUALS != 0
             self._block.may_overflow |= header.signature & OVERFLOW_RISK != 0
         elif header.kind != DATA:
             self._mismatch(sender, "sent a message of another size", size)
@@ -300,7 +342,8 @@ class Attempt(BaseAttempt):
 
     def outcome(self) -> Outcome:
         _, exceeded, is_exact = self.budget
-        failure = self.failure or (exceeded and Failure(breach=exceeded))
+        # A limit comes first. It stops all alike, and may stop the news of any other failure.
+        failure = Failure(breach=exceeded) if exceeded else self.failure
         is_exact = is_exact and failure is None
         return Outcome(self.communicator, self._block.position, self.stepped, failure, is_exact)
 

@@ -2,9 +2,18 @@
 
 from abc import ABC, abstractmethod
 
-from ...network.protocol.messages import Failure, pack
-from ...network.protocol.wire import ABORT, Frame, Piece, call_key, prefix, round_key
+from ...network.protocol.messages import Failure, pack, unpack
+from ...network.protocol.wire import (
+    ABORT,
+    DATA_HEADER_SIZE,
+    Frame,
+    Piece,
+    call_key,
+    prefix,
+    round_key,
+)
 from ...strategies.base import Floats, Ints
+from ..errors import refused
 from .arguments import CallArguments
 from .neighbours import Communicator, RoundSchedule
 from .outcome import Outcome
@@ -93,6 +102,20 @@ class BaseAttempt(ABC):
     @abstractmethod
     def retire(self) -> None:
         """Free the arrays and frames, once no reader can ask for them."""
+
+    def _own_refusal(self) -> Failure | None:
+        """The failure with which the attempt starts, if its input is of no use in this roster."""
+        roster, arguments = self.communicator.roster, self._arguments
+        if roster.size <= arguments.most_agents:
+            return None
+        name = roster.members[self.communicator.number].label(0)
+        return refused(self._number, name, arguments.refusal)
+
+    def _hear_abort(self, frame: Frame) -> None:
+        """Raises BadFrameError if the frame holds no failure."""
+        failure = unpack(Failure, frame[DATA_HEADER_SIZE:])
+        if self.failure is None or failure.outranks(self.failure):
+            self.failure = failure
 
     def _mismatch(self, sender: int, difference: str, size: int) -> None:
         roster, arguments = self.communicator.roster, self._arguments

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...network.protocol.messages import Failure
 from ...network.protocol.wire import Request
 from ...strategies.base import Floats, Ints
 from .arguments import CallArguments
@@ -12,7 +13,7 @@ from .outcome import Outcome
 class Call(CallArguments):
     """A request for a mean, sum, min, max or neighbour step, and what has become of it."""
 
-    __slots__ = ("attempts", "is_unrecorded", "number", "outcome")
+    __slots__ = ("attempts", "due", "is_unrecorded", "number", "outcome")
 
     def __init__(
         self,
@@ -25,11 +26,27 @@ class Call(CallArguments):
         super().__init__(values, shape, request, scatters, wide)
         self.is_unrecorded = False
         """Set once it is known that no coordinator will get its values."""
+        self.due: int | None = None
+        """The number that its caller counts on. None if it was made before any roster."""
         self.number = 0
         """The swarm's count of calls, from 1. It is set when the call starts."""
         self.attempts: list[BaseAttempt] = []
         """One for each roster under which the call ran."""
         self.outcome: Outcome | None = None
+
+    @staticmethod
+    def refused(agents: int, request: Request, reason: str) -> "Call":
+        """Takes the place of a call whose input cannot be used, and fails for its readers."""
+        call = Call(np.empty((agents, 0)), (0,), request)
+        call.refuse_above(0, reason)
+        return call
+
+    @property
+    def failure(self) -> Failure | None:
+        """Why it has no result, as soon as that is known."""
+        if self.outcome is not None:
+            return self.outcome.failure
+        return self.attempts[-1].failure if self.attempts else None
 
     def messages_sent(self) -> Ints:
         """Each agent's data messages, in all attempts."""

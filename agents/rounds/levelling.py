@@ -6,17 +6,20 @@ result fetches it, and keeps it aside until the roster is decided.
 
 from collections import deque
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...network.protocol.messages import Contact, Failure, Fetch, Level, ResultTransfer
-from ...network.protocol.wire import OVERFLOW_RISK, Piece, call_key, piece_header
+from ...network.protocol.wire import RESIDUALS, Piece, call_key, piece_header, same_call
 from .call import Call
 from .fetching import Fetcher, SharedResult
 from .outcome import Outcome
 from .pieces import Transfers, Upload
 from .steps import NeighbourSteps
+
+_MOST_FAILURES = 32
+"""A failure that waits for nobody lets a node run ahead, and a vote must stay small."""
 
 
 class _Backlog(NamedTuple):
@@ -34,8 +37,8 @@ class Leveller:
         self._transfers = transfers
         self.latest: SharedResult | None = None
         """The latest result that this node has finished, or that a decision has made its own."""
-        self.failure: Failure | None = None
-        """That of the latest call that failed, if no result has come since."""
+        self.failures: tuple[tuple[int, Failure], ...] = ()
+        """Those since that result, as in a `Level`."""
         self.backlog: deque[_Backlog] = deque()
         self._fetched: SharedResult | None = None
         self._fetcher = Fetcher(transfers)
@@ -43,7 +46,19 @@ class Leveller:
         self._uploads: dict[str, tuple[int, Upload]] = {}
         """Large results on their way out, by the id of whoever asked, with its ticket."""
 
-    def keep(self, result: SharedResult) -> None:
+    def finished(self, call: Call, outcome: Outcome) -> None:
+        """Remember how this node ended a swarm-wide call, for members that are behind."""
+        if outcome.failure is None:
+            values, digest = outcome.values, outcome.communicator.roster.digest
+            signature = call.signature
+            if values.dtype.kind == "c":
+                signature |= RESIDUALS
+            self._keep(SharedResult(digest, call.number, signature, outcome.rounds, values))
+            self.failures = ()
+        elif not self.failures or self.failures[-1][1] != outcome.failure:
+            self.failures = (*self.failures, (call.number, outcome.failure))[-_MOST_FAILURES:]
+
+    def _keep(self, result: SharedResult) -> None:
         self.latest = result
         if self._uploads:
             self._uploads.clear()
@@ -51,7 +66,7 @@ class Leveller:
     def free_latest(self) -> None:
         """Every member has the latest result."""
         if self.latest is not None:
-            self.keep(self.latest._replace(values=None))
+            self._keep(self.latest._replace(values=None))
 
     def fetch(self, level: Level | None, completed: int, sources: Iterable[Contact]) -> bool:
         if level is None or completed >= level.result or self._find(level.result):
@@ -102,7 +117,7 @@ class Leveller:
         if level is not None and old is not None and level.completed > completed:
             result = self._find(level.result)
             self.backlog.append(_Backlog(level, old, result))
-            self.latest, self.failure = result or self.latest, level.failure
+            self.latest, self.failures = result or self.latest, level.failures
         self._fetched = None
         self._fetcher.reset(roster)
 
@@ -112,14 +127,18 @@ class Leveller:
         values, communicator = call.values, steps.communicator
         if result is not None and result.call == call.number:
             row = result.row()
-            is_alike = result.signature | OVERFLOW_RISK == call.signature | OVERFLOW_RISK
-            if is_alike and len(row) == values[0].nbytes:
-                values = np.broadcast_to(np.frombuffer(row, values.dtype), values.shape)
-                is_exact = call.scatters or communicator.round_budget(len(row)).is_exact
+            dtype: Any = np.dtype(complex) if result.signature & RESIDUALS else values.dtype
+            is_whole = len(row) == values.shape[1] * dtype.itemsize
+            if same_call(result.signature, call.signature) and is_whole:
+                is_exact = call.scatters or communicator.round_budget(values[0].nbytes).is_exact
+                values = np.broadcast_to(np.frombuffer(row, dtype), values.shape)
                 return Outcome(communicator, values, result.rounds, None, is_exact, adopted=True)
-        failure = level.failure or Failure(
+        failure = Failure(
             mismatch=f"call {call.number} does not match: the others made another kind of call"
         )
+        for first, each in level.failures:
+            if first <= call.number:
+                failure = each
         # An attempt under an earlier roster is not the one in which the others failed.
         if call.attempts and call.attempts[-1].communicator.digest == communicator.digest:
             return call.attempts[-1].cut_short(failure)

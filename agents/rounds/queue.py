@@ -9,7 +9,7 @@ from ...errors import InputError, SwarmError
 from ...network.protocol.messages import Level
 from ...network.protocol.wire import CALL_KEY_PART, STEPS, Frame, Piece, data_header
 from ..clock import Clock
-from ..errors import too_few
+from ..errors import renumbered, too_few
 from ..outbox import Outbox
 from ..roster import NodeRoster
 from ..settings import AgentSettings
@@ -17,7 +17,6 @@ from .attempt import Attempt
 from .base import BaseAttempt
 from .call import Call
 from .early import EarlyFrames
-from .fetching import SharedResult
 from .levelling import Leveller
 from .neighbours import Communicator
 from .outcome import Outcome
@@ -45,6 +44,8 @@ class CallQueue:
         self.current: Call | None = None
         self.attempt: BaseAttempt | None = None
         self.completed = self._noted = 0
+        self._made: int | None = None
+        """The number of the caller's latest call. None until there has been a roster."""
         self.transfers = transfers = Transfers(settings, outbox, clock)
         self.progress, self.pool = transfers.progress, ArrayPool()
         self.window = SendWindow(transfers)
@@ -67,7 +68,20 @@ class CallQueue:
         self.resume_at: float | None = None
         """The monotonic time at which a paced round may start."""
 
+    @property
+    def made(self) -> int:
+        """The swarm's calls before this node joined, and all that its caller has made since."""
+        return max(self._made or 0, self.completed)
+
+    @property
+    def wiring_has_varied(self) -> bool:
+        """Whether this node's neighbour steps have had more than one set of weights."""
+        return self._steps is not None and self._steps.has_varied
+
     def submit(self, call: Call) -> None:
+        if self._made is not None:
+            running = len(self.queue) + (self.current is not None)
+            call.due = self._made = max(self._made, self.completed + running) + 1
         self.queue.append(call)
         if self.current is None:
             self._next()
@@ -82,7 +96,7 @@ class CallQueue:
         return Level(
             completed=leveller.reached(self.completed),
             result=leveller.latest.call if leveller.latest else 0,
-            failure=leveller.failure,
+            failures=leveller.failures,
             spent=(int(spent[0].max()), int(spent[1].max())) if spent else (0, 0),
         )
 
@@ -92,6 +106,7 @@ class CallQueue:
         if level is not None:
             if self.communicator is None:
                 self.completed = self._noted = level.completed
+                self._made = self._made or 0
             self.communicator = Communicator(roster, self._outbox.me.id, self._settings, level)
             self._schedules = ScheduleCache(self.communicator)
             self._steps = NeighbourSteps(self.communicator)
@@ -130,6 +145,8 @@ class CallQueue:
                 return
             self.current = call = self.queue.popleft()
             call.number = self.completed + 1
+            if call.due not in (None, call.number):
+                raise renumbered(self._settings, call.due or 0, call.number)
             if is_behind:
                 self._catch_up(call)
             else:
@@ -251,7 +268,7 @@ class CallQueue:
         return False
 
     def _finish(self, outcome: Outcome) -> None:
-        call, leveller = self.current, self.leveller
+        call = self.current
         assert call is not None
         call.outcome = outcome
         self.completed = call.number
@@ -259,9 +276,6 @@ class CallQueue:
         self._note_progress()
         self.current = self.attempt = self.resume_at = None
         if not outcome.adopted and call.request not in STEPS:
-            leveller.failure = outcome.failure
-            if outcome.failure is None:
-                key = outcome.communicator.roster.digest, call.number
-                leveller.keep(SharedResult(*key, call.signature, outcome.rounds, outcome.values))
+            self.leveller.finished(call, outcome)
         self.window.add(call, heard_all=outcome.is_exact)
         self._ended(call)

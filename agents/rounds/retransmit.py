@@ -5,7 +5,7 @@ messages differ: see pieces.py.
 """
 
 from ...network.protocol.messages import Contact, Failure, Member, Nack
-from ...network.protocol.wire import OVERFLOW_RISK, signature_difference
+from ...network.protocol.wire import same_call, signature_difference
 from ..clock import Clock
 from ..outbox import Outbox
 from .base import abort_frame
@@ -127,7 +127,7 @@ class Retransmitter:
         if communicator is None or communicator.roster.digest != nack.roster:
             return None
         me = communicator.roster.describe(int(communicator.indices[0]))
-        if call is not None and call.signature | OVERFLOW_RISK != nack.signature | OVERFLOW_RISK:
+        if call is not None and not same_call(call.signature, nack.signature):
             other = signature_difference(call.signature, nack.signature)
             what = (
                 f"{me} passed {call.describe()} for {call.request}, but one of its readers {other}"
@@ -136,6 +136,7 @@ class Retransmitter:
             what = f"{me} finished it without sending round {nack.round + 1} to all who wait for it"
         else:
             return None
-        failure = Failure(mismatch=f"call {nack.call} does not match: {what}")
+        failure = call and call.failure
+        failure = failure or Failure(mismatch=f"call {nack.call} does not match: {what}")
         tag, signature = self._outbox.tag, call.signature if call else 0
         return abort_frame(communicator, tag, nack.call, nack.round, failure, signature)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...network.protocol.messages import Failure, unpack
+from ...network.protocol.messages import Failure
 from ...network.protocol.wire import (
     ABORT,
     DATA_HEADER_SIZE,
@@ -20,6 +20,7 @@ from ...network.protocol.wire import (
     call_key,
     data_header,
     piece_header,
+    same_call,
     signature_difference,
 )
 from .arguments import CallArguments
@@ -53,7 +54,7 @@ class ScatterAttempt(BaseAttempt):
         self._gate, self._on_all_started = gate, on_all_started
         self.call_key = call_key(communicator.digest, number)
         self.rounds, self.t, self.stepped = len(schedule.rounds), 0, 0
-        self.failure = self.spent = None
+        self.failure, self.spent = self._own_refusal(), None
         self.positions, self.sent, self.has_pieces = [], [], True
         self._sums: PartialSums | None = PartialSums(arguments, communicator.roster.size, pool)
         """None once the scatter is over."""
@@ -93,9 +94,9 @@ class ScatterAttempt(BaseAttempt):
         header = data_header(frame)
         if header.kind != ABORT:
             self._is_alike(header.sender, header.signature, len(frame) - DATA_HEADER_SIZE)
-        elif self.failure is None and self._sums:
+        elif self._sums:
             try:
-                self.failure = unpack(Failure, frame[DATA_HEADER_SIZE:])
+                self._hear_abort(frame)
             except BadFrameError as bad:
                 self._transfers.outbox.ledger.dropped[str(bad)] += 1
         return True
@@ -104,7 +105,7 @@ class ScatterAttempt(BaseAttempt):
         mine = self._arguments.signature
         if sender >= len(self.communicator.roster.members):
             self._transfers.outbox.ledger.dropped["out of range"] += 1
-        elif signature | OVERFLOW_RISK == mine | OVERFLOW_RISK:
+        elif same_call(signature, mine):
             return True
         elif self.failure is None and self._sums:
             self._mismatch(sender, signature_difference(mine, signature), size)

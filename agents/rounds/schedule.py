@@ -68,11 +68,12 @@ class CompiledRound:
 class CompiledSchedule:
     """The compiled rounds of all calls that share a roster and a signature."""
 
-    __slots__ = ("_communicator", "_signature", "budget", "rounds", "sizes")
+    __slots__ = ("_communicator", "_signature", "budget", "rounds", "row_bytes", "sizes")
 
     def __init__(self, communicator: Communicator, signature: int, channel: Floats) -> None:
         self._communicator, self._signature = communicator, signature & ~OVERFLOW_RISK
-        self.budget = communicator.round_budget(channel.shape[1] * channel.itemsize)
+        self.row_bytes = channel.shape[1] * channel.itemsize
+        self.budget = communicator.round_budget(self.row_bytes)
         self.rounds: dict[int, CompiledRound] = {}
         self.sizes: dict[bytes, int] = {}
         """By round key, the size of each frame that the rounds compiled so far expect."""

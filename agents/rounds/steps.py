@@ -4,6 +4,7 @@ Each agent has a result of its own, so none is ever adopted. A step that others 
 roster changed is finished here with whatever inputs have come.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...network.protocol.messages import Failure
 from ...network.protocol.wire import DATA_HEADER_SIZE, OVERFLOW_RISK, signature_with_phase
-from ...strategies.base import Floats, Ints
+from ...strategies.base import Block, Floats, Ints
 from ...strategies.channel import ChannelEnd
 from ...strategies.coo import CooMatrix
 from ...strategies.one_step import GatheringBlock, OneStep, step_phase
@@ -27,13 +28,19 @@ _one_step = lru_cache(maxsize=64)(OneStep)  # the virtual engine's nodes share i
 
 
 class NeighbourSteps:
-    """A node's neighbour steps under one roster. `taken` says which weights come next."""
+    """A node's neighbour steps under one roster.
+
+    Each stream takes the strategy's matrices in turn by itself, and has its own buffers for `lag`.
+    """
 
     def __init__(self, communicator: Communicator) -> None:
-        self.communicator, self.taken = communicator, 0
+        self.communicator, self._taken = communicator, 0
+        self._turns = Counter[str]()
+        """How many steps each stream has taken."""
         self._phases: dict[int, tuple[ScheduleCache, CooMatrix]] = {}
-        self._ends: dict[int, ChannelEnd] = {}
-        """By signature, so that `lag` never gives an array in place of one of another shape."""
+        self._ends: dict[str, dict[int, ChannelEnd]] = {}
+        """By stream, then by signature, so that `lag` never gives an array of another shape."""
+        self.has_varied = False
 
     def start(
         self,
@@ -43,32 +50,58 @@ class NeighbourSteps:
         gate: Callable[[int], bool] | None,
         spent: tuple[Ints, Ints] | None,
     ) -> "StepAttempt":
-        communicator, t = self.communicator, self.taken
-        phase = step_phase(communicator.strategy, t)
-        if phase not in self._phases:
-            if len(self._phases) >= ROUNDS_KEPT:
-                self._phases.clear()
-            step = _one_step(communicator.strategy, phase)
-            weights = step.weights(communicator.indices, 0)
-            self._phases[phase] = ScheduleCache(communicator.for_step(step)), weights
-        schedules, weights = self._phases[phase]
-        self.taken += 1
-        end, spec = None, communicator.settings.strategy
-        if spec.channel is not None:
-            new = ChannelEnd(spec.channel, spec.seed, communicator.indices)
-            end = self._ends.setdefault(arguments.signature | OVERFLOW_RISK, new)
+        turn = self._turns[arguments.stream]
+        phase = step_phase(self.communicator.strategy, turn)
+        schedules, weights = self._phases.get(phase) or self._add_phase(phase)
+        end = self._channel_end(arguments)
         # Agents that have taken different numbers of steps must not mix with different weights.
         arguments.signature = signature_with_phase(arguments.signature, phase)
         attempt = StepAttempt(arguments, number, schedules, transfers, gate, spent, end)
-        attempt.step, attempt.weights = t, weights
+        attempt.step, attempt.turn, attempt.weights = self._taken, turn, weights
+        self._taken += 1
+        self._turns[arguments.stream] += 1
         return attempt
+
+    def _add_phase(self, phase: int) -> tuple[ScheduleCache, CooMatrix]:
+        communicator = self.communicator
+        step = _one_step(communicator.strategy, phase)
+        weights = step.weights(communicator.indices, 0)
+        if self._phases:
+            _, earlier = next(iter(self._phases.values()))
+            self.has_varied |= not (
+                np.array_equal(weights.columns, earlier.columns)
+                and np.array_equal(weights.values, earlier.values)
+            )
+        if len(self._phases) >= ROUNDS_KEPT:
+            self._phases.clear()
+        self._phases[phase] = ScheduleCache(communicator.for_step(step)), weights
+        return self._phases[phase]
+
+    def _channel_end(self, arguments: CallArguments) -> ChannelEnd | None:
+        spec = self.communicator.settings.strategy
+        if spec.channel is None:
+            return None
+        ends = self._ends.setdefault(arguments.stream, {})
+        if arguments.refusal:
+            # The stream's later values must still be as late as those of the other agents.
+            if len(ends) == 1:
+                next(iter(ends.values())).send_again()
+            return None
+        # A step that restarts under a new roster still has its old phase.
+        key = signature_with_phase(arguments.signature, 0) | OVERFLOW_RISK
+        if key not in ends:
+            ends[key] = ChannelEnd(spec.channel, spec.seed, self.communicator.indices)
+        return ends[key]
 
 
 class StepAttempt(Attempt):
     """The one round of a neighbour step."""
 
-    __slots__ = ("_end", "step", "weights")
+    __slots__ = ("_end", "step", "turn", "weights")
     step: int
+    """How many steps came before it under this roster."""
+    turn: int
+    """How many of those were of its own stream."""
     weights: CooMatrix
 
     def __init__(
@@ -81,10 +114,14 @@ class StepAttempt(Attempt):
         spent: tuple[Ints, Ints] | None,
         end: ChannelEnd | None,
     ) -> None:
-        super().__init__(arguments, number, schedules, transfers, gate, spent)
         self._end = end
-        if end is not None:
-            self._block.channels = (end.send(arguments.values),)
+        super().__init__(arguments, number, schedules, transfers, gate, spent)
+
+    def _first_block(self) -> Block:
+        rows = self._arguments.start()
+        if (end := self._end) is not None:
+            rows = end.send(rows.real if end.channel.quantize else rows)
+        return GatheringBlock(rows)
 
     def outcome(self) -> Outcome:
         block, exceeded = self._block, self.budget.breach
@@ -101,7 +138,7 @@ class StepAttempt(Attempt):
         block = self._block
         if self._open is None:
             self._open_round(
-                self._compiled.rounds.get(0) or self._compiled.compile(0, block.channels[0])
+                self._compiled.rounds.get(0) or self._compiled.compile(0, block.channels[0].real)
             )
         assert self._open is not None
         self._join_pieces(self._open)
@@ -122,7 +159,7 @@ class StepAttempt(Attempt):
     def _combine(self, rows: Floats, absent: NDArray[np.bool_] | None) -> Outcome:
         """There is a row for each weight. The reader's own takes the place of one `absent`."""
         communicator, weights, end = self.communicator, self.weights, self._end
-        own, indices = self._arguments.values, communicator.indices
+        own, indices = self._arguments.start(), communicator.indices
         # Draws go on from roster to roster, although the weights start again.
         draw = communicator.level.completed + self.step
         if end is not None:
@@ -141,7 +178,8 @@ class StepAttempt(Attempt):
                 values = end.move(draw, own, values)
         elif end is not None and end.channel.noise:
             # Any weighted mean of the rows then has the noise that a mix would have.
-            noise = end.move(draw, np.zeros_like(own), np.zeros_like(own))
+            zeros = np.zeros_like(own.real)
+            noise = end.move(draw, zeros, zeros)
             rows = rows + noise[indices.searchsorted(weights.rows)]
         kept = rows if self._arguments.request == "exchange" else None
         inputs = StepInputs(self.step, weights, absent, kept)

@@ -16,8 +16,8 @@ from .socket_driver import SocketDriver
 
 _NEVER = float("inf")
 _OTHER_LOOP = (
-    "this agent belongs to the event loop in which it joined: call it there, and from another "
-    "thread through asyncio.run_coroutine_threadsafe"
+    "this agent belongs to the event loop in which it joined: await its calls there, and from "
+    "another thread through asyncio.run_coroutine_threadsafe"
 )
 
 
@@ -33,6 +33,7 @@ class AsyncioDriver(SocketDriver):
     ) -> None:
         super().__init__(settings, names, notify, seeds)
         self._loop: asyncio.AbstractEventLoop | None = None
+        self._loop_thread = 0
         self._timer: asyncio.TimerHandle | None = None
         self._armed_for = _NEVER
         self._waiters: dict[asyncio.Future[None], Callable[[], bool]] = {}
@@ -64,7 +65,7 @@ class AsyncioDriver(SocketDriver):
             return
         for descriptor in self.endpoint.beacon_descriptors:
             loop.add_reader(descriptor, self._on_due)
-        self._loop = loop
+        self._loop, self._loop_thread = loop, threading.get_ident()
         self._arm(time.monotonic())
 
     def follow_caller(self) -> None:
@@ -91,6 +92,9 @@ class AsyncioDriver(SocketDriver):
             return
         if self._ended is not None:
             return self._detach(loop)
+        if threading.get_ident() != self._loop_thread or loop.is_closed():
+            # A call was made off the loop, to be awaited through `run_coroutine_threadsafe`.
+            return self._wake(loop)
         if self.endpoint.has_more and not self._more_is_queued:
             self._more_is_queued = True
             loop.call_soon(self._on_more)
@@ -146,9 +150,12 @@ class AsyncioDriver(SocketDriver):
         if loop := self._loop:
             # ZMQ_FD is edge-triggered and this thread may consume the edge, so make the loop
             # poll again.
-            with contextlib.suppress(RuntimeError):
-                loop.call_soon_threadsafe(self._on_due)
+            self._wake(loop)
         super()._drive_in_background(owner_steps)
+
+    def _wake(self, loop: asyncio.AbstractEventLoop) -> None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            loop.call_soon_threadsafe(self._on_due)
 
     def disown(self) -> None:
         self._loop = None  # its selector is the parent's

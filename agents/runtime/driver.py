@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...network.protocol.messages import Member
 from ..node import Changes, Node
 from ..roster import new_id
+from ..shared_memory import SharedMemory
 
 Notify = Callable[[str], None]
 """Takes the node's lines for the user."""
@@ -24,6 +25,8 @@ class Driver(Protocol):
     node: Node
     is_inherited: bool
     """Whether this is a copy in a forked child, which may not touch the node."""
+    shared_memory: SharedMemory | None
+    """Set where agents that their author takes for separate processes share one."""
 
     @property
     def error(self) -> Exception:

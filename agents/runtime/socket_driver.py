@@ -21,6 +21,7 @@ from ..node import Changes, Node
 from ..roster import NodeRoster
 from ..rounds.neighbours import Communicator
 from ..settings import AgentSettings
+from ..shared_memory import SharedMemory
 from .driver import Notify, new_member
 
 _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
@@ -95,6 +96,7 @@ class SocketDriver:
         self._ended: Exception | None = None
         """Why the node may not be driven any more."""
         self.is_inherited = False
+        self.shared_memory: SharedMemory | None = None
         _drivers.add(self)
 
     @staticmethod

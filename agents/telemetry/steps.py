@@ -73,7 +73,7 @@ class StepTracer:
                 arrays = weights.rows, weights.columns, weights.values, *schedule.sent[:2]
                 self._schedule = schedule
                 self._wiring = attempt.communicator.digest, *(each.tobytes() for each in arrays)
-            key: Hashable = self._wiring, call.request, call.shape, call.values.itemsize
+            key: Hashable = self._wiring, call.request, call.stream, call.shape, call.values.dtype
         else:
             key = len(self._batches)
             if attempt.sent:
@@ -88,7 +88,8 @@ class StepTracer:
             if used.absent is not None:
                 before = len(batch.calls) * len(used.absent)
                 batch.absent += (before + used.absent.nonzero()[0]).tolist()
-            batch.outputs.append((outcome.values if used.rows is None else used.rows).tobytes())
+            output = outcome.values if used.rows is None else used.rows
+            batch.outputs.append(output.real.tobytes())
             self.size += len(batch.outputs[-1])
         batch.calls.append(call.number)
         batch.steps.append(attempt.step)

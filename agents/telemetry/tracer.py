@@ -98,7 +98,7 @@ class CallTracer:
                 roster=attempt.communicator.roster.digest,
                 first=first + at,
                 rounds=len(some),
-                data=np.concatenate(some),
+                data=np.concatenate(some).real,
             )
 
     def _messages(

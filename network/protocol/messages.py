@@ -90,6 +90,14 @@ class Failure(Model):
 
     mismatch: str | None = None
     breach: LimitExceeded | None = None
+    refused_by: Name | None = None
+    """The agent whose input was refused, if that is the cause which `mismatch` tells of."""
+
+    def outranks(self, other: "Failure") -> bool:
+        """A refusal reaches everyone, so all report that of the first name, whatever came first."""
+        if self.refused_by is None:
+            return False
+        return other.refused_by is None or self.refused_by < other.refused_by
 
 
 class Level(Model):
@@ -98,8 +106,9 @@ class Level(Model):
     completed: Count = 0
     result: Count = 0
     """The latest call that gave the whole swarm one result."""
-    failure: Failure | None = None
-    """That of the latest call that failed, if it came after `result`."""
+    failures: tuple[tuple[Count, Failure], ...] = ()
+    """How the swarm-wide calls after `result` failed: each failure, with the first call that it
+    ended. Those that follow failed in the same way, up to the next entry."""
     spent: tuple[Unsigned, Unsigned] = (0, 0)
     """The most data messages and bytes that an agent has sent for call `completed + 1`."""
 

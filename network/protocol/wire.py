@@ -18,17 +18,22 @@ Types 1 to 4 go on with the fixed header. Its bytes 32–39 are the call's *sign
     24–27  The sender's place in the roster's list of nodes
     28–31  Length of the payload
     32     Flags. 1: a value is so large that sums must be scaled first, and a reader passes this
-           on. 2: the call goes by scatter and gather
+           on. 2: the call goes by scatter and gather. 4: each value is followed by a residual
     33     Operation: 0 mean, 1 sum, 2 min, 3 max, 4 weighted mean, 5 mix, 6 exchange
     34     Bytes per float: 4 or 8
     35     For a mix or exchange, which of the strategy's matrices it takes, modulo 256
-    36–39  CRC-32 of the shape, as unsigned 64-bit numbers
+    36–39  CRC-32 of the shape, as unsigned 64-bit numbers, combined with that of any keys, labels
+           and stream (agents/rounds/arguments.py)
     40–    Payload
 
 DATA holds raw floats: each row that the receiving node needs in this round, once, sorted by channel
 and then by index. Channel 0 is the position x, and channel 1 the partial sum q of the rule for any
 N. q is left out while it is zero, and the last round sends only the slots that it uses. A weighted
-mean is the mean of (w·x, w).
+mean is the mean of (w·x, w). A complex number is two floats.
+
+In a min, max or exchange, an integer that no float64 holds is sent as the nearest float and then a
+*residual*, a float64 with the difference. Every value of that frame then has a residual, and so
+does every value that its readers send for the rest of the call.
 
 REPEAT is the same frame again, in answer to a Nack.
 
@@ -57,7 +62,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-VERSION = 2
+VERSION = 3
 MAGIC = b"DB"
 
 DATA, REPEAT, ABORT = 1, 2, 3
@@ -89,10 +94,14 @@ Request = Literal["mean", "sum", "min", "max", "weighted", "mix", "exchange"]
 REQUESTS: tuple[Request, ...] = get_args(Request)
 STEPS: tuple[Request, ...] = ("mix", "exchange")
 """The requests that take one round with neighbours, and give each agent a result of its own."""
+SELECTIONS: tuple[Request, ...] = ("min", "max", "exchange")
+"""The requests that do no arithmetic, and so can take infinities and exact 64-bit integers."""
 OVERFLOW_RISK = 1
 """A bit of the signature: some position is so large that a sum could overflow."""
 SCATTERED = 2
 """Another: the call goes by scatter and gather."""
+RESIDUALS = 4
+"""Another: the frame's values have residuals, and so twice their usual size."""
 
 Frame = bytes | memoryview
 LARGE_FRAME = 1 << 16
@@ -232,9 +241,14 @@ def signature_of(request: Request, itemsize: int, shape: Sequence[int]) -> int:
     return REQUESTS.index(request) << 8 | itemsize << 16 | outline << 32
 
 
-def signature_with_keys(signature: int, outline: object) -> int:
-    """For a dict of arrays: the signature, with its keys and shapes in the CRC."""
-    return signature ^ zlib.crc32(ascii(outline).encode()) << 32
+def signature_with(signature: int, detail: object) -> int:
+    """The signature, with something more in its CRC that callers must agree on."""
+    return signature ^ zlib.crc32(ascii(detail).encode()) << 32
+
+
+def same_call(one: int, other: int) -> bool:
+    """Whether two signatures differ only in flags that depend on the values."""
+    return (one ^ other) & ~(OVERFLOW_RISK | RESIDUALS) == 0
 
 
 def signature_with_phase(signature: int, phase: int) -> int:
@@ -257,4 +271,6 @@ def signature_difference(mine: int, theirs: int) -> str:
         if (theirs ^ mine) & SCATTERED:
             return "has layers of other types, or not all have named a strategy: all must, or none"
         return "has taken another number of neighbour steps"
-    return "passed another shape, or a dict with other keys or shapes"
+    if is_step(mine):
+        return "passed another shape, other keys or labels, or another stream"
+    return "passed another shape, or other keys or labels"

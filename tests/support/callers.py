@@ -140,10 +140,12 @@ class Party:
     async def average(self):
         return await asyncio.gather(*map(self.call, self.agents))
 
-    async def each(self, method, values, *, weights=None):
+    async def each(self, method, values, *, weights=None, **options):
         """One call from every agent. An error is returned in place of its value."""
         calls = [
-            getattr(agent, method)(x, **({} if weights is None else {"weight": weights[i]}))
+            getattr(agent, method)(
+                x, **options, **({} if weights is None else {"weight": weights[i]})
+            )
             for i, (agent, x) in enumerate(zip(self, values, strict=True))
         ]
         return await asyncio.gather(*calls, return_exceptions=True)

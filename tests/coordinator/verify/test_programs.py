@@ -28,9 +28,9 @@ async def varied(agent, position, dtype):
     row = dtype(agent.name)
     x = np.array([row + 1, -(row**2)], dtype)
     for turn in range(12):
-        x = await agent.mix(x) + row
-        await agent.exchange(2 * x)
-        await agent.mix(np.arange(3, dtype=dtype) * row)
+        x = await agent.mix(x, stream="all") + row
+        await agent.exchange(2 * x, stream="all")
+        await agent.mix(np.arange(3, dtype=dtype) * row, stream="all")
         if turn % 5 == 0:
             await agent.average(x)
 

@@ -21,12 +21,26 @@ def test_agents_move_to_a_new_loop_once_theirs_has_closed():
     asyncio.run(party.__aexit__(None), debug=True)
 
 
-async def test_a_call_from_another_threads_loop_is_refused_and_not_made():
+async def test_another_threads_loop_may_not_wait_for_a_call_or_leave():
     async with Party(2) as party:
         for use in party["a0"].average(100), party["a0"].__aexit__(None, None, None):
             with pytest.raises(InputError, match="run_coroutine_threadsafe"):
                 await asyncio.to_thread(asyncio.run, use)
+        assert await party["a1"].average(0) == 50
         await party.average()
+
+
+async def test_another_thread_makes_calls_that_the_agents_own_loop_awaits():
+    loop = asyncio.get_running_loop()
+    loop.set_debug(True)  # it then raises if another thread touches it
+
+    def worker(agent, x):
+        calls = (agent.sum(x * step) for step in range(20))
+        return [asyncio.run_coroutine_threadsafe(call, loop).result(20) for call in calls]
+
+    async with Party(2) as party:
+        sums = await asyncio.gather(*map(asyncio.to_thread, [worker] * 2, party, [1, 2]))
+    assert sums == [list(range(0, 60, 3))] * 2
 
 
 async def test_the_loop_runs_on_while_a_peers_name_is_looked_up(monkeypatch):

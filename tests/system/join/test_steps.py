@@ -52,13 +52,13 @@ async def test_steps_take_the_strategys_matrices_in_turn_between_averages(option
     async with Party(5, **options) as party:
         for t in range(0, 6, 2):
             weights = matrix(5, 2, t)
-            mixed = await party.each("mix", x)
+            mixed = await party.each("mix", x, stream="x")
             assert np.abs(mixed - weights @ x).max() < 1e-15
             for row, agent in zip(weights, party, strict=True):
                 assert agent.last.weights == {f"a{j}": row[j] for j in np.flatnonzero(row)}
             x, weights = np.array(mixed), matrix(5, 2, t + 1)
             for row, agent, got in zip(
-                weights, party, await party.each("exchange", x), strict=True
+                weights, party, await party.each("exchange", x, stream="x"), strict=True
             ):
                 assert (
                     got.keys()

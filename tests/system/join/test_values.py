@@ -126,9 +126,8 @@ async def test_a_result_names_its_roster_and_holds_only_its_value():
             gc.enable()
 
 
-async def test_a_nan_is_refused_by_its_own_agent_and_the_call_can_be_made_again():
+async def test_a_nan_is_named_to_everyone_and_the_next_call_works():
     async with Party(3) as party:
-        others = asyncio.gather(party.call("a0"), party.call("a2"))
         bad = np.zeros((2, 3), np.float32)
         bad[1, 2] = np.nan
         for x, weight, place in (
@@ -137,10 +136,13 @@ async def test_a_nan_is_refused_by_its_own_agent_and_the_call_can_be_made_again(
             (-np.inf, None, "x is -inf"),
             ({"fine": [1.0], "bias": bad}, None, r"x\['bias'\]\[1, 2\] is nan"),
         ):
+            # Its own agent need not wait for the others to learn of it.
             with pytest.raises(InputError, match=place):
                 await party["a1"].average(x, weight=weight)
-        assert not others.done()
-        await asyncio.gather(others, party.call("a1"))
+            for name in "a0", "a2":
+                with pytest.raises(MismatchError, match=f"agent a1 was refused: {place}"):
+                    await party[name].average(1.0)
+        await party.average()
 
 
 @pytest.mark.parametrize("odd_one", [0, 3, 6])
@@ -199,8 +201,8 @@ async def test_a_strategy_that_converges_in_the_limit_gives_means_only():
     async with Party(5, strategy="ring") as party:
         for mean in await party.each("average", range(5)):
             close(mean, 2.0, 4e-9)
-        with pytest.raises(InputError, match="means only"):
-            await party["a0"].sum(1)
+        for error in await party.each("sum", range(5)):
+            assert isinstance(error, InputError) and "means only" in str(error)
 
 
 async def test_a_limit_that_is_too_low_is_an_error_and_never_a_number():
@@ -210,17 +212,18 @@ async def test_a_limit_that_is_too_low_is_an_error_and_never_a_number():
                 assert isinstance(error, LimitError) and "`max_rounds` is 2" in str(error)
 
 
-def test_bad_arguments_are_refused_and_cost_no_call():
+def test_bad_arguments_are_refused_and_each_counts_as_a_call():
     with deadbeat.join_blocking(swarm_name(), agents=1, **BRISK) as agent:
         for arguments, weight, cause in (
-            (["text"], None, "only real numbers"),
-            ([None], None, "only real numbers"),
-            ([1j], None, "only real numbers"),
-            ([{"a": {"b": None}}], None, r"'a'\['b'\] holds object"),
+            (["text"], None, "only numbers"),
+            ([None], None, "x holds NoneType"),
+            ([1j, "min"], None, "complex numbers have no min"),
+            ([{"a": {"b": 2**64}}], None, r"64 bits .* x\['a'\]\['b'\] holds int"),
             ([{}], None, "empty"),
             ([{"a": {}}], None, "empty"),
             ([np.ma.masked_equal([1, 2], 2)], None, "masked"),
             ([1, "median"], None, "mean, sum, min or max"),
+            ([1, "mix"], None, "mean, sum, min or max, not 'mix'"),
             ([1, "sum"], 2, "applies to a mean"),
             ([1], -1, "at least 0"),
             ([1], np.nan, "finite"),
@@ -231,7 +234,7 @@ def test_bad_arguments_are_refused_and_cost_no_call():
         ):
             with pytest.raises(InputError, match=cause):
                 agent.reduce(*arguments, weight=weight)
-        assert agent.reduce(1).call == 1
+        assert agent.reduce(1).call == 17
     with pytest.raises(InputError, match="has left"):
         agent.average(1)
     with pytest.raises(InputError, match="joins once"), agent:

@@ -1,0 +1,108 @@
+"""Finding simulated agents that train one model, where each was meant to have its own.
+
+They run in one process, so an object that their program captures is one object for all. That is
+harmless for a constant, or for a table of which each uses its own row. It gives wrong numbers if
+two agents have a result written to the same memory, or pass it with contents that have changed.
+"""
+
+from collections import deque
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple, cast
+from zlib import crc32
+
+import numpy as np
+
+from ..errors import InputError
+from . import labels, tensors
+from .layers import Path, subscripts
+
+_CALLS_KEPT = 4
+"""Of each agent. One that it waits for is never further behind in what both of them pass."""
+
+
+class _Use(NamedTuple):
+    """An agent passed this object. Holding it keeps its address from going to another."""
+
+    agent: str
+    held: object
+    path: Path
+    contents: int
+
+
+_Uses = dict[Hashable, _Use]
+"""By address."""
+
+
+class SharedMemory:
+    """What the agents of one simulation have lately passed to their calls."""
+
+    def __init__(self) -> None:
+        self._inputs: _Uses = {}
+        self._outs: _Uses = {}
+        self._recent: dict[str, deque[tuple[_Uses, _Uses]]] = {}
+
+    def check(self, agent: str, x: object, out: object) -> None:
+        """Raises InputError if this call shows that the agent shares a variable with another."""
+        inputs: _Uses = {}
+        outs: _Uses = {}
+        _collect(agent, x, (), inputs)
+        if out is x:
+            outs = inputs
+        elif out is not None:
+            _collect(agent, out, (), outs)
+        for address, use in outs.items():
+            if (other := self._outs.get(address)) and other.agent != agent:
+                raise _shared(f"out{subscripts(use.path)}", other, "too")
+        for address, use in inputs.items():
+            other = self._inputs.get(address)
+            if other and other.agent != agent and other.contents != use.contents:
+                raise _shared(f"x{subscripts(use.path)}", other, "with other contents")
+        self._remember(agent, inputs, outs)
+
+    def _remember(self, agent: str, inputs: _Uses, outs: _Uses) -> None:
+        self._inputs |= inputs
+        self._outs |= outs
+        recent = self._recent.setdefault(agent, deque())
+        recent.append((inputs, outs))
+        if len(recent) > _CALLS_KEPT:
+            for old, latest in zip(recent.popleft(), (self._inputs, self._outs), strict=True):
+                for address, use in old.items():
+                    if latest.get(address) is use:
+                        del latest[address]
+
+
+def _shared(name: str, other: _Use, how: str) -> InputError:
+    return InputError(
+        f"{name} is memory that agent {other.agent} passed {how}, so they are training one model. "
+        "Simulated agents share their module's globals: build the model inside the program"
+    )
+
+
+def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
+    """Add each part of `x` that can be changed to `uses`. Returns a hash of its contents."""
+    address: Hashable = id(x)
+    if isinstance(x, np.ndarray):
+        array = cast(np.ndarray[Any, Any], x)
+        if not array.size:
+            return 0
+        # Views are made anew for each call, so the memory counts, and not the object.
+        address = array.__array_interface__["data"][0], array.shape, array.strides
+        contents = crc32(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    elif isinstance(x, Mapping | list | tuple):
+        items: Iterable[tuple[Any, Any]] = enumerate(cast(Iterable[Any], x))
+        if isinstance(x, Mapping):
+            items = cast(Mapping[Any, Any], x).items()
+        contents = hash(tuple(_collect(agent, part, (*path, key), uses) for key, part in items))
+        if isinstance(x, tuple):
+            return contents
+    elif tensors.is_tensor(x):
+        if not x.numel():
+            return 0
+        address = x.data_ptr(), x.shape, x.stride()
+        contents = crc32(tensors.as_bytes(x).data)
+    elif labels.is_series(x) or labels.is_frame(x):
+        contents = crc32(np.ascontiguousarray(x.to_numpy(complex)).data)
+    else:
+        return crc32(repr(x).encode()) if np.isscalar(x) else 0
+    uses[address] = _Use(agent, x, path, contents)
+    return contents
