@@ -267,8 +267,9 @@ def _unusable_value(layers: list[Layer], request: Request) -> InputError | None:
         unusable = np.isnan(array) if request in SELECTIONS else ~np.isfinite(array)
         if unusable.any():
             at = tuple(np.argwhere(unusable)[0].tolist())
-            texts = layer.labels.texts if layer.labels else []
-            keys = [texts[at[0]]] if texts else map(str, at)
+            keys = [str(index) for index in at]
+            if layer.labels and layer.labels.texts:
+                keys = [layer.labels.texts[int(at[0])]]
             place = f"[{', '.join(keys)}]" if at else ""
             return InputError(f"x{subscripts(layer.path)}{place} is {array[at]}")
     return None

@@ -39,7 +39,9 @@ class Destination(NamedTuple):
         if values.dtype.kind not in "fc":
             values = values.astype(float)
         if self.largest < float(np.finfo(values.dtype).max):
-            for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
+            for part in (
+                (np.real(values), np.imag(values)) if values.dtype.kind == "c" else [values]
+            ):
                 is_finite = np.isfinite(part)
                 low, high = (end(part, initial=0, where=is_finite) for end in (np.min, np.max))
                 self._check_range(float(low), float(high), -self.largest)
@@ -53,7 +55,8 @@ class Destination(NamedTuple):
             if whole.itemsize == 8:
                 ceiling = float(self.largest)
                 values = np.where(values == ceiling, np.nextafter(ceiling, 0), values)
-        self._check_range(*np.array([values.min(), values.max()], values.dtype).tolist(), lowest)
+        low, high = np.array([values.min(), values.max()], values.dtype).tolist()
+        self._check_range(low, high, lowest)
         if values.dtype == object:
             values = np.array([round(each) for each in values.flat], object).reshape(values.shape)
         return np.asarray(values, whole)
@@ -110,7 +113,7 @@ def _of_layer(layer: Layer, index: tuple[int, ...], out: Any, holder: Any) -> It
     array, write = _writable(out, path)
     if tuple(array.shape) != shape:
         raise _refusal(path, f"has shape {tuple(array.shape)}, where x has {shape}")
-    if layer.is_complex and not (isinstance(array, np.ndarray) and array.dtype.kind == "c"):
+    if layer.is_complex and (tensors.is_tensor(array) or array.dtype.kind != "c"):
         raise _refusal(path, "is not complex, as that part of x is")
     if tensors.is_tensor(array):
         info = tensors.finfo(array)

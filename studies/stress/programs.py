@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from dataclasses import dataclass, field
 from random import Random
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from ...agents.rounds.call import Call
 from ...coordinator.record.model import Header
 from ...engines.virtual_driver import VirtualPrograms
 from ...engines.virtual_network import Host
-from ...errors import MismatchError, SwarmError
+from ...errors import MismatchError, RefusedCallError, SwarmError
+from ...network.protocol.wire import STEPS
 from ...strategies.base import Floats, fewest_rounds
 from .promises import AgentHistory, Answer, StepAnswer
-from .swarm import StressedSwarm
+from .swarm import TIMEOUT, StressedSwarm
 
 _PLANS = (
     ("mix",),
@@ -27,21 +29,29 @@ _PLANS = (
 """The calls from which a swarm's program draws its own."""
 _PLAN_LENGTH = 61
 _FOR_GOOD = 1e6
+_BAD_INPUTS = [float("nan"), 0.0], "text", {}, None
+_LONGEST_THOUGHT = TIMEOUT / 3
 
 
 @dataclass
 class _Diary:
-    """What one host's program passed and got."""
+    """What one host's program passed and got, by its own count of its calls."""
 
     inputs: dict[int, list[float]] = field(default_factory=dict[int, list[float]])
-    results: list[Result] = field(default_factory=list[Result])
-    waiting_for: int | None = None
+    results: dict[int, Result] = field(default_factory=dict[int, Result])
+    bad: set[int] = field(default_factory=set[int])
+    """The calls to which it passed what cannot be used."""
+    errors: dict[int, str] = field(default_factory=dict[int, str])
+    unawaited: set[int] = field(default_factory=set[int])
     has_begun: bool = False
     is_cancelled: bool = False
 
 
 class ProgramSwarm(StressedSwarm):
-    """All make the same mixes, exchanges and averages, each at its own pace."""
+    """All make the same mixes, exchanges and averages, each at its own pace.
+
+    In some swarms, callers are now and then slow, cancel a call, or pass bad input.
+    """
 
     _MOST_AGENTS_PER_HOST = (1,)
     _HEADER = Header(engine="virtual", complete=True, program="stress")
@@ -51,6 +61,11 @@ class ProgramSwarm(StressedSwarm):
         self._plan = random.choices(random.choice(_PLANS), k=_PLAN_LENGTH)
         self._hurry = random.choice([0.0, 0.3, 0.6])
         """The chance that a call follows the last at once, so that agents get calls apart."""
+        self._streams = random.choices(["x", "y"], k=_PLAN_LENGTH)
+        self._slowness, self._haste, self._carelessness = (
+            random.choice([0.0, chance]) for chance in (0.02, 0.15, 0.06)
+        )
+        """The chances that a caller is slow, cancels, or passes bad input."""
         self._diaries: dict[int, _Diary] = {}
         self.runner = VirtualPrograms(self.network)
 
@@ -65,17 +80,49 @@ class ProgramSwarm(StressedSwarm):
         row, random = int(position[0]), self.random
         program, diary = self.programs[row], self._diaries[row]
         diary.has_begun = True
+        number, last_was_awaited = agent.calls, True
         while not program.leaves and agent.calls < self.last_call:
             if program.hangs:
                 await asyncio.sleep(_FOR_GOOD)
-            number = diary.waiting_for = agent.calls + 1
-            x = diary.inputs[number] = [random.uniform(-50, 50), random.random()]
-            await getattr(agent, self._plan[number % _PLAN_LENGTH])(x)
-            assert agent.last is not None
-            diary.results.append(agent.last)
-            diary.inputs[agent.last.call], diary.waiting_for = diary.inputs.pop(number), None
-            if random.random() >= self._hurry:
+            # Counted here, so that a call that the agent skips or repeats shows as a wrong result.
+            number += 1
+            # Someone must wait for the swarm's last call, and that is set two calls ahead.
+            may_err = last_was_awaited and number < self.last_call
+            await self._call(agent, diary, number, may_err)
+            last_was_awaited = number not in diary.unawaited
+            if random.random() < self._slowness:
+                await asyncio.sleep(random.uniform(0, _LONGEST_THOUGHT))
+            elif random.random() >= self._hurry:
                 await asyncio.sleep(random.choice(self._pauses) + 0.02)
+
+    async def _call(self, agent: Agent, diary: _Diary, number: int, may_err: bool) -> None:
+        random, method = self.random, self._plan[number % _PLAN_LENGTH]
+        options = {"stream": self._streams[number % _PLAN_LENGTH]} if method in STEPS else {}
+        good = [random.uniform(-50, 50), random.random()]
+        x: Any = good.copy()
+        if may_err and random.random() < self._carelessness:
+            x = random.choice(_BAD_INPUTS)
+            diary.bad.add(number)
+        else:
+            diary.inputs[number] = good
+        wait = None
+        if may_err and random.random() < self._haste:
+            wait = random.choice([0, 0.01, 0.3])
+        diary.unawaited.add(number)
+        call = getattr(agent, method)(x, **options)
+        if number not in diary.bad:
+            x.reverse()  # the call has its own copy by now
+        try:
+            await asyncio.wait_for(call, wait)
+        except TimeoutError:
+            return
+        except RefusedCallError as error:
+            diary.errors[number] = str(error)
+        else:
+            assert agent.last is not None
+            diary.results[number] = agent.last
+        if number not in diary.bad:
+            diary.unawaited.remove(number)
 
     def leave(self, host: Host) -> None:
         """By returning after the present call, or at once, as SIGTERM makes an agent do."""
@@ -89,26 +136,39 @@ class ProgramSwarm(StressedSwarm):
         """Errors that no fault explains. The calls match, unless a host changed its swarm."""
         changed = any(len({r.origin for r in host.rosters}) > 1 for host in self.network.hosts)
         expected = (SwarmError, MismatchError) if changed else SwarmError
-        return [
+        found = [
             f"Live: {ending.name} raised {ending.error!r}"
             for ending in self.runner.endings().values()
             if ending.error is not None and not isinstance(ending.error, expected)
-        ][:1]
+        ]
+        for row, diary in self._diaries.items():
+            for number, text in diary.errors.items():
+                culprits = (other for other, each in self._diaries.items() if number in each.bad)
+                start = f"call {number} failed, as the input of agent "
+                if not text.startswith(tuple(f"{start}{other} " for other in culprits)):
+                    found.append(f"Agreed: {row} got from call {number}: {text}")
+        return found[:1]
 
     def histories(self, host: Host) -> list[AgentHistory]:
         (history,), diary = super().histories(host), self._diaries.get(host.row, _Diary())
-        history.inputs, history.answers = dict(diary.inputs), {}
-        history.cancelled = diary.waiting_for if diary.is_cancelled else None
-        steps_taken = Counter[str]()
-        for result in diary.results:
+        history.inputs = dict(diary.inputs)
+        history.unanswered = diary.unawaited | diary.errors.keys()
+        turns: dict[int, int] = {}
+        steps_taken = Counter[tuple[bytes, str]]()
+        for call in self.programs[host.row].calls:
+            if call.request in STEPS and call.outcome is not None:
+                stream = call.outcome.communicator.digest, self._streams[call.number % _PLAN_LENGTH]
+                turns[call.number] = steps_taken[stream]
+                steps_taken[stream] += 1
+                del history.answers[call.number]
+        # The answers left are the node's. Those that the program awaited are taken as it saw them.
+        for number, result in diary.results.items():
             digest, names = result.roster
             if result.weights is None:
-                answer = Answer(digest, names, result.index, result.value.tolist())
-                history.answers[result.call] = answer
+                history.answers[number] = Answer(digest, names, result.index, result.value.tolist())
             else:
                 may_lack = digest != host.rosters[-1].digest
-                history.steps[result.call] = self._step(result, steps_taken[digest], may_lack)
-                steps_taken[digest] += 1
+                history.steps[number] = self._step(result, turns[result.call], may_lack)
         return [history]
 
     def _step(self, result: Result, t: int, may_lack: bool) -> StepAnswer:

@@ -11,7 +11,7 @@ from ...errors import LimitError, SwarmError
 
 @dataclass(frozen=True)
 class Answer:
-    """What one agent returned from one call. `value` is None if a limit ended the call."""
+    """What one agent returned from one call. `value` is None if the call failed."""
 
     roster: str
     members: tuple[str, ...]
@@ -51,8 +51,8 @@ class AgentHistory:
     """Every roster that it installed, where that can be seen."""
     steps: dict[int, StepAnswer] = field(default_factory=dict[int, StepAnswer])
     """Its mixes and exchanges. `answers` has the calls of the whole swarm."""
-    cancelled: int | None = None
-    """A call that it did not wait for."""
+    unanswered: set[int] = field(default_factory=set[int])
+    """Calls that it did not wait for, or that failed because an input was refused."""
 
 
 def broken_promises(agents: Sequence[AgentHistory], *, may_not_form: bool = False) -> list[str]:
@@ -143,7 +143,7 @@ def _unique(answers: dict[str, Answer]) -> list[str]:
 def _alike(call: int, answers: dict[str, Answer]) -> list[str]:
     endings = {(answer.roster, answer.value is None) for answer in answers.values()}
     if len(endings) > len({roster for roster, _ in endings}):
-        return [f"Agreed: a limit ended call {call} for only some members of one roster"]
+        return [f"Agreed: call {call} failed for only some members of one roster"]
     return []
 
 
@@ -218,7 +218,7 @@ def hung_or_crashed(agents: Sequence[AgentHistory], *, has_limits: bool = False)
 def unfinished(sound: Sequence[AgentHistory]) -> list[str]:
     """Live: these agents had a quorum and no fault of their own, so each must finish its calls."""
     for agent in sound:
-        ended = {*agent.answers, *agent.steps, agent.cancelled} - {None}
+        ended = {*agent.answers, *agent.steps, *agent.unanswered}
         if agent.status != 0 or not ended or agent.inputs.keys() - ended:
             return [f"Live: {agent.name} was in a sound quorum, and did not finish"]
     return []

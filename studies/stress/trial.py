@@ -85,7 +85,9 @@ def _result(seed: int, swarm: StressedSwarm, kind: str, broken: list[str]) -> St
     if swarm.record and ended_well and not broken and "limits" not in kind:
         verdict = Verdict(swarm.record)
         if len(_by_origin(swarm)) == 1 and not verdict.dissenters:
-            broken += [f"Record: {problem}" for problem in verdict.problems]
+            # A program's bad input is rightly a problem.
+            problems = (each for each in verdict.problems if "was refused" not in each)
+            broken += [f"Record: {problem}" for problem in problems]
     finished = any(call.outcome for program in swarm.programs for call in program.calls)
     recovered = any(len({roster.digest for roster in host.rosters}) > 1 for host in everyone)
     return StressResult(seed, _story(swarm, kind), broken, finished, recovered)

@@ -93,7 +93,7 @@ ERRORS = {
     "SwarmError": (ConnectionError, 3),
 }
 
-READING = "encoding delimiter decimal header sheet variable orient layout"
+READING = "columns encoding delimiter decimal header sheet variable orient layout"
 DASHBOARD = "dashboard dashboard_host dashboard_port dashboard_allow"
 STUDY = f"agents gamma strategy {STRATEGY} {READING}"
 OPTIONS = {

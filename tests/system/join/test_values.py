@@ -139,9 +139,9 @@ async def test_a_nan_is_named_to_everyone_and_the_next_call_works():
             # Its own agent need not wait for the others to learn of it.
             with pytest.raises(InputError, match=place):
                 await party["a1"].average(x, weight=weight)
-            for name in "a0", "a2":
+            for call in party["a0"].average(1.0), party["a2"].average(1.0):
                 with pytest.raises(MismatchError, match=f"agent a1 was refused: {place}"):
-                    await party[name].average(1.0)
+                    await call
         await party.average()
 
 
