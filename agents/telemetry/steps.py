@@ -23,7 +23,7 @@ _STEP_OVERHEAD, _BATCH_OVERHEAD = 128, 2048
 
 @dataclass
 class _Batch:
-    """Steps with the same roster, links, weights, shape and ending as `first`."""
+    """Steps with the same roster, links, weights, stream, shape and ending as `first`."""
 
     first: StepAttempt
     call: Call
@@ -32,6 +32,7 @@ class _Batch:
     received: RoundEdges | None
     calls: list[int] = field(default_factory=list[int])
     steps: list[int] = field(default_factory=list[int])
+    turns: list[int] = field(default_factory=list[int])
     inputs: list[bytes] = field(default_factory=list[bytes])
     outputs: list[bytes] = field(default_factory=list[bytes])
     absent: list[int] = field(default_factory=list[int])
@@ -93,6 +94,7 @@ class StepTracer:
             self.size += len(batch.outputs[-1])
         batch.calls.append(call.number)
         batch.steps.append(attempt.step)
+        batch.turns.append(attempt.turn)
         batch.inputs.append(call.values.tobytes())
         self.size += _STEP_OVERHEAD + call.values.nbytes
 
@@ -131,4 +133,6 @@ class StepTracer:
             size=DATA_HEADER_SIZE + call.values[0].nbytes,
             inputs=np.frombuffer(b"".join(batch.inputs), dtype),
             results=results,
+            stream=call.stream,
+            turns=np.array(batch.turns),
         )

@@ -43,7 +43,7 @@ CREATE TABLE exits (node TEXT, status INT, error TEXT, failure TEXT, dropped INT
 CREATE TABLE steps (node TEXT, roster TEXT, request TEXT, itemsize INT, shape TEXT, ending TEXT,
                     failure TEXT, earlier INT, calls BLOB, steps BLOB, readers BLOB, sources BLOB,
                     weights BLOB, absent BLOB, sent BLOB, received BLOB, size INT, inputs BLOB,
-                    results BLOB);
+                    results BLOB, stream TEXT, turns BLOB);
 CREATE TABLE programs (node TEXT, returned TEXT, error TEXT);
 CREATE TABLE timings (node TEXT, roster TEXT, installed REAL, began REAL, ended REAL);
 CREATE TABLE scatters (node TEXT, call INT, roster TEXT, rounds INT, size INT);

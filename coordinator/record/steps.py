@@ -14,7 +14,7 @@ from .model import Record
 
 
 class StepSeries:
-    """The steps of one request and shape under one roster.
+    """The steps of one request, stream and shape under one roster.
 
     Arrays have a row for each of `calls`, then one for each index. NaN is where the record has
     nothing.
@@ -30,6 +30,9 @@ class StepSeries:
         )
         self.steps: Ints = np.concatenate([batch.steps for batch in batches])[places]
         """For each call, how many steps of any series came before it under this roster."""
+        self.stream = first.stream
+        self.turns: Ints = np.concatenate([batch.turns for batch in batches])[places]
+        """How many of those were of its own stream, which says whose turn of the matrices it is."""
 
     def placed(self) -> Iterator[tuple[StepBatch, Ints, Ints]]:
         """Each batch, with the rows of its calls and the indices of its agents."""
@@ -90,7 +93,7 @@ def _step_of(batch: StepBatch, call: int) -> StepBatch:
     count, row = len(batch.calls), int((batch.calls == call).argmax())
     columns = {
         name: np.split(getattr(batch, name), count)[row]
-        for name in ("calls", "steps", "inputs", "results")
+        for name in ("calls", "steps", "turns", "inputs", "results")
     }
     return batch.model_copy(update=columns | {"absent": batch.absent_by_step()[row].nonzero()[0]})
 
@@ -115,9 +118,9 @@ def step_series(record: Record) -> list[StepSeries]:
         kept.append(batch)
         for call in [call for call in ours if call in batch.calls]:
             del ours[call]
-    groups: dict[tuple[str, str, int, tuple[int, ...]], list[StepBatch]] = {}
+    groups: dict[tuple[str, str, str, int, tuple[int, ...]], list[StepBatch]] = {}
     for batch in (*kept, *(batch for ours in still_open.values() for batch in ours.values())):
-        key = batch.roster, batch.request, batch.itemsize, batch.shape
+        key = batch.roster, batch.request, batch.stream, batch.itemsize, batch.shape
         groups.setdefault(key, []).append(batch)
     found = [StepSeries(rosters[key[0]], group) for key, group in groups.items()]
     return sorted(found, key=lambda series: (series.roster.epoch, series.calls[0]))

@@ -64,7 +64,7 @@ class StepAudit:
     def _matrices(self) -> tuple[list[CooMatrix], Ints]:
         """The strategy's distinct matrices, and which of them each call should have used."""
         assert self._strategy is not None
-        phases = [step_phase(self._strategy, t) for t in self._series.steps.tolist()]
+        phases = [step_phase(self._strategy, t) for t in self._series.turns.tolist()]
         matrices: list[CooMatrix] = []
         by_content: dict[bytes, int] = {}
         by_phase: dict[int, int] = {}

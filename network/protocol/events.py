@@ -13,7 +13,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from ...strategies.base import Floats, Ints
 from ...strategies.spec import StrategySpec
@@ -188,6 +188,16 @@ class StepBatch(Event):
     inputs: FlatFloats
     results: FlatFloats
     """For an exchange, the weighted sum of the values that came, by which they can be checked."""
+    stream: Name = ""
+    """The name of the variable, if the program gave one."""
+    turns: FlatInts
+    """For each call, how many steps of its own stream came before it under this roster."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _before_streams(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        """In a record of format 2, all steps are of one stream."""
+        return {"turns": fields.get("steps"), **fields}
 
     @property
     def has_results(self) -> bool:
@@ -199,11 +209,11 @@ class StepBatch(Event):
         values = count * len(indices) * prod(self.shape)
         everyone = np.concatenate([self.sources, self.sent, self.received])
         return bool(
-            0 < count == len(self.steps)
+            0 < count == len(self.steps) == len(self.turns)
             and entries == len(self.readers) == len(self.sources)
             and len(self.sent) % 2 == len(self.received) % 2 == 0
             and (len(self.inputs), len(self.results)) == (values, values * self.has_results)
-            and min(self.calls.min(), self.steps.min()) >= 0
+            and min(self.calls.min(), self.steps.min(), self.turns.min()) >= 0
             and ((everyone >= 0) & (everyone < size)).all()
             and ((self.absent >= 0) & (self.absent < count * entries)).all()
             and {*self.readers.tolist(), *self.sent[::2].tolist()} <= set(indices.tolist())
