@@ -172,6 +172,16 @@ def extremes(rows: Floats) -> tuple[Floats, Floats]:
     return rows.min(-2), rows.max(-2)
 
 
+def gap(high: Floats, low: Floats) -> Floats:
+    """high − low, but 0 between equal infinities, which a min, max or exchange may hold."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(high == low, 0.0, high - low)
+
+
+def largest_finite(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0.0, where=np.isfinite(values)))
+
+
 def nans(*shape: int) -> Floats:
     if prod(shape) > _MOST_VALUES:
         raise DamagedError(f"the record calls for an array of shape {shape}, too large to open")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...network.protocol.events import StepBatch
 from ...strategies.base import Floats, Ints
-from .calls import RosterRecord, nans
+from .calls import RosterRecord, gap, nans
 from .model import Record
 
 
@@ -128,5 +128,4 @@ def step_series(record: Record) -> list[StepSeries]:
 
 def spreads(values: Floats) -> Floats:
     """The widest gap between two recorded agents in any coordinate, for (calls, agents, width)."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return (np.fmax.reduce(values, 1) - np.fmin.reduce(values, 1)).max(axis=1, initial=0.0)
+    return gap(np.fmax.reduce(values, 1), np.fmin.reduce(values, 1)).max(axis=1, initial=0.0)

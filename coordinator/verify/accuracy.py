@@ -6,7 +6,7 @@ import numpy as np
 
 from ...network.protocol.budgets import LimitExceeded
 from ...strategies.base import EXACT_TOLERANCE, Floats
-from ..record.calls import AttemptRecord, extremes
+from ..record.calls import AttemptRecord, extremes, gap, largest_finite
 
 _FLOAT32_TOLERANCE = 2e-6
 LARGEST = float(np.finfo(float).max)
@@ -26,8 +26,7 @@ def true_answer(inputs: Floats, request: str) -> Floats:
 
 
 def _distance(low: Floats, high: Floats, target: Floats) -> Floats:
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.maximum(high - target, target - low).max(axis=-1, initial=0.0)
+    return np.maximum(gap(high, target), gap(target, low)).max(axis=-1, initial=0.0)
 
 
 def _finite(size: float) -> float:
@@ -71,8 +70,8 @@ class Measure:
 
     @cached_property
     def scale(self) -> float:
-        """The largest starting position."""
-        largest = float(np.fmax.reduce(np.abs(self.envelope[0]), None, initial=0.0))
+        """The largest starting position that is finite."""
+        largest = largest_finite(self.envelope[0])
         return min(largest * len(self.inputs), LARGEST) if self.request == "sum" else largest
 
     @property
@@ -88,8 +87,7 @@ class Measure:
     @cached_property
     def spreads(self) -> Floats:
         """By round: the widest range of any coordinate."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return (self.envelope[:, 1] - self.envelope[:, 0]).max(axis=1, initial=0.0)
+        return gap(self.envelope[:, 1], self.envelope[:, 0]).max(axis=1, initial=0.0)
 
     @cached_property
     def errors(self) -> Floats:
@@ -133,8 +131,7 @@ class Measure:
         if not self.attempt.call.inputs:
             return None
         low, high = self._last_extremes
-        with np.errstate(over="ignore", invalid="ignore"):
-            return _finite(float((high - low).max(initial=0.0)))
+        return _finite(float(gap(high, low).max(initial=0.0)))
 
     @cached_property
     def bias(self) -> Floats | None:
@@ -156,7 +153,7 @@ class Measure:
     @cached_property
     def diverged(self) -> int | None:
         """The first round in which a position overflowed, if the agents ended that way."""
-        if self.max_error != LARGEST or self.request == "sum":
+        if self.max_error != LARGEST or self.request in ("sum", "min", "max"):
             return None
         spans = [(e.first, e.data.reshape(e.rounds, -1)) for e in self.attempt.envelopes]
         spans += [(first, rows.reshape(len(rows), -1)) for _, first, rows in self.attempt.pieces()]

@@ -57,6 +57,8 @@ def wrong_step(
                 strategy.advance(swarm, t - 1, np.empty_like(start))
             due = swarm.position
             scale = max(largest, float(np.abs(due).max(initial=0.0)))
+            if operation in ("min", "max"):  # nothing is rounded, and an infinity is no overflow
+                scale = 0.0
             if not np.isfinite(scale):
                 return None
             slack = STEP_ERROR[first_input.itemsize] * scale if t else 0.0

@@ -184,7 +184,8 @@ class StepAudit:
             floats = np.finfo(f"f{series.itemsize}")
             is_right = np.abs(got - due) <= STEP_ERROR[series.itemsize] * scale + floats.tiny
             wrong = ~is_right & (scale < floats.max)
-        self.unchecked += int(np.isnan(due).any(axis=2).sum())
+        # Not `due`, which is NaN too where an exchange brings infinities of both signs.
+        self.unchecked += int(np.isnan(scale).any(axis=2).sum())
         for step, agent, column in np.argwhere(wrong.swapaxes(0, 1))[:1].tolist():
             who, at = self._agent(indices[agent]), (agent, step, column)
             text = f"the values that {who} got in an exchange are not those that were sent"

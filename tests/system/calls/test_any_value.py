@@ -65,7 +65,8 @@ def flat(x, path=()):
     if x is None:
         return {path: None}
     if isinstance(x, dict | pd.DataFrame | pd.Series):
-        parts = ((key, x[key] if not isinstance(x, pd.Series) else x.loc[key]) for key in x)
+        # A Series's own `items` would turn its numbers into Python's, and hide their precision.
+        parts = zip(x.index, x.to_numpy(), strict=True) if isinstance(x, pd.Series) else x.items()
     elif isinstance(x, list | tuple) or np.ndim(x):
         parts = enumerate(x)
     else:

@@ -1,5 +1,7 @@
 """A value keeps its meaning, or is refused by name."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -134,3 +136,21 @@ def test_a_number_in_out_keeps_its_type_only_if_that_holds_the_result(engine):
 
     for metrics in returns_of(engine, main, 3):
         assert metrics == {"loss": 0.5, "pair": [0.5, 4]} and type(metrics["pair"][1]) is int
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("last", ["min", "max", "exchange", "average", "mix"])
+def test_the_record_of_such_values_is_confirmed_and_can_be_shown(last):
+    async def main(agent, x):
+        for _ in range(2):
+            far = [np.inf, -np.inf, np.inf if x[0] else TIME, (-1) ** agent.index * np.inf]
+            for call in "min", "max", "exchange", "average", "mix", last:
+                await getattr(agent, call)([x * 1j, None] if call in ("average", "mix") else far)
+
+    run = deadbeat.simulate(range(4), program=main, seed=1, out="run.db")
+    for each in run, deadbeat.load("run.db"):
+        assert (each.problems, each.to_dict()["notes"]) == ([], [])
+        json.dumps(each.to_dict(), allow_nan=False)
+    assert len(run.table("calls")["call"]) == 12
+    for name in "report.html", "tables.json", "figure.png":
+        (run.export if "tables" in name else run.report)(name)
