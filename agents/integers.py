@@ -50,7 +50,9 @@ def exact_numbers(nearest: Floats, residuals: Floats | None, like: np.dtype[Any]
     return numbers.reshape(shape)
 
 
-def _integer_type(nearest: Floats, residuals: Floats, like: np.dtype[Any]) -> type | None:
+def _integer_type(
+    nearest: Floats, residuals: Floats, like: np.dtype[Any]
+) -> type[np.integer[Any]] | None:
     if not np.isfinite(nearest).all() or (nearest != np.floor(nearest)).any():
         return None
     pairs = nearest + 1j * residuals

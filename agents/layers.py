@@ -107,7 +107,7 @@ def _lost_in_an_array(x: Any) -> str | None:
 
     Libraries are known by the attributes of their types, so that none is imported.
     """
-    kind = type(cast(object, x))
+    kind: Any = type(cast(object, x))
     if kind is np.ndarray or kind in _NUMBERS:
         return None
     held = type(cast(object, x.array)) if labels.is_series(x) else kind

@@ -71,8 +71,9 @@ SIGNATURES = {
         for method, signature in {
             "average": "x * weight out",
             "reduce": "x operation='mean' * weight out",
-            **dict.fromkeys(("sum", "min", "max", "mix"), "x * out"),
-            "exchange": "x *",
+            **dict.fromkeys(("sum", "min", "max"), "x * out"),
+            "mix": "x * out stream",
+            "exchange": "x * stream",
         }.items()
     },
 }
