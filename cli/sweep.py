@@ -44,13 +44,6 @@ Strategy = Annotated[
     list[str] | None,
     _values("--strategy", "debruijn, exponential, ring, torus, complete, or module:Class."),
 ]
-MaxRounds = Annotated[str | None, _values("--max-rounds", "Limits on rounds; none for no limit.")]
-MaxMessages = Annotated[
-    str | None, _values("--max-messages", "Limits on an agent's data messages.")
-]
-MaxBytes = Annotated[str | None, _values("--max-bytes", "Limits on an agent's data bytes.")]
-MaxDegree = Annotated[str | None, _values("--max-degree", "Limits on in-degree.")]
-MaxTraffic = Annotated[str | None, _values("--max-traffic", "Limits on all an agent's messages.")]
 Loss = Annotated[str | None, _values("--loss", "Chances that a message is lost and sent again.")]
 Graph = Annotated[
     list[Path] | None,
@@ -60,9 +53,9 @@ Graph = Annotated[
         metavar="FILE",
     ),
 ]
-_CHANNEL = {
-    name: Annotated[str | None, _values(flag_of(name), field.description or "")]
-    for name, field in Channel.model_fields.items()
+_LIMITS_AND_CHANNEL = {
+    name: Annotated[str | None, _values(flag_of(name), f"{field.description} Or none.")]
+    for name, field in (Limits.model_fields | Channel.model_fields).items()
 }
 Seed = Annotated[
     str | None, _values("--seed", "Seeds of the positions, channel and faults. Default: 0.")
@@ -91,17 +84,12 @@ Figure = Annotated[
 NoFigure = Annotated[bool, option("--no-figure", "Draw no plot.")]
 
 
-@takes(_CHANNEL, {"params": Params}, READING)
+@takes(_LIMITS_AND_CHANNEL, {"params": Params}, READING)
 @stop_on_sigterm()
 def command(
     agents: Agents = None,
     degree: Degree = None,
     strategy: Strategy = None,
-    max_rounds: MaxRounds = None,
-    max_messages: MaxMessages = None,
-    max_bytes: MaxBytes = None,
-    max_degree: MaxDegree = None,
-    max_traffic: MaxTraffic = None,
     loss: Loss = None,
     graph: Graph = None,
     seed: Seed = None,
@@ -159,9 +147,12 @@ def command(
     for problem in dict.fromkeys(t.problem for t in result.trials if t.status == InputError.status):
         say(f"not run: {problem}")
     if json:
-        return show_json(result.to_dict() | {"csv": str(out), "figure": figure and str(figure)})
+        show_json(result.to_dict() | {"csv": str(out), "figure": figure and str(figure)})
+        return
     _show(result)
-    return show(f"  table   {out}" + f"\n  figure  {figure}" * bool(figure))
+    show(f"  table   {out}")
+    if figure:
+        show(f"  figure  {figure}")
 
 
 def _numbers(name: str, text: str) -> list[float | None]:
@@ -209,8 +200,10 @@ def _show(result: Sweep) -> None:
     trials = result.trials
     varied = [name for name in _COLUMNS if len({getattr(trial, name) for trial in trials}) > 1]
     names = [*(varied or ["agents"]), "rounds", "rounds_bound", "messages_per_agent"]
-    names += ["spread", "max_bias"] * any(trial.has_channel for trial in trials)
-    names += ["control_messages"] * any(trial.control_messages for trial in trials)
+    if any(trial.has_channel for trial in trials):
+        names += ["spread", "max_bias"]
+    if any(trial.control_messages for trial in trials):
+        names.append("control_messages")
     rows = [
         [*(_cell(getattr(trial, name)) for name in names), _outcome(trial)]
         for trial in trials[:_MOST_ROWS]
@@ -223,7 +216,9 @@ def _show(result: Sweep) -> None:
 
 
 def _cell(value: object) -> object:
-    return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else value
+    if value is None:
+        return "–"
+    return f"{value:.4g}" if isinstance(value, float) else value
 
 
 def _outcome(trial: SweepResult) -> str:

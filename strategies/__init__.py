@@ -2,7 +2,7 @@
 
 A `StrategySpec` (spec.py) is a strategy as plain data. Built for N agents it gives a `Strategy`
 (base.py), which names each round's reads and starts a `Block`: the state of some agents, which an
-engine then steps round by round.
+engine then steps round by round. stepping.py has the loop for a block of the whole swarm.
 
 - debruijn.py has the paper's rule, and exponential.py the same rule on changing links.
 - linear.py repeats one matrix (coo.py), as kronecker.py and cayley.py do.
@@ -11,5 +11,5 @@ engine then steps round by round.
 - imperfect.py puts any of those on a channel (channel.py) that drops, rounds or delays values.
 - analysis.py judges a strategy without running it, from spectrum.py, convergence.py and costs.py.
   continuous.py and moments.py add continuous time and the channel. weight_search.py looks
-  for weights that cost less.
+  for weights that cost less. digits.py keeps only the digits that rounding left right.
 """

@@ -25,16 +25,19 @@ from .costs import (
 )
 from .debruijn import DeBruijn, WindowStrategy
 from .digits import Estimate, right_digits
+from .exponential import Exponential
 from .kronecker import Kronecker
-from .linear import Explicit
 from .spectrum import ROUNDING, Eigenvalues, Spectrum, check_conditions, is_normal, spectrum
-from .switching import Switching
 
 DENSE_LIMIT = 4096
 """The most agents for which a matrix with no known structure is analysed."""
 
 _EXACT = Spectrum(Estimate(0.0), {})
 _SERIES_WORK = 2 * 10**8  # the most operations to spend on summing a cost
+_ALL_ROUNDS = (
+    "so (A)–(C) and ρ are those of all {} rounds together, whose product is exactly 11ᵀ/N. "
+    "(D) is for each round, and J is exact for the positions round by round."
+)
 _TOO_SENSITIVE = (
     "{} is not given: the matrix is defective or nearly so, and a change in the last digit of its "
     "weights moves the eigenvalues by far more. The rounds and J need no eigenvalues."
@@ -98,6 +101,7 @@ class _Facts(NamedTuple):
     rate: Estimate | None = None
     eigenvalues: Eigenvalues | None = None  # all but 1, for a matrix that meets (A) and (B)
     cost_error: float = 0.0  # relative
+    busiest: int | None = None  # who reads from the most agents, where agents differ in that
 
 
 def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: float) -> Analysis:
@@ -114,8 +118,7 @@ def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: floa
         j1, j2, cost = (right_digits(each, each * facts.cost_error) for each in figures)
     reasons = dict(failures)
     if strategy.degree > degree_limit:
-        irregular = isinstance(strategy, Explicit)
-        busiest = f"agent {np.argmax(strategy.in_degrees(0))}" if irregular else "an agent"
+        busiest = "an agent" if facts.busiest is None else f"agent {facts.busiest}"
         reasons["D"] = (
             f"{busiest} reads from {strategy.degree} agents, more than ν = {degree_limit} "
             f"({option_name('degree')} sets ν)"
@@ -146,9 +149,18 @@ def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: floa
 
 
 def _facts(strategy: Strategy) -> _Facts:
+    """By a closed form where one is known, and otherwise from the strategy's matrices."""
+    if not strategy.has_matrix:
+        raise InputError(
+            f"{strategy.name} is a rule in code, with no matrix to analyse; measure it with "
+            "`deadbeat compare` or `deadbeat run`, or give its weights with "
+            f"{option_name('matrix')}"
+        )
     match strategy:
-        case WindowStrategy():
-            return _of_windows(strategy)._replace(rate=_window_rate(strategy))
+        case DeBruijn():
+            return _of_de_bruijn(strategy)
+        case Exponential():
+            return _of_exponential(strategy)
         case Complete():
             cost = Cost(strategy.agents - 1.0, strategy.agents - 1.0)
             return _Facts(_EXACT, cost, rate=Estimate(1.0))
@@ -156,51 +168,52 @@ def _facts(strategy: Strategy) -> _Facts:
             return _of_cayley(strategy)
         case Kronecker():
             return _of_kronecker(strategy)
-        case Explicit():
-            return _of_matrix(strategy.matrix, strategy.finite_rounds is not None)
-        case Switching():
-            return _of_sequence(strategy)
         case _:
-            raise InputError(
-                f"{strategy.name} is a rule in code, with no matrix to analyse; measure it with "
-                "`deadbeat compare` or `deadbeat run`, or give its weights with "
-                f"{option_name('matrix')}"
-            )
+            return _of_weights(strategy)
 
 
-def _of_windows(strategy: WindowStrategy) -> _Facts:
+def _of_weights(strategy: Strategy) -> _Facts:
+    _check_size(strategy.agents)
+    matrices = [strategy.weights(np.arange(strategy.agents), t) for t in range(strategy.cycle)]
+    exact = strategy.finite_rounds is not None
+    if strategy.varies:
+        return _of_sequence(matrices, exact)
+    return _of_matrix(matrices[0], exact)._replace(busiest=int(np.argmax(strategy.in_degrees(0))))
+
+
+def _of_one_matrix_of_windows(strategy: WindowStrategy) -> _Facts:
+    """For N = νᵏ on de Bruijn's wiring, or a single round on either."""
+    bounds = kronecker_bounds(strategy.degree, len(strategy.plan), 1.0, 0.0)
+    return _Facts(_EXACT, window_cost(strategy), bounds, rate=Estimate(1.0))
+
+
+def _of_exponential(strategy: Exponential) -> _Facts:
+    if not strategy.varies:
+        return _of_one_matrix_of_windows(strategy)
+    note = f"The wiring changes every round, {_ALL_ROUNDS.format(strategy.finite_rounds)}"
+    return _Facts(_EXACT, window_cost(strategy), varying=(note,))
+
+
+def _of_de_bruijn(strategy: DeBruijn) -> _Facts:
     n, degree, k = strategy.agents, strategy.degree, len(strategy.plan)
-    cost = window_cost(strategy)
-    if k <= 1 or (isinstance(strategy, DeBruijn) and degree**k == n):
-        return _Facts(_EXACT, cost, kronecker_bounds(degree, k, 1.0, 0.0))
-    meaning = (
-        f"so (A)–(C) and ρ are those of all {k} rounds together, whose product is exactly 11ᵀ/N. "
-        "(D) is for each round, and J is exact for the positions round by round."
-    )
-    if not isinstance(strategy, DeBruijn):
-        return _Facts(_EXACT, cost, None, (f"The wiring changes every round, {meaning}",))
+    if degree**k == n:
+        return _of_one_matrix_of_windows(strategy)
     exact = next((t for t in range(n.bit_length()) if degree**t % n == 0), None)
     plain = f"ρ = 1/{degree} and is never exact" if exact is None else f"ρ = 0 and {exact} rounds"
     notes = (
         f"{n} is no power of {degree}. The exact rule then carries a second value and varies with "
-        f"time, {meaning}",
+        f"time, {_ALL_ROUNDS.format(k)}",
         f"Repeating the paper's one matrix on the same wiring instead has {plain}.",
     )
-    return _Facts(_EXACT, cost, None, notes)
+    rate = Estimate(de_bruijn_rate(n, degree))
+    return _Facts(_EXACT, window_cost(strategy), varying=notes, rate=rate)
 
 
-def _window_rate(strategy: WindowStrategy) -> Estimate | None:
-    if strategy.cycle > 1:
-        return None
-    return Estimate(de_bruijn_rate(strategy.agents, strategy.degree))
-
-
-def _of_sequence(strategy: Switching) -> _Facts:
-    _check_size(strategy.agents)
-    if (product := product_of(strategy.matrices)) is None:
+def _of_sequence(matrices: list[CooMatrix], exact: bool) -> _Facts:
+    if (product := product_of(matrices)) is None:
         raise InputError("the product of these matrices overflows, so positions grow without bound")
-    verdict = _of_matrix(product, strategy.finite_rounds is not None).spectrum
-    count = strategy.cycle
+    verdict = _of_matrix(product, exact).spectrum
+    count = len(matrices)
     # A product below rounding level has ρ = 0 to every digit, but its root does not.
     per_round = verdict.rho.root(count).known if verdict.rho.known else None
     rate = f"; the rate for one round is ρ^(1/{count}) = {per_round:.7g}" if per_round else ""
@@ -209,10 +222,10 @@ def _of_sequence(strategy: Switching) -> _Facts:
         f"matrices{rate}. (D) is for each round, and J is exact for the positions round by round."
     ]
     cost = None
-    if any(matrix.imbalance for matrix in strategy.matrices):
+    if any(matrix.imbalance for matrix in matrices):
         notes.append("J is not given, as some of the matrices fail (A) by themselves.")
     elif not verdict.failures:
-        cost = sequence_cost(strategy.matrices, product)
+        cost = sequence_cost(matrices, product)
     return _Facts(verdict, cost, varying=tuple(notes), cost_error=_error_of(cost))
 
 
@@ -227,7 +240,9 @@ def _of_cayley(strategy: Cayley) -> _Facts:
         steps = np.append(steps, 1 - strategy.total)
         gaps, noise = np.append(gaps, 1 - strategy.total**2), np.append(noise, 0)
     others = np.abs(steps) > noise
-    ones = int(np.sum(~others)) + int(strategy.balanced)
+    ones = int(np.count_nonzero(~others))
+    if strategy.balanced:
+        ones += 1
     values = 1 - steps[others]
     largest = complex(values[np.argmax(np.abs(values))]) if len(values) else 0j
     error = ROUNDING / 4 * sum(map(abs, strategy.shares.values()))

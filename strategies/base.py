@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .coo import CooMatrix
+from .channel import Channel
+from .coo import CooMatrix, Doubles
 from .coo import Floats as Floats
 from .coo import Ints as Ints
 
@@ -57,6 +58,30 @@ class Load(NamedTuple):
     parts: Ints
 
 
+class WiringTotals(NamedTuple):
+    """What a strategy sends in some rounds. A link is an ordered pair of agents."""
+
+    load: Load
+    """Every load that some agent has. Agents whose loads are equal may share an entry."""
+    messages: int
+    links: int
+    first_links: int
+    """Those of the links that round 0 uses."""
+
+
+class LinearRound(NamedTuple):
+    """In message e, value c of `senders[e]` enters value d of `readers[e]` × `weights[e, d, c]`."""
+
+    readers: Ints
+    senders: Ints
+    weights: Doubles
+
+
+def equal_load(messages: int, parts: int) -> Load:
+    """A load with one entry, which stands for every agent or for the busiest."""
+    return Load(np.array([messages]), np.array([parts]))
+
+
 class Block(ABC):
     """The state of some agents during one average.
 
@@ -88,6 +113,10 @@ class Strategy(ABC):
 
     `degree` is the most agents that any one reads from in a round, itself included if it has a
     self-loop. `finite_rounds` is the round at which the average is exact, if there is one.
+
+    Engines, studies and the verdict know a strategy only through this class, and never ask which
+    subclass it is. A subclass must give `reads` and `start`. Everything else has a default that is
+    right for any wiring, and is overridden to say more or to be faster.
     """
 
     name: str
@@ -103,6 +132,12 @@ class Strategy(ABC):
     """Each new position lies among the old ones, so that an overflow can only be rounding."""
     guarantees_mean = True
     """Whether the agents are at the mean after the number of rounds that `rounds` gives."""
+    rounds_are_worst_case = True
+    """Whether `rounds` was worked out for the worst start, and not chosen by a user."""
+    has_matrix = True
+    """Whether a round is linear, with the matrix that `weights` gives."""
+    values_per_agent = 1
+    """How many values an agent carries between linear rounds, its position included."""
 
     def __init__(self, name: str, agents: int, degree: int) -> None:
         if agents < 1:
@@ -132,6 +167,27 @@ class Strategy(ABC):
         """The rows that belong to `block` of the plain matrix of round t, for any t ≥ 0."""
         raise InputError(f"{self.name} is a rule in code, and has no matrix")
 
+    def linear_round(self, t: int) -> LinearRound:
+        """Round t as a linear map of all the values that agents carry."""
+        matrix = self.weights(np.arange(self.agents), t)
+        return LinearRound(matrix.rows, matrix.columns, matrix.values[:, None, None])
+
+    def step_weights(self, block: Ints, t: int) -> CooMatrix:
+        """The rows that belong to `block` of the weights of a program's t-th `mix`."""
+        return self.weights(block, t)
+
+    def step_phase(self, t: int) -> int:
+        """Steps with the same phase have the same `step_weights`."""
+        return t % self.cycle
+
+    def keeps_rule_on(self, channel: Channel) -> bool:
+        """Whether its own rule can run on a channel that changes values, or only its `weights`."""
+        return False
+
+    def offer_bytes(self, row_bytes: int) -> int:
+        """The size of one row in a message, for positions of this size."""
+        return row_bytes
+
     def rounds(self, tolerance: float) -> int | None:
         """Rounds that bring every agent within `tolerance` × the largest starting position.
 
@@ -156,9 +212,34 @@ class Strategy(ABC):
         return LIMIT_TOLERANCE if self.finite_rounds is None else EXACT_TOLERANCE
 
     @property
+    def channel(self) -> Channel | None:
+        """The imperfect channel that it runs on."""
+        return None
+
+    @property
+    def perfect(self) -> "Strategy":
+        """The same strategy without its `channel`."""
+        return self
+
+    @property
+    def varies(self) -> bool:
+        """Whether the weights, or a rule's wiring, may differ from one round to the next."""
+        return self.cycle > 1
+
+    @property
+    def weight_count(self) -> int:
+        """At most this many weights of one round are not zero."""
+        return self.agents * self.degree
+
+    @property
+    def reach(self) -> int:
+        """The most values that an agent combines in a round, its own memory included."""
+        return self.degree
+
+    @property
     def lower_bound(self) -> int | None:
         """The fewest rounds in which any strategy of this degree could hear from everyone."""
-        return fewest_rounds(self.agents, self.degree)
+        return fewest_rounds(self.agents, self.reach)
 
     def reads_from(self, index: int, t: int = 0) -> list[int]:
         """The agents that one agent reads from in round t, in slot order."""
@@ -208,13 +289,25 @@ class Strategy(ABC):
             parts += np.multiply(load.parts, times, dtype=np.int64)
         return Load(messages, parts)
 
+    def totals(self, rounds: int) -> WiringTotals:
+        """The messages and links of the first `rounds` rounds."""
+        load = self.total_load(rounds)
+        examples = {self.phase(t): t for t in range(rounds)}
+        used = np.empty(0, np.int64)
+        for t in examples.values():
+            senders, receivers, _ = self.links(t)
+            used = np.union1d(used, receivers * self.agents + senders)
+        first = len(self.links(0).senders) if rounds else 0
+        return WiringTotals(load, int(load.messages.sum()), len(used), first)
+
     def in_degrees(self, t: int) -> Ints:
         """How many agents each reads from in round t, counting a self-loop as the paper does."""
         degrees = np.bincount(self.links(t).receivers, minlength=self.agents)
         loops = np.zeros(self.agents, bool)
         for read in self.all_reads(t):
             loops[read.readers[read.readers == read.sources]] = True
-        return degrees + loops
+        degrees[loops] += 1
+        return degrees
 
     def advance(self, swarm: Block, t: int, out: Floats) -> None:
         """Step a block that holds every agent, and put its new positions in `out`.

@@ -27,7 +27,10 @@ class Modes(NamedTuple):
 
 
 class Cayley(Linear):
-    """On the group Z_m₁ × … × Z_m_d, agent g gives weight π(s) to agent g + s.
+    """x'(g) = Σ_s π(s) · x(g + s), over generators s of the group Z_m₁ × … × Z_m_d.
+
+    Edges run from g + s to g. If π sums to 1 the mean is kept. It is reached in the limit if π is
+    also positive, and the differences of the generators generate the group.
 
     Agents are the group's elements in row-major order. Without weights π is uniform on the set of
     generators; with them, generators that coincide in the group add their weights.
@@ -81,7 +84,7 @@ class Cayley(Linear):
         return self.entries(np.arange(self.agents))
 
     def load(self, t: int) -> Load:
-        messages = np.full(self.agents, sum(any(shift) for shift in self.shares))
+        messages = np.full(self.agents, len([shift for shift in self.shares if any(shift)]))
         return Load(messages, messages)
 
     def in_degrees(self, t: int) -> Ints:
@@ -133,13 +136,19 @@ class Cayley(Linear):
 
 
 def ring(agents: int, degree: int) -> Cayley:
-    """Equal weights on the ν nearest agents of Z_N: for ν = 3, on −1, 0 and 1."""
+    """x'(i) is the mean of the ν nearest agents of Z_N: for ν = 3, of i − 1, i and i + 1.
+
+    For an odd ν every edge runs both ways. An even ν reads one more agent above i than below.
+    """
     degree = min(degree, agents)
     return Cayley("ring", (agents,), [(s - (degree - 1) // 2,) for s in range(degree)])
 
 
 def torus(agents: int, degree: int) -> Cayley:
-    """Equal weights on oneself and the next agent along each of ν − 1 equal axes."""
+    """x'(g) = (x(g) + Σ_a x(g + e_a)) / ν, on a grid of ν − 1 equal axes that wrap round.
+
+    Edges run one way, from the next agent along each axis to g. N must be m^(ν−1).
+    """
     axes = degree - 1
     side = round(agents ** (1 / axes))
     if agents == 1:
@@ -154,4 +163,4 @@ def torus(agents: int, degree: int) -> Cayley:
 
 def unit_steps(axes: int) -> list[Element]:
     """Zero, and one step along each axis."""
-    return [tuple(int(axis == moved) for axis in range(axes)) for moved in range(-1, axes)]
+    return [(0,) * axes, *(tuple(row) for row in np.eye(axes, dtype=int).tolist())]

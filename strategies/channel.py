@@ -21,7 +21,7 @@ from pydantic import Field
 from ..errors import InputError
 from ..settings import ENGINES, Option, Settings
 from ..wording import option_name
-from .base import Floats, Ints
+from .coo import Floats, Ints
 
 _Words = NDArray[np.uint64]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .base import Block, Floats, Ints, Load, Operation, Read, Strategy
+from .base import Block, Floats, Ints, Load, Operation, Read, Strategy, WiringTotals, equal_load
 from .coo import CooMatrix
 
 
@@ -35,7 +35,10 @@ class _CompleteBlock(Block):
 
 
 class Complete(Strategy):
-    """x ← 11ᵀ x / N, the paper's problem without its limit on degree."""
+    """x'(i) = (1/N) Σ_j x(j): the paper's problem without its limit on degree.
+
+    Every pair of agents has an edge in each direction. It is exact in one round, for any N.
+    """
 
     operations = ("mean", "sum", "min", "max")
     convex = True
@@ -57,6 +60,11 @@ class Complete(Strategy):
     def load(self, t: int) -> Load:
         messages = np.full(self.agents, self.agents - 1)
         return Load(messages, messages)
+
+    def totals(self, rounds: int) -> WiringTotals:
+        each = (self.agents - 1) * rounds
+        links = self.agents * (self.agents - 1) if rounds else 0
+        return WiringTotals(equal_load(each, each), links * rounds, links, links)
 
     def in_degrees(self, t: int) -> Ints:
         return np.full(self.agents, self.agents)

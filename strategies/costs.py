@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .coo import CooMatrix, Doubles
-from .debruijn import DeBruijn, WindowStrategy
+from .debruijn import WindowStrategy
 from .spectrum import Complexes
 
 _DOUBLINGS = 50
@@ -131,13 +131,11 @@ def window_cost(strategy: WindowStrategy) -> Cost:
     j1 = j2 = Fraction(0)
     for t in range(len(strategy.plan)):
         old, new = degree**t, min(n, degree ** (t + 1))
-        shared = n * old
-        if isinstance(strategy, DeBruijn) and new < n:
-            # Agent i's windows start at old·i and new·i. Places a and b in them are the same agent
-            # for `cycle` values of i if a ≡ b (mod cycle), and else for none.
-            cycle = gcd(n, new - old)
-            (p, a), (q, b) = divmod(old, cycle), divmod(new, cycle)
-            shared = cycle * (cycle * p * q + p * b + q * a + min(a, b))
+        # Agent i's old and new windows start at multiples of i. Places a and b in them are the same
+        # agent for `cycle` values of i if a ≡ b (mod cycle), and else for none.
+        cycle = gcd(n, strategy.window_stride(t + 1) - strategy.window_stride(t))
+        (p, a), (q, b) = divmod(old, cycle), divmod(new, cycle)
+        shared = cycle * (cycle * p * q + p * b + q * a + min(a, b))
         j1 += Fraction(n, old) - 1
         j2 += Fraction(n, old) + Fraction(n, new) - 2 * Fraction(shared, old * new)
     return Cost(float(j1), float(j2))

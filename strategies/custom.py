@@ -3,6 +3,7 @@
 import inspect
 import json
 import operator
+from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
@@ -12,8 +13,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import InputError
-from .base import Adjustment, Block, Floats, Ints, Operation, Read, Strategy, fewest_rounds
-from .coo import Doubles
+from .base import Adjustment, Block, Floats, Ints, Operation, Read, Strategy
+from .channel import Channel
+from .coo import CooMatrix, Doubles
 from .linear import only_means
 from .rule import Rule
 
@@ -205,7 +207,14 @@ class _RuleBlock(Block):
 
 
 class Custom(Strategy):
-    """A `Rule` for each agent. The degree is the largest over a period, or the first 200 rounds."""
+    """x'(i) = update(t, the offers of `reads_from(t)`), with an instance of a `Rule` for each i.
+
+    Edges run from those agents to i, and may depend on no position. The update need not be linear
+    or keep the mean. The degree is the largest over a period, or over the first 200 rounds.
+    """
+
+    has_matrix = False
+    rounds_are_worst_case = False
 
     def __init__(
         self,
@@ -221,16 +230,43 @@ class Custom(Strategy):
         self.length = self._agreed_length()
         surveyed = _ROUNDS_SURVEYED if self.length is None else self.length
         rounds = range(min(rule.period or _ROUNDS_SURVEYED, surveyed))
-        self.reach = 1
-        """The degree with a self-loop added, for the lower bound: a rule keeps its own state."""
+        self._reach = 1
         for t, agent in product(rounds, self._unstarted):
             sources = set(agent.sources(t))
             self.degree = max(self.degree, len(sources))
-            self.reach = max(self.reach, len(sources | {agent.index}))
+            self._reach = max(self._reach, len(sources | {agent.index}))
 
     @property
-    def lower_bound(self) -> int | None:
-        return fewest_rounds(self.agents, self.reach)
+    def reach(self) -> int:
+        """The degree with a self-loop added, since a rule keeps its own state."""
+        return self._reach
+
+    @property
+    def varies(self) -> bool:
+        return self.rule.period != 1
+
+    def keeps_rule_on(self, channel: Channel) -> bool:
+        return True
+
+    def offer_bytes(self, row_bytes: int) -> int:
+        """A rule may send more than its position, so one agent is started to see."""
+        return self.start(np.arange(1), np.ones((1, row_bytes // 8))).channels[0].nbytes
+
+    def step_phase(self, t: int) -> int:
+        return self.phase(t)
+
+    def step_weights(self, block: Ints, t: int) -> CooMatrix:
+        """A rule has no weights, so each entry of its `reads_from` gets an equal share."""
+        readers: list[int] = []
+        senders: list[int] = []
+        shares: list[float] = []
+        for reader in block.tolist():
+            sources = self.sources(reader, t) or [reader]
+            for source, times in Counter(sources).items():
+                readers.append(reader)
+                senders.append(source)
+                shares.append(times / len(sources))
+        return CooMatrix(self.agents, np.array(readers), np.array(senders), np.array(shares))
 
     def instance(self, index: int) -> Rule:
         """A new instance of the class. Its own `__init__` can already read `params` and `seed`."""

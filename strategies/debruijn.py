@@ -8,12 +8,24 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from math import gcd
+from math import ceil, gcd
 
 import numpy as np
 
 from ..errors import InputError
-from .base import Block, Floats, Ints, Load, Operation, Read, Strategy, fewest_rounds
+from .base import (
+    Block,
+    Floats,
+    Ints,
+    LinearRound,
+    Load,
+    Operation,
+    Read,
+    Strategy,
+    WiringTotals,
+    fewest_rounds,
+)
+from .channel import Channel
 from .coo import CooMatrix
 from .debruijn_array import step_swarm
 
@@ -65,7 +77,15 @@ class _Round:
     @property
     def inputs(self) -> list[tuple[int, int]]:
         """The slot of each input, and which value is read from it: 0 for x, 1 for q."""
-        return [(a, 0) for a in range(self.slots)] + [(self.digit, 1)] * self.carries
+        inputs = [(slot, 0) for slot in range(self.slots)]
+        if self.carries:
+            inputs.append((self.digit, 1))
+        return inputs
+
+    @property
+    def slots_read(self) -> int:
+        """For x or for q. The last round reads fewer than ν, unless N is close to νᵏ."""
+        return max(self.slots, self.digit + 1) if self.carries else self.slots
 
     @property
     def makes_q(self) -> bool:
@@ -153,7 +173,11 @@ def _mean_of_huge(
 
 
 class WindowStrategy(Strategy):
-    """The exact rule for any N, on any wiring whose slots hold consecutive windows."""
+    """The exact rule for any N, whose equations for x and q stand above.
+
+    It assumes a wiring in which, after t rounds, the agents in slots 0 … ν−1 hold the means of
+    consecutive windows of νᵗ starting positions. Edges run from those agents to their reader.
+    """
 
     operations = ("mean", "sum", "min", "max")
     convex = True
@@ -171,10 +195,16 @@ class WindowStrategy(Strategy):
             digit = agents // window if last else agents // window % self.degree
             slots = digit if last else self.degree
             self.plan.append(_Round(slots, digit, agents % window > 0, agents / window, last))
+        if any(step.carries for step in self.plan):
+            self.values_per_agent = 2
 
     @abstractmethod
     def source(self, block: Ints, slot: int, t: int) -> Ints:
         """The agent in one slot of each agent in `block`."""
+
+    @abstractmethod
+    def window_stride(self, t: int) -> int:
+        """After t rounds, agent i's window begins at agent i times this (mod N)."""
 
     def reads(self, block: Ints, t: int) -> list[Read]:
         return [Read(block, self.source(block, a, t), c) for a, c in self.plan[t].inputs]
@@ -188,12 +218,34 @@ class WindowStrategy(Strategy):
         shares = np.full(len(sources), 1 / self.degree)
         return CooMatrix.collect(self.agents, np.repeat(block, self.degree), sources, shares)
 
+    def linear_round(self, t: int) -> LinearRound:
+        # Every agent has the same weights, and one step on unit vectors shows them.
+        everyone, step = np.arange(self.agents), self.plan[t]
+        inputs, slots = step.inputs, step.slots_read
+        block = self.start(everyone[:1], np.zeros((1, len(inputs))))
+        block.step(t, list(np.eye(len(inputs))[:, None]))
+        weights = np.zeros((slots, len(block.channels), 2 if step.carries else 1))
+        for place, (slot, value) in enumerate(inputs):
+            weights[slot, :, value] = [channel[0, place] for channel in block.channels]
+        senders = np.concatenate([self.source(everyone, slot, t) for slot in range(slots)])
+        return LinearRound(np.tile(everyone, slots), senders, np.repeat(weights, self.agents, 0))
+
+    def keeps_rule_on(self, channel: Channel) -> bool:
+        if not self.plan or channel.step:
+            return False
+        # A late q would hold the sum of another round's window, and pull every agent towards 0.
+        return not (channel.lag and self.values_per_agent == 2)
+
     def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
         return _WindowBlock(self.plan, positions, operation)
 
 
 class DeBruijn(WindowStrategy):
-    """Agent i reads from agents (νi + a) mod N for a = 0 … ν−1, over the same links every round."""
+    """x'(i) = (1/ν) Σ_{a<ν} x((νi + a) mod N), with the second value q if N is no power of ν.
+
+    Edges run from νi + a to i, and are the same in every round. It needs ν ≥ 2, and is exact in
+    ⌈log_ν N⌉ rounds, the fewest that any strategy of degree ν can take.
+    """
 
     def __init__(self, agents: int, degree: int) -> None:
         super().__init__("debruijn", agents, degree)
@@ -202,6 +254,9 @@ class DeBruijn(WindowStrategy):
 
     def source(self, block: Ints, slot: int, t: int) -> Ints:
         return neighbour(block.astype(np.int64), slot, self.degree, self.agents)
+
+    def window_stride(self, t: int) -> int:
+        return self.degree**t
 
     def phase(self, t: int) -> int:
         return self._phases[t]
@@ -215,6 +270,34 @@ class DeBruijn(WindowStrategy):
             if channel == 0 or slot >= step.slots:
                 self._count_slot(messages, slot)
         return Load(messages, parts)
+
+    def totals(self, rounds: int) -> WiringTotals:
+        """Without an array of size N, so that `plan` can try every degree for a billion agents.
+
+        Let a = (1 − ν)j mod N, which is a multiple of gcd(N, ν − 1). Agent j reads from itself in
+        slot a, if a < ν. With g = gcd(N, ν), it is read by g agents in each slot b ≡ a (mod g). So
+        its load depends only on a, and for a ≥ ν only on a mod g.
+        """
+        n, degree = self.agents, self.degree
+        readers, loops = gcd(n, degree), gcd(n, degree - 1)
+        own_slot = np.arange(0, min(n, degree + readers * loops), loops)
+
+        def read_by(slots: int) -> Ints:
+            """For each a, how many others read that agent in their first `slots` slots."""
+            everyone = readers * ((slots - own_slot % readers + readers - 1) // readers)
+            return np.where(own_slot < slots, everyone - 1, everyone)
+
+        messages, parts = np.zeros((2, len(own_slot)), np.int64)
+        by_round: list[int] = []
+        for step in self.plan[:rounds]:
+            messages += read_by(step.slots_read)
+            parts += read_by(step.slots)
+            if step.carries:
+                parts += read_by(step.digit + 1) - read_by(step.digit)
+            self_loops = loops * ceil(step.slots_read / loops)
+            by_round.append(n * step.slots_read - self_loops)
+        links = by_round[0] if by_round else 0
+        return WiringTotals(Load(messages, parts), sum(by_round), links, links)
 
     def _count_slot(self, counts: Ints, slot: int) -> None:
         """Add to each agent's count the number of others that read it in this slot."""

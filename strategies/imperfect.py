@@ -11,11 +11,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..wording import option_name
-from .base import Block, Floats, Ints, Load, Operation, Read, RoundEdges, Strategy
+from .base import Block, Floats, Ints, Load, Operation, Read, RoundEdges, Strategy, WiringTotals
 from .channel import Channel, ChannelEnd
 from .coo import CooMatrix
-from .custom import Custom
-from .debruijn import WindowStrategy
 from .linear import only_means
 from .switching import PlainWeights
 
@@ -55,16 +53,21 @@ class _ChannelBlock(Block):
 
 
 class Imperfect(Strategy):
-    """`perfect` is the strategy as it was given, and `inner` the form of it that is stepped."""
+    """x'(i) = (1 − h) · x(i) + h · f(what reached i) + noise, where f is another strategy's step.
+
+    The edges are that strategy's. What reaches i is late and rounded, or if it was dropped, i's own
+    value. `perfect` is the strategy as it was given, and `inner` the form of it that is stepped.
+    """
 
     guarantees_mean = False
+    rounds_are_worst_case = False
 
     def __init__(self, perfect: Strategy, channel: Channel, seed: int) -> None:
-        self.perfect, self.channel, self.seed = perfect, channel, seed
+        self._perfect, self._channel, self.seed = perfect, channel, seed
         self.inner = inner = _stepped_form(perfect, channel)
         super().__init__(perfect.name, perfect.agents, perfect.degree)
         self.length = inner.length if channel.rounds is None else channel.rounds
-        self.cycle = inner.cycle
+        self.cycle, self.has_matrix = inner.cycle, inner.has_matrix
         self.convex = inner.convex and not channel.noise
         if inner.length == 0 and channel.rounds:
             raise InputError(
@@ -111,8 +114,16 @@ class Imperfect(Strategy):
         return self.perfect.default_tolerance
 
     @property
-    def lower_bound(self) -> int | None:
-        return self.perfect.lower_bound
+    def channel(self) -> Channel:
+        return self._channel
+
+    @property
+    def perfect(self) -> Strategy:
+        return self._perfect
+
+    @property
+    def reach(self) -> int:
+        return self.perfect.reach
 
     def weights(self, block: Ints, t: int) -> CooMatrix:
         return self.perfect.weights(block, t)
@@ -129,20 +140,22 @@ class Imperfect(Strategy):
     def load(self, t: int) -> Load:
         return self.inner.load(self.inner_round(t))
 
+    def totals(self, rounds: int) -> WiringTotals:
+        load = self.total_load(rounds)
+        once = self.inner.totals(min(rounds, self.inner.length or rounds))
+        return once._replace(load=load, messages=int(load.messages.sum()))
+
     def in_degrees(self, t: int) -> Ints:
         return self.inner.in_degrees(self.inner_round(t))
 
 
 def _stepped_form(perfect: Strategy, channel: Channel) -> Strategy:
-    if isinstance(perfect, Custom) or not (channel.changes_values or perfect.length == 0):
+    # A strategy of no rounds has no step to repeat, but its matrix can be.
+    if not (channel.changes_values or perfect.length == 0) or perfect.keeps_rule_on(channel):
         return perfect
-    if isinstance(perfect, WindowStrategy) and perfect.plan and not channel.step:
-        # A late q would hold the sum of another round's window, and pull every agent towards 0.
-        if not (channel.lag and any(step.carries for step in perfect.plan)):
-            return perfect
-    if perfect.name not in ("matrix", "graph") and perfect.agents * perfect.degree > _MOST_LINKS:
+    if perfect.weight_count > _MOST_LINKS:
         raise InputError(
             f"an imperfect channel treats each link apart, and takes at most {_MOST_LINKS:,}; "
-            f"{perfect.name} has {perfect.agents * perfect.degree:,} here"
+            f"{perfect.name} has {perfect.weight_count:,} here"
         )
     return PlainWeights(perfect)

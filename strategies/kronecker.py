@@ -12,8 +12,9 @@ from .linear import Linear, is_convex
 
 
 class Kronecker(Linear):
-    """From an n×n base A, for N = nᵏ: agent i gives weight A[i div nᵏ⁻¹, a] to (ni + a) mod N.
+    """x'(i) = Σ_{a<n} A[i div nᵏ⁻¹, a] · x((ni + a) mod N), for an n×n base A and N = nᵏ.
 
+    Edges run from ni + a to i, as in de Bruijn's graph, wherever that weight is not zero.
     Mᵏ = A ⊗ … ⊗ A, so every question about M is one about A.
     """
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from .base import Block, Floats, Ints, Operation, Read, Strategy
+from .base import Block, Floats, Ints, Operation, Read, Strategy, WiringTotals, equal_load
 from .convergence import exact_round, rounds_needed
 from .coo import SUM_TOLERANCE, CooMatrix, Doubles
 
@@ -44,7 +44,12 @@ class _LinearBlock(WeightedBlock):
 
 
 class Linear(Strategy):
-    """A linear, time-invariant strategy. A zero weight is no link."""
+    """A linear, time-invariant strategy: x'(i) = Σ_j M[i, j] · x(j) in every round.
+
+    M[i, j] ≠ 0 is an edge j → i, on which i reads from j. A zero weight is no link. The agents
+    reach their mean if the rows and columns of M sum to 1, that eigenvalue is simple, and all
+    others lie inside the unit circle.
+    """
 
     @abstractmethod
     def entries(self, block: Ints) -> CooMatrix:
@@ -64,6 +69,11 @@ class Linear(Strategy):
     def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
         only_means(self, operation)
         return _LinearBlock(self, block, positions)
+
+    def totals(self, rounds: int) -> WiringTotals:
+        once = self.load(0).messages
+        most, links = int(once.max()) * rounds, int(once.sum()) if rounds else 0
+        return WiringTotals(equal_load(most, most), links * rounds, links, links)
 
     def advance(self, swarm: Block, t: int, out: Floats) -> None:
         assert isinstance(swarm, _LinearBlock)
@@ -86,13 +96,21 @@ def is_convex(matrix: CooMatrix) -> bool:
 
 
 class Explicit(Linear):
-    """Any square matrix, entry by entry. It need not converge."""
+    """x ← M x for any square matrix, given entry by entry: i reads from j where M[i, j] ≠ 0.
+
+    Nothing is assumed of M, so it need not converge. For a user's undirected graph, M holds the
+    Metropolis weights, which reach the mean if the graph is connected.
+    """
 
     def __init__(self, name: str, matrix: CooMatrix) -> None:
         super().__init__(name, matrix.size, int(np.bincount(matrix.rows, minlength=1).max()))
         self.matrix = matrix
         self.convex = is_convex(matrix)
         self.finite_rounds = exact_round(matrix)
+
+    @property
+    def weight_count(self) -> int:
+        return len(self.matrix.values)
 
     def entries(self, block: Ints) -> CooMatrix:
         return self.matrix.only(block)

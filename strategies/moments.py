@@ -22,13 +22,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from ..errors import InputError
-from .base import Ints, Strategy
+from .base import Strategy
 from .cayley import Cayley
 from .channel import Channel
 from .complete import Complete
 from .coo import SUM_TOLERANCE, Doubles
-from .custom import Custom
-from .debruijn import DeBruijn, WindowStrategy
+from .debruijn import WindowStrategy
 from .imperfect import Imperfect
 from .spectrum import Complexes
 
@@ -45,7 +44,7 @@ class _MomentRound:
 
     def __init__(self, strategy: Imperfect, t: int) -> None:
         n, channel = strategy.agents, strategy.channel
-        readers, senders, weights = _messages(strategy.inner, t)
+        readers, senders, weights = strategy.inner.linear_round(t)
         if step := channel.step:
             readers, senders = (np.append(ends, np.arange(n)) for ends in (readers, senders))
             weights = np.concatenate([step * weights, np.full((n, 1, 1), 1 - step)])
@@ -55,15 +54,20 @@ class _MomentRound:
         self.has_q = outs > 1
         # For each message and each value in it: where z holds the reader's own, and the one sent.
         self.own = np.add.outer(readers, n * np.arange(ins))
-        self.sent = np.add.outer(senders + n * lag * (senders != readers), n * np.arange(ins))
+        late = np.where(senders == readers, senders, senders + n * lag)
+        self.sent = np.add.outer(late, n * np.arange(ins))
         rows = np.broadcast_to(np.add.outer(readers, n * np.arange(outs))[..., None], weights.shape)
         older = np.arange(n * lag)
         parts = [
             (share * weights, rows, np.broadcast_to(columns[:, None], weights.shape))
             for share, columns in ((self.drop, self.own), (1 - self.drop, self.sent))
         ] + [(np.ones(n * lag), older + n, older)]
-        values, *places = (np.concatenate([a.ravel() for a in p]) for p in zip(*parts, strict=True))
-        self.mean = csr_array((values, tuple(places)), shape=(n * (outs + lag), n * (ins + lag)))
+        values, to_rows, to_columns = (
+            np.concatenate([array.ravel() for array in kind]) for kind in zip(*parts, strict=True)
+        )
+        self.mean = csr_array(
+            (values, (to_rows, to_columns)), shape=(n * (outs + lag), n * (ins + lag))
+        )
 
     def __call__(self, moment: Doubles, noise: float) -> Doubles:
         n, everyone = self.agents, np.arange(self.agents)
@@ -81,28 +85,8 @@ class _MomentRound:
         return after
 
 
-def _messages(strategy: Strategy, t: int) -> tuple[Ints, Ints, Doubles]:
-    """Round t's readers and senders, and for each pair the weight of value c in new value c'."""
-    everyone = np.arange(strategy.agents)
-    if not isinstance(strategy, WindowStrategy):
-        matrix = strategy.weights(everyone, t)
-        return matrix.rows, matrix.columns, matrix.values[:, None, None]
-    # Every agent has the same weights, and one step on unit vectors shows them.
-    inputs = strategy.plan[t].inputs
-    block = strategy.start(everyone[:1], np.zeros((1, len(inputs))))
-    block.step(t, list(np.eye(len(inputs))[:, None]))
-    slots, values = np.max(inputs, axis=0) + 1
-    weights = np.zeros((slots, len(block.channels), values))
-    for place, (slot, value) in enumerate(inputs):
-        weights[slot, :, value] = [channel[0, place] for channel in block.channels]
-    senders = np.concatenate([strategy.source(everyone, slot, t) for slot in range(slots)])
-    return np.tile(everyone, slots), senders, np.repeat(weights, strategy.agents, axis=0)
-
-
 def _state_size(strategy: Imperfect) -> int:
-    inner = strategy.inner
-    has_q = isinstance(inner, WindowStrategy) and any(step.carries for step in inner.plan)
-    return strategy.agents * (1 + has_q + (strategy.channel.lag or 0))
+    return strategy.agents * (strategy.inner.values_per_agent + (strategy.channel.lag or 0))
 
 
 def _cycle(strategy: Imperfect) -> list[_MomentRound] | None:
@@ -126,7 +110,7 @@ def exact_curves(strategy: Imperfect, variance: float, rounds: int) -> Curves | 
     """None where a round is not linear, or the swarm is too large."""
     n, size, channel = strategy.agents, _state_size(strategy), strategy.channel
     work = rounds * size**2 * (strategy.degree + 4)
-    if channel.quantize or isinstance(strategy.inner, Custom):
+    if channel.quantize or not strategy.has_matrix:
         return None
     if size > MOST_VALUES or work > _CURVE_WORK or not (cycle := _cycle(strategy)):
         return None
@@ -162,17 +146,28 @@ def steady_state(perfect: Strategy, drop: float, noise: float) -> SteadyState:
     n = perfect.agents
     if n == 1:
         return SteadyState(0.0, 0.0)
-    if isinstance(perfect, WindowStrategy) and not drop:
-        return SteadyState(0.0, noise**2 * _noise_left_by_windows(perfect))
-    if isinstance(perfect, Complete):
-        return _of_modes(n, np.ones(1, np.complex128), np.array([2 / n]), drop, noise)
-    if isinstance(perfect, Cayley):
-        squares = {shift: weight**2 for shift, weight in perfect.shares.items()}
-        total = fsum(squares.values())
-        other = Cayley("", perfect.group, list(squares), [w / total for w in squares.values()])
-        return _of_modes(
-            n, perfect.modes().steps, 2 * total * other.modes().steps.real, drop, noise
-        )
+    match perfect:
+        case WindowStrategy() if not drop:
+            return SteadyState(0.0, noise**2 * _noise_left_by_windows(perfect))
+        case Complete():
+            return _of_modes(n, np.ones(1, np.complex128), np.array([2 / n]), drop, noise)
+        case Cayley():
+            return _of_modes(n, perfect.modes().steps, _exposure(perfect), drop, noise)
+        case _:
+            return _by_linear_system(perfect, drop, noise)
+
+
+def _exposure(cayley: Cayley) -> Doubles:
+    """Σ π(s)² |1 − χ(s)|² for each mode χ, from the modes of the strategy with squared weights."""
+    squares = {shift: weight**2 for shift, weight in cayley.shares.items()}
+    total = fsum(squares.values())
+    other = Cayley("", cayley.group, list(squares), [w / total for w in squares.values()])
+    return 2 * total * other.modes().steps.real
+
+
+def _by_linear_system(perfect: Strategy, drop: float, noise: float) -> SteadyState:
+    """`steady_state` for any wiring, by solving for the sum of the second moments."""
+    n = perfect.agents
     strategy = Imperfect(perfect, Channel(drop=drop, noise=noise), 0)
     if (size := _state_size(strategy)) > MOST_VALUES:
         raise InputError(
@@ -233,7 +228,7 @@ def _noise_left_by_windows(strategy: WindowStrategy) -> float:
     total = 1 - 1 / n  # the last round's own
     for t in range(1, k):
         count = n // degree**t
-        g = gcd(degree ** (k - t), n) if isinstance(strategy, DeBruijn) else 1
+        g = gcd(strategy.window_stride(k - t), n)
         each, extra = divmod(count, g)
         in_the_mean = g * (g * each**2 + extra * (2 * each + 1)) / n
         total += (degree**t / n) ** 2 * (count - in_the_mean)

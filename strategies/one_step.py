@@ -1,35 +1,18 @@
 """One round of a strategy on its own, as a program's `mix` and `exchange` take it."""
 
-from collections import Counter
 from collections.abc import Sequence
-
-import numpy as np
 
 from .base import Block, Floats, Ints, Operation, Read, Strategy
 from .coo import CooMatrix
-from .custom import Custom
 
 
 def step_phase(strategy: Strategy, t: int) -> int:
     """Steps with the same phase have the same weights."""
-    return strategy.phase(t) if isinstance(strategy, Custom) else t % strategy.cycle
+    return strategy.step_phase(t)
 
 
 def step_weights(strategy: Strategy, block: Ints, t: int) -> CooMatrix:
-    """The weights of step t for the agents in `block`.
-
-    A user's rule has none, so each entry of its `reads_from` gets an equal share.
-    """
-    if not isinstance(strategy, Custom):
-        return strategy.weights(block, t)
-    entries = [
-        (reader, source, times / len(sources))
-        for reader in block.tolist()
-        for sources in [strategy.sources(reader, t) or [reader]]
-        for source, times in Counter(sources).items()
-    ]
-    readers, senders, shares = (np.array(column) for column in zip(*entries, strict=True))
-    return CooMatrix(strategy.agents, readers, senders, shares.astype(np.float64))
+    return strategy.step_weights(block, t)
 
 
 class GatheringBlock(Block):
@@ -53,7 +36,7 @@ class OneStep(Strategy):
         self._other, self._t = other, t
 
     def weights(self, block: Ints, t: int) -> CooMatrix:
-        return step_weights(self._other, block, self._t)
+        return self._other.step_weights(block, self._t)
 
     def reads(self, block: Ints, t: int) -> list[Read]:
         weights = self.weights(block, t)

@@ -13,8 +13,6 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
-    SerializerFunctionWrapHandler,
-    model_serializer,
     model_validator,
 )
 
@@ -47,7 +45,6 @@ _FIELDS: dict[str, set[str]] = {name: {"degree"} for name in BY_DEGREE} | {
     "graph": {"matrix"},
 }
 NAMES = tuple(_FIELDS)
-_SINCE_FORMAT_2 = ("later", "params", "channel")
 
 _Whole = Annotated[int, Field(strict=True, ge=-MOST_AGENTS, le=MOST_AGENTS)]
 _Weight = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e100, le=1e100)]
@@ -116,11 +113,6 @@ class StrategySpec(BaseModel):
     channel: Channel | None = None
     seed: int = Field(default=0, exclude=True)
 
-    @model_serializer(mode="wrap")
-    def _dump(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Without the newer fields that are unset, so that readers of format 1 can open it."""
-        return {k: v for k, v in dump(self).items() if v is not None or k not in _SINCE_FORMAT_2}
-
     @model_validator(mode="before")
     @classmethod
     def _fill_degree(cls, data: Any) -> Any:
@@ -188,16 +180,12 @@ class StrategySpec(BaseModel):
         return _unpickle, (self.model_dump(), self.rule and pack(self.rule), self.seed)
 
     @property
-    def fits_format_1(self) -> bool:
-        """Whether a reader of the first record format knows all of it."""
-        return all(getattr(self, name) is None for name in _SINCE_FORMAT_2)
-
-    @property
     def perfect(self) -> "StrategySpec":
         """The same strategy without the channel."""
         if self.channel is None:
             return self
-        return self.model_copy(update={"channel": None, "seed": self.seed * self.is_custom})
+        seed = self.seed if self.is_custom else 0  # only a rule has its own use for one
+        return self.model_copy(update={"channel": None, "seed": seed})
 
     def seeded(self, seed: int | None) -> "StrategySpec":
         """With the run's seed, if the strategy can use one."""
@@ -208,6 +196,11 @@ class StrategySpec(BaseModel):
     @property
     def is_custom(self) -> bool:
         return ":" in self.name
+
+    @property
+    def keeps_nodes(self) -> bool:
+        """Whether each agent keeps its node of a user's graph while others come and go."""
+        return self.name == "graph"
 
     @property
     def can_build(self) -> bool:
@@ -245,7 +238,7 @@ class StrategySpec(BaseModel):
 
         `founders` are the names of the first roster. Both lists are in index order.
         """
-        if self.name != "graph" or self.matrix is None:
+        if not self.keeps_nodes or self.matrix is None:
             return self
         nodes = nodes_of(names, founders, self.matrix.size)
         if nodes == list(range(self.matrix.size)):
@@ -256,6 +249,10 @@ class StrategySpec(BaseModel):
     def build(self, agents: int) -> Strategy:
         """The strategy for this many agents. Raises InputError if there is none."""
         return _build(self, int(agents))  # pyright: ignore[reportArgumentType]
+
+    def build_on_channel(self, agents: int) -> Imperfect:
+        """`build`, for a caller that needs the channel's own methods."""
+        return Imperfect(self.perfect.build(agents), self.channel or Channel(), self.seed)
 
 
 def _unpickle(fields: dict[str, Any], rule: bytes | None, seed: int) -> StrategySpec:
@@ -272,7 +269,7 @@ def _build(spec: StrategySpec, agents: int) -> Strategy:
         what = "group" if spec.group else spec.name
         raise InputError(f"this {what} is for exactly {spec.agents} agents, not {agents}")
     if spec.channel is not None:
-        return Imperfect(spec.perfect.build(agents), spec.channel, spec.seed)
+        return spec.build_on_channel(agents)
     if spec.rule is not None:
         return Custom(spec.rule, agents, spec.degree, spec.params, spec.seed)
     if spec.is_custom:

@@ -41,7 +41,10 @@ class _Sequence(Strategy):
 
 
 class PlainWeights(_Sequence):
-    """Another strategy's matrices, without its second value or its shortcuts in arithmetic."""
+    """x ← M(t) x with another strategy's matrices and edges, and nothing else of its rule.
+
+    It has neither that strategy's second value nor its shortcuts in arithmetic.
+    """
 
     def __init__(self, other: Strategy) -> None:
         super().__init__(other.name, other.agents, other.degree)
@@ -52,7 +55,11 @@ class PlainWeights(_Sequence):
 
 
 class Switching(_Sequence):
-    """A switching topology: the user's matrices in turn. No single one need be connected."""
+    """A switching topology: x ← M(t mod T) x, for a user's T matrices of one size.
+
+    In round t, i reads from j where that matrix has a weight in row i and column j. No single
+    matrix need be connected: the agents reach their mean if repeating the product of all T would.
+    """
 
     def __init__(self, matrices: Sequence[CooMatrix]) -> None:
         degree = max(int(np.bincount(matrix.rows).max()) for matrix in matrices)
@@ -61,6 +68,10 @@ class Switching(_Sequence):
         self.convex = all(map(is_convex, matrices))
         cycles = exact_cycles(matrices)
         self.finite_rounds = None if cycles is None else cycles * self.cycle
+
+    @property
+    def weight_count(self) -> int:
+        return max(len(matrix.values) for matrix in self.matrices)
 
     def weights(self, block: Ints, t: int) -> CooMatrix:
         return self.matrices[t % self.cycle].only(block)

@@ -15,7 +15,6 @@ from ..strategies.analysis import Analysis, analyse
 from ..strategies.base import Strategy
 from ..strategies.channel import Channel
 from ..strategies.coo import CooMatrix
-from ..strategies.custom import Custom
 from ..strategies.digits import right_digits
 from ..strategies.kronecker import block_product
 from ..strategies.spec import DEFAULT_DEGREE, StrategySpec
@@ -120,8 +119,8 @@ def to_networkx(
     built = build(choose_strategy(strategy, **options), agents)
     graph: DiGraph[int] = DiGraph()
     graph.add_nodes_from(range(built.agents))
-    if isinstance(built, Custom):
-        (read,) = built.all_reads(_which_round(built, round, built.rule.period != 1, built.length))
+    if not built.has_matrix:
+        (read,) = built.all_reads(_which_round(built, round, built.length))
         graph.add_edges_from(zip(read.sources.tolist(), read.readers.tolist(), strict=True))
     else:
         m = matrix_of(built, round)
@@ -142,11 +141,11 @@ def block_kronecker(left: MatrixLike, right: MatrixLike) -> "csr_array[np.float6
 
 
 def matrix_of(strategy: Strategy, round: int | None = None) -> CooMatrix:
-    varies = strategy.cycle > 1
-    t = _which_round(strategy, round, varies, strategy.cycle if varies else None)
-    n = strategy.agents
-    _check_entries(n * strategy.degree if strategy.name not in ("matrix", "graph") else 0)
-    return strategy.weights(np.arange(n), t)
+    t = 0
+    if strategy.has_matrix:  # `weights` refuses the others
+        t = _which_round(strategy, round, strategy.cycle if strategy.varies else None)
+    _check_entries(strategy.weight_count)
+    return strategy.weights(np.arange(strategy.agents), t)
 
 
 def build(spec: StrategySpec, agents: int | None) -> Strategy:
@@ -161,8 +160,8 @@ def with_degree(spec: StrategySpec, degree: int | None) -> StrategySpec:
     return changed.model_copy(update={"params": spec.params})
 
 
-def _which_round(strategy: Strategy, round: int | None, varies: bool, rounds: int | None) -> int:
-    if round is None and varies:
+def _which_round(strategy: Strategy, round: int | None, rounds: int | None) -> int:
+    if round is None and strategy.varies:
         raise InputError(f"the wiring of {strategy.name} varies: choose a round, such as round=0")
     t = whole_number("round", round, 0) or 0
     if rounds and t >= rounds:

@@ -1,6 +1,7 @@
 """Strategies side by side: each is analysed, and run from the same starting positions."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -37,11 +38,9 @@ from ..network.protocol.budgets import OPEN_ENDED_ROUNDS
 from ..strategies.analysis import analyse
 from ..strategies.base import LIMIT_TOLERANCE, Strategy
 from ..strategies.channel import Channel
-from ..strategies.coo import Doubles
-from ..strategies.custom import Custom
-from ..strategies.exponential import Exponential
-from ..strategies.imperfect import Imperfect
+from ..strategies.coo import Doubles, Floats
 from ..strategies.spec import StrategySpec
+from ..strategies.stepping import run_rounds
 from ..wording import counted, option_name
 from .analysis import with_degree
 from .comparison_results import ComparisonRow, ComparisonTable
@@ -218,8 +217,7 @@ def _with_trials(
 ) -> ComparisonRow:
     from ..strategies.moments import exact_curves
 
-    found, strategy = run_trials(spec, agents, trials, on_batch), spec.build(agents)
-    assert isinstance(strategy, Imperfect)
+    found, strategy = run_trials(spec, agents, trials, on_batch), spec.build_on_channel(agents)
     exact = exact_curves(strategy, PAPER_RANGE**2 / 3, len(found.disagreement) - 1)
     return replace(
         row,
@@ -244,10 +242,10 @@ def _choose(strategies: Any, options: dict[str, Any]) -> list[StrategySpec]:
         own: dict[str, Any] = (
             dict(cast(Any, each)) if isinstance(each, Mapping) else {"strategy": each}
         )
-        for key in take(own, ChannelOptions):
+        if misplaced := list(take(own, ChannelOptions)):
             raise InputError(
-                f"the strategies of a comparison share one channel: give {option_name(key)} to "
-                "compare itself, or give sweep a list of values"
+                f"the strategies of a comparison share one channel: give "
+                f"{option_name(misplaced[0])} to compare itself, or give sweep a list of values"
             )
         name = strategy_name(own["strategy"]) if isinstance(own.get("strategy"), str) else None
         shared = {key: options[key] for key in options if OWNERS[key] == name and key not in own}
@@ -263,8 +261,9 @@ def _choose(strategies: Any, options: dict[str, Any]) -> list[StrategySpec]:
         specs.append(spec)
     if "hints" in unused:
         choose_strategy(hints=hints)  # which refuses them by name, as there is no file
-    for key in sorted(unused - {"hints"}):
-        raise InputError(f"{option_name(key)} applies to none of these strategies: leave it out")
+    if unused := unused - {"hints"}:
+        option = option_name(min(unused))
+        raise InputError(f"{option} applies to none of these strategies: leave it out")
     return specs
 
 
@@ -285,25 +284,22 @@ def _measure(
     length: int,
 ) -> ComparisonRow:
     planned, analysis = strategy.rounds(tolerance), None
-    perfect = strategy.perfect if isinstance(strategy, Imperfect) else strategy
     with suppress(InputError):  # a rule in code, or a matrix too large to analyse
-        analysis = analyse(perfect, strategy.degree, gamma, tolerance)
+        analysis = analyse(strategy.perfect, strategy.degree, gamma, tolerance)
     errors, early = _run(strategy, positions, length)
     rounds_spent = len(errors) - 1
     rounds = int(np.flatnonzero(errors > tolerance).max(initial=-1)) + 1
-    used = min(rounds, rounds_spent)
+    totals = strategy.totals(min(rounds, rounds_spent))
     return ComparisonRow(
         strategy=strategy.name,
         label=label,
         degree=strategy.degree,
         rounds=rounds if rounds <= rounds_spent else None,
         rounds_spent=rounds_spent,
-        rounds_guaranteed=planned
-        if perfect is strategy and not isinstance(strategy, Custom)
-        else None,
+        rounds_guaranteed=planned if strategy.rounds_are_worst_case else None,
         rounds_bound=strategy.lower_bound,
-        total_messages=int(strategy.total_load(used).messages.sum()),
-        links=_links(strategy, used),
+        total_messages=totals.messages,
+        links=totals.links,
         rho=analysis and analysis.rho,
         j1=analysis and analysis.j1,
         j2=analysis and analysis.j2,
@@ -314,32 +310,15 @@ def _measure(
 
 
 def _run(strategy: Strategy, positions: Doubles, rounds: int) -> tuple[Doubles, Doubles]:
-    """The error in every round, and the early positions of a sample. Stops if they explode."""
+    """The error in every round before any divergence, and the early positions of a sample."""
     n, mean, scale = strategy.agents, positions.mean(), np.abs(positions).max()
     sample = np.linspace(0, n - 1, min(n, _DRAWN_AGENTS)).round().astype(int)
-    swarm, now = strategy.start(np.arange(n), positions), positions
     errors: list[float] = []
-    early: list[Doubles] = []
-    for t in range(rounds + 1):
-        if not np.isfinite(now).all():
+    early: list[Floats] = []
+    for t, now, diverged in run_rounds(strategy, strategy.start(np.arange(n), positions), rounds):
+        if diverged:
             break
-        errors.append(float(np.abs(now - mean).max() / scale))
+        errors.append(min(float(np.abs(now - mean).max()) / float(scale), sys.float_info.max))
         if t <= _DRAWN_ROUNDS:
             early.append(now[sample, 0])
-        if t == rounds or errors[-1] > 1e30:
-            break
-        now = np.empty_like(positions)
-        strategy.advance(swarm, t, now)
-    return np.array(errors), np.array(early)
-
-
-def _links(strategy: Strategy, rounds: int) -> int:
-    """The ordered pairs of agents that carried a message."""
-    if isinstance(strategy, Imperfect):
-        strategy, rounds = strategy.inner, min(rounds, strategy.inner.length or rounds)
-    if isinstance(strategy, Custom) or (strategy.cycle > 1 and strategy.length is None):
-        used = map(strategy.links, {strategy.phase(t) for t in range(rounds)})
-        return len({pair for u in used for pair in zip(u.senders, u.receivers, strict=True)})
-    # Exponential never uses a link twice, and the others use all of theirs in round 0.
-    fresh = rounds if isinstance(strategy, Exponential) else min(1, rounds)
-    return int(strategy.total_load(fresh).messages.sum())
+    return np.array(errors), np.array(early, np.float64)

@@ -31,7 +31,8 @@ _CHANNEL = (
 )
 _DASHES = ("-", "--", "-.", ":")
 _COLUMNS = 3
-_FLOOR = 1e-16
+_FLOOR, _CEILING = 1e-16, 1e30
+"""A log axis can show neither an error of 0 nor one that is about to overflow."""
 
 
 def draw(comparison: ComparisonTable, linear: bool) -> Figure:
@@ -50,7 +51,7 @@ def draw(comparison: ComparisonTable, linear: bool) -> Figure:
     for place, row in enumerate(rows):
         _draw_paths(panels[place], comparison, row, place, shown)
         panels[place].tick_params(labelleft=place % columns == 0)
-        panels[place].set_ylabel("Position" * (place % columns == 0))
+        panels[place].set_ylabel("Position" if place % columns == 0 else "")
     _draw_errors(panels[-1], comparison, linear)
     titles = [*map(title_of, rows), f"Error, N = {comparison.agents:,}"]
     for place, (panel, title) in enumerate(zip(panels, titles, strict=True)):
@@ -103,11 +104,11 @@ def _draw_paths(
     panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)))
     is_imperfect = comparison.channel and comparison.channel.changes_values
     if row.rounds is None:
-        note = f"{'off the mean' if is_imperfect else 'still apart'} at round {row.rounds_spent:,}"
+        state = "off the mean" if is_imperfect else "still apart"
+        note = f"{state} at round {row.rounds_spent:,}"
     else:
-        note = (
-            f"{'exact' if row.rho == 0 and not is_imperfect else 'agreed'} at round {row.rounds:,}"
-        )
+        state = "exact" if row.rho == 0 and not is_imperfect else "agreed"
+        note = f"{state} at round {row.rounds:,}"
     if drawn < comparison.agents:
         note += f"\n{drawn} agents shown"
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
@@ -120,7 +121,7 @@ def _draw_errors(panel: Any, comparison: ComparisonTable, linear: bool) -> None:
         rounds = np.unique(np.geomspace(1, len(row.errors), 400).round().astype(int) - 1)
         panel.plot(
             rounds,
-            np.maximum(row.errors[rounds], _FLOOR),
+            np.clip(row.errors[rounds], _FLOOR, _CEILING),
             color=COLOURS[place % len(COLOURS)],
             linestyle=_DASHES[place % len(_DASHES)],
             linewidth=1.3,

@@ -47,7 +47,7 @@ def _on_channel(result: ComparisonTable) -> TextTable:
 
 
 def _row(row: ComparisonRow) -> tuple[str, ...]:
-    more = "> " * (row.rounds is None)
+    more = "> " if row.rounds is None else ""
     return (
         row.label,
         f"{row.degree:,}",

@@ -14,9 +14,7 @@ from ..inputs.strategy.choice import StrategyLike, StrategyOptions, choose_strat
 from ..outputs import format_of, writing
 from ..strategies.analysis import Analysis, analyse
 from ..strategies.coo import CooMatrix
-from ..strategies.exponential import Exponential
 from ..strategies.linear import Explicit
-from ..strategies.switching import Switching
 from .analysis import build, matrix_of
 
 if TYPE_CHECKING:
@@ -86,9 +84,10 @@ def optimize(
     check_keywords("optimize", options, StrategyOptions)
     gamma = check_gamma(gamma)
     whole_number("max_steps", max_steps, 1)
-    built = build(choose_strategy(strategy, **options), agents)
-    if isinstance(built, Exponential | Switching):
-        what = "a list of matrices" if isinstance(built, Switching) else built.name
+    spec = choose_strategy(strategy, **options)
+    built = build(spec, agents)
+    if built.has_matrix and built.varies:
+        what = "a list of matrices" if spec.later else built.name
         raise InputError(f"{what} changes its links every round: choose a fixed wiring")
     if built.agents > SEARCH_LIMIT:
         raise InputError(

@@ -97,7 +97,9 @@ class Plan:
             "links": choice.links,
         }
         broken = ", ".join(name.removeprefix("max_") for name in self.broken_by(choice))
-        fits = "BEST" if choice == self.best else f"no: {broken}" if broken else "yes"
+        fits = f"no: {broken}" if broken else "yes"
+        if choice == self.best:
+            fits = "BEST"
         shown = {title: f"{count:,}" for title, count in counts.items()}
         return {"strategy": choice.strategy.rpartition(":")[2], **shown, "fits": fits}
 
@@ -175,7 +177,7 @@ def plan(
         limits,
         tuple(sorted(shown.values(), key=lambda c: (-c.rounds, c.strategy))),
         best,
-        rule + ", on fixed links if any fit" * (prefer is None),
+        f"{rule}, on fixed links if any fit" if prefer is None else rule,
         fitting[0] if fitting and fitting[0] != best else None,
         None if best else _reason(agents, choices, limits),
         nearest,
@@ -244,7 +246,7 @@ def _reason(agents: int, choices: list[PlanChoice], limits: Needs) -> str:
     )
     held = {name: limits[name] for name in others}
     least = min(_needs(choice)[last] for choice in choices if not _broken(choice, held))
-    within = f"within {spelled(held)}, " * bool(held)
+    within = f"within {spelled(held)}, " if held else ""
     return (
         f"{within}{agents:,} agents need at least {_NOUNS[last].format(least)}, "
         f"and {option_name(last)} is {limits[last]:,}"

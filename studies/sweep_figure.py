@@ -111,14 +111,18 @@ def draw(trials: Sequence[SweepResult]) -> Figure:
     keys = {label: Line2D([], [], **style) for (label, _), style in zip(shown, styles, strict=True)}
     if not (on_channel or all(trial.consensus for trial in ran)):
         keys["no consensus: as far as it went"] = Line2D([], [], color="black", **_FAILED)
-    notes = ["lines are means over seeds, and bands their range"] * ("seed" in varied)
-    notes += [f"{len(shown)} of {len(series)} lines are drawn"] * (len(shown) < len(series))
+    notes: list[str] = []
+    if "seed" in varied:
+        notes.append("lines are means over seeds, and bands their range")
+    if len(shown) < len(series):
+        notes.append(f"{len(shown)} of {len(series)} lines are drawn")
+    has_short_labels = max(map(len, keys)) < 33
     legend = figure.legend(
         list(keys.values()),
         list(keys),
         title="; ".join(notes) or None,
         loc="outside lower center",
-        ncols=len(kinds) + (max(map(len, keys)) < 33),
+        ncols=len(kinds) + 1 if has_short_labels else len(kinds),
         fontsize=8,
         title_fontsize=8,
         frameon=False,
@@ -146,13 +150,15 @@ class _XAxis:
         self.values: list[float] = sorted(values - {None})
         low, high = self.values[0], self.values[-1]
         self.is_log = low > 0 and high >= 20 * low
-        self.beyond = (
-            (2 * high if self.is_log else high + (high - low) / 5) if None in values else None
-        )
+        self.beyond: float | None = None
+        if None in values:
+            self.beyond = 2 * high if self.is_log else high + (high - low) / 5
 
     def __call__(self, trial: SweepResult) -> float:
         value = getattr(trial, self.name)
-        return self.beyond or 0 if value is None else value
+        if value is None:
+            return self.beyond or 0
+        return value
 
     def label(self, panel: Any) -> None:
         panel.set_xscale("log" if self.is_log else "linear")

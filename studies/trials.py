@@ -8,13 +8,14 @@ import numpy as np
 from ..inputs.positions.arrays import PAPER_RANGE
 from ..strategies.base import Block, Strategy
 from ..strategies.coo import Doubles
-from ..strategies.imperfect import Imperfect
 from ..strategies.spec import StrategySpec
+from ..strategies.stepping import run_rounds
 
 BAND_PERCENTILES = (10, 90)
 _VALUES_PER_BATCH = 1 << 15  # few enough to stay in the processor's cache
 _MOST_KEPT = 10**7
-_DIVERGED = 1e100
+_LARGEST_FIGURE = 1e100
+"""Curves end before they pass this, so that their own variance is still finite."""
 _SEED_STRIDE = 0x1E3779B97F4A7C15
 
 
@@ -42,9 +43,8 @@ def run_trials(
 
     The trials are the columns of one array, which is stepped a batch of columns at a time.
     """
-    strategy = spec.build(agents)
-    assert isinstance(strategy, Imperfect) and strategy.length is not None
-    rounds = strategy.length
+    strategy = spec.build_on_channel(agents)
+    rounds = strategy.length or 0
     random = np.random.default_rng(spec.seed)
     width = batch_width(spec, agents)
     sums = np.zeros((3, rounds + 1))
@@ -62,7 +62,7 @@ def run_trials(
             if first * (rounds + 1) < _MOST_KEPT:  # enough trials for a percentile
                 kept.append(disagreement)
             on_batch(len(batch))
-    finite = np.logical_and.accumulate((sums[:2] <= _DIVERGED * trials).all(0))
+    finite = np.logical_and.accumulate((sums[:2] <= _LARGEST_FIGURE * trials).all(0))
     disagreement, bias, square = sums[:, finite] / trials
     margin = 1.96 * np.sqrt(np.maximum(square - bias**2, 0) / max(1, trials - 1))
     band = np.percentile(np.hstack(kept)[finite], BAND_PERCENTILES, axis=1)
@@ -71,11 +71,8 @@ def run_trials(
 
 def _follow(strategy: Strategy, swarm: Block, rounds: int) -> tuple[Doubles, Doubles]:
     """The disagreement and the squared bias, each with a row per round and a column per trial."""
-    swarm.may_overflow = False
-    means, squares = np.empty((2, rounds + 1, swarm.position.shape[1]))
-    for t in range(rounds + 1):
-        if t:
-            strategy.advance(swarm, t - 1, np.empty_like(swarm.position))
-        apart = swarm.position - swarm.position.mean(0, out=means[t])
+    means, squares = np.full((2, rounds + 1, swarm.position.shape[1]), np.inf)
+    for t, positions, _ in run_rounds(strategy, swarm, rounds):
+        apart = positions - positions.mean(0, out=means[t])
         np.einsum("at,at->t", apart, apart, out=squares[t])
     return squares / strategy.agents, np.square(means - means[0])

@@ -1,5 +1,6 @@
 """The figure of `compare` with trials: disagreement and squared bias by round."""
 
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,7 @@ def _draw_curve(
     panel: Any, mean: Any, band: Any, exact: list[float] | None, style: dict[str, Any]
 ) -> None:
     """Markers are measured. A solid line is exact; without one, a dotted line joins the markers."""
-    rounds, every = np.arange(len(mean)), max(1, -(-(len(mean) - 1) // _MOST_MARKERS))
+    rounds, every = np.arange(len(mean)), max(1, ceil((len(mean) - 1) / _MOST_MARKERS))
     panel.fill_between(rounds, *band, color=style["color"], alpha=0.18, linewidth=0)
     if exact:
         panel.plot(exact, color=style["color"], linewidth=style["linewidth"])

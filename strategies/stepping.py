@@ -1,0 +1,40 @@
+"""The one loop that steps a whole swarm in an array: for the array engine, studies and replays."""
+
+from collections.abc import Iterator
+from math import isfinite
+from typing import NamedTuple
+
+import numpy as np
+
+from .base import Block, Floats, Strategy
+
+
+class SwarmRound(NamedTuple):
+    """Every agent's position after t rounds."""
+
+    t: int
+    positions: Floats
+    diverged: bool
+    """Some position is no longer finite. No round follows this one."""
+
+
+def run_rounds(
+    strategy: Strategy, swarm: Block, rounds: int, store: Floats | None = None
+) -> Iterator[SwarmRound]:
+    """Rounds 0 … `rounds` of a block that holds every agent, or fewer if the run diverges.
+
+    Round t ≥ 1 is written to `store[t % len(store)]`, or without a store to a new array.
+    """
+    positions = swarm.position
+    swarm.may_overflow = not isfinite(np.vdot(positions, positions))
+    # A convex rule keeps moderate positions moderate, which saves a pass over them in each round.
+    may_diverge = swarm.may_overflow or not strategy.convex
+    for t in range(rounds + 1):
+        if t > 0:
+            positions = np.empty_like(positions) if store is None else store[t % len(store)]
+            with np.errstate(all="ignore"):
+                strategy.advance(swarm, t - 1, positions)
+        diverged = may_diverge and not np.isfinite(positions).all()
+        yield SwarmRound(t, positions, diverged)
+        if diverged:
+            return
