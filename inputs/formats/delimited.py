@@ -15,6 +15,7 @@ from . import size_limits as limits
 from .hints import Hints
 
 _SAMPLE = 200
+_COMMENT_STARTS = '#%/"|'
 _DELIMITERS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
@@ -23,7 +24,6 @@ _TRAILING_COMMENT = re.compile(r"(?<=[\d.}])\s+(#|//)(\s.*|[^\W\d][^,;\t|\"]*)?$
 
 
 def split_table(text: str, hints: Hints) -> Grid:
-    limits.check_count(text.count("\n"), limits.CELLS, "lines")
     delimiter, decimal = hints.separator(), hints.decimal_mark()
     if declared := _DECLARED.match(text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
@@ -34,7 +34,8 @@ def split_table(text: str, hints: Hints) -> Grid:
     numbers: list[int] = []
     comments: list[Comment] = []
     empty_lines: list[int] = []
-    for number, row in _records(lines, delimiter, comments):
+    is_padded = not text.isascii() or any(b in text for b in " \t\v\f" if b != delimiter)
+    for number, row in _records(lines, delimiter, comments, is_padded=is_padded):
         # A lone "" is how a one-column CSV file writes an empty cell.
         if any(row) or len(row) == 1:
             rows.append(row)
@@ -60,6 +61,7 @@ def _has_printed_index(rows: list[Row]) -> bool:
 
 def _check_size(text: str, delimiter: str) -> None:
     """Count the cells before making any, which takes a hundred times as long."""
+    limits.check_count(text.count("\n"), limits.CELLS, "lines")
     if delimiter != " ":
         cells = text.count(delimiter) + text.count("\n") - text.count("\n\n")
     elif len(text) < 2 * limits.CELLS:
@@ -84,26 +86,28 @@ def _is_comment(line: str) -> bool:
 
 
 def _records(
-    lines: list[str], delimiter: str, comments: list[Comment]
+    lines: list[str], delimiter: str, comments: list[Comment], *, is_padded: bool
 ) -> Iterator[tuple[int, Row]]:
+    """Each row with the number of its line. `is_padded` says that blanks may surround cells."""
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         bare = line.strip()
         if not bare:
             continue
-        if _is_comment(bare):
+        if bare[0] in _COMMENT_STARTS and _is_comment(bare):
             if len(comments) < 10_000:
                 is_tight = bool(re.match(r"(#|%|//)[^\s#%/]", bare))
                 comments.append(Comment(number, _comment_cells(bare, delimiter), is_tight))
             continue
-        if "#" in line or "//" in line:
-            line = line if '"' in line else _TRAILING_COMMENT.sub("", line)
+        if ("#" in line or "//" in line) and '"' not in line:
+            line = _TRAILING_COMMENT.sub("", line)
         if delimiter == " ":
             yield number, _split_blanks(line)
         elif '"' in line:
             yield number, _split_quoted(number, line, numbered, delimiter)
         else:
-            yield number, tuple(map(str.strip, line.split(delimiter)))
+            cells = line.split(delimiter)
+            yield number, tuple(map(str.strip, cells) if is_padded else cells)
 
 
 def _split_quoted(number: int, line: str, rest: Iterator[tuple[int, str]], delimiter: str) -> Row:

@@ -97,19 +97,27 @@ def _inner_key(node: dict[str, JsonValue]) -> str | None:
         sizes = {len(value) for value in node.values() if isinstance(value, list)}
         if len(sizes) == 1 and all(isinstance(node[key], list) for key in nested):
             return None
-    if not found:
-        found = [key for key in nested if isinstance(node[key], list) and _is_table(node[key])]
+    tables = [key for key in nested if isinstance(node[key], list) and _is_table(node[key])]
+    found = found or tables
     if not found and len(nested) == 1:
         value = node[nested[0]]
         agent = isinstance(value, dict) and any(words.axis(k) or words.is_place(k) for k in value)
         found = [] if agent or (isinstance(value, list) and len(node) == 1) else nested
     if len(found) > 1:
         found = [key for key in found if words.is_place(key)] or found
+    if len(found) == 1 and _may_be_another(found[0], tables):
+        found = list(dict.fromkeys(found + tables))
     if len(found) > 1:
         raise InputError(
             f"it holds several tables ({listed(found)}); choose one with {option_name('variable')}"
         )
     return found[0] if found else None
+
+
+def _may_be_another(key: str, tables: list[str]) -> bool:
+    """Whether the key says more than what it holds, as goal_points does, or another says start."""
+    is_qualified = not words.is_start(" ".join(words.words(key)[:-1]))
+    return is_qualified or (not words.says_start(key) and any(map(words.says_start, tables)))
 
 
 def _from_columns(node: dict[str, JsonValue], notes: list[str], decimal: str | None) -> Grid:

@@ -9,7 +9,8 @@ from ...wording import option_name
 from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..tables.grid import Grid
-from .model import MATRIX, WeightedGraph, from_dense
+from .model import WeightedGraph
+from .objects import from_array
 from .tables import graph_from_table
 
 
@@ -22,7 +23,7 @@ def graphs_from_array(array: Any, hints: Hints, *, matrix: bool) -> list[Weighte
     is_square = array.ndim in (2, 3) and array.shape[-1] == array.shape[-2]
     if array.ndim == 2 and not is_sparse:
         # Only a large square array is surely a matrix. Any other is read as a text table would be.
-        if not is_square or len(array) <= 3 or hints.columns or layout in ("edges", "arcs"):
+        if not is_square or len(array) <= 50 or hints.columns or layout in ("edges", "arcs"):
             limits.check_count(array.size, limits.CELLS, "cells")
             rows = [tuple(row) for row in array.astype(np.float64).tolist()]
             grid = Grid(rows, range(len(rows)), unit="row", locate=_place)
@@ -35,27 +36,9 @@ def graphs_from_array(array: Any, hints: Hints, *, matrix: bool) -> list[Weighte
     if hints.columns is not None:
         raise InputError(f"it holds whole matrices, so leave {option_name('columns')} out")
     if is_sparse:
-        return [_from_sparse(array)]
-    return [_finite(from_dense(layer)) for layer in array.reshape(-1, *array.shape[-2:])]
-
-
-def _from_sparse(array: Any) -> WeightedGraph:
-    limits.check_count(array.shape[0], limits.MATRIX_SIZE, "rows")
-    entries = array.tocoo().astype(np.float64)
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
-    readers, senders = entries.row.astype(np.intp), entries.col.astype(np.intp)
-    size = array.shape[0]
-    return _finite(WeightedGraph(range(size), readers, senders, entries.data, MATRIX, False))
-
-
-def _finite(graph: WeightedGraph) -> WeightedGraph:
-    assert graph.weights is not None
-    if not (is_finite := np.isfinite(graph.weights)).all():
-        bad = np.argmin(is_finite)
-        place = _place(int(graph.readers[bad]), int(graph.senders[bad]))
-        raise InputError(f"{place} holds {graph.weights[bad]}; make it finite")
-    return graph
+        limits.check_count(array.shape[0], limits.MATRIX_SIZE, "rows")
+    layers = [array] if array.ndim == 2 else array
+    return [from_array(layer, "array") for layer in layers]
 
 
 def _place(row: int, column: int) -> str:

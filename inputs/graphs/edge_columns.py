@@ -9,7 +9,7 @@ from ..tables import words
 from ..tables.grid import Grid, listed, quote
 from ..tables.numbers import as_text, is_numeric, is_quantity
 from ..tables.selection import requested_columns
-from .model import label
+from .model import is_count, label
 
 
 def edge_columns(grid: Grid, hints: Hints) -> list[int]:
@@ -77,8 +77,7 @@ def _check_third_column(grid: Grid) -> None:
                 f"or name the two ends of an edge with {option_name('columns')}"
             )
     ids, starts, ends = ([label(row[c]) for row in grid.rows[:1000]] for c in range(3))
-    is_count = ids in (list(range(len(ids))), list(range(1, len(ids) + 1)))
-    are_ids = is_count or (len(set(ids)) == len(ids) and set(ids).isdisjoint(starts))
+    are_ids = is_count(ids) or (len(set(ids)) == len(ids) and set(ids).isdisjoint(starts))
     are_edges = all(
         isinstance(end, int) and end != start for start, end in zip(starts, ends, strict=True)
     )

@@ -9,7 +9,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, cast
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from ...errors import InputError
 from ...wording import counted, option_name
 from ..formats import size_limits as limits
 from ..formats.hints import Hints
-from ..tables.grid import Grid, Row, listed, quote
+from ..tables.grid import Grid, listed, quote
 from ..tables.numbers import Cell, as_text, is_missing, is_number, whole
 from ..tables.words import fold
 from .model import Label, WeightedGraph, label, natural_order
@@ -42,24 +43,26 @@ class EdgeList:
     where: Callable[[int], str]
     ignores_weights: bool = False
 
+    @cached_property
+    def ends(self) -> set[Label]:
+        return {*self.sources, *self.targets}
+
     def to_graph(self, nodes: Sequence[Label], directed: bool | None) -> WeightedGraph:
         """The graph of these edges and any further `nodes`.
 
         If `directed` is None it is inferred from the edges, or an error asks for the layout.
         """
         # A declared range holds every end, and may be far too long to list.
-        is_range = isinstance(nodes, range)
-        labels = nodes if is_range else natural_order({*nodes, *self.sources, *self.targets})
+        labels = nodes if isinstance(nodes, range) else natural_order(self.ends.union(nodes))
         if not labels:
             raise InputError("it has no nodes")
-        index = {} if is_range else {name: place for place, name in enumerate(labels)}
-        senders, readers = (
-            np.array(
-                [labels.index(cast(int, name)) if is_range else index[name] for name in ends],
-                np.intp,
-            )
-            for ends in (self.sources, self.targets)
-        )
+        if isinstance(labels, range):
+            readers = np.array(self.targets, np.intp) - labels.start
+            senders = np.array(self.sources, np.intp) - labels.start
+        else:
+            index = {name: place for place, name in enumerate(labels)}
+            readers = np.fromiter(map(index.__getitem__, self.targets), np.intp)
+            senders = np.fromiter(map(index.__getitem__, self.sources), np.intp)
         keys = readers * len(labels) + senders
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         left_out: list[str] = []
@@ -176,19 +179,16 @@ def split_single_cell_rows(grid: Grid, most_nodes: int) -> tuple[Grid, int | Non
     A row of one cell is the number of nodes if it comes first, and an isolated node later.
     """
 
-    def is_lone(row: Row) -> bool:
-        return len(row) == 1
-
     count = None
-    if is_lone(grid.rows[0]) and as_text(grid.rows[0][0]).isdecimal() and len(grid.rows) > 1:
+    if grid.width == 1 and as_text(grid.rows[0][0]).isdecimal() and len(grid.rows) > 1:
         count = int(as_text(grid.rows[0][0])[:30])
         limits.check_count(count, most_nodes, "nodes")
         grid = grid.part(1)
-    first = next((i for i, row in enumerate(grid.rows) if not is_lone(row)), len(grid.rows))
+    first = next((i for i, row in enumerate(grid.rows) if len(row) > 1), len(grid.rows))
     ends = [cell for row in grid.rows[first : first + 50] for cell in row[:2]]
     if any(is_number(cell) and isinstance(label(cell), str) for cell in ends):
         first = len(grid.rows)  # Fractions are no nodes, so a lone cell is a short row of a matrix.
-    lone = {i for i in range(first, len(grid.rows)) if is_lone(grid.rows[i])}
+    lone = {i for i, row in enumerate(grid.rows) if len(row) == 1 and i >= first}
 
     def select(indices: list[int]) -> Grid:
         rows, lines = [grid.rows[i] for i in indices], [grid.lines[i] for i in indices]
@@ -230,7 +230,7 @@ def _nodes(grid: Grid, column: int) -> list[Label]:
                 f"{grid.where(cells.index(cell), column)} {fault}, but an edge needs a name or a "
                 f"whole number there; {advice}"
             )
-    return [labels[cell] for cell in cells]
+    return list(map(labels.__getitem__, cells))
 
 
 def _check_not_syntax(name: str, grid: Grid, cell: Cell, column: int) -> None:
@@ -272,9 +272,8 @@ def check_first_row(grid: Grid, edges: EdgeList) -> None:
 
 def check_skipped(above: Grid, edges: EdgeList) -> None:
     """Refuse a supposed title or header that names a node, as it is likely a mistyped edge."""
-    nodes = {*edges.sources, *edges.targets}
     for index, row in enumerate(above.rows):
-        if not nodes.isdisjoint(cell for cell in row[:2] if isinstance(cell, str)):
+        if not edges.ends.isdisjoint(cell for cell in row[:2] if isinstance(cell, str)):
             raise InputError(
                 f"{above.line(index)} names a node, but is not written like the edges below it; "
                 f"correct it, or give {option_name('header')} and the line of the header"
@@ -284,20 +283,19 @@ def check_skipped(above: Grid, edges: EdgeList) -> None:
 def check_spellings(edges: EdgeList) -> None:
     """Refuse names such as Bob and bob, which would split one node in two without a word."""
     spellings: dict[str, str] = {}
-    for name in dict.fromkeys(edges.sources + edges.targets):
-        if isinstance(name, str):
-            other = spellings.setdefault(fold(name).removesuffix("."), name)
-            if other != name:
-                raise InputError(
-                    f"{quote(other)} and {quote(name)} may be one node; spell them alike, or give "
-                    f"{option_name('layout', 'edges')} or {option_name('layout', 'arcs')} to "
-                    "read the list as it is"
-                )
+    for name in sorted(name for name in edges.ends if isinstance(name, str)):
+        other = spellings.setdefault(fold(name).removesuffix("."), name)
+        if other != name:
+            raise InputError(
+                f"{quote(other)} and {quote(name)} may be one node; spell them alike, or give "
+                f"{option_name('layout', 'edges')} or {option_name('layout', 'arcs')} to read the "
+                "list as it is"
+            )
 
 
 def all_nodes(edges: EdgeList, count: int | None, lone: Grid) -> Sequence[Label]:
     """The nodes that the edges may not mention."""
-    linked = {*edges.sources, *edges.targets}
+    linked = edges.ends
     isolated = [label(row[0]) for row in lone.rows]
     numbered = all(isinstance(name, int) for name in linked)
     for row, name in enumerate(isolated):
@@ -307,11 +305,8 @@ def all_nodes(edges: EdgeList, count: int | None, lone: Grid) -> Sequence[Label]
     known = linked | set(isolated)
     if count is None or len(known) == count:
         return isolated
-    fitting = (
-        [r for r in (range(count), range(1, count + 1)) if all(n in r for n in known)]
-        if numbered
-        else []
-    )
+    spans = (range(count), range(1, count + 1)) if numbered else ()
+    fitting = [span for span in spans if all(name in span for name in known)]
     if len(fitting) == 1:
         return fitting[0]
     advice = "put each isolated node on a line of its own" if fitting else "correct it"

@@ -20,9 +20,10 @@ def links_of(graph: WeightedGraph) -> WeightedGraph:
         if (graph.weights != 1).any():
             graph = replace(graph, left_out=(*graph.left_out, "the weights"))
         graph = replace(graph, weights=None)
+    if graph.form != MATRIX:
+        return graph  # Listed edges come with their nodes in that order.
     # One triangle of a matrix gives each edge once, as a list of edges does.
-    is_triangle = (graph.readers < graph.senders).all() or (graph.readers > graph.senders).all()
-    if graph.form == MATRIX and is_triangle:
+    if (graph.readers < graph.senders).all() or (graph.readers > graph.senders).all():
         graph = replace(graph.both_ways(), form="one triangle of a matrix")
     return graph.in_order(natural_order(graph.labels)) if graph.named else graph
 

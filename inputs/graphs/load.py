@@ -27,9 +27,9 @@ from .arrays import graphs_from_array
 from .edge_list import weights_as_cells
 from .graphml import read_graphml
 from .links import links_of
+from .listings import read_gml
 from .matrix_market import read_matrix_market
 from .model import MATRIX, WeightedGraph
-from .networkx_formats import read_gml
 from .node_link import graph_form, read_document
 from .pairing import PairedPath, pair
 from .pajek import read_pajek
@@ -90,13 +90,12 @@ def _read(source: InputFile, hints: Hints, *, matrix: bool) -> list[WeightedGrap
             grid = grid.select(requested_columns(grid.header or [""] * grid.width, hints.columns))
         elif hints.header_line():
             grid = grid.part(1)
-        lists = neighbours.in_table(grid)
+        lists = list(neighbours.in_table(grid))
         if layout is None:
             neighbours.check_complete(lists)
         return [neighbours.graph_from_neighbours(lists)]
-    if layout is None and hints.columns is None and len(grid.rows) <= limits.GRAPH_NODES:
-        if len({row[0] for row in grid.rows}) == len(grid.rows) and grid.width < len(grid.rows):
-            neighbours.check_not_neighbours(neighbours.in_table(grid))
+    if layout is None and hints.columns is None and grid.width < len(grid.rows):
+        neighbours.check_not_neighbours(neighbours.in_table(grid))
     return [graph_from_table(grid, source.suffix, hints, matrix=matrix)]
 
 

@@ -69,10 +69,11 @@ class WeightedGraph:
     def is_symmetric(self) -> bool:
         size = len(self.labels)
         forward, back = self.readers * size + self.senders, self.senders * size + self.readers
+        if self.weights is None:
+            return np.array_equal(np.sort(forward), np.sort(back))
         one, other = np.argsort(forward), np.argsort(back)
-        return np.array_equal(forward[one], back[other]) and (
-            self.weights is None or np.array_equal(self.weights[one], self.weights[other])
-        )
+        same_links = np.array_equal(forward[one], back[other])
+        return same_links and np.array_equal(self.weights[one], self.weights[other])
 
 
 def label(cell: Cell) -> Label:
@@ -85,6 +86,11 @@ def label(cell: Cell) -> Label:
     if re.fullmatch(_FLOATING, text) and float(text) % 1 == 0:
         return int(float(text))
     return unicodedata.normalize("NFC", text)  # Both ways to store é are one node.
+
+
+def is_count(labels: Sequence[Label]) -> bool:
+    """Whether the labels only count, from 0 or from 1."""
+    return any(list(labels) == list(range(first, first + len(labels))) for first in (0, 1))
 
 
 def natural_order(labels: Iterable[Label]) -> list[Label]:

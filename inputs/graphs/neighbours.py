@@ -1,5 +1,6 @@
 """Adjacency lists, which give each node's neighbours, and how to tell them from edges."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ...errors import InputError
@@ -12,9 +13,10 @@ from .model import Label, WeightedGraph, label
 Neighbours = list[tuple[Label, list[Label]]]
 
 
-def in_table(grid: Grid) -> Neighbours:
+def in_table(grid: Grid) -> Iterator[tuple[Label, list[Label]]]:
     """Each row is a node and then its neighbours."""
-    return [(label(row[0]), [label(c) for c in row[1:] if c != ""]) for row in grid.rows]
+    for row in grid.rows:
+        yield label(row[0]), [label(cell) for cell in row[1:] if cell != ""]
 
 
 def in_document(document: JsonValue) -> Neighbours | None:
@@ -34,7 +36,9 @@ def in_document(document: JsonValue) -> Neighbours | None:
     return list(enumerate(lists, first))
 
 
-def check_not_neighbours(lists: Neighbours, *, keyed: bool = False) -> None:
+def check_not_neighbours(
+    lists: Iterable[tuple[Label, list[Label]]], *, keyed: bool = False
+) -> None:
     """Refuse rows that make sense as adjacency lists.
 
     Unless they are `keyed` by node, each must also be named back, as in an undirected graph.
@@ -44,9 +48,10 @@ def check_not_neighbours(lists: Neighbours, *, keyed: bool = False) -> None:
         if node in of or node in ends or len(set(ends)) < len(ends):
             return
         of[node] = set(ends)
-    is_closed = all(end in of and (keyed or n in of[end]) for n, ends in lists for end in ends)
-    if is_closed and any(len(ends) > (0 if keyed else 1) for _, ends in lists):
-        could_be_edges = not keyed and {len(ends) for _, ends in lists} == {2}
+    is_closed = all(end in of and (keyed or n in of[end]) for n, ends in of.items() for end in ends)
+    sizes = set(map(len, of.values()))
+    if is_closed and max(sizes) > (0 if keyed else 1):
+        could_be_edges = not keyed and sizes == {2}
         other = (
             f", or {option_name('layout', 'edges')} if each is an edge" if could_be_edges else ""
         )

@@ -13,9 +13,9 @@ from ..tables.header import find_header
 from ..tables.numbers import Cell
 from ..tables.words import edge_role, fold
 from .edge_columns import edge_columns
-from .edge_list import EdgeList, distinct_nodes, listed_edges, table_edges
+from .edge_list import EdgeList, distinct_nodes, table_edges
+from .listings import named_graph, parser_errors
 from .model import Label, WeightedGraph, label
-from .networkx_formats import from_networkx, networkx_errors
 
 
 def graph_form(document: JsonValue) -> str | None:
@@ -72,13 +72,15 @@ def read_document(document: JsonValue, form: str, hints: Hints, *, matrix: bool)
             .also_called(names, nodes)
         )
     if form == "dict-of-dicts":
-        lists = cast(dict[str, dict[str, dict[str, JsonValue]]], document)
-        rows = [(u, v, _id(d.get("weight", ""))) for u in lists for v, d in lists[u].items()]
-        edges = listed_edges(rows, hints, lambda index: f"edge {index + 1}", matrix)
-        return edges.to_graph(distinct_nodes(list(lists)), hints.is_directed(True))
-    with networkx_errors(f"{form} JSON"):
-        graph = _adjacency(top) if form == "adjacency" else _cytoscape(top)
-    return from_networkx(graph, directed, hints, matrix=matrix, name_key="name")
+        lists = cast(dict[str, dict[str, Any]], document)
+        items = [(u, "") for u in lists]
+        links = [(u, v, data.get("weight", "")) for u in lists for v, data in lists[u].items()]
+        directed = True
+    else:
+        with parser_errors(f"{form} JSON"):
+            items, links = _adjacency(top) if form == "adjacency" else _cytoscape(top)
+    cells = [(_id(u), _id(v), _id(weight)) for u, v, weight in links]
+    return named_graph(items, cells, directed, hints, matrix=matrix)
 
 
 def _id(value: JsonValue) -> Cell:
@@ -104,7 +106,7 @@ def _node_link(top: dict[str, Any], hints: Hints, *, matrix: bool) -> tuple[list
     ]
     table = find_header(document_table(rows, hints), hints)
     edges = table_edges(table, edge_columns(table, hints), matrix=matrix)
-    ends = {*edges.sources, *edges.targets}
+    ends = edges.ends
     has_ids = any(not isinstance(item, dict) or "id" in item for item in items)
     has_numbers = has_ids and any(isinstance(node, int) for node in nodes)
     if ends <= set(nodes) or has_numbers or not ends <= set(range(len(nodes))):
@@ -116,53 +118,25 @@ def _node_link(top: dict[str, Any], hints: Hints, *, matrix: bool) -> tuple[list
     return nodes, replace(edges, sources=sources, targets=targets)
 
 
-def _adjacency(top: dict[str, Any]) -> Any:
-    from networkx import adjacency_graph
-
-    nodes = distinct_nodes([_id(node["id"]) for node in top["nodes"]])
-    if len(nodes) != len(top["adjacency"]):
+def _adjacency(top: dict[str, Any]) -> tuple[list[tuple[Cell, Cell]], list[tuple[Any, Any, Any]]]:
+    """Each node's id and name, and each edge's ends and weight."""
+    if len(top["nodes"]) != len(top["adjacency"]):
         raise InputError("it needs one list under 'adjacency' for each node; correct it")
-    lists = [
-        [
-            {"id": label(_id(end["id"])), "key": key, "weight": end.get("weight", "")}
-            for key, end in enumerate(ends)
-        ]
-        for ends in top["adjacency"]
+    links = [
+        (node["id"], end["id"], end.get("weight", ""))
+        for node, ends in zip(top["nodes"], top["adjacency"], strict=True)
+        for end in ends
     ]
-    data = {"nodes": [{"id": node, "declared": True} for node in nodes], "adjacency": lists}
-    return _all_declared(cast(Any, adjacency_graph)(data, directed=True, multigraph=True))
+    return [(_id(node["id"]), "") for node in top["nodes"]], links
 
 
-def _cytoscape(top: dict[str, Any]) -> Any:
-    from networkx import cytoscape_graph
-
+def _cytoscape(top: dict[str, Any]) -> tuple[list[tuple[Cell, Cell]], list[tuple[Any, Any, Any]]]:
     elements: Any = top.get("elements", top)
     listed: Any = elements
     if hasattr(elements, "keys"):
         listed = [*elements["nodes"], *elements.get("edges", ())]
     items = [item["data"] for item in listed]
-    nodes = [item for item in items if "source" not in item]
-    edges = [item for item in items if "source" in item]
     # NetworkX's own edges refer to `value`, and Cytoscape's to `id`.
     key = "value" if "multigraph" in top else "id"
-    ids = distinct_nodes([_id(node[key]) for node in nodes])
-    nodes = [
-        {"value": value, "name": _id(node.get("name", "")), "declared": True}
-        for value, node in zip(ids, nodes, strict=True)
-    ]
-    edges = [
-        {"key": number, "weight": edge.get("weight", "")}
-        | {end: label(_id(edge[end])) for end in ("source", "target")}
-        for number, edge in enumerate(edges)
-    ]
-    elements = {"nodes": [{"data": n} for n in nodes], "edges": [{"data": e} for e in edges]}
-    data: dict[str, Any] = {"data": [], "directed": True, "multigraph": True, "elements": elements}
-    return _all_declared(cast(Any, cytoscape_graph)(data))
-
-
-def _all_declared(graph: Any) -> Any:
-    """NetworkX adds a node for each unknown end of an edge, which would hide a typing mistake."""
-    for node, is_declared in graph.nodes(data="declared"):
-        if not is_declared:
-            raise InputError(f"an edge names {node!r:.40}, which is none of the nodes; correct it")
-    return graph
+    nodes = [(_id(n[key]), _id(n.get("name", ""))) for n in items if "source" not in n]
+    return nodes, [(e["source"], e["target"], e.get("weight", "")) for e in items if "source" in e]

@@ -17,8 +17,7 @@ def graph_from_object(source: Any, what: str, *, matrix: bool) -> WeightedGraph:
     """`what` names the argument in errors, and `matrix` says that weights are wanted."""
     if hasattr(source, "is_directed"):
         return _from_networkx(source, what, matrix=matrix)
-    graph = _from_frame(source, what) if hasattr(source, "columns") else _from_array(source, what)
-    check_usable(graph, what)
+    graph = _from_frame(source, what) if hasattr(source, "columns") else from_array(source, what)
     return graph if matrix else links_of(graph)
 
 
@@ -68,11 +67,11 @@ def _from_frame(frame: Any, what: str) -> WeightedGraph:
         raise InputError(
             f"the {what} is a table of edges; pass networkx.from_pandas_edgelist of it, or a file"
         )
-    graph = _from_array(frame, what)
+    graph = from_array(frame, what)
     if set(across) == set(down):
-        return replace(
-            graph, labels=down, named=down != count, senders=_places(across, down)[graph.senders]
-        )
+        rows = {name: place for place, name in enumerate(down)}
+        places = np.array([rows[name] for name in across], np.intp)
+        return replace(graph, labels=down, named=down != count, senders=places[graph.senders])
     if count not in (across, down):
         strays = listed([str(name) for name in natural_order(set(across) ^ set(down))])
         raise InputError(
@@ -82,22 +81,20 @@ def _from_frame(frame: Any, what: str) -> WeightedGraph:
     return replace(graph, labels=down if across == count else across, named=True)
 
 
-def _places(names: list[Label], order: list[Label]) -> Any:
-    index = {name: place for place, name in enumerate(order)}
-    return np.array([index[name] for name in names], np.intp)
-
-
-def _from_array(source: Any, what: str) -> WeightedGraph:
+def from_array(source: Any, what: str) -> WeightedGraph:
     array: Any = source.tocoo() if hasattr(source, "tocoo") else _real(source, what)
     if len(array.shape) != 2 or array.shape[0] != array.shape[1] or not array.shape[0]:
         raise InputError(f"the {what} must be a square matrix, but its shape is {array.shape}")
-    if not hasattr(array, "tocoo"):
-        return from_dense(array)
-    size = int(array.shape[0])
-    entries = CooMatrix.collect(size, array.row, array.col, _real(array.data, what))
-    readers, senders = entries.rows.astype(np.intp), entries.columns.astype(np.intp)
-    weights = entries.values.astype(np.float64)
-    return WeightedGraph(range(size), readers, senders, weights, MATRIX, named=False)
+    if hasattr(array, "tocoo"):
+        size = int(array.shape[0])
+        entries = CooMatrix.collect(size, array.row, array.col, _real(array.data, what))
+        readers, senders = entries.rows.astype(np.intp), entries.columns.astype(np.intp)
+        weights = entries.values.astype(np.float64)
+        graph = WeightedGraph(range(size), readers, senders, weights, MATRIX, named=False)
+    else:
+        graph = from_dense(array)
+    check_usable(graph, what)
+    return graph
 
 
 def _real(values: Any, what: str) -> Any:

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...wording import option_name
 from ..tables.grid import listed
 from ..tables.words import fold
-from .model import Label, WeightedGraph, label
+from .model import Label, WeightedGraph, is_count, label
 
 Names = Sequence[Sequence[str]]
 """Each column of the positions that tells the agents apart, such as their names and their ids."""
@@ -85,16 +85,12 @@ def _check_no_match(nodes: list[Label], names: Names) -> None:
     for column in names if nodes else ():
         agents = [label(name) for name in column]
         # Rows that one file counts from 0 and the other from 1 have no names to compare.
-        if not (_is_count(agents) and _is_count(nodes) and len(agents) == len(nodes)):
+        if not (is_count(agents) and is_count(nodes) and len(agents) == len(nodes)):
             _check_disjoint(agents, nodes)
 
 
 def _folded(name: Label) -> Label:
     return fold(name) if isinstance(name, str) else name
-
-
-def _is_count(names: list[Label]) -> bool:
-    return any(names == list(range(first, first + len(names))) for first in (0, 1))
 
 
 def _check_disjoint(agents: list[Label], nodes: list[Label]) -> None:

@@ -24,7 +24,7 @@ from ..tables.grid import Grid, listed
 from ..tables.header import find_header, numbered_columns
 from ..tables.numbers import as_text, is_number
 from ..tables.selection import requested_columns
-from ..tables.totals import check_last_name, check_last_values, without_totals
+from ..tables.totals import check_last_values, check_unnamed_rows, without_totals
 from .arrays import as_positions
 from .columns import COUNTS_ROWS, detect_columns, id_note, identifiers
 
@@ -137,7 +137,7 @@ def _from_table(cells: Grid, hints: Hints) -> Positions:
     if grid.header is None and not any(is_number(grid.rows[0][c]) for c in chosen):
         advice += f", or give {option_name('header')}"
     values = grid.numbers(chosen, advice)
-    check_last_name(grid, chosen)
+    check_unnamed_rows(grid, chosen)
     check_last_values(grid, values)
     counter = next((c for c, why in reasons.items() if why == COUNTS_ROWS), None)
     names = identifiers(grid, chosen, counter)

@@ -5,6 +5,7 @@ the coordinates, or none if it does not apply, or raises if the titles leave a c
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from ...errors import InputError
@@ -15,12 +16,15 @@ from ..tables.grid import listed
 
 def named_coordinates(titles: Sequence[str], numeric: list[int]) -> list[int]:
     """By the first rule that applies. A column that is named for an axis may hold no number."""
-    for rule in (_x_and_y, _latitude_and_longitude, _position, _one_list, _lone_axis):
+    for rule in (_x_and_y, _latitude_and_longitude, _position, _one_list, _lone_axis, _groups):
         if chosen := rule(titles, numeric):
             others = _others(titles, numeric, chosen)
             # Beside goal_x and goal_y, the start is likely to be in the other columns.
             if others and not all(words.is_start(titles[c]) for c in chosen[:2]):
                 raise _undecided(titles, chosen + others)
+            starts = [c for c in others if _list_of(titles[c]) and words.says_start(titles[c])]
+            if starts and not words.says_start(titles[chosen[0]]):
+                raise _undecided(titles, chosen + starts)
             return chosen
     return []
 
@@ -75,6 +79,14 @@ def _lone_axis(titles: Sequence[str], numeric: list[int]) -> list[int]:
     if others and any(words.axis(titles[c]) == "x" for c in axes):
         raise _undecided(titles, axes + others)
     return [] if others else axes
+
+
+def _groups(titles: Sequence[str], numeric: list[int]) -> list[int]:
+    """Records inside a record, as in start.a, start.b, goal.a and goal.b, leave a choice."""
+    sizes = Counter(titles[c].rpartition(".")[0] for c in numeric)
+    if sum(size > 1 for group, size in sizes.items() if group) > 1:
+        raise _undecided(titles, numeric)
+    return []
 
 
 def _axis_columns(titles: Sequence[str], axis: str) -> list[int]:

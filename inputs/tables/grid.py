@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -73,7 +74,7 @@ class Grid:
         return (self.header[column] if self.header else "") or f"column {column + 1}"
 
     def column(self, column: int) -> list[Cell]:
-        return [row[column] for row in self.rows]
+        return list(map(itemgetter(column), self.rows))
 
     def part(self, start: int, stop: int | None = None) -> Self:
         return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])
@@ -90,20 +91,19 @@ class Grid:
         )
 
     def check_width(self, width: int, reference: str) -> None:
-        for index, row in enumerate(self.rows):
-            if len(row) != width:
-                advice = "give every row the same cells"
-                if self.delimiter == "," and self._commas_could_be_decimal():
-                    comma = option_name("decimal", "comma")
-                    advice += f", or give {comma} if the commas are decimal marks"
-                elif self.delimiter == "," and self._blanks_make_a_table():
-                    advice += f", or give {option_name('delimiter', 'space')} if blanks part them"
-                elif self.delimiter == " ":
-                    advice += ", and put quotes around text that holds a space"
-                count = counted(len(row), "cell")
-                raise InputError(
-                    f"{self.line(index)} has {count}, but {reference} has {width}; {advice}"
-                )
+        if set(map(len, self.rows)) <= {width}:
+            return
+        index, row = next((i, row) for i, row in enumerate(self.rows) if len(row) != width)
+        advice = "give every row the same cells"
+        if self.delimiter == "," and self._commas_could_be_decimal():
+            comma = option_name("decimal", "comma")
+            advice += f", or give {comma} if the commas are decimal marks"
+        elif self.delimiter == "," and self._blanks_make_a_table():
+            advice += f", or give {option_name('delimiter', 'space')} if blanks part them"
+        elif self.delimiter == " ":
+            advice += ", and put quotes around text that holds a space"
+        count = counted(len(row), "cell")
+        raise InputError(f"{self.line(index)} has {count}, but {reference} has {width}; {advice}")
 
     def _cut_at_blanks(self) -> list[list[str]]:
         return [",".join(map(as_text, row)).split() for row in self.rows[:200]]
@@ -138,7 +138,9 @@ class Grid:
 
     def numbers(self, columns: Sequence[int], advice: str = "") -> NDArray[np.float64]:
         """The finite values of some columns, or an error that names the first bad cell."""
-        cells = [row[column] for row in self.rows for column in columns]
+        cells: list[Cell] = [""] * (len(self.rows) * len(columns))
+        for place, column in enumerate(columns):
+            cells[place :: len(columns)] = self.column(column)
         values = self._plain(cells)
         if values is None:
             distinct = dict.fromkeys(cells)
@@ -155,7 +157,7 @@ class Grid:
 
     def _plain(self, cells: list[Cell]) -> NDArray[np.float64] | None:
         """The fast path, for cells that a program wrote: digits and one kind of decimal mark."""
-        text = "".join(cell for cell in cells if isinstance(cell, str))
+        text = "".join([cell for cell in cells if isinstance(cell, str)])
         seen = decimal_evidence(cells[:100])
         comma = self.decimal == "," or (self.decimal is None and "," in seen)
         settled = self.decimal or "." in seen or self.delimiter not in (";", "\t")
@@ -165,7 +167,7 @@ class Grid:
         if comma:
             cells = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in cells]
         try:
-            values = np.array(cells, np.float64)
+            values = np.fromiter(map(float, cells), np.float64, len(cells))
         except ValueError:
             return None
         if comma and self.decimal is None:

@@ -20,15 +20,19 @@ def without_totals(grid: Grid) -> Grid:
     return grid
 
 
-def check_last_name(grid: Grid, used: Sequence[int]) -> None:
-    """Refuse a last row that alone has no name. The columns that are `used` hold no names."""
-    for column in set(range(grid.width)) - set(used) if len(grid.rows) > 2 else ():
+def check_unnamed_rows(grid: Grid, used: Sequence[int]) -> None:
+    """Refuse rows with no name above or below all the others. `used` columns hold no names."""
+    for column in set(range(grid.width)) - set(used):
         title = grid.name(column)
         is_label = column == 0 or not grid.header or words.is_name(title) or words.is_id(title)
-        if is_label and grid.rows[-1][column] == "" and grid.column(column).count("") == 1:
+        if not is_label or "" not in (grid.rows[0][column], grid.rows[-1][column]):
+            continue
+        named = [row for row, name in enumerate(grid.column(column)) if name != ""]
+        if len(named) > 1 and named[-1] - named[0] == len(named) - 1:
+            row = 0 if named[0] else named[-1] + 1
             raise InputError(
-                f"{grid.line(-1)} alone has no name, so it may hold totals; remove it if it does, "
-                "and name it if not"
+                f"{grid.line(row)} has no name, so it may hold totals; remove it if it does, and "
+                "name it if not"
             )
 
 
@@ -39,7 +43,7 @@ def check_last_values(grid: Grid, values: NDArray[np.float64]) -> None:
         if not (last.all() and np.allclose(above.sum(axis=0), last, rtol=1e-9, atol=0)):
             return
     # A few small whole numbers, such as the corners of a square, often add up by chance.
-    terms_needed = 4 if (above % 1).any() else 8
+    terms_needed = 4 if (above % 1).any() else 6
     if len(above) > 1 and np.count_nonzero(above) >= terms_needed:
         raise InputError(
             f"{grid.line(-1)} is the sum of those above it; remove it if it holds totals, or move "

@@ -13,7 +13,8 @@ _IDS = _set("id ids uid uuid idx index no nr num number serial rank row key unna
 _NAMES = _set("name names label hostname nom nombre nome naam")
 _THINGS = _set("agent node robot drone sensor mote uav vehicle device station host point cf")
 _PLACES = _set("position positions pos location loc coordinates coords coord xy xyz")
-_START = _set("initial init start starting home spawn current pose geometry translation world gps")
+_START = _set("initial init start starts starting")
+_NEUTRAL = _set("home spawn current pose geometry translation world gps utm decimal")
 _GEOGRAPHIC = _set("lat latitude lon lng long longitude easting northing")
 _HEIGHTS = _set("alt altitude elevation")
 _METADATA = _set("time timestamp date channel port")
@@ -70,8 +71,12 @@ def is_place(name: str) -> bool:
 
 def is_start(name: str) -> bool:
     """Whether a title says nothing but where an agent is: pose.x does, and goal_x does not."""
-    known = _PLACES | _GEOGRAPHIC | _START | _THINGS | _UNITS
+    known = _PLACES | _GEOGRAPHIC | _START | _NEUTRAL | _THINGS | _UNITS
     return all(word in known or word.isdecimal() or axis(word) for word in words(name))
+
+
+def says_start(name: str) -> bool:
+    return not _START.isdisjoint(words(name))
 
 
 def is_geographic(name: str) -> bool:

@@ -41,6 +41,8 @@ def is_path(found):
         (json.dumps([{"start": p, "goal": {"x": 9, "y": 9}} for p in POINTS]), "start"),
         (json.dumps([{"start": p, "speed": 4} for p in POINTS]), "start"),
         (json.dumps([{"a": {"x": x, "y": y}, "b": {"x": 9, "y": 9}} for x, y in POINTS]), "a"),
+        (json.dumps([{"start": p, "position": [9, 9]} for p in POINTS]), "start"),
+        ("s.a,s.b,g.a,g.b\n" + text([*p, 7, 7] for p in POINTS), "s"),
         ("a,b,vel_x,vel_y\n" + text([*p, 7, 7] for p in POINTS), "a,b"),
         ("version 2\n" + text(([8, 8, *p] for p in POINTS), "\t"), "3,4"),
         (text([8, "hall.map", *p, 8] for p in POINTS), "3,4"),
@@ -52,6 +54,14 @@ def test_numbers_that_may_not_be_coordinates_are_asked_about(content, columns):
     with pytest.raises(InputError, match="--columns"):
         positions(content)
     assert positions(content, columns=columns).values.tolist() == POINTS
+
+
+@pytest.mark.parametrize("other", ["goal_points", "goal_positions", "points"])
+def test_a_key_that_names_a_place_is_not_preferred_to_the_starts(other):
+    content = json.dumps({"starts": POINTS, other: [[9, 9], [7, 7]]})
+    with pytest.raises(InputError, match="--variable"):
+        positions(content)
+    assert positions(content, variable="starts").values.tolist() == POINTS
 
 
 def test_a_plain_table_of_any_width_needs_no_option():
@@ -68,8 +78,9 @@ def test_a_trajectory_header_names_its_translation(mark):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("name,x\na,1\nb,4\n,5\n", "line 4 alone has no name"),
-        ("x,id\n1,7\n4,8\n2.5,\n", "line 4 alone has no name"),
+        ("name,x\na,1\nb,4\n,5\n,2.5\n", "line 4 has no name"),
+        ("x,id\n1,7\n4,8\n2.5,\n", "line 4 has no name"),
+        ("name,x\n,5\na,1\nb,4\n", "line 2 has no name"),
         ("name,x,y\na,1.5,2\nb,4,1\nAll,5.5,3\n", "line 4 is the sum"),
         ("name,x\na,1\n#7,4\nc,2\n", "line 3 may be a comment"),
         ("%a 1.5\nb 4\n", "line 1 may be a comment"),
@@ -141,6 +152,15 @@ def test_the_ends_of_edges_by_their_titles():
 def test_columns_choose_a_matrix_too():
     content = "note,a,b,sum\nfirst,.5,.5,1\nlast,.25,.75,1\n"
     assert matrix(content, columns="a,b", layout="matrix") == [[0.5, 0.5], [0.25, 0.75]]
+
+
+def test_as_many_edges_as_columns_are_not_taken_for_a_matrix():
+    rows = [[u, u % 4 + 1, 0.25, 0.5] for u in range(1, 5)]
+    np.save("e.npy", rows)
+    for content in (text(rows), text([TITLES[1:], *rows]), Path("e.npy")):
+        with pytest.raises(InputError, match="--columns"):
+            graph(content)
+        assert nx.is_isomorphic(graph(content, columns="1,2"), nx.cycle_graph(4))
 
 
 def test_an_id_before_the_two_ends_is_not_taken_for_one():

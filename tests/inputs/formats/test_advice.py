@@ -214,6 +214,12 @@ CASES = [
         "",
         {"--layout edges": "Ab Ac ab bA ba cA", "--layout arcs": "Ac ab bA"},
     ),
+    (
+        edges,
+        "0 1 0 0\n1 2 1 0\n2 3 0 1\n3 3 1 0\n",
+        "",
+        {"--layout matrix": "01 02 03 10 11 12 13 21 23 32", "--columns=1,2": PATH + " 33"},
+    ),
     (edges, "0 1 1\n1 0 1\n", "", {"--layout edges": "01 10"}),
     (edges, "0,1\n0,1\n1,0\n", "", {"--layout matrix": "01 10", "--layout edges": "01 10"}),
     (edges, "x,y\n0,1\n1,2\n2,3\n", "", {"--layout edges": PATH}),
