@@ -44,6 +44,21 @@ def too_late(settings: AgentSettings) -> str:
     )
 
 
+def full(settings: AgentSettings) -> SwarmError:
+    return SwarmError(
+        f"the swarm {settings.swarm!r} is running, and already has its {option_name('agents')}: "
+        f"use another {option_name('swarm')} name for a separate run, or "
+        f"{option_name('create', False)} to join this one"
+    )
+
+
+def alone(agents: int) -> str:
+    return (
+        f"found no other process: check that the others run, with the same {option_name('swarm')} "
+        f"name, or give {option_name('agents', agents)} if this one is the whole swarm"
+    )
+
+
 def twin_swarm(settings: AgentSettings, leader: Contact) -> str:
     return (
         f"another swarm named {settings.swarm!r} runs beside this one, led from {leader.address}: "
@@ -53,19 +68,12 @@ def twin_swarm(settings: AgentSettings, leader: Contact) -> str:
 
 
 def roster_notices(
-    settings: AgentSettings,
     before: NodeRoster | None,
     roster: NodeRoster,
     decision: Proposal | None,
 ) -> list[str]:
     """A mean of other agents than the user thinks must not pass in silence."""
     notices: list[str] = []
-    if decision is None and len(roster.members) == 1 and settings.agents is None:
-        advice = "" if settings.on_lan else f"\n  {loopback_advice()}"
-        notices.append(
-            "found no other process, so this one goes on alone: "
-            f"{option_name('agents')} says how many to wait for{advice}"
-        )
     if before and decision and (decision.lost or decision.expelled):
         notices.append(f"the roster changed: {before.size} agents, now {roster.size}")
     if names := sorted(roster.repeated_names - (before.repeated_names if before else set[str]())):

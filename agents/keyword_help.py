@@ -82,7 +82,7 @@ explains_join = explains(
         "Network": {
             **_OF_NETWORK,
             "key_file": "A file with the key, from `deadbeat keygen`. With no key here or in "
-            "DEADBEAT_KEY, and without `open`, nothing leaves this machine.",
+            "DEADBEAT_KEY, and without `open`, the swarm is private to this account and machine.",
         },
         "Strategy": STRATEGY,
         "Limits": declared(Limits),

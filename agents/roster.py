@@ -15,6 +15,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
 from itertools import islice
+from math import inf
 from typing import Annotated
 
 import numpy as np
@@ -73,6 +74,8 @@ class _RosterMessage(Model):
     members: Annotated[tuple[Member, ...], Field(min_length=1)]
     nonce: str
     founders: tuple[str, ...]
+    wanted: Count
+    places: Count
 
 
 class NodeRoster:
@@ -93,6 +96,8 @@ class NodeRoster:
         members: Iterable[Member],
         nonce: str,
         founders: tuple[str, ...] = (),
+        wanted: int = 0,
+        places: int = 0,
     ) -> None:
         self.founders = founders
         """The names in the first roster. They are kept only for a graph, whose nodes they fix."""
@@ -103,25 +108,27 @@ class NodeRoster:
             raise BadFrameError("malformed")
         self.leader = self.member(leader)
         self.size = headcount(self.members)
+        self.wanted = wanted
+        """The `agents` for which the swarm was founded, or 0 if it is open to any number."""
+        self.places = max(places, wanted, self.size)
+        """Its agents and its vacancies. A member that is lost leaves a vacancy. One that leaves
+        does so only if the swarm would otherwise have fewer places than `wanted`."""
         self.digest = _hash([nonce, since, *((m.id, m.address, m.names) for m in self.members)])
         self.origin = origin or self.digest
         """The digest of the swarm's first roster."""
 
     @staticmethod
     def first(
-        members: Iterable[Member], leader: str, serial: int, *, keeps_names: bool
+        members: Iterable[Member], leader: str, serial: int, *, keeps_names: bool, wanted: int = 0
     ) -> "NodeRoster":
-        roster = NodeRoster(1, 1, "", leader, members, f"{leader} {serial}")
+        roster = NodeRoster(1, 1, "", leader, members, f"{leader} {serial}", wanted=wanted)
         roster.founders = roster.names if keeps_names else ()
         return NodeRoster.decode(roster.encoded)
 
     @cached_property
     def encoded(self) -> bytes:
-        fields = {
-            name: getattr(self, name)
-            for name in ("epoch", "since", "origin", "members", "nonce", "founders")
-        }
-        return pack(_RosterMessage(leader=self.leader.id, **fields).model_dump())
+        fields = {name: getattr(self, name) for name in _RosterMessage.model_fields}
+        return pack(_RosterMessage.model_validate(fields | {"leader": self.leader.id}).model_dump())
 
     @staticmethod
     @lru_cache(maxsize=4)  # the virtual engine's nodes all decode the same bytes
@@ -140,6 +147,11 @@ class NodeRoster:
     def quorum(self, min_agents: int | None) -> int:
         """How many of its agents can decide the next roster."""
         return self.size // 2 + 1 if min_agents is None else min(min_agents, self.size)
+
+    @property
+    def vacancies(self) -> float:
+        """How many more agents the swarm takes in, apart from those with create=False."""
+        return self.places - self.size if self.wanted else inf
 
     def __str__(self) -> str:
         return f"{' '.join(labels(self.members, 40))}, led by {self.leader.label(0)}"
@@ -197,6 +209,8 @@ def _successor(roster: NodeRoster, proposal: Proposal) -> NodeRoster:
     since, nonce = roster.since, roster.nonce
     if is_changed:
         since, nonce = epoch, _hash([nonce, proposal.model_dump()])
+    members = [*kept, *proposal.added]
+    places = roster.places - headcount(roster.members[number] for number in proposal.left)
     return NodeRoster(
-        epoch, since, roster.origin, leader, [*kept, *proposal.added], nonce, roster.founders
+        epoch, since, roster.origin, leader, members, nonce, roster.founders, roster.wanted, places
     )

@@ -28,7 +28,8 @@ class AgentSettings(NetworkSettings):
         default=None,
         ge=1,
         le=MOST_AGENTS,
-        description="How many agents to wait for. Without it, see --settle.",
+        description="How many agents to wait for. A swarm that has them all takes in only "
+        "newcomers with --no-create. Without it, see --settle.",
     )
     strategy: StrategySpec = StrategySpec()
     limits: Limits = Limits()
@@ -53,7 +54,7 @@ class AgentSettings(NetworkSettings):
     create: Annotated[bool, Option()] = Field(
         default=True,
         description="Found the swarm if none is running. With --no-create, only join one that "
-        "another agent founds, or time out.",
+        "another agent founds, even if it has all its --agents, or time out.",
     )
     min_agents: Annotated[int | None, Option("Faults", engines=AGENT_ENGINES, shared=True)] = Field(
         default=None,
@@ -73,6 +74,8 @@ class AgentSettings(NetworkSettings):
     )
     largest_whole: int = Field(default=LARGE_FRAME, ge=32)
     """A message of more bytes goes in pieces. Stress tests lower it."""
+    spare_places: int = 0
+    """Places beyond `agents`. Stress tests add some, for newcomers that could found a swarm."""
     scatter_from: int | None = None
     """An array of this many bytes goes by scatter and gather, in place of the strategy's rule."""
     dimension: int | None = None

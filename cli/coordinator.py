@@ -54,6 +54,7 @@ def _record(
         collector = coordinator.collector
         store = Store(out, Header(), force=force)
         progress.note(f"watching the swarm {settings.swarm!r} from {coordinator.contact.address}")
+        is_complete = False
         try:
             coordinator.watch(
                 [store, *sinks],
@@ -62,10 +63,11 @@ def _record(
                 ),
                 progress.progress,
             )
+            is_complete = not signals
         finally:
             progress.clear()
             if collector.has_heard:
-                store.close(complete=not signals)
+                store.close(complete=is_complete)
             else:
                 store.discard()
     if not collector.has_heard:

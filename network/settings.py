@@ -17,8 +17,9 @@ PANEL = "Network"
 
 def loopback_advice() -> str:
     return (
-        "this process stayed on loopback: to reach other hosts on the LAN, give all of them the "
-        f"same {option_name('key_file')} (see `deadbeat keygen`), or {option_name('open', True)}"
+        "this process stayed on loopback, within its own account: to reach other hosts or "
+        f"accounts, give all of them the same {option_name('key_file')} (see `deadbeat keygen`), "
+        f"or {option_name('open', True)}"
     )
 
 

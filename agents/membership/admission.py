@@ -157,6 +157,9 @@ class Admission:
         self.prober.answered(sender.address, sender, settled=False)
         if refuse.reason == "mismatch":
             self.prober.note("terms", errors.mismatch(settings.shared, refuse.terms, sender))
+        elif roster is None and refuse.reason == "full":
+            if sender.id == self._role().leader.id:
+                return Exit(errors.full(settings))
         elif roster is None:
             if sender.id == self._role().leader.id:
                 return Exit(SwarmError(errors.too_late(settings)))
@@ -179,4 +182,6 @@ class Admission:
             return errors.not_admitted(settings, missing)
         prober, is_heard = self.prober, bool(self.discovery.running())
         notes = [*prober.notes.values(), *prober.troubles]
+        if settings.agents is None and present == len(self._state.me.names) and not is_heard:
+            notes.append(errors.alone(present))
         return errors.not_formed(settings, present, seen, notes, is_heard, prober.known_cause)

@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable, Sequence
 from math import inf
 
 from ...network.protocol.messages import RUNNING, Beacon, Candidate, Contact
-from ..errors import twin_swarm
+from ..errors import alone, twin_swarm
 from .prober import SeedProber
 from .state import MembershipState
 
@@ -28,7 +28,7 @@ class Discovery:
         self._repeats = 0
         """How often a stranger has repeated its beacon."""
         self._twins: set[str] = set()
-        self._shown = 0
+        self._shown, self._has_shown_alone = 0, False
 
     def beacon(self, leader: Candidate, gap: float = _BEACON_GAP) -> None:
         """Send a beacon, unless the last was less than `gap` seconds ago."""
@@ -50,6 +50,12 @@ class Discovery:
             self._state.outbox.notices.append(
                 f"waiting: {present} of {wanted} agents" if wanted else f"agents so far: {present}"
             )
+
+    def show_alone(self) -> None:
+        state = self._state
+        if not self._has_shown_alone and not self.running():
+            self._has_shown_alone = True
+            state.outbox.notices.append(alone(len(state.me.names)))
 
     def note_running(self, members: Iterable[Contact]) -> None:
         self._unanswered = 0

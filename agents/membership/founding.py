@@ -139,9 +139,8 @@ class Founder(Role):
             if restarted is not None:
                 self._remove(restarted)
                 self._discovery.learn_lost({restarted: 0})
-            member = m.Member(id=sender.id, address=sender.address, names=register.names)
-            self._group[sender.id] = Registration(member, now)
-            self._present += len(member.names)
+            self._group[sender.id] = Registration.of(register, now)
+            self._present += len(register.names)
             self._changed_at, self._unconfirmed = now, None
             self._clock.allow_for(1 + len(self._group))
             self._discovery.prober.answered(sender.address, sender, settled=True)
@@ -211,8 +210,9 @@ class Founder(Role):
         if self._unconfirmed:
             return None
         is_graph = state.settings.strategy.name == "graph"
+        wanted = state.settings.agents + state.settings.spare_places if state.settings.agents else 0
         roster = NodeRoster.first(
-            members, state.me.id, state.outbox.next_serial(), keeps_names=is_graph
+            members, state.me.id, state.outbox.next_serial(), keeps_names=is_graph, wanted=wanted
         )
         return Install(roster, None, is_own=True)
 
@@ -226,9 +226,11 @@ class Founder(Role):
             )
             if present == settings.expect and not prober.in_doubt:
                 settle = min(settle, _SETTLE_AS_EXPECTED)
-            # A lone agent would return its own position as the mean, and seem to have succeeded.
-            is_enough = present >= (settings.min_agents or 1) and still >= settle
-            return is_enough and (bool(self._group) or not prober.in_doubt)
+            if still >= settle and not self._group:
+                # It would return its own position as the mean, and seem to have succeeded.
+                self._discovery.show_alone()
+                return False
+            return present >= (settings.min_agents or 1) and still >= settle
         if present >= wanted:
             return True
         here = self._group.keys() | {self._me.id} if self._discovery.lost else set[str]()
@@ -241,9 +243,13 @@ class Founder(Role):
         """The nodes to start with, this one first, or None if none add up to the wanted number."""
         settings, wanted = self._state.settings, self._state.settings.agents
         members = [self._state.me, *(each.member for each in self._group.values())]
-        if settings.one_shot and wanted is not None and headcount(members) > wanted:
-            return subset_with_size(members, wanted)
-        return members
+        if wanted is None:
+            return members
+        counted = headcount(members)
+        if not settings.one_shot:
+            counted -= headcount(each.member for each in self._group.values() if each.joins_only)
+        is_too_many = counted > wanted + settings.spare_places
+        return subset_with_size(members, wanted) if is_too_many else members
 
     def _has_asked(self) -> bool:
         """A group that takes one average could join no swarm, so it need not ask for one."""
@@ -283,6 +289,7 @@ class Applicant(Role):
             sent_at=self._link.sent_at,
             echo=self._status.sent_at,
             names=state.me.names,
+            joins_only=not state.settings.create,
             leaving=leaving or state.leaving,
             hints=sorted(self._hints),
             running=() if self._status.leader.rank == m.RUNNING else self._discovery.running(),

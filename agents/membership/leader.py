@@ -63,9 +63,22 @@ class Leader(Role):
         if register.leaving:
             self._newcomers.pop(sender.id, None)
         else:
-            member = m.Member(id=sender.id, address=sender.address, names=register.names)
-            self._newcomers[sender.id] = Registration(member, self._clock.now)
+            now = self._clock.now
+            self._newcomers.setdefault(sender.id, Registration.of(register, now)).heard_at = now
         return self.review()
+
+    def _admissible(self) -> list[Registration]:
+        """The newcomers with create=False, and the earliest others for which there are vacancies.
+
+        Without that rule, a job that is started twice would give both the mean of all.
+        """
+        vacancies = self._state.roster.vacancies
+        admissible: list[Registration] = []
+        for new in self._newcomers.values():
+            if new.joins_only or len(new.member.names) <= vacancies:
+                admissible.append(new)
+                vacancies -= len(new.member.names)
+        return admissible
 
     def on_life(self, node: str) -> None:
         if follower := self._followers.get(node):
@@ -212,8 +225,23 @@ class SteadyLeader(Leader):
         if self._leavers and not state.settings.one_shot:
             return Campaign() if self._clock.waited(self._leaver_at, _LEAVERS_TOGETHER) else None
         # Those that did not answer the last ballot must first be heard again.
-        is_wanted = any(new.heard_at >= self._began - RECENT for new in self._newcomers.values())
+        is_wanted = any(new.heard_at >= self._began - RECENT for new in self._admissible())
         return Campaign() if is_wanted or self._fence is not None else None
+
+    def _turn_away(self) -> None:
+        """Refuse the newcomers for which there is no vacancy, once it is plain that none will open.
+
+        A replacement may come before the loss that it makes up for has been noticed. So every
+        member must first be heard again, later than a heartbeat that was already on its way.
+        """
+        if not self._newcomers or self._leavers or self._admissible():
+            return
+        heard = (follower.heard_at for follower in self._followers.values())
+        all_alive_at = min(heard, default=self._clock.now) - self._clock.tick
+        for node, new in list(self._newcomers.items()):
+            if new.first_heard_at < all_alive_at:
+                del self._newcomers[node]
+                self._state.outbox.send(new.member, m.Refuse, reason="full")
 
     def tick(self) -> Transition:
         overdue = self._check_followers()
@@ -221,6 +249,7 @@ class SteadyLeader(Leader):
             self._state.send(follower.member, m.Ack)
         if any(self.detector.is_silent(follower, self._clock.patience) for follower in overdue):
             return Campaign()
+        self._turn_away()
         heartbeats = self._heartbeats()
         expelled = self.detector.broken_link(heartbeats) or self.detector.hung_callers(heartbeats)
         return Campaign(expelled=expelled) if expelled else self.review()
@@ -311,10 +340,9 @@ class Proposer(Leader):
         ):
             return None
         # A dead newcomer would count against the next quorum, so each must have just answered.
-        newcomers = [
-            new.member for new in self.applicants() if new.heard_at >= self._began - RECENT
-        ]
-        if len(newcomers) < len(self._newcomers) and not self._clock.due(
+        admissible = self._admissible()
+        newcomers = [new.member for new in admissible if new.heard_at >= self._began - RECENT]
+        if len(newcomers) < len(admissible) and not self._clock.due(
             self._began, self._clock.heartbeat
         ):
             return None

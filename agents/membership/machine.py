@@ -179,7 +179,7 @@ class Membership:
         newcomers = [each for each in applicants if each.member.id not in roster]
         if me.id not in roster:
             return self._depart(newcomers)
-        self._outbox.notices += errors.roster_notices(state.settings, before, roster, decision)
+        self._outbox.notices += errors.roster_notices(before, roster, decision)
         if not state.leaving:
             self._waiting_since = None
         if roster.leader.id != me.id:

@@ -20,8 +20,8 @@ def _diagnosis(answer: Answer, address: str) -> str:
         "silent": f"TCP connections to {address} get no answer: a firewall is the likely cause "
         f"(pin the port with {option_name('port')} and open it)",
         "accepted": f"{address} takes connections but never answers: it has another key or "
-        f"{option_name('swarm')}, or a firewall or a wrong {option_name('advertise')} keeps it "
-        "from connecting back",
+        f"{option_name('swarm')}, or no key and another account, or a firewall or a wrong "
+        f"{option_name('advertise')} keeps it from connecting back",
     }[answer]
 
 

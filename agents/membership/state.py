@@ -160,8 +160,17 @@ class Registration:
     """What a leader knows of a node that has no roster."""
 
     member: m.Member
+    joins_only: bool
+    """Whether it has create=False, and so needs no vacancy."""
+    first_heard_at: float
     heard_at: float
     asked_at: float = -inf
+
+    @staticmethod
+    def of(register: m.Register, now: float) -> "Registration":
+        sender = register.sender
+        member = m.Member(id=sender.id, address=sender.address, names=register.names)
+        return Registration(member, register.joins_only, now, now)
 
 
 class Attendance(NamedTuple):

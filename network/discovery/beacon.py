@@ -1,6 +1,7 @@
 """Multicast beacons: UDP datagrams by which processes with no addresses find each other.
 
-A beacon is one frame, then a 16-byte signature (../transport/keys.py), which is zeros with no key.
+A beacon is one frame, then a 16-byte signature: that of the key (../transport/keys.py), or without
+one that of the account (../transport/account.py). With --open, it is zeros.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ from collections.abc import Generator
 
 from ...wording import option_name
 from ..protocol.wire import BadFrameError, frame_type
+from ..transport.account import Account, is_of_an_account
 from ..transport.addresses import LOOPBACK, Interfaces, is_loopback
 from ..transport.keys import SIGNATURE_SIZE, Keys
 
@@ -78,9 +80,9 @@ class Beacons:
     """
 
     def __init__(
-        self, interfaces: Interfaces, port: int | None, tag: int, keys: Keys | None
+        self, interfaces: Interfaces, port: int | None, tag: int, signer: Keys | Account | None
     ) -> None:
-        self._tag, self._keys = tag, keys
+        self._tag, self._signer = tag, signer
         self._ports = sorted({PORT, port or PORT})
         self._senders: dict[str, socket.socket] = {}
         self._cannot_listen: str | None = None
@@ -124,7 +126,7 @@ class Beacons:
         )
 
     def _signature(self, frame: bytes) -> bytes:
-        return self._keys.sign(frame) if self._keys else _UNSIGNED
+        return self._signer.sign(frame) if self._signer else _UNSIGNED
 
     def send(self, frame: bytes) -> None:
         datagram = frame + self._signature(frame)
@@ -160,25 +162,35 @@ class Beacons:
                 if self._loopback_only and not is_loopback(source):
                     continue
                 try:
-                    heard.append(self._checked(datagram))
+                    heard.append(self._checked(datagram, source))
                 except BadFrameError as bad:
                     if bad.note:
                         heard.append(bad)
         return heard
 
-    def _checked(self, datagram: bytes) -> bytes:
+    def _checked(self, datagram: bytes, source: str) -> bytes:
         frame, signature = datagram[:-SIGNATURE_SIZE], datagram[-SIGNATURE_SIZE:]
         frame_type(frame, self._tag)
+        signer, is_private = self._signer, is_of_an_account(signature)
+        if isinstance(signer, Account) and is_private:
+            if signer.has_signed(frame, signature, source):
+                return frame
+            raise BadFrameError("another account")  # its swarm is no concern of this one
         if hmac.compare_digest(signature, self._signature(frame)):
             return frame
-        if self._keys is None:
-            theirs = "a key, and this one has none"
+        is_keyless = is_private or signature == _UNSIGNED
+        cure = f"give all of them the same {option_name('key_file')}"
+        if isinstance(signer, Keys):
+            theirs = "no key" if is_keyless else "a different key"
+        elif is_keyless:
+            is_open = option_name("open", True)
+            theirs = f"no {is_open}" if is_private else f"{is_open}, and this one has not"
+            cure = "give that to all of them or to none"
         else:
-            theirs = "no key" if signature == _UNSIGNED else "a different key"
+            theirs = "a key, and this one has none"
         raise BadFrameError(
-            "unsigned" if signature == _UNSIGNED else "wrong key",
-            f"a process with this swarm's name has {theirs}: give all of them the same "
-            f"{option_name('key_file')}",
+            "unsigned" if is_keyless else "wrong key",
+            f"a process with this swarm's name has {theirs}: {cure}",
         )
 
     def _close_senders(self) -> None:

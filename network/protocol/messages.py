@@ -196,6 +196,8 @@ class Register(Message):
     echo: float | None
     """The `sent_at` of the latest Status from the receiver."""
     names: Names
+    joins_only: bool = False
+    """Whether the sender has create=False, and so may join a swarm that is full."""
     leaving: bool = False
     hints: tuple[Address, ...] = ()
     running: tuple[Address, ...] = ()
@@ -216,7 +218,7 @@ class Welcome(Message):
 class Refuse(Message):
     """The receiver has no place in the sender's swarm."""
 
-    reason: Literal["mismatch", "decided", "foreign"]
+    reason: Literal["mismatch", "decided", "full", "foreign"]
     origin: str = ""
     """For "foreign": the swarm of which the sender is no member."""
     terms: dict[str, str] = {}

@@ -70,7 +70,9 @@ class Endpoint:
         self.beacons = None
         if settings.multicast:
             interfaces, tag = self.links.interfaces, swarm_tag(settings.swarm)
-            self.beacons = Beacons(interfaces, settings.port, tag, self.links.keys)
+            self.beacons = Beacons(
+                interfaces, settings.port, tag, self.links.keys or self.links.account
+            )
         self.beacon_descriptors = (
             [udp.fileno() for udp in self.beacons.sockets] if self.beacons else []
         )
@@ -164,6 +166,8 @@ class Endpoint:
             machine.set_time(now)
             reports.append(machine.tick(self.seeds.addresses))
             self.links.prune(machine.contacts(), now)
+            if self.links.account:
+                self.links.account.renew()
         self.flush(machine)
         return [report for report in reports if report is not None]
 

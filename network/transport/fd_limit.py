@@ -1,6 +1,7 @@
 """The limit on open files, which a leader of many processes can reach."""
 
 import contextlib
+import errno
 import sys
 
 from ...errors import InputError
@@ -8,6 +9,7 @@ from ...errors import InputError
 # A peer takes a connection each way, and libzmq signals the outgoing socket through an eventfd on
 # Linux and through a socket pair elsewhere.
 _PER_PEER = 3 if sys.platform == "linux" else 4
+OUT_OF_FILES = errno.EMFILE, errno.ENFILE
 _SPARE = 64
 _WANTED = 10240  # macOS refuses more, whatever its hard limit says
 

@@ -10,15 +10,15 @@ import os
 import select
 import socket
 import stat
-import threading
 from collections.abc import Callable
+
+from ...fork_hooks import AroundFork, around_fork
 
 Port = tuple[socket.SocketKind, str, int]
 """TCP or UDP, the address that is bound, and the port number."""
 
 _LONGEST_WAIT_MS = 2000
 _sources: set[Callable[[], list[Port]]] = set()
-_fork = threading.local()
 
 
 def close_in_children(ports: Callable[[], list[Port]]) -> None:
@@ -30,27 +30,32 @@ def forget(ports: Callable[[], list[Port]]) -> None:
     _sources.discard(ports)
 
 
-def _before_fork() -> None:
-    _fork.pipe = ()
+@around_fork
+def close_ports_in_child() -> AroundFork:
+    """The parent waits until the child has closed the ports, so that it may bind them again."""
+    pipe: tuple[int, ...] = ()
     if _sources:
         with contextlib.suppress(OSError):
-            _fork.pipe = os.pipe()
-
-
-def _in_parent() -> None:
-    """Wait until the child has closed the ports, so that the parent may bind them again."""
-    if _fork.pipe:
-        reader, writer = _fork.pipe
-        os.close(writer)
-        try:
+            pipe = os.pipe()
+    is_child = yield
+    if is_child:
+        _close_ports()
+    if not pipe:
+        return
+    reader, writer = pipe
+    if is_child:  # closing it is not enough: another thread's child may hold a copy
+        os.write(writer, b"!")
+    os.close(writer)
+    try:
+        if not is_child:
             closed = select.poll()
             closed.register(reader, select.POLLIN)
             closed.poll(_LONGEST_WAIT_MS)
-        finally:
-            os.close(reader)
+    finally:
+        os.close(reader)
 
 
-def _in_child() -> None:
+def _close_ports() -> None:
     ports = [port for source in _sources for port in source()]
     _sources.clear()
     # With a default timeout, wrapping a descriptor would make it non-blocking for the parent too.
@@ -63,10 +68,6 @@ def _in_child() -> None:
                 with open(os.devnull, "rb") as nothing:
                     os.dup2(nothing.fileno(), descriptor, inheritable=False)
     socket.setdefaulttimeout(timeout)
-    if _fork.pipe:  # closing it is not enough: another thread's child may hold a copy
-        os.write(_fork.pipe[1], b"!")
-    for end in _fork.pipe:
-        os.close(end)
 
 
 def _is_bound_to(descriptor: int, ports: list[Port]) -> bool:
@@ -87,7 +88,3 @@ def _is_bound_to(descriptor: int, ports: list[Port]) -> bool:
         return False
     finally:
         found.detach()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_parent=_in_parent, after_in_child=_in_child)

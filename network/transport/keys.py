@@ -80,28 +80,38 @@ class Keys:
         socket.curve_publickey = self._client_public
         socket.curve_secretkey = self._client
 
-    def require_key(
-        self, context: zmq.Context[zmq.Socket[bytes]], socket: zmq.Socket[bytes]
-    ) -> None:
+    def guard(self, context: zmq.Context[zmq.Socket[bytes]], socket: zmq.Socket[bytes]) -> None:
         """Admit only holders of the secret to a socket that is not yet bound.
 
-        CURVE alone admits any client that knows the server's public key, so a ZAP handler checks
-        the client's. It is bound first, and a handshake that it does not answer never completes.
+        CURVE alone admits any client that knows the server's public key, so the client's is
+        checked too.
         """
-        handler: zmq.Socket[bytes] = context.socket(zmq.REP)
-        handler.bind("inproc://zeromq.zap.01")
-        threading.Thread(target=self._answer, args=(handler,), name="zap", daemon=True).start()
-        socket.zap_domain = b"deadbeat"
+        client: bytes = z85.decode(self._client_public)  # pyright: ignore[reportUnknownMemberType]
+        admit_only(context, socket, [b"CURVE", client])
         socket.curve_secretkey = self._server
         socket.curve_server = True
 
-    def _answer(self, handler: zmq.Socket[bytes]) -> None:
-        expected: bytes = z85.decode(self._client_public)  # pyright: ignore[reportUnknownMemberType]
+
+def admit_only(
+    context: zmq.Context[zmq.Socket[bytes]], socket: zmq.Socket[bytes], credentials: list[bytes]
+) -> None:
+    """Start the ZAP handler, which ZeroMQ asks about each connection to the socket.
+
+    `credentials` are a mechanism's name and what a client must show. A handshake that the handler
+    does not answer never completes.
+    """
+    handler: zmq.Socket[bytes] = context.socket(zmq.REP)
+    handler.bind("inproc://zeromq.zap.01")
+    socket.zap_domain = b"deadbeat"
+    expected = b" ".join(credentials)
+
+    def answer() -> None:
         try:
             while True:
-                version, request, _, _, _, mechanism, *proof = handler.recv_multipart()
-                known = mechanism == b"CURVE" and hmac.compare_digest(b"".join(proof), expected)
-                status = b"200" if known else b"400"
+                version, request, _, _, _, *shown = handler.recv_multipart()
+                status = b"200" if hmac.compare_digest(b" ".join(shown), expected) else b"400"
                 handler.send_multipart([version, request, status, b"", b"", b""])  # pyright: ignore[reportUnknownMemberType]
         except zmq.ContextTerminated:
             handler.close(0)
+
+    threading.Thread(target=answer, name="zap", daemon=True).start()

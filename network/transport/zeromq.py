@@ -20,6 +20,7 @@ from ...wording import option_name
 from ..protocol.ledger import MULTICAST
 from ..protocol.wire import PIECE_HEADER_SIZE, Frame, Piece, is_piece_header
 from ..settings import NetworkSettings
+from .account import Account
 from .addresses import (
     Interfaces,
     choose_interfaces,
@@ -64,6 +65,7 @@ class ZmqTransport:
         self.interfaces = choose_interfaces(settings.on_lan, settings.interface)
         self._settings = settings
         self.keys = None if settings.secret is None else Keys(settings.secret)
+        self.account = None if settings.on_lan else Account()
         host, _ = split_address(settings.advertise or "unset", "advertise")
         if settings.advertise and not settings.on_lan and not is_loopback(host):
             raise InputError(needs_lan(option_name("advertise", settings.advertise)))
@@ -84,17 +86,17 @@ class ZmqTransport:
         self._inbox.maxmsgsize = settings.max_frame + 4096
         self._inbox.rcvhwm = _QUEUED_FRAMES
         self._inbox.backlog = 4096
-        if self.keys:
-            self.keys.require_key(self._context, self._inbox)
+        if access := self.keys or self.account:
+            access.guard(self._context, self._inbox)
         try:
-            self.port = self._listen()
+            self._listen()
         except InputError:
             self.close()
             raise
         self.descriptor = self._inbox.fileno()
         self._watched = [(self._inbox, int(zmq.POLLIN))]
 
-    def _listen(self) -> int:
+    def _listen(self) -> None:
         port = self._settings.port
         try:
             self._inbox.bind(f"tcp://{self.interfaces.bind}:{port or '*'}")
@@ -103,7 +105,10 @@ class ZmqTransport:
             raise InputError(
                 f"port {port} {cause}: choose another {option_name('port')}, or leave it out"
             ) from None
-        return hosts_and_port(self._inbox.getsockopt_string(zmq.LAST_ENDPOINT))[1]
+        self.port = hosts_and_port(self._inbox.getsockopt_string(zmq.LAST_ENDPOINT))[1]
+        if self.account:
+            hosts, advertised = hosts_and_port(self.address)
+            self.account.publish([(self.interfaces.bind, self.port), (hosts[0], advertised)])
 
     @property
     def address(self) -> str:
@@ -118,7 +123,7 @@ class ZmqTransport:
         before, self.interfaces = self.interfaces, interfaces
         if interfaces.bind != before.bind:
             self._inbox.unbind(f"tcp://{before.bind}:{self.port}")
-            self.port = self._listen()
+            self._listen()
         # A connection from an address that has gone would stay open and deliver nothing.
         for address in list(self._dialled) if before.own - interfaces.own else ():
             self._disconnect(address)
@@ -164,10 +169,10 @@ class ZmqTransport:
                     continue
                 if (socket := self._dial(address, frame)) is None:
                     continue
-            try:  # noqa: SIM105 (a context manager would cost more than the send)
+            try:
                 _send(socket, frame, _NOW)
             except zmq.Again:
-                pass
+                self._send_anew(address, frame)
         return beacons
 
     def _send_piece(self, address: str, piece: Piece) -> None:
@@ -176,7 +181,18 @@ class ZmqTransport:
                 _send(socket, piece, _MORE_NOW)
                 _send(socket, piece.data, _NOW, len(piece.data) < _SMALLEST_UNCOPIED)
             except zmq.Again:
-                pass
+                self._send_anew(address, piece)
+
+    def _send_anew(self, address: str, frame: bytes) -> None:
+        """A link has refused a frame. Where ZeroMQ reconnects, its queue is full: drop the frame.
+
+        An account's link may have ended instead, which looks the same. So it is replaced, and the
+        old one gets a short time to deliver whatever it holds.
+        """
+        if self.account:
+            links = self._bulk if type(frame) is Piece else self._out
+            links.pop(address).close(_LINGER_MS)
+            self.send(address, frame)
 
     def send(self, address: str, frame: bytes) -> None:
         self.send_all([(address, frame)])
@@ -197,6 +213,10 @@ class ZmqTransport:
             return None
         if not hosts:
             return None
+        host = self._hosts.get(address, hosts[0])
+        password = self.account.password_at(host, port) if self.account else None
+        if self.account and password is None:
+            return None
         # Keep a reference before the socket opens. If Ctrl-C interrupts the opening, `close` must
         # still find it, or terminating the context would hang.
         socket = self._newest = cast("zmq.Socket[bytes]", zmq.Socket.__new__(zmq.Socket))
@@ -205,13 +225,16 @@ class ZmqTransport:
         except zmq.ZMQError:
             raise out_of_files() from None
         socket.sndhwm = _QUEUED_FRAMES
-        socket.reconnect_ivl, socket.reconnect_ivl_max = 50, 500
-        # Under packet loss a fresh attempt beats the kernel's doubling waits.
-        socket.connect_timeout = 1500
+        if password:
+            Account.dial_with(socket, password)
+        else:
+            socket.reconnect_ivl, socket.reconnect_ivl_max = 50, 500
+            # Under packet loss a fresh attempt beats the kernel's doubling waits.
+            socket.connect_timeout = 1500
         if self.keys:
             self.keys.dial_with(socket)
         try:
-            socket.connect(f"tcp://{self._hosts.get(address, hosts[0])}:{port}")
+            socket.connect(f"tcp://{host}:{port}")
         except zmq.ZMQError:
             socket.close(0)
             return None
@@ -257,6 +280,8 @@ class ZmqTransport:
     def close(self, flush: Iterable[str] = (), linger: int = _LINGER_MS) -> None:
         """Close everything, waiting briefly for what is queued towards `flush`."""
         self.probes.close()
+        if self.account:
+            self.account.withdraw()
         for address in flush:
             self._disconnect(address, linger)
         for address in [*self._out, *self._bulk]:

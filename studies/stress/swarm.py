@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.errors import full
 from ...agents.node import Changes
 from ...agents.rounds.call import Call
 from ...agents.settings import AgentSettings
@@ -69,6 +70,8 @@ class StressedSwarm:
         sinks = [self.record] if self.record else []
         seed = random.getrandbits(32)
         self.network = VirtualNetwork(self.scenario, seed, sinks)
+        if not one_shot and seed % 3:  # in the others, a newcomer may find the swarm full
+            self.settings = self.settings.model_copy(update={"spare_places": 3 * _MOST_HOSTS})
         self._width, self._scatters = 2, False
         if seed % 4 == 0 and not one_shot and not has_limits and hosts <= _MOST_IN_PIECES:
             self._scatters = seed % 16 > 0
@@ -162,6 +165,13 @@ class StressedSwarm:
             if host.node and host.node.roster and host.node.me.id in host.node.roster
             if not host.node.stopping and not self.programs[host.row].leaves
         ]
+
+    def was_turned_away(self, host: Host) -> bool:
+        """Whether it found the swarm full, in a schedule where a newcomer such as it may."""
+        node = host.node
+        if node is None or self.settings.spare_places or not node.settings.create:
+            return False
+        return str(node.error) == str(full(node.settings))
 
     def latest_call(self) -> int:
         return max(host.node.calls.completed if host.node else 0 for host in self.network.hosts)

@@ -132,7 +132,9 @@ def _many_calls(swarm: StressedSwarm, kind: str, length: float = 1.0) -> list[st
         if not any(program.faulted for program in swarm.programs):
             broken.append(f"Single: hosts {twins} founded a second swarm beside a sound one")
     if is_gentle and len(swarms) == 1:
-        broken += promises.unfinished([agent for agent in agents if not agent.faulted])
+        taken_in = (host for host in network.hosts if not swarm.was_turned_away(host))
+        members = (agent for host in taken_in for agent in swarm.histories(host))
+        broken += promises.unfinished([agent for agent in members if not agent.faulted])
     if quorum and not has_limits and len(swarms) == 1:
         if not any(swarm.has_finished(host, last_call) for host in network.hosts):
             broken.append("Live: a quorum was left when the faults stopped, and did not finish")

@@ -16,9 +16,10 @@ import deadbeat
 from deadbeat.cli.main import build_app
 
 
-def test_an_agent_that_goes_on_alone_says_so_and_how_to_reach_others():
-    done = command("agent", "--swarm", uuid4().hex, "--settle", 0.1)
-    assert "found no other process" in done.stderr and "--key-file" in done.stderr
+def test_an_agent_that_finds_no_other_gives_no_mean_and_says_how_to_reach_others():
+    done = command("agent", "--swarm", uuid4().hex, "--settle", 0.1, "--timeout", 1, status=3)
+    assert "found no other process" in done.stderr and "--agents 1" in done.stderr
+    assert "--key-file" in done.stderr and not done.stdout
 
 
 def test_a_file_that_is_no_key_is_not_offered_for_overwriting():

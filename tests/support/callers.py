@@ -12,6 +12,7 @@ from member import value_of
 from swarms import AgentProcess, swarm_name
 
 import deadbeat
+from deadbeat.network.transport.account import Account
 from deadbeat.studies.stress.promises import AgentHistory, Answer, broken_promises
 
 BRISK = {"patience": 4, "timeout": 60}
@@ -163,5 +164,7 @@ def pusher(address):
     """A bare ZeroMQ socket, to put frames of our own into an agent that the test started."""
     with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
         socket.linger, socket.sndtimeo = 0, 60_000
+        host, port = address.split(":")
+        Account.dial_with(socket, Account().password_at(host, int(port)))
         socket.connect(f"tcp://{address}")
         yield socket

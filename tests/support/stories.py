@@ -39,7 +39,8 @@ class Story:
 
     def start(self, *names, clock=0, **options):
         """Nodes start 10 ms apart, so their ids, and their turns to lead, are in this order."""
-        settings = agent_settings(self.options | options)
+        # Most stories need newcomers that could found a swarm, and are taken in all the same.
+        settings = agent_settings({"spare_places": 100} | self.options | options)
         for turn, name in enumerate(names):
             start = self.network.now + 0.01 * turn
             agents = name.rstrip("'").split("+")

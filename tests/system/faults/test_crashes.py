@@ -112,7 +112,7 @@ def test_sigstop_then_sigcont_after_eviction(victim):
         options = {"agents": 1, "patience": 2}
         a = Member(swarm, "a", **options)
         a.done()
-        b, c = (Member(swarm, name, "asyncio", **options | {"agents": 3}) for name in "bc")
+        b, c = (Member(swarm, name, "asyncio", **options, create=False) for name in "bc")
         b.done(), c.done()
         all_average([a, b, c])
         sleeper, other = (a, b) if victim == "gatherer" else (b, a)

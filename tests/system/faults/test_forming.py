@@ -127,6 +127,7 @@ def test_a_mismatch_is_named_on_both_sides(options, position, difference):
 def test_another_protocol_version_is_named():
     with Swarm("--agents", 2) as swarm:
         agent = swarm.agent("a", "--port", port := swarm.port())
+        agent.says("waiting: 1 of 2")
         with pusher(f"127.0.0.1:{port}") as socket:
             socket.send(PREFIX.pack(MAGIC, VERSION + 1, 16, swarm_tag(swarm.name)))
             assert "same release" in agent.says(f"protocol version {VERSION + 1}")
@@ -183,7 +184,7 @@ async def test_the_rest_finish_when_one_can_send_and_never_again_receive(role):
         party = Party(1, swarm=swarm.name, patience=2)
         for name in ["deaf", "a", "b"] if role == "gatherer" else ["a", "deaf", "b"]:
             behind = {"port": port, "advertise": relay.address} if name == "deaf" else {}
-            await party.join(name, late=False, agents=len(party.agents) + 1, **behind)
+            await party.join(name, late=False, create=not party.agents, **behind)
         await party.average()
         relay.deaf = party.fates["deaf"].faulted = True
         unheard = asyncio.create_task(party.call("deaf"))

@@ -48,7 +48,7 @@ def test_a_reader_stalled_for_15_s_with_a_full_queue_survives():
 async def test_each_position_is_applied_once_when_a_link_is_reset_mid_round():
     with Swarm() as swarm, Relay(port := swarm.port()) as relay:
         async with Party(4, swarm=swarm.name, degree=2) as party:
-            behind = await party.join("b", port=port, advertise=relay.address)
+            behind = await party.join("b", port=port, advertise=relay.address, create=False)
             relay.reset_at = prefix(DATA, swarm_tag(swarm.name))
             for resets in 1, 2, 3:
                 relay.resets_left = resets

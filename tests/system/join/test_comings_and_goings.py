@@ -29,7 +29,7 @@ async def test_an_agent_keeps_its_index_while_its_node_starts_over(monkeypatch):
 async def test_agents_join_and_leave_between_calls():
     async with Party(3) as party:
         assert names(first := await party.average()) == "a0 a1 a2"
-        newcomer = await party.join("a")
+        newcomer = await party.join("a", create=False)
         assert (newcomer.calls, newcomer.index) == (1, 0)
         assert names(await party.average()) == "a a0 a1 a2"
         await party.leave("a1")
@@ -47,7 +47,7 @@ async def test_those_who_leave_in_good_order_cost_no_quorum():
 async def test_the_swarm_outlives_all_its_founders():
     async with Party(2) as party:
         for old, new in ("a0", "b0"), ("a1", "b1"), ("b0", "c0"):
-            await party.join(new)
+            await party.join(new, create=False)
             await party.average()
             await party.leave(old)
             await party.average()
@@ -80,7 +80,7 @@ async def test_the_lead_may_pass_to_one_that_has_just_begun_to_leave():
 async def test_one_that_arrives_mid_call_is_taken_in_at_the_next():
     async with Party(3) as party:
         early = asyncio.gather(party.call("a0"), party.call("a1"))
-        joining = asyncio.create_task(party.join("b"))
+        joining = asyncio.create_task(party.join("b", create=False))
         await until(lambda: party["a0"]._driver.node.calls.fence is not None)
         assert not joining.done()
         assert names([await party.call("a2"), *await early]) == "a0 a1 a2"
@@ -99,7 +99,7 @@ async def test_comings_and_goings_while_calls_never_pause(seed):
             await party.leave(name)
 
         async def arrive(name):
-            await party.join(name)
+            await party.join(name, create=False)
             await party.call(name)
             start(name)
 
@@ -165,7 +165,7 @@ async def test_the_coordinator_records_every_call_and_roster():
         async with Party(3, swarm=swarm.name, peers=coordinator.address) as party:
             for _ in range(20):
                 await party.average()
-            await party.join("b")
+            await party.join("b", create=False)
             for operation in "average", "sum", "min", "max":
                 await party.each(operation, values)
             await party.each("average", values, weights=[1, 0, 2, 5])
@@ -190,7 +190,7 @@ async def test_the_record_shows_a_return_to_an_earlier_roster():
         coordinator = swarm.coordinator()
         async with Party(3, swarm=swarm.name, peers=coordinator.address) as party:
             await party.average()
-            await party.join("b")
+            await party.join("b", create=False)
             await party.average()
             await party.leave("b")
             await party.average()

@@ -57,7 +57,7 @@ def test_an_agent_whose_calls_never_wait_still_hears_a_newcomer():
     swarm = swarm_name()
 
     def newcomer():
-        with deadbeat.join_blocking(swarm, agents=2, patience=10, timeout=20) as agent:
+        with deadbeat.join_blocking(swarm, create=False, patience=10, timeout=20) as agent:
             return agent.sum(2)
 
     with (

@@ -54,7 +54,7 @@ async def test_the_loop_runs_on_while_a_peers_name_is_looked_up(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", slow)
     async with Party(1) as party:
         port = party["a0"].address.rpartition(":")[2]
-        await party.join("b", peers=f"localhost:{port}", multicast=False)
+        await party.join("b", peers=f"localhost:{port}", multicast=False, create=False)
     assert loop_ran[0]
 
 

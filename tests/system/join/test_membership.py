@@ -59,6 +59,15 @@ async def test_with_create_false_an_agent_joins_a_swarm_but_founds_none():
         assert {result.agents for result in await party.average()} == {2}
 
 
+async def test_a_second_job_of_the_same_name_is_refused_and_moves_no_mean():
+    async with Party(2) as party:
+        second = (party.join(name) for name in ("b0", "b1"))
+        for error in await asyncio.gather(*second, return_exceptions=True):
+            assert isinstance(error, SwarmError)
+            assert "another `swarm` name" in str(error) and "create=False" in str(error)
+        assert {result.roster.names for result in await party.average()} == {("a0", "a1")}
+
+
 def test_the_command_takes_no_create():
     with Swarm("--agents", 1, "--timeout", 1) as swarm:
         agent = swarm.agent("a", "--no-create")
@@ -69,7 +78,7 @@ async def test_a_member_whose_caller_computes_still_answers_a_newcomer():
     async with deadbeat.join(swarm := swarm_name(), agents=1, **BRISK) as member:
         with Swarm() as others:
             others.name = swarm
-            newcomer = Member(others, "b", agents=1)
+            newcomer = Member(others, "b", create=False)
             newcomer.done()  # this blocks the member's loop
             await until(lambda: member.agents == 2)
 

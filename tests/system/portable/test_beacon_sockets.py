@@ -67,6 +67,6 @@ def test_without_a_key_no_socket_is_bound_beyond_loopback(monkeypatch, binds_gro
             return super().sendto(*arguments)
 
     monkeypatch.setattr(socket, "socket", Watched)
-    with deadbeat.join_blocking(swarm_name(), settle=0.2, timeout=30):
+    with deadbeat.join_blocking(swarm_name(), agents=1, timeout=30):
         bound = [each.getsockname()[0] for each in made if each.type == socket.SOCK_DGRAM]
     assert len(bound) == 2 and set(bound) <= {"127.0.0.1", *[GROUP] * binds_groups}
