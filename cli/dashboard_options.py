@@ -34,8 +34,7 @@ DASHBOARD: Group = {
         str | None,
         option(
             "--dashboard-host",
-            "Where it listens (default 127.0.0.1). Whoever can reach it sees the run: "
-            "it has no key.",
+            "Where it listens (default 127.0.0.1). Its traffic is not encrypted.",
             panel=_PANEL,
             metavar="ADDRESS",
         ),

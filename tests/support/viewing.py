@@ -46,7 +46,7 @@ def url_of(process):
 def get(url, path="/", method="GET", **headers):
     connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=LONGEST_WAIT)
     try:
-        connection.request(method, path, headers=headers)
+        connection.request(method, f"{path}?{urlsplit(url).query}", headers=headers)
         response = connection.getresponse()
         response.body = response.read()
         return response

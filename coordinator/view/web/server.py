@@ -2,20 +2,21 @@
 
 import contextlib
 import errno
-import gzip
-import hashlib
 import ipaddress
 import logging
 import os
 import re
+import secrets
 import socket
 import threading
 import time
 from collections.abc import Iterable
-from typing import BinaryIO, NamedTuple, NoReturn
+from typing import BinaryIO, NoReturn
+from urllib.parse import parse_qs
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from waitress.server import create_server
+from webob import Request, Response
 
 from ....errors import DeadbeatError, InputError
 from ....subprocesses import from_caller, own_pipes
@@ -29,29 +30,14 @@ from .page import render_page
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::[0-9]{1,5})?")
 _REST = 4
 """After building a view model, the server waits this many times as long before the next."""
-_HEADERS = [
-    ("Cache-Control", "no-cache"),
-    ("Content-Security-Policy", "frame-ancestors 'none'"),
-    ("Cross-Origin-Resource-Policy", "same-origin"),
-    ("Vary", "Accept-Encoding"),
-    ("X-Content-Type-Options", "nosniff"),
-]
-
-
-class Document(NamedTuple):
-    """The body of a response, plain and gzipped, with its content type and ETag."""
-
-    kind: str
-    body: bytes
-    zipped: bytes
-    tag: str
-
-    @classmethod
-    def of(cls, kind: str, text: str) -> "Document":
-        body = text.encode()
-        return cls(
-            kind, body, gzip.compress(body, 1), f'W/"{hashlib.sha256(body).hexdigest()[:24]}"'
-        )
+_HEADERS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": "frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "Vary": "Accept-Encoding",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
 class ViewModelCache:
@@ -60,13 +46,13 @@ class ViewModelCache:
     def __init__(self, header: Header) -> None:
         self._record: Record | None = Record(header)
         self._lock = threading.Lock()
-        self._document: Document | None = None
+        self._json = ""
         self._is_stale, self._next_build_at = True, 0.0
 
     def apply(self, update: Update) -> None:
         with self._lock:
             if isinstance(update, str):
-                self._record, self._document = None, Document.of("application/json", update)
+                self._record, self._json = None, update
             elif self._record is not None:
                 for event in update[0]:
                     # A coordinator that comes late may miss what an event refers to.
@@ -75,18 +61,14 @@ class ViewModelCache:
                 self._record.counts.update(update[1])
                 self._is_stale = True
 
-    def document(self) -> Document:
+    def as_json(self) -> str:
         with self._lock:
             started = time.monotonic()
             if self._record is not None and self._is_stale and started >= self._next_build_at:
-                model = make_view_model(Verdict(self._record), is_over=False)
-                self._document, self._is_stale = (
-                    Document.of("application/json", model.to_json()),
-                    False,
-                )
+                self._json = make_view_model(Verdict(self._record), is_over=False).to_json()
+                self._is_stale = False
                 self._next_build_at = started + (1 + _REST) * (time.monotonic() - started)
-            assert self._document is not None
-            return self._document
+            return self._json
 
 
 def is_our_host(header: str, address: ListenAddress) -> bool:
@@ -113,33 +95,51 @@ def _is_loopback(host: str) -> bool:
 
 
 class Application:
-    """The WSGI application: the page at /, and its view model at /scene.json."""
+    """The WSGI application: the page at /, and its view model at /scene.json.
+
+    Each request must carry the token in its query. A cookie would not do, as a browser sends that
+    to every port of the host, and so to other accounts' servers.
+    """
 
     def __init__(self, address: ListenAddress, cache: ViewModelCache) -> None:
-        page = Document.of("text/html; charset=utf-8", render_page(None))
-        self._address, self._documents = address, {"/": lambda: page, "/scene.json": cache.document}
+        self._address, self._cache, self._page = address, cache, render_page(None)
+        self.token = secrets.token_hex(24)
 
-    def __call__(self, request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
-        status, headers, body = self._answer(request)
-        start(status, [*headers, *_HEADERS, ("Content-Length", str(len(body)))])
-        return [] if request["REQUEST_METHOD"] == "HEAD" else [body]
+    def __call__(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+        response = self._answer(Request(environ))
+        response.headers.update(_HEADERS)
+        return response(environ, start)
 
-    def _answer(self, request: WSGIEnvironment) -> tuple[str, list[tuple[str, str]], bytes]:
-        text = [("Content-Type", "text/plain")]
-        if not is_our_host(request.get("HTTP_HOST", ""), self._address):
-            advice = b"To reach the dashboard by this name, add --dashboard-allow NAME.\n"
-            return "403 Forbidden", text, advice
-        if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
-            return "405 Method Not Allowed", [*text, ("Allow", "GET, HEAD")], b"Read-only.\n"
-        if (source := self._documents.get(request["PATH_INFO"])) is None:
-            return "404 Not Found", text, b"The dashboard is at /.\n"
-        document = source()
-        if request.get("HTTP_IF_NONE_MATCH") == document.tag:
-            return "304 Not Modified", [("ETag", document.tag)], b""
-        headers = [("Content-Type", document.kind), ("ETag", document.tag)]
-        if "gzip" in request.get("HTTP_ACCEPT_ENCODING", ""):
-            return "200 OK", [*headers, ("Content-Encoding", "gzip")], document.zipped
-        return "200 OK", headers, document.body
+    def _answer(self, request: Request) -> Response:
+        if not is_our_host(request.headers.get("Host", ""), self._address):
+            return _refusal(403, "To reach the dashboard by this name, add --dashboard-allow NAME.")
+        given = parse_qs(request.query_string).get("token", [""])[0]
+        if not secrets.compare_digest(given.encode(), self.token.encode()):
+            return _refusal(403, "Open the whole address that was printed, with its ?token=.")
+        if request.method not in ("GET", "HEAD"):
+            refusal = _refusal(405, "Read-only.")
+            refusal.allow = ["GET", "HEAD"]
+            return refusal
+        match request.environ["PATH_INFO"]:
+            case "/":
+                return _document(request, "text/html", self._page)
+            case "/scene.json":
+                return _document(request, "application/json", self._cache.as_json())
+            case _:
+                return _refusal(404, "The dashboard is at /.")
+
+
+def _refusal(status: int, text: str) -> Response:
+    return Response(f"{text}\n", status, content_type="text/plain")
+
+
+def _document(request: Request, kind: str, text: str) -> Response:
+    """The page asks again and again, so what it already has is not sent."""
+    response = Response(text.encode(), content_type=kind, conditional_response=True)
+    response.md5_etag()
+    if request.accept_encoding and request.accept_encoding.acceptable_offers(["gzip"]):
+        response.encode_content("gzip", lazy=True)
+    return response
 
 
 def _listen(address: ListenAddress) -> socket.socket:
@@ -159,9 +159,11 @@ def _listen(address: ListenAddress) -> socket.socket:
         ) from None
 
 
-def _url(address: ListenAddress, port: int) -> str:
+def _url(address: ListenAddress, port: int, token: str) -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
-    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+    if ":" in host:
+        host = f"[{host}]"
+    return f"http://{host}:{port}/?token={token}"
 
 
 def _follow(cache: ViewModelCache, source: BinaryIO) -> NoReturn:
@@ -190,5 +192,5 @@ def main() -> None:
         application, sockets=[listener], ident="deadbeat", max_request_body_size=1024
     )
     threading.Thread(target=server.run, daemon=True).start()
-    answer(_url(address, listener.getsockname()[1]))
+    answer(_url(address, listener.getsockname()[1], application.token))
     _follow(cache, source)

@@ -1,5 +1,6 @@
 """The dashboard's options and its server, with no browser."""
 
+import gzip
 import json
 import signal
 import socket
@@ -43,6 +44,23 @@ def test_the_server_is_read_only_and_knows_its_names(serve):
     assert run.finish() == 1
     assert run.json()[0]["consensus"] is False
     assert not server.is_running()
+
+
+def test_only_the_printed_address_with_its_token_is_served(serve):
+    url, other = url_of(serve("--engine", "array")), url_of(serve("--engine", "array"))
+    bare, _, token = url.partition("?token=")
+    assert len(token) == 48
+    for path in "/", "/scene.json":
+        assert get(url, path).status == 200
+        for query in "", "?token=", "?token=%FF", url[len(bare) : -1], "?" + urlsplit(other).query:
+            refusal = get(bare + query, path)
+            assert refusal.status == 403 and token.encode() not in refusal.body
+
+
+def test_the_page_is_compressed_for_those_who_ask(serve):
+    url = url_of(serve("--engine", "array"))
+    plain, zipped = get(url), get(url, **{"Accept-Encoding": "gzip"})
+    assert gzip.decompress(zipped.body) == plain.body and b"<html" in plain.body
 
 
 @pytest.mark.parametrize(

@@ -136,7 +136,7 @@ function receive(model) {
 async function poll(shown) {
   let [text, wait, isBroken] = [shown, POLL_MS, false];
   try {
-    const response = await fetch("scene.json", { cache: "no-cache" });
+    const response = await fetch(`scene.json${location.search}`, { cache: "no-cache" });
     if (!response.ok) throw new Error(response.statusText);
     text = await response.text();
   } catch {
