@@ -1,9 +1,8 @@
 # A coordinator and identical agents, which find each other and number themselves.
 #
 #   docker-compose up                     27 agents
-#   AGENTS=81 docker-compose up           81, which start as soon as all are there
-#   docker-compose up --scale agent=10    any number, which start once no more arrive
-#   DEADBEAT_PROGRAM=mine.py:main docker-compose up    your own program, from a file in this folder
+#   docker-compose up --scale agent=40    any number; AGENTS=40 does the same
+#   PROGRAM_FOLDER=examples DEADBEAT_PROGRAM=gradient_tracking.py:main docker-compose up
 #
 # The record is left in ./records. See docs/running.md.
 
@@ -48,12 +47,7 @@ services:
       replicas: ${AGENTS:-27}
     environment:
       <<: *network
-      DEADBEAT_AGENTS: ${AGENTS:-}
-      # A container is not told of --scale, and the last may start half a minute after the first.
-      LIKELY_AGENTS: 27
-      DEADBEAT_SETTLE: ${DEADBEAT_SETTLE:-35}
       DEADBEAT_PATIENCE: ${DEADBEAT_PATIENCE:-20} # those that are starting starve the rest
-      WAIT_FOR: coordinator
       # These are passed on if they are set.
       DEADBEAT_DEGREE:
       DEADBEAT_DIM:
@@ -61,10 +55,28 @@ services:
       DEADBEAT_MAX_ROUNDS:
       DEADBEAT_PACE:
       DEADBEAT_PROGRAM:
+      DEADBEAT_SETTLE:
       DEADBEAT_STRATEGY:
     volumes:
       - key:/key
-      - ${PROGRAM_FOLDER:-.}:/program:ro,z
+    secrets:
+      - { source: program, target: /program }
+
+  # A container is not told of --scale. This one starts after the last agent, and counts them.
+  counter:
+    <<: *container
+    pull_policy: never
+    command: [count]
+    depends_on: [agent]
+    environment: *network
+    volumes:
+      - key:/key
+
+secrets:
+  # Mounted read-only. Under `volumes`, a bare name such as `examples` would not mean a folder.
+  # The default only fills the place, since a mount cannot be left out.
+  program:
+    file: ${PROGRAM_FOLDER:-./docker-compose.yml}
 
 volumes:
   # In memory: the first container makes a key, and it is gone when the last one stops.

@@ -1,15 +1,21 @@
-"""What a container of docker-compose.yml does before it becomes `deadbeat`."""
+"""What a container of docker-compose.yml does before it becomes `deadbeat`, and the counter."""
 
 import contextlib
 import os
 import secrets
+import signal
 import socket
 import sys
 import time
 from pathlib import Path
+from typing import NoReturn
 
 IMAGE_GROUP = 10001
 LONGEST_WAIT = 20
+COUNTED = Path("/key/agents")
+"""The address of each agent that the counter found."""
+PROGRAM_FOLDER = Path("/program")
+LONGEST_KEY = 128
 
 
 def become_owner_of(path: Path) -> None:
@@ -44,18 +50,72 @@ def wait_for(host: str, port: int) -> None:
         time.sleep(0.5)
 
 
+def fail(text: str, status: int) -> NoReturn:
+    print(f"error: {text}", file=sys.stderr)
+    sys.exit(status)
+
+
+def addresses_of(host: str) -> set[str]:
+    """For a service, the engine's DNS lists every container of it that is running."""
+    try:
+        return {str(found[4][0]) for found in socket.getaddrinfo(host, None, socket.AF_INET)}
+    except socket.gaierror:
+        return set()
+
+
+def count_agents() -> None:
+    """Tell the agents who they all are. Then stay, as `up --exit-code-from` stops at any exit."""
+    agents = addresses_of("agent")
+    if not agents:
+        fail("no agent is running", 3)
+    draft = COUNTED.with_suffix(".new")
+    draft.write_text("\n".join(agents))
+    draft.replace(COUNTED)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    try:
+        while agents & addresses_of("agent"):
+            time.sleep(0.5)
+    finally:
+        COUNTED.unlink()
+
+
+def await_count(seconds: float) -> None:
+    """An agent that was started after the count may join the swarm, but never found another."""
+    deadline = time.monotonic() + seconds
+    while not COUNTED.exists():
+        if time.monotonic() > deadline:
+            fail(f"the service `counter` has not counted the agents in {seconds:g} s: start it", 3)
+        time.sleep(0.2)
+    agents = COUNTED.read_text().split()
+    os.environ["DEADBEAT_AGENTS"] = str(len(agents))
+    if addresses_of(socket.gethostname()).isdisjoint(agents):
+        os.environ["DEADBEAT_CREATE"] = "false"
+
+
+def enter_program_folder() -> None:
+    if not PROGRAM_FOLDER.is_dir():
+        fail("DEADBEAT_PROGRAM needs PROGRAM_FOLDER: the folder that holds the program", 2)
+    if not os.access(PROGRAM_FOLDER, os.R_OK | os.X_OK):
+        fail("PROGRAM_FOLDER must be readable by any user, and under SELinux by containers", 2)
+    os.chdir(PROGRAM_FOLDER)
+    for file in Path().rglob("*.key"):
+        if file.is_file() and file.stat().st_size <= LONGEST_KEY:
+            fail(f"PROGRAM_FOLDER holds the key {file}: move it or the program elsewhere", 2)
+
+
 def main() -> None:
+    command = sys.argv[1:]
+    if command == ["count"]:
+        return count_agents()
     if owned := os.environ.get("RUN_AS_OWNER_OF"):
         become_owner_of(Path(owned))
     share_key(Path(os.environ["DEADBEAT_KEY_FILE"]))
-    # Compose 1 cannot set one variable only when another is unset.
-    if (likely := os.environ.get("LIKELY_AGENTS")) and not os.environ.get("DEADBEAT_AGENTS"):
-        os.environ["DEADBEAT_EXPECT"] = likely
-    if os.environ.get("DEADBEAT_PROGRAM"):
-        os.chdir("/program")
-    if host := os.environ.get("WAIT_FOR"):
-        wait_for(host, int(os.environ["DEADBEAT_PORT"]))
-    os.execvp("deadbeat", ["deadbeat", *sys.argv[1:]])
+    if command[:1] == ["agent"]:
+        await_count(float(os.environ["DEADBEAT_TIMEOUT"]))
+        if os.environ.get("DEADBEAT_PROGRAM"):
+            enter_program_folder()
+        wait_for("coordinator", int(os.environ["DEADBEAT_PORT"]))
+    os.execvp("deadbeat", ["deadbeat", *command])
 
 
 if __name__ == "__main__":

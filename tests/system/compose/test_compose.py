@@ -6,13 +6,14 @@ import re
 import shutil
 import socket
 import time
-import urllib.request
 
 import pytest
+from commands import deadbeat as command
 from commands import deadbeat_json
 from hosts import seated
 from swarms import Process, eventually
 from tracking import PATH, assert_tracks
+from viewing import get
 
 import deadbeat
 
@@ -81,20 +82,23 @@ def test_81_agents_agree_with_at_most_500_pairs_of_addresses(project):
     assert 237 + 81 <= count <= 500
 
 
-def test_scale_gives_any_number_even_if_one_starts_half_a_minute_late(new_project):
-    """Two projects at once, as both spend most of their time waiting for latecomers."""
-    plain, staggered = new_project(), new_project()
-    staggered.run("up", "--no-start", "--scale", "agent=3")
-    up = plain.start("up", "--scale", "agent=10")
-    containers = staggered.containers("coordinator") + staggered.containers("agent")
-    *early, late = (container["Id"] for container in containers)
-    staggered.docker("start", *early)
-    time.sleep(30)
-    staggered.docker("start", late)
-    assert staggered.docker("wait", *early, late).split() == ["0"] * 4
-    confirmed(staggered, 3)
-    assert up.finish() == 0
-    confirmed(plain, 10)
+def test_scale_gives_one_mean_even_if_starting_stalls_at_the_default_number(project):
+    project.run("up", "--no-start", "--scale", "agent=29")
+    containers = project.containers("coordinator") + project.containers("agent")[:27]
+    project.docker("start", *(container["Id"] for container in containers))
+    time.sleep(30)  # long enough for the 27 to go ahead, if they would
+    project.run("up", "--scale", "agent=29")
+    confirmed(project, 29)
+    assert project.statuses("agent") == [0] * 29
+
+
+def test_agents_that_start_after_the_count_never_give_a_second_mean(project):
+    options = {"DEADBEAT_PACE": 6, "DEADBEAT_PATIENCE": 10, "DEADBEAT_TIMEOUT": 25}
+    project.run("up", "-d", "--scale", "agent=2", **options)
+    once_formed(project, 2)
+    project.run("up", "--no-recreate", "--scale", "agent=4", **options)
+    confirmed(project, 2)
+    assert [bool(status) for status in project.statuses("agent")] == [False, False, True, True]
 
 
 def test_the_rest_agree_when_a_container_is_killed(project):
@@ -153,24 +157,42 @@ def test_containers_are_unprivileged_and_lean_and_stop_within_two_seconds(projec
 
 def test_the_dashboard_is_on_the_hosts_loopback_and_stays_up(project):
     files = "-f", "docker-compose.yml", "-f", "docker-compose.dashboard.yml"
-    up = project.start(*files, "up", AGENTS=9, DASHBOARD_PORT=0)
-    up.says("dashboard:", seconds=600)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    up = project.start(*files, "up", AGENTS=4, DASHBOARD_PORT=port)
+    url = up.says("dashboard:", seconds=600).split()[-1]
     (coordinator,) = project.containers("coordinator")
-    (published,) = coordinator["NetworkSettings"]["Ports"]["8050/tcp"]
+    (published,) = coordinator["NetworkSettings"]["Ports"][f"{port}/tcp"]
     assert published["HostIp"] == "127.0.0.1"
     up.says("still serving")
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with direct.open(f"http://localhost:{published['HostPort']}/", timeout=30) as page:
-        assert b"<html" in page.read()
-    assert len(confirmed(project, 9)["mean"]) == 2
+    assert b"<html" in get(url).body
+    assert get(url.partition("?")[0]).status == 403
+    assert len(confirmed(project, 4)["mean"]) == 2
     assert up.popen.poll() is None
     project.run(*files, "stop", "--timeout", 2)
     assert project.statuses("coordinator") == [0]
 
 
-def test_one_variable_runs_a_users_own_file_in_every_container(project):
-    shutil.copy(PATH, project.folder / "mine.py")
-    project.run("up", AGENTS=4, DEADBEAT_PROGRAM="mine.py:main")
+@pytest.mark.parametrize("is_absolute", [False, True])
+def test_a_users_own_file_runs_in_every_container(project, is_absolute):
+    (folder := project.folder / "mine").mkdir()
+    shutil.copy(PATH, folder / "mine.py")
+    program = {"PROGRAM_FOLDER": folder if is_absolute else "mine", "DEADBEAT_PROGRAM": "mine.py"}
+    project.run("up", AGENTS=4, **program)
     assert project.statuses("agent") + project.statuses("coordinator") == [0] * 5
     (record,) = project.records
     assert_tracks(deadbeat.load(record), 4)
+
+
+def test_a_key_in_the_checkout_reaches_no_program(project):
+    key = project.folder / "swarm.key"
+    command("keygen", "--out", key)
+    shutil.copy(PATH, project.folder / "mine.py")
+    options = "up", "--exit-code-from", "agent"
+    said = project.run(*options, AGENTS=1, DEADBEAT_PROGRAM="mine.py", status=2)
+    assert "needs PROGRAM_FOLDER" in said
+    for service in "agent", "coordinator", "counter":
+        mounts = project.containers(service)[0]["Mounts"]
+        assert mounts and not any(key.is_relative_to(mount["Source"]) for mount in mounts)
+    said = project.run(*options, AGENTS=1, DEADBEAT_PROGRAM="mine.py", PROGRAM_FOLDER=".", status=2)
+    assert "holds the key swarm.key" in said
