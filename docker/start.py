@@ -71,7 +71,7 @@ def count_agents() -> None:
     draft = COUNTED.with_suffix(".new")
     draft.write_text("\n".join(agents))
     draft.replace(COUNTED)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    signal.signal(signal.SIGTERM, lambda _number, _frame: sys.exit())
     try:
         while agents & addresses_of("agent"):
             time.sleep(0.5)

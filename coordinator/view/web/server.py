@@ -107,7 +107,7 @@ class Application:
 
     def __call__(self, environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         response = self._answer(Request(environ))
-        response.headers.update(_HEADERS)
+        response.headers.extend(_HEADERS)
         return response(environ, start)
 
     def _answer(self, request: Request) -> Response:
