@@ -57,6 +57,7 @@ services:
       DEADBEAT_PROGRAM:
       DEADBEAT_SETTLE:
       DEADBEAT_STRATEGY:
+      PROGRAM_FOLDER: # so that Compose makes new containers when it changes
     volumes:
       - key:/key
     secrets:
