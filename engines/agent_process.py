@@ -12,6 +12,8 @@ import signal
 import sys
 import threading
 import time
+import types
+from collections.abc import Callable, Coroutine, Generator
 from typing import Any, NamedTuple, NoReturn
 
 from ..agents.api import Agent
@@ -155,13 +157,39 @@ def _load(sent: SentProgram, row: int) -> Program:
 
         return fail
 
+    modules = sent.own_modules()
+
+    def take_over() -> None:
+        """From any other agent of this process. `pickle` looks classes up in `sys.modules`."""
+        generators.take_over()
+        sys.modules.update(modules)
+
     async def program(agent: Agent, position: Floats) -> Any:
         async def call() -> Any:
             return await function(agent, position)
 
-        return await generators.during(call())
+        return await _before_each_step(take_over, call())
 
     return program
+
+
+@types.coroutine
+def _before_each_step(
+    action: Callable[[], None], coroutine: Coroutine[Any, Any, Any]
+) -> Generator[Any, Any, Any]:
+    """Await the coroutine, and call `action` each time that it starts or resumes."""
+    steps: Any = coroutine
+    resume, given = steps.send, None
+    while True:
+        action()
+        try:
+            awaited = resume(given)
+        except StopIteration as end:
+            return end.value
+        try:
+            resume, given = steps.send, (yield awaited)
+        except BaseException as error:
+            resume, given = steps.throw, error
 
 
 def _run_program(job: Job, sent: SentProgram, spec: ProcessSpec, pipes: Pipes) -> int:

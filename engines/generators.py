@@ -6,9 +6,8 @@ is inherited through `fork`, or it is a library's global one and they run in the
 
 import random
 import sys
-import types
 from collections import Counter
-from collections.abc import Awaitable, Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,24 +60,6 @@ class OwnGlobals:
                 each.restore(self._saved[module])
             else:
                 each.renew()
-
-    @types.coroutine
-    def during(self, program: Awaitable[Any]) -> Generator[Any, Any, Any]:
-        """Await the program, and take over each time that it resumes."""
-        steps = program.__await__()
-        resume: Callable[[Any], Any] = steps.send
-        throw: Callable[[Any], Any] = steps.throw
-        given: Any = None
-        while True:
-            self.take_over()
-            try:
-                awaited = resume(given)
-            except StopIteration as end:
-                return end.value
-            try:
-                resume, given = steps.send, (yield awaited)
-            except BaseException as error:
-                resume, given = throw, error
 
 
 class PickledGenerators:

@@ -35,6 +35,9 @@ class SentFunction(NamedTuple):
         generators.seed_for(row)
         return function
 
+    def own_modules(self) -> dict[str, ModuleType]:
+        return {}
+
 
 class _Sources(MetaPathFinder, SourceLoader):
     """Imports modules from copies of their files, under the paths of the originals."""
@@ -67,6 +70,10 @@ class SentFile(NamedTuple):
             sys.modules.pop(name, None)  # it belongs to another agent of this process
         sys.meta_path.insert(0, _Sources(self.paths, self.texts))
         return self.file.load()
+
+    def own_modules(self) -> dict[str, ModuleType]:
+        """Those that the last `load` imported."""
+        return {name: sys.modules[name] for name in self.paths if name in sys.modules}
 
 
 SentProgram = SentFunction | SentFile

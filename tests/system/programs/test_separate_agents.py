@@ -27,7 +27,7 @@ def distinct(rows):
 
 
 TOP = """
-import decimal, os, numpy as np
+import decimal, os, pickle, numpy as np
 from parts import state
 
 decimal.getcontext().prec = 5
@@ -38,6 +38,7 @@ async def main(agent, x):
     state.names.append(agent.name)
     await agent.average(x)
     assert (decimal.getcontext().prec, state.names) == (5, [agent.name])
+    assert pickle.loads(pickle.dumps(state.Model)) is state.Model
     return unseeded.random(), state.generator.random(), seeded.random()
 """
 
@@ -53,7 +54,9 @@ async def main(agent, x):
 def test_each_agent_runs_the_top_of_its_files(program, processes):
     for folder in "data", "parts":
         Path(folder).mkdir()
-    Path("parts/state.py").write_text("import random\nnames, generator = [], random.Random()\n")
+    Path("parts/state.py").write_text(
+        "import random\nnames, generator = [], random.Random()\nclass Model: pass\n"
+    )
     Path("top.py").write_text(TOP)
     options = "--agents", 3, "--processes", processes, "--program", program, "--out", "run.db"
     command("run", *options)
