@@ -80,6 +80,8 @@ def _is_comment(line: str) -> bool:
         return bool(re.fullmatch(r"\|( *:?-{3,}:? *\|)+", line))  # The rule in a Markdown table.
     if not line.startswith(("#", "%", "//", '"#')):
         return False
+    if re.match(r"#{3,}[,;\t][-\d#]", line):
+        return False  # A spreadsheet shows a number that is too wide for its column like this.
     # A spreadsheet's #N/A in the first column is a missing number, and so is no row to skip.
     first = re.split(r"[,;|\s]", line, maxsplit=1)[0].strip('"')
     return not is_missing(first) and (line[0] != '"' or line.startswith('"# '))
@@ -146,7 +148,10 @@ def _split_blanks(line: str) -> Row:
 
 def _comment_cells(line: str, delimiter: str) -> Row:
     """The cells of a comment, which may be a header. In "#,x,y", "#" names the first column."""
-    cells = _split_line(line.lstrip("#%/ "), delimiter)
+    # numpy.savetxt writes a header as it is given, whatever parts the numbers.
+    text = line.lstrip("#%/ ")
+    marks = (mark for mark in f"{delimiter.strip(' ')}," if mark in text)
+    cells = _split_line(text, next(marks, " "))
     return ("#", *cells[1:]) if cells[:1] == ("",) else cells
 
 

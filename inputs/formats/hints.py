@@ -52,7 +52,8 @@ class Hints(BaseModel):
     layout: str | None = Field(
         default=None,
         description="What a table holds. Positions: rows or columns (an agent in each). "
-        "A matrix or graph: matrix, edges (undirected), arcs (directed) or neighbours.",
+        "A matrix or graph: matrix, edges (undirected), arcs (directed), neighbours, or columns "
+        "(an edge in each).",
     )
 
     @field_validator("columns", "variable", mode="before")

@@ -51,17 +51,23 @@ def outer_keys_are_columns(table: dict[str, dict[str, Any]], hints: Hints, *, ma
     return _ask(hints)
 
 
-def keys_of_lists_are_columns(table: dict[str, Any], hints: Hints) -> bool:
+def keys_of_lists_are_columns(table: dict[str, Any], hints: Hints, *, matrix: bool) -> bool:
     """For {"a": [...], "b": [...]}. Short lists, or many, are positions under their names."""
     if names_columns(table):
         return True
-    lengths = [len(value) for value in table.values() if isinstance(value, list)]  # pyright: ignore[reportUnknownArgumentType]
-    if hints.orient is None:
-        if len(table) == len(lengths) == 1:
-            return True
-        if max(lengths, default=0) <= max(3, len(table)):
-            return False
-    return _ask(hints)
+    lists: list[list[Any]] = [value for value in table.values() if isinstance(value, list)]
+    if hints.orient is not None:
+        return _ask(hints)
+    if len(table) == len(lists) == 1:
+        return True
+    longest = max(map(len, lists), default=0)
+    if matrix and longest == len(table):
+        is_doubtful = lists != list(map(list, zip(*lists, strict=False)))
+    elif "0" in table:  # As pandas numbers columns that have no names.
+        is_doubtful = longest >= len(table)
+    else:
+        is_doubtful = longest > max(3, len(table))
+    return _ask(hints) if is_doubtful else False
 
 
 def _ask(hints: Hints) -> bool:

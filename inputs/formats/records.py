@@ -42,7 +42,7 @@ def document_table(node: JsonValue, hints: Hints, *, matrix: bool = False) -> Gr
         raise InputError("it holds no entries")
     nested = {key: value for key, value in node.items() if isinstance(value, dict)}
     if len(nested) < len(node):
-        if keys_of_lists_are_columns(node, hints):
+        if keys_of_lists_are_columns(node, hints, matrix=matrix):
             return _from_columns(node, notes, decimal)
     elif outer_keys_are_columns(nested, hints, matrix=matrix):
         return _from_columns(node, notes, decimal)
@@ -64,7 +64,10 @@ def _with_index(grid: Grid, index: list[str]) -> Grid:
     """Add pandas' row labels as a first column, unless they count the rows or are fractions."""
     is_count = index == list(map(str, range(len(index))))
     has_fractions = any(is_number(name) and whole(name) is None for name in index)
-    if is_count or has_fractions or len(index) != len(grid.rows) or grid.header is None:
+    if has_fractions or len(index) != len(grid.rows) or grid.header is None:
+        return grid
+    # A count still says which column of a matrix goes with which row.
+    if is_count and (set(index) != set(grid.header) or tuple(index) == grid.header):
         return grid
     rows = [(name, *row) for name, row in zip(index, grid.rows, strict=True)]
     return replace(grid, rows=rows, header=("", *grid.header), keyed=True)

@@ -38,8 +38,8 @@ HINTS_BY_FORMAT = {
     "Octave text": _TABLE | {"encoding", "variable"},
     "TSPLIB": {"encoding", "columns"},
     "Matrix Market": {"encoding", "decimal", "layout"},
-    "GraphML": {"encoding", "decimal", "layout"},
-    "GML": {"encoding", "layout"},
+    "GraphML": _TABLE | {"encoding", "decimal"},
+    "GML": _TABLE | {"encoding"},
     "Pajek": {"encoding", "decimal", "layout"},
     ADJLIST: _TABLE | {"encoding", "delimiter", "header"},
 }

@@ -35,8 +35,8 @@ def only_array(variables: Variables) -> str:
         raise _unusable(variables, list(variables))
     if len(found) > 1:
         raise InputError(
-            f"it holds several variables: {_with_sizes(variables, found)}; choose with "
-            f"{option_name('variable')}"
+            f"it holds several variables: {_with_sizes(variables, found)}; choose one with "
+            f"{option_name('variable')}, or several columns with commas between"
         )
     return found[0]
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...strategies.coo import CooMatrix, metropolis
 from ...wording import option_name
+from .model import WeightedGraph
 from .objects import check_usable, graph_from_object
 from .pairing import Paired, pair
 
@@ -26,9 +27,18 @@ def matrix_entries(
 def matrix_sequence(source: Any, what: str, hints: "Hints | None" = None) -> list[CooMatrix]:
     """Matrices of one size, from one matrix, a list of them, a T×N×N array, or a file of any."""
     if _is_sequence(source):
-        matrices = [_entries(item, what, hints, weighted=True) for item in source]
+        graphs = [_only(_read(item, what, hints, weighted=True), what) for item in source]
     else:
-        matrices = _read(source, what, hints, weighted=True)
+        graphs = _read(source, what, hints, weighted=True)
+    # Each node is the same agent in every matrix that labels it.
+    order = next((graph.labels for graph in graphs if graph.named), ())
+    matrices = [
+        _as_matrix(
+            graph.in_order(order) if graph.named and set(graph.labels) == set(order) else graph,
+            what,
+        )
+        for graph in graphs
+    ]
     if len(sizes := {matrix.size for matrix in matrices}) > 1:
         raise InputError(f"the matrices must have one size, but have {sorted(sizes)} rows")
     return [_not_zero(matrix, what) for matrix in matrices]
@@ -71,24 +81,26 @@ def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> CooMa
 
 
 def _entries(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> CooMatrix:
-    first, *others = _read(source, what, hints, weighted=weighted)
-    if others:
-        raise InputError(f"the {what} must be one matrix, but its file holds {len(others) + 1}")
-    return first
+    return _as_matrix(_only(_read(source, what, hints, weighted=weighted), what), what)
 
 
-def _read(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> list[CooMatrix]:
+def _only(graphs: list[WeightedGraph], what: str) -> WeightedGraph:
+    if len(graphs) > 1:
+        raise InputError(f"the {what} must be one matrix, but its file holds {len(graphs)}")
+    return graphs[0]
+
+
+def _read(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> list[WeightedGraph]:
     if isinstance(source, str | os.PathLike):
         from .load import read_graphs
 
-        graphs = read_graphs(cast(str, source), hints, matrix=weighted)
-    elif isinstance(source, Paired):
-        graphs = [pair(graph_from_object(source.source, what, matrix=weighted), source.names)[0]]
-    else:
-        graphs = [graph_from_object(source, what, matrix=weighted)]
-    matrices: list[CooMatrix] = []
-    for graph in graphs:
-        check_usable(graph, what)
-        values = np.ones(len(graph.readers)) if graph.weights is None else graph.weights
-        matrices.append(CooMatrix.collect(len(graph.labels), graph.readers, graph.senders, values))
-    return matrices
+        return read_graphs(cast(str, source), hints, matrix=weighted)
+    if isinstance(source, Paired):
+        return [pair(graph_from_object(source.source, what, matrix=weighted), source.names)[0]]
+    return [graph_from_object(source, what, matrix=weighted)]
+
+
+def _as_matrix(graph: WeightedGraph, what: str) -> CooMatrix:
+    check_usable(graph, what)
+    values = np.ones(len(graph.readers)) if graph.weights is None else graph.weights
+    return CooMatrix.collect(len(graph.labels), graph.readers, graph.senders, values)

@@ -34,6 +34,19 @@ def edge_columns(grid: Grid, hints: Hints) -> list[int]:
     return list(range(grid.width))
 
 
+def weight_attribute(hints: Hints) -> str:
+    """Where edges have attributes, `columns` names that of the weight: source,target,cost."""
+    if hints.columns is None:
+        return "weight"
+    names = [name.strip() for name in hints.columns.split(",")]
+    if list(map(words.fold, names[:2])) != ["source", "target"] or len(names) > 3:
+        raise InputError(
+            f"its edges name their own ends, so {option_name('columns')} takes source,target and "
+            "then the attribute that holds the weight"
+        )
+    return names[2] if len(names) == 3 else "weight"
+
+
 def titled_columns(header: Sequence[str] | None) -> list[int]:
     """Those that a header marks, or none unless it marks one source and one target."""
     if entries := words.entry_columns(header or ()):
@@ -60,6 +73,8 @@ def _no_edges(grid: Grid, hints: Hints) -> InputError:
     advice = "give each edge two nodes and at most a weight"
     if grid.width > 3:
         advice = f"if it lists edges, name their two ends with {option_name('columns')}"
+    if grid.width > 3 and len(grid.rows) == 2 and hints.layout is None:
+        advice += f", or give {option_name('layout', 'columns')} if each column is an edge"
     if grid.header is None and hints.header is None and len(grid.rows) == grid.width + 1:
         header = option_name("header", "yes")
         advice = f"give {header} if {grid.line(0)} labels a matrix's columns, or {advice}"
@@ -81,6 +96,14 @@ def _check_third_column(grid: Grid) -> None:
     are_edges = all(
         isinstance(end, int) and end != start for start, end in zip(starts, ends, strict=True)
     )
+    if grid.header and all(grid.header) and not words.is_weight(grid.header[2]):
+        # In time, tx, rx the ends come last. pandas' own titles say nothing.
+        could_be_nodes = all(isinstance(end, int) for end in ends) and len(set(ends)) > 1
+        if could_be_nodes and grid.header[2] not in ("2", "column 4"):
+            raise InputError(
+                f"which of {listed(grid.header)} are the two ends of an edge? Name them, and then "
+                f"any weight, with {option_name('columns')}"
+            )
     if are_ids and are_edges and len(set(ends)) > 1 and not set(ends).isdisjoint(starts):
         raise InputError(
             f"a row such as {listed([as_text(cell) for cell in grid.rows[0]])} may be an edge and "

@@ -202,6 +202,8 @@ def table_edges(grid: Grid, columns: list[int], *, matrix: bool) -> EdgeList:
     source, target, *weight = columns
     sources, targets = _nodes(grid, source), _nodes(grid, target)
     unused = [grid.name(c) for c in range(grid.width) if c not in (source, target, *weight)]
+    if grid.header and grid.width > 2:
+        grid.notes.append(f"Used {listed([grid.name(source), grid.name(target)])} as the ends.")
     if unused:
         grid.notes.append(f"Left out {listed(unused)}.")
     weights = grid.numbers(weight)[:, 0] if weight and matrix else None

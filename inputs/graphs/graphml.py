@@ -8,6 +8,7 @@ from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..tables.numbers import Cell
 from ..tables.words import fold
+from .edge_columns import weight_attribute
 from .edge_list import distinct_nodes, listed_edges
 from .model import WeightedGraph, label
 
@@ -27,7 +28,7 @@ def read_graphml(text: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
     keys = {
         key.get("id"): key.findtext("{*}default", "").strip()
         for key in root.findall("{*}key")
-        if fold(key.get("attr.name") or key.get("id", "")) == "weight"
+        if fold(key.get("attr.name") or key.get("id", "")) == fold(weight_attribute(hints))
         and key.get("for", "all") in ("edge", "all")
     }
     default = next(iter(keys.values()), "")

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..tables.numbers import Cell
+from .edge_columns import weight_attribute
 from .edge_list import distinct_nodes, listed_edges
 from .model import WeightedGraph, label
 
@@ -56,14 +57,15 @@ def read_gml(text: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
 
     limits.check_bytes(len(text), limits.XML_BYTES, "GML")
     # NetworkX would read the weight 1e-05 as 1, and refuse a repeated edge.
-    text = re.sub(r"(\bweight\s+[+-]?\d+)(?=[eE][+-]?\d)", r"\1.0", text)
+    weight = weight_attribute(hints)
+    text = re.sub(rf"(\b{re.escape(weight)}\s+[+-]?\d+)(?=[eE][+-]?\d)", r"\1.0", text)
     text = re.sub(r'(?m)^([^"#\n]*?\bgraph\s*\[)', r"\1 multigraph 1 ", text, count=1)
     with parser_errors("GML"):
         graph = cast(Any, parse_gml)(text, label=None)
     if hints.is_directed(False) and not graph.is_directed():
         raise InputError("its edges have no direction; write 'directed 1' at the top of its graph")
     nodes = [(_cell(id), _cell(name)) for id, name in graph.nodes(data="label", default="")]
-    links = [(_cell(u), _cell(v), _cell(w)) for u, v, w in graph.edges(data="weight", default="")]
+    links = [(_cell(u), _cell(v), _cell(w)) for u, v, w in graph.edges(data=weight, default="")]
     found = named_graph(nodes, links, graph.is_directed(), hints, matrix=matrix)
     # igraph keeps the nodes' names in another attribute.
     aliases = [label(_cell(name)) for _, name in graph.nodes(data="name", default="")]

@@ -19,7 +19,7 @@ from ..formats.hints import Hints
 from ..formats.identify import ADJLIST
 from ..formats.json_yaml import JsonValue
 from ..formats.records import document_table
-from ..formats.source import DOCUMENTS, InputFile, opened
+from ..formats.source import DOCUMENTS, HINTS_BY_FORMAT, InputFile, opened
 from ..tables.header import find_header
 from ..tables.selection import requested_columns
 from . import neighbours
@@ -82,7 +82,8 @@ def _read(source: InputFile, hints: Hints, *, matrix: bool) -> list[WeightedGrap
     if source.format in DOCUMENTS:
         parts = _sequence(document := source.document()) or [document]
         return [_from_document(part, source, hints, matrix=matrix) for part in parts]
-    grid = replace(source, text=weights_as_cells(source.text)).grid()
+    text = weights_as_cells(source.text)
+    grid = replace(source, text=text).grid()
     layout = hints.choice("layout", LAYOUTS)
     if layout == "neighbours" or (layout is None and source.format == ADJLIST):
         if hints.columns is not None:
@@ -96,7 +97,9 @@ def _read(source: InputFile, hints: Hints, *, matrix: bool) -> list[WeightedGrap
         return [neighbours.graph_from_neighbours(lists)]
     if layout is None and hints.columns is None and grid.width < len(grid.rows):
         neighbours.check_not_neighbours(neighbours.in_table(grid))
-    return [graph_from_table(grid, source.suffix, hints, matrix=matrix)]
+    # Only a list of edges has NetworkX's attributes.
+    suffix = source.suffix if text == source.text else ".edgelist"
+    return [graph_from_table(grid, suffix, hints, matrix=matrix)]
 
 
 def _sequence(document: JsonValue) -> list[JsonValue]:
@@ -141,9 +144,11 @@ def _checked(graph: WeightedGraph, source: InputFile, *, matrix: bool) -> Weight
         limits.check_count(len(graph.readers), 2 * limits.GRAPH_EDGES, "links")
         graph = links_of(graph)
     elif graph.weights is None:
+        advice = "add a weight to each"
+        if "columns" in HINTS_BY_FORMAT[source.format]:
+            advice += f", or name the two ends and the weight with {option_name('columns')}"
         raise InputError(
-            "it has edges but no weights; add a weight to each, or name the ends and the weight "
-            f"with {option_name('columns')}, or for Metropolis weights give it as "
+            f"it has edges but no weights; {advice}, or for Metropolis weights give it as "
             f"{option_name('graph')}"
         )
     if graph.form == MATRIX and source.hints.choice("layout", LAYOUTS) == "edges":

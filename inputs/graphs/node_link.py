@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, cast
 
 from ...errors import InputError
-from ...wording import option_name
 from ..formats.hints import Hints
 from ..formats.identify import refusal
 from ..formats.json_yaml import JsonValue
@@ -12,7 +11,7 @@ from ..formats.records import document_table
 from ..tables.header import find_header
 from ..tables.numbers import Cell
 from ..tables.words import edge_role, fold
-from .edge_columns import edge_columns
+from .edge_columns import edge_columns, weight_attribute
 from .edge_list import EdgeList, distinct_nodes, table_edges
 from .listings import named_graph, parser_errors
 from .model import Label, WeightedGraph, label
@@ -59,8 +58,6 @@ def read_document(document: JsonValue, form: str, hints: Hints, *, matrix: bool)
     top: dict[str, Any] = {fold(key): value for key, value in document.items()}
     said = top.get("directed")
     directed = {"true": True, "false": False}.get(fold(said)) if isinstance(said, str) else None
-    if hints.columns is not None and form != "node-link":
-        raise InputError(f"it is a graph in {form} form, so leave {option_name('columns')} out")
     if form == "tree":
         raise refusal("a tree of nested children", "save it with networkx.node_link_data")
     if form == "node-link":
@@ -74,12 +71,13 @@ def read_document(document: JsonValue, form: str, hints: Hints, *, matrix: bool)
     if form == "dict-of-dicts":
         lists = cast(dict[str, dict[str, Any]], document)
         items = [(u, "") for u in lists]
-        links = [(u, v, data.get("weight", "")) for u in lists for v, data in lists[u].items()]
+        links = [(u, v, data) for u in lists for v, data in lists[u].items()]
         directed = True
     else:
         with parser_errors(f"{form} JSON"):
             items, links = _adjacency(top) if form == "adjacency" else _cytoscape(top)
-    cells = [(_id(u), _id(v), _id(weight)) for u, v, weight in links]
+    weight = weight_attribute(hints)
+    cells = [(_id(u), _id(v), _id(data.get(weight, ""))) for u, v, data in links]
     return named_graph(items, cells, directed, hints, matrix=matrix)
 
 
@@ -119,11 +117,11 @@ def _node_link(top: dict[str, Any], hints: Hints, *, matrix: bool) -> tuple[list
 
 
 def _adjacency(top: dict[str, Any]) -> tuple[list[tuple[Cell, Cell]], list[tuple[Any, Any, Any]]]:
-    """Each node's id and name, and each edge's ends and weight."""
+    """Each node's id and name, and each edge's ends and attributes."""
     if len(top["nodes"]) != len(top["adjacency"]):
         raise InputError("it needs one list under 'adjacency' for each node; correct it")
     links = [
-        (node["id"], end["id"], end.get("weight", ""))
+        (node["id"], end["id"], end)
         for node, ends in zip(top["nodes"], top["adjacency"], strict=True)
         for end in ends
     ]
@@ -139,4 +137,4 @@ def _cytoscape(top: dict[str, Any]) -> tuple[list[tuple[Cell, Cell]], list[tuple
     # NetworkX's own edges refer to `value`, and Cytoscape's to `id`.
     key = "value" if "multigraph" in top else "id"
     nodes = [(_id(n[key]), _id(n.get("name", ""))) for n in items if "source" not in n]
-    return nodes, [(e["source"], e["target"], e.get("weight", "")) for e in items if "source" in e]
+    return nodes, [(e["source"], e["target"], e) for e in items if "source" in e]

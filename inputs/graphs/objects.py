@@ -71,14 +71,16 @@ def _from_frame(frame: Any, what: str) -> WeightedGraph:
     if set(across) == set(down):
         rows = {name: place for place, name in enumerate(down)}
         places = np.array([rows[name] for name in across], np.intp)
-        return replace(graph, labels=down, named=down != count, senders=places[graph.senders])
-    if count not in (across, down):
+        return replace(graph, labels=down, named=True, senders=places[graph.senders])
+    axes = (frame.columns, getattr(frame, "index", range(0)))
+    is_default = [type(axis).__name__ in ("RangeIndex", "range") for axis in axes]
+    if not any(is_default):
         strays = listed([str(name) for name in natural_order(set(across) ^ set(down))])
         raise InputError(
             f"the rows and the columns of the {what} have different labels ({strays}); make them "
             "agree, or pass its to_numpy() to pair them in order"
         )
-    return replace(graph, labels=down if across == count else across, named=True)
+    return replace(graph, labels=down if is_default[0] else across, named=True)
 
 
 def from_array(source: Any, what: str) -> WeightedGraph:

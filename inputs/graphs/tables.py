@@ -24,13 +24,15 @@ from .edge_list import (
 from .model import MATRIX, WeightedGraph, is_count, label
 from .square import check_not_edges, labelled_matrix, square_matrix
 
-LAYOUTS = ("matrix", "edges", "arcs", "neighbours")
+LAYOUTS = ("matrix", "edges", "arcs", "neighbours", "columns")
 _EDGE_SUFFIXES = (".edges", ".edgelist", ".el")
 
 
 def graph_from_table(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
     """`matrix` says whether the caller wants weights, or only who is linked."""
     hints = hints.but(layout=hints.choice("layout", LAYOUTS))
+    if hints.layout == "columns":
+        grid, hints = grid.transposed(), hints.but(layout=None)
     most_nodes = limits.MATRIX_SIZE if matrix else limits.GRAPH_NODES
     cells, count, lone = split_single_cell_rows(grid, most_nodes)
     width = len(cells.rows[-1])

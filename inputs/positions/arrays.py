@@ -68,6 +68,8 @@ def _array(data: Any) -> NDArray[Any]:
     if isinstance(data, str | bytes | os.PathLike | Mapping | Set) or data is None:
         kind = type(cast(object, data)).__name__
         raise InputError(f"the positions must be a list or an array, not {kind}; {_SHAPE}")
+    if hasattr(data, "columns"):
+        _check_no_ids(data)
     if hasattr(data, "toarray"):
         data = data.toarray()
     elif hasattr(data, "__iter__") and not hasattr(data, "__len__") and not np.isscalar(data):
@@ -82,6 +84,18 @@ def _array(data: Any) -> NDArray[Any]:
         raise _ragged(parts) from None
     except (TypeError, RuntimeError) as error:
         raise InputError(f"the positions cannot be made an array: {error}") from None
+
+
+def _check_no_ids(frame: Any) -> None:
+    """Every column of a DataFrame is a coordinate, whereas a file's ids are left out."""
+    from ..tables.words import is_id
+
+    for title in frame.columns:
+        if is_id(str(title)) and len(frame.columns) > 1:
+            raise InputError(
+                f"the column {title!r:.40} of the positions would be averaged as a coordinate; "
+                f"pass set_index({title!r:.40}) of the frame, or its to_numpy() to keep it"
+            )
 
 
 def _masked_rows(data: Any) -> list[int]:

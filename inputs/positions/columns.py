@@ -12,6 +12,7 @@ from ..tables.numbers import Cell, as_text, is_number, is_numeric, is_quantity, 
 from .titles import named_coordinates
 
 _SAMPLE = 1000
+_LIST = re.compile(r"(\w+ ?)?[\[({]+ *[-+.\d][^,; ]*[,; ]+[-+.\d]|\[(np\.|[-+.\d]+\]$)")
 COUNTS_ROWS = "it counts the rows"
 
 
@@ -25,6 +26,12 @@ def detect_columns(grid: Grid, *, has_preamble: bool) -> tuple[list[int], dict[i
     if grid.header and (named := named_coordinates(grid.header, left)):
         reasons |= {c: "not a coordinate" for c in left if c not in named}
         return named, {c: why for c, why in reasons.items() if c not in named}
+    for column in (c for c, why in reasons.items() if why == "text"):
+        if _LIST.match(as_text(grid.rows[0][column])):
+            raise InputError(
+                f"{grid.where(0, column)} holds a list in one cell; give each coordinate a column "
+                f"of its own, or choose other columns with {option_name('columns')}"
+            )
     if not left and len(grid.rows) == 1 and "text" in reasons.values():
         raise InputError("it has one row and no numbers; add a row for each agent")
     if not left:

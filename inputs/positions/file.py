@@ -22,7 +22,7 @@ from ..graphs.node_link import graph_form
 from ..tables import words
 from ..tables.grid import Grid, listed
 from ..tables.header import find_header, numbered_columns
-from ..tables.numbers import as_text, is_number
+from ..tables.numbers import as_text, is_number, whole
 from ..tables.selection import requested_columns
 from ..tables.totals import check_last_values, check_unnamed_rows, without_totals
 from .arrays import as_positions
@@ -66,6 +66,9 @@ def read_positions(
             found = _from_table(grid.transposed() if layout == "columns" else grid, source.hints)
     found = replace(found, notes=(*found.notes, *source.notes))
     agents, dim = found.values.shape
+    if agents <= 3 < dim and layout is None:
+        note = f"For an agent in each column, give {option_name('layout', 'columns')}."
+        found = replace(found, notes=(*found.notes, note))
     size = f"{counted(agents, 'agent')}, {counted(dim, 'coordinate')}"
     summary = f"Read {os.fspath(path)} ({source.format}) as positions: {size}."
     _log.info("%s", " ".join([summary, *found.notes]))
@@ -124,6 +127,7 @@ def _from_table(cells: Grid, hints: Hints) -> Positions:
     grid = find_header(cells, hints)
     if grid.header is None and hints.header is None:
         grid = _numbered_header(grid)
+        _check_commented_id(grid)
     if grid.header is None and hints.delimiter is None and hints.decimal is None:
         _check_decimal_commas(grid)
     grid = without_totals(grid)
@@ -139,15 +143,22 @@ def _from_table(cells: Grid, hints: Hints) -> Positions:
     values = grid.numbers(chosen, advice)
     check_unnamed_rows(grid, chosen)
     check_last_values(grid, values)
+    _check_one_header(grid)
     counter = next((c for c, why in reasons.items() if why == COUNTS_ROWS), None)
     names = identifiers(grid, chosen, counter)
+    if hints.layout is None and names and len(chosen) > len(values):
+        if sorted(words.axis(name) or "" for name in names[0]) in (["x", "y"], ["x", "y", "z"]):
+            raise InputError(
+                f"its rows are called {listed(names[0])}; give {option_name('layout', 'columns')} "
+                f"for an agent in each column, or {option_name('layout', 'rows')}"
+            )
     used = tuple(grid.name(c) for c in chosen)
     notes = [_used(used)]
     if reasons:
         left_out = [f"{listed([grid.name(c)])} ({reasons[c]})" for c in sorted(reasons)]
         more = ", …" if len(left_out) > 8 else ""
         notes.append(f"Left out {', '.join(left_out[:8])}{more}.")
-    return Positions(values, used, names, (*notes, *grid.notes, *_warnings(grid, values, hints)))
+    return Positions(values, used, names, (*notes, *grid.notes, *_hidden_rows(grid)))
 
 
 def _numbered_header(grid: Grid) -> Grid:
@@ -178,6 +189,26 @@ def _numbered_header(grid: Grid) -> Grid:
     return grid
 
 
+def _check_commented_id(grid: Grid) -> None:
+    """Above whole numbers, "# robot positions" may be a remark, or the titles of ids and values."""
+    for line, cells, _ in grid.comments:
+        fits = line < grid.lines[0] and len(cells) == grid.width > 1
+        if fits and words.is_thing(as_text(cells[0])):
+            if all(whole(row[0]) is not None for row in grid.rows[:1000]):
+                raise InputError(
+                    f"line {line} may be a remark or the header; give {option_name('header', line)}"
+                    f" if it is the header, or {option_name('header', 'no')}"
+                )
+
+
+def _check_one_header(grid: Grid) -> None:
+    """pandas writes its header again when it appends, and ",0,1" would pass for a position."""
+    if grid.header and grid.header[0] == "" and grid.width > 1:
+        for index, row in enumerate(grid.rows):
+            if row[0] == "" and len(numbered_columns(row)) == grid.width - 1:
+                raise InputError(f"{grid.line(index)} looks like a second header; remove it")
+
+
 def _header_or_position(grid: Grid) -> InputError:
     return InputError(
         f"{grid.line(0)} ({listed([as_text(cell) for cell in grid.rows[0]])}) may be a header or "
@@ -204,15 +235,13 @@ def _check_decimal_commas(grid: Grid) -> None:
     grid.notes.append(f"Read two numbers on each line; for one, give {comma}.")
 
 
-def _warnings(grid: Grid, values: np.ndarray, hints: Hints) -> list[str]:
-    """Notes on readings that follow the rules, but that the user may not expect."""
-    notes: list[str] = []
-    hidden = [
+def _hidden_rows(grid: Grid) -> list[str]:
+    """A note on comments that look like rows of data."""
+    lines = [
         str(line) for line, row, _ in grid.comments if len(row) == grid.width and is_number(row[-1])
     ]
-    if hidden:
-        notes.append(f"Skipped line {listed(hidden)}, where a comment mark stands before numbers.")
-    if len(values) == 1 and values.shape[1] > 3 and hints.layout is None:
-        layout = option_name("layout", "columns")
-        notes.append(f"Read one agent; for an agent in each column, give {layout}.")
-    return notes
+    return (
+        [f"Skipped line {listed(lines)}, where a comment mark stands before numbers."]
+        if lines
+        else []
+    )

@@ -264,13 +264,12 @@ def _commented_header(grid: Grid) -> tuple[str, ...] | None:
     """numpy.savetxt and many others put the header in a comment."""
     for line, row, _ in reversed(grid.comments):
         if line < grid.lines[0] and len(row) == grid.width and not any(map(is_number, row)):
-            letters = all(len(as_text(cell)) <= 2 for cell in row)
-            if (
-                _header_words(row) == len(row)
-                or _header_words(row) > 1
-                or letters
-                or words.is_id(str(row[0]))
-            ):
+            titles = _texts(row)
+            roles = (words.axis(t) or words.is_geographic(t) or words.edge_role(t) for t in titles)
+            starts_with_id = words.is_id(titles[0]) and not words.is_thing(titles[0])
+            are_letters = all(len(title) <= 2 for title in titles)
+            # A remark such as "robot positions" may have a word for each column too.
+            if sum(map(bool, roles)) > 1 or are_letters or starts_with_id:
                 return _texts(row)
     return None
 

@@ -19,12 +19,14 @@ _GEOGRAPHIC = _set("lat latitude lon lng long longitude easting northing")
 _HEIGHTS = _set("alt altitude elevation")
 _METADATA = _set("time timestamp date channel port")
 _TOTALS = _set(
-    "total totals subtotal sum mean average avg summe gesamt mittelwert somme moyenne totale "
+    "total totals subtotal sum mean average avg median std stdev "
+    "summe gesamt mittelwert somme moyenne totale "
     "totaal suma promedio итого 合计 合計 平均 합계"
 )
 _UNITS = _set("m cm mm km µm um ft in px deg rad ° s ms meter meters metre metres degrees -")
 _SOURCES = _set("source src from sender tail start u node1 nodea fromnodeid endnodes1")
 _TARGETS = _set("target dst dest destination to receiver head end v node2 nodeb tonodeid endnodes2")
+_COSTS = _set("cost length distance dist delay latency capacity count")
 _WEIGHTS = _set("weight weights w value val")
 
 
@@ -49,8 +51,14 @@ def is_id(name: str) -> bool:
     return (
         parts[-1] in _IDS
         or parts[0] in ("id", "unnamed")
+        or name == "level_0"
         or (len(parts) == 1 and parts[0].removesuffix("id") in _THINGS)
     )
+
+
+def is_thing(name: str) -> bool:
+    """Such as robot, which is the title of ids, and also the first word of many a remark."""
+    return fold(name) in _THINGS
 
 
 def axis(name: str) -> str | None:
@@ -107,6 +115,10 @@ def edge_role(name: str) -> str | None:
     if word in _TARGETS or word.removesuffix("id") in _TARGETS or word == "row":
         return "target"
     return "weight" if word in _WEIGHTS else None
+
+
+def is_weight(name: str) -> bool:
+    return not (_WEIGHTS | _COSTS).isdisjoint(words(name))
 
 
 def entry_columns(header: Sequence[str]) -> list[int]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
@@ -84,12 +85,56 @@ def test_a_trajectory_header_names_its_translation(mark):
         ("name,x,y\na,1.5,2\nb,4,1\nAll,5.5,3\n", "line 4 is the sum"),
         ("name,x\na,1\n#7,4\nc,2\n", "line 3 may be a comment"),
         ("%a 1.5\nb 4\n", "line 1 may be a comment"),
+        ("x,y\n1,2\n########,3\n", "line 3, column 1"),
+        (",0,1\n0,1.5,2\n,0,1\n0,3.5,4\n", "line 3 looks like a second header"),
         ("12,375\n3,125\n", "one number or two"),
     ],
 )
 def test_a_row_that_may_or_may_not_be_an_agent_is_refused(content, message):
     with pytest.raises(InputError, match=message):
         positions(content)
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+@pytest.mark.parametrize("header", ["id x y", "id,x,y", "id, x, y"])
+def test_a_header_in_a_comment_need_not_share_the_delimiter(header, delimiter):
+    np.savetxt("p.txt", np.c_[[3, 7], POINTS], header=header, delimiter=delimiter)
+    assert positions(Path("p.txt")).values.tolist() == POINTS
+
+
+def test_a_remark_with_a_word_for_each_column_is_no_header():
+    assert positions("# robot positions\n" + text(POINTS, " ")).values.tolist() == POINTS
+
+
+def test_a_matrix_as_lists_under_keys_is_not_transposed():
+    frame = pd.DataFrame([[0.5, 0.5, 0], [0, 0.25, 0.75], [1, 0, 0]])
+    content = json.dumps(frame.to_dict("list"))
+    with pytest.raises(InputError, match="--orient"):
+        matrix(content)
+    assert matrix(content, orient="columns") == frame.to_numpy().tolist()
+    assert matrix(frame.iloc[:, ::-1].to_json(orient="split")) == frame.to_numpy().tolist()
+
+
+def test_columns_name_the_attribute_that_holds_the_weight():
+    arcs = nx.DiGraph([("a", "b", {"cost": 1e-5}), ("b", "a", {"cost": 2.0})])
+    forms = nx.node_link_data, nx.adjacency_data, nx.cytoscape_data, nx.to_dict_of_dicts
+    contents = [json.dumps(form(arcs)) for form in forms]
+    for content in [
+        *contents,
+        *("\n".join(f(arcs)) for f in (nx.generate_gml, nx.generate_graphml)),
+    ]:
+        with pytest.raises(InputError, match="--columns"):
+            matrix(content)
+        assert matrix(content, columns="source,target,cost") == [[0, 2], [1e-5, 0]]
+
+
+def test_an_edge_in_each_column():
+    np.save("e.npy", np.array(PATH + [(v, u) for u, v in PATH]).T)
+    assert is_path(graph(Path("e.npy"), layout="columns"))
+
+
+def test_two_edges_with_attributes_are_no_matrix():
+    assert list(graph("0 1 {}\n1 2 {}\n").edges) == [(0, 1), (1, 2)]
 
 
 def test_the_cures_for_a_name_with_a_comment_mark():
@@ -164,7 +209,7 @@ def test_as_many_edges_as_columns_are_not_taken_for_a_matrix():
 
 
 def test_an_id_before_the_two_ends_is_not_taken_for_one():
-    content = "idx,near,far\n1,1,2\n2,2,3\n3,3,4\n4,4,1\n"
+    content = "1,1,2\n2,2,3\n3,3,4\n4,4,1\n"
     with pytest.raises(InputError, match="--columns 2,3"):
         graph(content)
 

@@ -49,12 +49,25 @@ def test_each_column_goes_with_the_row_of_its_label():
         (2 * LINKS - 1, "negative entry"),
         (nx.Graph([(2, "2")]), "the same id"),
         (pd.DataFrame(np.ones((2, 2)), ["a", "b"], ["a", "c"]), r"different labels \(b, c\)"),
+        (pd.crosstab(np.arange(4), np.arange(1, 5)), "different labels"),
         (nx.to_pandas_edgelist(nx.path_graph(3)), "table of edges"),
     ],
 )
 def test_what_could_be_wired_in_two_ways_is_refused(given, message):
     with pytest.raises(deadbeat.InputError, match=message):
         wiring(graph=given)
+
+
+def test_a_label_is_the_same_agent_in_every_matrix_of_a_sequence():
+    frame = pd.DataFrame(WEIGHTS, list("abc"), list("abc"))
+    assert wiring(matrix=[frame, frame.iloc[::-1, ::-1]], round=1) == WEIGHTS.tolist()
+
+
+def test_a_column_of_ids_is_not_averaged():
+    start = pd.DataFrame({"id": [1, 2], "x": [1.0, 5.0]})
+    with pytest.raises(deadbeat.InputError, match=r"set_index\('id'\)"):
+        deadbeat.simulate(start)
+    assert deadbeat.simulate(start.set_index("id")).trajectories[-1].ravel().tolist() == [3, 3]
 
 
 def test_ids_as_text_pair_with_the_labels_of_the_positions():
