@@ -1,6 +1,7 @@
 """Text for people. Names come from files and the network, so their control codes are escaped."""
 
 import os
+import re
 from collections.abc import Iterable
 
 _IN_FLAGS = "_DEADBEAT_IN_FLAGS"
@@ -16,6 +17,7 @@ _REPEATED = {
     "peers": "peer",
     "params": "param",
 }
+_DIGITS = re.compile(r"([0-9]+)")
 _HINTS = (
     "columns",
     "variable",
@@ -84,6 +86,15 @@ def visible(text: str) -> str:
 def one_line(text: str) -> str:
     """Join the lines of an error message with semicolons."""
     return visible("; ".join(line.strip() for line in text.splitlines()))
+
+
+def natural(name: str) -> tuple[str | tuple[int, str], ...]:
+    """A key that sorts "a2" before "a10". Runs of digits compare as numbers, of any length."""
+    key: list[str | tuple[int, str]] = []
+    for place, part in enumerate(_DIGITS.split(name)):
+        digits = part.lstrip("0")
+        key.append((len(digits), digits) if place % 2 else part)
+    return tuple(key)
 
 
 def counted(count: int, noun: str) -> str:

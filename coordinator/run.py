@@ -20,7 +20,7 @@ from .verify.verdict import Verdict
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .view.export.columns import Table
+    from .view.export.tables import Table
     from .view.report import Page
 
 
@@ -173,7 +173,7 @@ class Run:
         """What each agent returned. NaN for one that returned nothing."""
         if self.verdict.last is None and self.verdict.last_step:
             return self.verdict.last_step.values
-        return self._last.attempt.results()
+        return self._last.attempt.results()[0]
 
     @property
     def messages(self) -> Messages:

@@ -1,5 +1,6 @@
 """A run's events, kept.
 
-model.py indexes them in memory by roster, call and attempt. format.py turns them into a file's
-tables and back, and sqlite.py writes and opens such a file safely.
+model.py checks and indexes them in memory. series.py is the one model of a call that the rest of
+the coordinator reads; calls.py and steps.py fill it from their tables. format.py turns events into
+a file's tables and back, and sqlite.py writes and opens such a file safely.
 """

@@ -1,14 +1,16 @@
-"""The parts of a record in memory: a roster, a call, and an attempt at a call under one roster."""
+"""Swarm-wide calls, read from the tables inputs, positions, messages and results.
+
+If the roster changes, a call starts again. Each *attempt* at it is a series of that one call.
+"""
 
 import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from math import prod
-from typing import Literal
+from itertools import groupby
 
 import numpy as np
 
-from ...errors import InputError
+from ...network.protocol.budgets import message_bytes
 from ...network.protocol.events import (
     CallInput,
     CallResult,
@@ -17,76 +19,92 @@ from ...network.protocol.events import (
     PositionsByRound,
     ScatterRounds,
 )
-from ...strategies.base import Floats, Ints
+from ...network.protocol.messages import Failure
+from ...network.protocol.wire import DATA_HEADER_SIZE
+from ...strategies.base import Floats, Ints, Strategy
+from ...strategies.spec import StrategySpec
+from .roster import RosterRecord
+from .series import CallSeries, Finish, Positions, Side, Traffic, Values, nans
+from .series import extremes as extremes
 
-Side = Literal["sent", "received"]
-_MOST_VALUES = 1 << 31
-
-
-class DamagedError(InputError):
-    """The events contradict each other."""
-
-
-@dataclass(eq=False)
-class RosterRecord:
-    """One roster, as its members reported it.
-
-    `origin` identifies the swarm, and `epoch` is the roster's place in that swarm's sequence.
-    """
-
-    digest: str
-    origin: str
-    epoch: int
-    size: int
-    indices: dict[str, Ints] = field(default_factory=dict[str, Ints])
-    """The indices of each node that has reported."""
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether all its members have reported."""
-        return sum(map(len, self.indices.values())) >= self.size
-
-    def nodes_at(self, indices: Ints) -> list[str]:
-        """The nodes that hold any of these indices."""
-        wanted = set(indices.tolist())
-        if not wanted:
-            return []
-        return [node for node, held in self.indices.items() if not wanted.isdisjoint(held.tolist())]
+_ONE_ROW = np.zeros(1, np.intp)
 
 
 @dataclass
-class AttemptRecord:
-    """One call under one roster."""
+class CallRecord:
+    """One swarm-wide call: each node's input and result, and an attempt for each roster."""
 
-    _call: "weakref.ref[CallRecord]"
-    """Weak: a reference cycle would keep gigabytes of positions until the garbage collector ran."""
-    roster: RosterRecord
-    positions: list[PositionsByRound] = field(default_factory=list[PositionsByRound])
-    envelopes: list[Envelope] = field(default_factory=list[Envelope])
-    messages: list[DataMessages] = field(default_factory=list[DataMessages])
-    scatters: dict[str, ScatterRounds] = field(default_factory=dict[str, ScatterRounds])
-    """Each node's latest. An agent's position is then its start, until it lands on the result."""
-
-    @staticmethod
-    def blank(roster: RosterRecord) -> "AttemptRecord":
-        """Stands in for a roster under which no call was made."""
-        return AttemptRecord(weakref.ref(_NO_CALL), roster)
+    number: int
+    inputs: dict[str, CallInput] = field(default_factory=dict[str, CallInput])
+    results: dict[str, CallResult] = field(default_factory=dict[str, CallResult])
+    by_roster: dict[str, "AttemptRecord"] = field(default_factory=dict)
 
     @property
-    def call(self) -> "CallRecord":
+    def first_input(self) -> CallInput | None:
+        """One node's input, which stands for the operation, float size and shape of all."""
+        return next(iter(self.inputs.values()), None)
+
+    @property
+    def attempts(self) -> list["AttemptRecord"]:
+        return sorted(self.by_roster.values(), key=lambda attempt: attempt.roster.epoch)
+
+
+_NO_CALL = CallRecord(0)
+
+
+class AttemptRecord(CallSeries):
+    """One swarm-wide call under one roster.
+
+    The array engine passes no messages. Its traffic is the wiring of the strategy `implied`.
+    """
+
+    is_swarm_wide = True
+
+    def __init__(
+        self, roster: RosterRecord, call: CallRecord = _NO_CALL, implied: StrategySpec | None = None
+    ) -> None:
+        """With no call, it stands in for a roster under which none was made."""
+        self.roster, self._implied = roster, implied
+        # A reference cycle would keep gigabytes of positions until the garbage collector ran.
+        self._call = weakref.ref(call)
+        self.paths: list[PositionsByRound] = []
+        self.envelopes: list[Envelope] = []
+        self.messages: list[DataMessages] = []
+        self.scatters: dict[str, ScatterRounds] = {}
+        """Each node's latest. An agent's position is then its start, until it has the result."""
+
+    @property
+    def call(self) -> CallRecord:
         call = self._call()
         assert call is not None, "an attempt outlived its record"
         return call
 
     @property
+    def calls(self) -> Ints:
+        return np.array([self.call.number])
+
+    @property
+    def request(self) -> str:
+        return given.request if (given := self.call.first_input) else "mean"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return given.shape if (given := self.call.first_input) else (0,)
+
+    @property
     def rounds(self) -> int:
-        """The last round that any agent took."""
         if self.scatters:
-            return max(map(self.scatter_rounds, self.scatters))
-        return max(
-            (event.first + event.rounds - 1 for event in (*self.positions, *self.envelopes)),
-            default=0,
-        )
+            return max(map(self._scatter_rounds, self.scatters))
+        events = *self.paths, *self.envelopes
+        return max((event.first + event.rounds - 1 for event in events), default=0)
+
+    def only(self, call: int) -> "AttemptRecord":
+        return self
+
+    @property
+    def returned(self) -> list[CallResult]:
+        """The call's results that belong to this roster."""
+        return [each for each in self.call.results.values() if each.roster == self.roster.digest]
 
     def own_result(self, node: str) -> CallResult | None:
         """What a node returned, if it took every round of this attempt for that."""
@@ -95,129 +113,111 @@ class AttemptRecord:
             return None if result.adopted or result.failure else result
         return None
 
-    def scatter_rounds(self, node: str) -> int:
+    def _scatter_rounds(self, node: str) -> int:
         """A node that hosts the whole swarm sends nothing, but its result is not its start."""
-        return max(self.scatters[node].rounds, self.own_result(node) is not None)
+        return max(self.scatters[node].rounds, 1 if self.own_result(node) else 0)
 
-    def by_index(self, events: Iterable[CallInput | CallResult]) -> Floats:
-        """A row for each index, NaN where the record has none."""
-        size, width, indices = self.roster.size, self.call.width, self.roster.indices
-        parts = [
-            f for f in events if f.node in indices and len(f.data) == len(indices[f.node]) * width
-        ]
-        if len(parts) == 1 and len(indices[parts[0].node]) == size:
-            return parts[0].data.reshape(size, width)
-        rows = nans(size, width)
-        for event in parts:
-            rows[indices[event.node]] = event.data.reshape(len(indices[event.node]), width)
-        return rows
+    def parts(self, events: Iterable[CallInput | CallResult]) -> Iterator[Values]:
+        """Less those of other rosters' nodes, and those whose width did not match the call's."""
+        width = self.width
+        for event in events:
+            indices = self.roster.indices.get(event.node)
+            if indices is not None and len(event.data) == len(indices) * width:
+                yield Values(_ONE_ROW, indices, event.data.reshape(1, len(indices), width))
 
-    def inputs(self) -> Floats:
-        return self.by_index(self.call.inputs.values())
+    def input_parts(self) -> Iterator[Values]:
+        return self.parts(self.call.inputs.values())
 
-    def results(self) -> Floats:
-        digest = self.roster.digest
-        return self.by_index(f for f in self.call.results.values() if f.roster == digest)
+    def result_parts(self) -> Iterator[Values]:
+        return self.parts(self.returned)
 
-    def pieces(self) -> Iterator[tuple[Ints, int, Floats]]:
-        """Recorded positions as they came: indices, first round, and (rounds, agents, width)."""
-        width = self.call.width
+    def positions(self) -> Iterator[Positions]:
         for node in self.scatters:
-            indices, last = self.roster.indices[node], self.scatter_rounds(node)
-            start, result = self.call.inputs.get(node), self.own_result(node)
-            for event, first, end in (start, 0, last + (not result)), (result, last, last + 1):
-                if event and len(event.data) == len(indices) * width:
-                    rows = event.data.reshape(len(indices), width)
-                    yield indices, first, np.broadcast_to(rows, (end - first, *rows.shape))
-        for event in self.positions:
+            yield from self._scatter_positions(node)
+        width = self.width
+        for event in self.paths:
             indices = self.roster.indices[event.node]
             if len(event.data) == event.rounds * len(indices) * width:
-                yield indices, event.first, event.data.reshape(event.rounds, len(indices), width)
+                values = event.data.reshape(1, event.rounds, len(indices), width)
+                yield Positions(_ONE_ROW, indices, event.first, values)
+
+    def _scatter_positions(self, node: str) -> Iterator[Positions]:
+        last = self._scatter_rounds(node)
+        start, result = self.call.inputs.get(node), self.own_result(node)
+        rounds_at_start = last if result else last + 1
+        for event, first, rounds in (start, 0, rounds_at_start), (result, last, 1):
+            for rows, indices, values in self.parts([event] if event else []):
+                repeated = np.broadcast_to(values[:, None], (1, rounds, *values.shape[1:]))
+                yield Positions(rows, indices, first, repeated)
+
+    def summaries(self) -> Iterator[tuple[int, Floats]]:
+        for event in self.envelopes:
+            yield event.first, event.data.reshape(event.rounds, 2, -1)
 
     def trajectories(self) -> Floats | None:
         """(rounds + 1, N, width), NaN for rounds an agent did not reach. None for a summary."""
-        if self.envelopes:
+        if self.is_summary:
             return None
-        shape = (self.rounds + 1, self.roster.size, self.call.width)
-        pieces = list(self.pieces())
-        if len(pieces) == 1 and pieces[0][2].shape == shape:
-            return pieces[0][2]
-        positions = nans(*shape)
-        for indices, first, rows in pieces:
-            positions[first : first + len(rows), indices] = rows
-        return positions
+        shape, parts = (self.rounds + 1, self.roster.size, self.width), list(self.positions())
+        if len(parts) == 1 and parts[0].values.shape[1:] == shape:
+            return parts[0].values[0]
+        trajectories = nans(*shape)
+        for _, indices, first, (values,) in parts:
+            trajectories[first : first + len(values), indices] = values
+        return trajectories
 
-    def envelope(self) -> Floats:
-        """(rounds + 1, 2, width): each coordinate's lowest and highest recorded value."""
-        bounds = nans(self.rounds + 1, 2, self.call.width)
-        for event in self.envelopes:
-            bounds[event.first : event.first + event.rounds] = event.data.reshape(
-                event.rounds, 2, -1
-            )
-        for _, first, rows in self.pieces():
-            some = bounds[first : first + len(rows)]
-            low, high = extremes(rows)
-            some[:, 0], some[:, 1] = np.fmin(some[:, 0], low), np.fmax(some[:, 1], high)
-        return bounds
+    def finishes(self) -> Iterator[Finish]:
+        for result in self.returned:
+            is_whole = not (result.adopted or result.failure)
+            yield Finish(_ONE_ROW, result.node, result.rounds, result.adopted, is_whole)
 
-
-def extremes(rows: Floats) -> tuple[Floats, Floats]:
-    """The lowest and highest values over the agents, which are the second axis from the end."""
-    if 1 < rows.shape[-1] <= 8 and rows.shape[-2] > 1000:
-        # NumPy is slow to reduce over a long axis when the last one is short.
-        columns = [rows[..., column] for column in range(rows.shape[-1])]
-        return np.stack([c.min(-1) for c in columns], -1), np.stack(
-            [c.max(-1) for c in columns], -1
-        )
-    return rows.min(-2), rows.max(-2)
-
-
-def gap(high: Floats, low: Floats) -> Floats:
-    """high − low, but 0 between equal infinities, which a min, max or exchange may hold."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(high == low, 0.0, high - low)
-
-
-def largest_finite(values: Floats) -> float:
-    return float(np.abs(values).max(initial=0.0, where=np.isfinite(values)))
-
-
-def nans(*shape: int) -> Floats:
-    if prod(shape) > _MOST_VALUES:
-        raise DamagedError(f"the record calls for an array of shape {shape}, too large to open")
-    return np.full(shape, np.nan)
-
-
-@dataclass
-class CallRecord:
-    """One collective call: each node's input and result, and an attempt for each roster."""
-
-    number: int
-    inputs: dict[str, CallInput] = field(default_factory=dict[str, CallInput])
-    results: dict[str, CallResult] = field(default_factory=dict[str, CallResult])
-    by_roster: dict[str, AttemptRecord] = field(default_factory=dict[str, AttemptRecord])
+    def failures(self) -> Iterator[tuple[int, Failure]]:
+        return ((result.call, result.failure) for result in self.returned if result.failure)
 
     @property
-    def first_input(self) -> CallInput | None:
-        """One node's input, which stands for the operation, float size and shape of all."""
-        return next(iter(self.inputs.values()), None)
+    def implied(self) -> Strategy | None:
+        if self._implied is None or self.call.first_input is None:
+            return None
+        return self._implied.build(self.roster.size)
 
     @property
-    def request(self) -> str:
-        return self.first_input.request if self.first_input else "mean"
+    def _row_bytes(self) -> int:
+        return self.width * given.itemsize if (given := self.call.first_input) else 0
 
-    @property
-    def width(self) -> int:
-        first_input = self.first_input
-        return (
-            0
-            if first_input is None
-            else prod(first_input.shape) + (first_input.request == "weighted")
-        )
+    def traffic(self, side: Side) -> Iterator[Traffic]:
+        if strategy := self.implied:
+            node = next(iter(self.roster.indices))
+            for t, rounds in stretches(strategy, self.rounds):
+                senders, receivers, parts = strategy.links(t)
+                sizes = DATA_HEADER_SIZE + parts * self._row_bytes
+                yield Traffic(_ONE_ROW, node, t + 1, rounds, senders, receivers, sizes)
+        for event in self.messages:
+            if event.side == side:
+                links = event.senders, event.receivers, event.sizes
+                yield Traffic(_ONE_ROW, event.node, event.first, event.rounds, *links)
 
-    @property
-    def attempts(self) -> list[AttemptRecord]:
-        return sorted(self.by_roster.values(), key=lambda attempt: attempt.roster.epoch)
+    def sent(self, until: int | None = None) -> tuple[Ints, Ints]:
+        if (strategy := self.implied) is None:
+            return super().sent(until)
+        # A strategy counts its messages without listing them, and there may be billions.
+        load = strategy.total_load(self.rounds if until is None else min(until, self.rounds))
+        return load.messages[None], message_bytes(load, self._row_bytes)[None]
+
+    def received(self) -> int:
+        return int(self.sent()[0].sum()) if self.implied else super().received()
+
+    def wiring(self, strategy: Strategy, rounds: int) -> Ints:
+        """A wiring goes by the first round that has it."""
+        firsts: dict[int, int] = {}
+        return np.array([[firsts.setdefault(strategy.phase(t), t) for t in range(rounds)]], int)
+
+    def links(self, strategy: Strategy, wiring: int) -> tuple[Ints, Ints]:
+        senders, receivers, _ = strategy.links(wiring)
+        return senders, receivers
 
 
-_NO_CALL = CallRecord(0)
+def stretches(strategy: Strategy, rounds: int) -> Iterator[tuple[int, int]]:
+    """Each run of rounds with one wiring: its first round, from 0, and its length."""
+    for _, same in groupby(range(rounds), strategy.phase):
+        run = list(same)
+        yield run[0], len(run)

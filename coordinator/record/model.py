@@ -1,7 +1,6 @@
 """A record in memory: its events, checked and indexed."""
 
 import json
-import weakref
 from collections.abc import Iterable, Mapping
 from math import prod
 from typing import Annotated, Any
@@ -26,7 +25,9 @@ from ...network.protocol.events import (
 )
 from ...network.protocol.ledger import Line
 from ...network.protocol.messages import Model
-from .calls import AttemptRecord, CallRecord, DamagedError, RosterRecord
+from .calls import AttemptRecord, CallRecord
+from .roster import RosterRecord
+from .series import DamagedError
 
 _OfCall = CallInput | PositionsByRound | Envelope | DataMessages | CallResult | ScatterRounds
 
@@ -144,7 +145,10 @@ class Record:
         self.rosters_by_digest[event.roster], self._origins[event.node] = roster, event.origin
 
     def _call(self, origin: str, number: int) -> CallRecord:
-        return self._calls.setdefault(origin, {}).setdefault(number, CallRecord(number))
+        calls = self._calls.setdefault(origin, {})
+        if number not in calls:
+            calls[number] = CallRecord(number)
+        return calls[number]
 
     def _roster_of(self, event: Event, digest: str) -> RosterRecord:
         roster = self.rosters_by_digest.get(digest)
@@ -175,12 +179,16 @@ class Record:
         call = self._call(roster.origin, event.call)
         if not isinstance(event, ScatterRounds):
             self._check_sizes(event, call.inputs.get(event.node), roster)
-        attempt = call.by_roster.setdefault(event.roster, AttemptRecord(weakref.ref(call), roster))
+        if (attempt := call.by_roster.get(event.roster)) is None:
+            spec = self.nodes[event.node].setup.strategy
+            # A reader may not have a user's class, so the array engine records its messages.
+            implied = spec if self.header.engine == "array" and not spec.is_custom else None
+            attempt = call.by_roster[event.roster] = AttemptRecord(roster, call, implied)
         if isinstance(event, CallResult):
             call.results[event.node] = event
             self._first_to_finish = self._first_to_finish or roster.origin
         elif isinstance(event, PositionsByRound):
-            attempt.positions.append(event)
+            attempt.paths.append(event)
         elif isinstance(event, ScatterRounds):
             attempt.scatters[event.node] = event
         elif isinstance(event, Envelope):
@@ -197,20 +205,18 @@ class Record:
         if isinstance(event, DataMessages):
             ends = event.senders, event.receivers
             fits = (
-                len(event.senders) == len(event.receivers) == len(event.sizes) > 0
-                and event.first > 0
+                event.first > 0
+                and len(event.senders) == len(event.receivers) == len(event.sizes) > 0
+                and all(end.min() >= 0 and end.max() < roster.size for end in ends)
             )
-            fits = fits and all(end.min() >= 0 and end.max() < roster.size for end in ends)
         elif call_input is None:
             fits = True
         elif isinstance(event, Envelope):
-            fits = len(event.data) * self.nodes[event.node].agents == 2 * event.rounds * len(
-                call_input.data
-            )
+            agents = self.nodes[event.node].agents
+            fits = len(event.data) * agents == 2 * event.rounds * len(call_input.data)
         else:
-            fits = len(event.data) == len(call_input.data) * (
-                event.rounds if isinstance(event, PositionsByRound) else 1
-            )
+            rounds = event.rounds if isinstance(event, PositionsByRound) else 1
+            fits = len(event.data) == rounds * len(call_input.data)
         if not fits:
             raise DamagedError(f"a row of the table {event.table} has arrays of the wrong size")
 

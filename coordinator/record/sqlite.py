@@ -26,8 +26,8 @@ from ...network.protocol.ledger import Line
 from ...outputs import check_force, check_free, numbered
 from ...wording import option_name
 from . import format
-from .calls import DamagedError
 from .model import Header, Record
+from .series import DamagedError
 
 _NOT_RECORDS = {".csv", ".json", ".npz", ".xlsx", ".html", ".png", ".svg", ".pdf", ".gif"}
 _COMMIT_EVERY = 1.0

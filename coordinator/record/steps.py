@@ -1,131 +1,169 @@
-"""A record's mixes and exchanges, gathered from every node's batches into arrays."""
+"""Mixes and exchanges, read from the batches in the table steps. Both are called *steps*."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from math import prod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...network.protocol.events import StepBatch
-from ...strategies.base import Floats, Ints
-from .calls import RosterRecord, gap, nans
+from ...network.protocol.messages import Failure
+from ...strategies.base import Floats, Ints, Strategy
+from ...strategies.coo import CooMatrix
+from ...strategies.one_step import step_phase, step_weights
 from .model import Record
+from .roster import RosterRecord
+from .series import CallSeries, Finish, Positions, Side, Traffic, Values, Weights
 
 
-class StepSeries:
-    """The steps of one request, stream and shape under one roster.
+class StepSeries(CallSeries):
+    """The steps of one request, stream and shape under one roster."""
 
-    Arrays have a row for each of `calls`, then one for each index. NaN is where the record has
-    nothing.
-    """
+    is_swarm_wide = False
 
     def __init__(self, roster: RosterRecord, batches: Sequence[StepBatch]) -> None:
-        first = batches[0]
-        self.roster, self.batches, self.request = roster, batches, first.request
-        self.itemsize, self.shape, self.earlier = first.itemsize, first.shape, first.earlier
-        self.width = prod(first.shape)
-        self.calls, places = np.unique(
-            np.concatenate([batch.calls for batch in batches]), return_index=True
-        )
+        self.roster, self._first = roster, batches[0]
+        self.stream, self.itemsize = self._first.stream, self._first.itemsize
+        self.earlier = self._first.earlier
+        calls = np.concatenate([batch.calls for batch in batches])
+        self._calls, places = np.unique(calls, return_index=True)
         self.steps: Ints = np.concatenate([batch.steps for batch in batches])[places]
         """For each call, how many steps of any series came before it under this roster."""
-        self.stream = first.stream
         self.turns: Ints = np.concatenate([batch.turns for batch in batches])[places]
         """How many of those were of its own stream, which says whose turn of the matrices it is."""
+        self.batches: list[tuple[StepBatch, Ints, Ints]] = [
+            (batch, self._calls.searchsorted(batch.calls), roster.indices[batch.node])
+            for batch in batches
+        ]
+        """Each with the rows of its calls and the indices of its agents."""
 
-    def placed(self) -> Iterator[tuple[StepBatch, Ints, Ints]]:
-        """Each batch, with the rows of its calls and the indices of its agents."""
-        for batch in self.batches:
-            yield batch, self.calls.searchsorted(batch.calls), self.roster.indices[batch.node]
+    @property
+    def calls(self) -> Ints:
+        return self._calls
+
+    @property
+    def request(self) -> str:
+        return self._first.request
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._first.shape
+
+    @property
+    def rounds(self) -> int:
+        return 1
 
     @cached_property
     def _batch_numbers(self) -> Ints:
+        """By call and a node's first index, or -1."""
         numbers = np.full((len(self.calls), self.roster.size), -1, np.int32)
-        for number, (_, rows, indices) in enumerate(self.placed()):
+        for number, (_, rows, indices) in enumerate(self.batches):
             numbers[rows, indices[0]] = number
         return numbers
 
-    def batches_of(self, call: int) -> list[StepBatch]:
-        """Those that hold one of its calls, in order of index."""
+    def _batches_of(self, call: int) -> list[StepBatch]:
         numbers = self._batch_numbers[self.calls.searchsorted(call)].tolist()
-        return [self.batches[number] for number in numbers if number >= 0]
+        return [self.batches[number][0] for number in numbers if number >= 0]
 
     def only(self, call: int) -> "StepSeries":
-        """One of its calls, as a series."""
-        return StepSeries(self.roster, [_step_of(batch, call) for batch in self.batches_of(call)])
+        return StepSeries(self.roster, [_step_of(batch, call) for batch in self._batches_of(call)])
 
-    def _gathered(self, column: str) -> Floats:
-        values = nans(len(self.calls), self.roster.size, self.width)
-        for batch, rows, indices in self.placed():
-            if len(data := getattr(batch, column)):
-                values[rows[:, None], indices] = data.reshape(len(rows), len(indices), self.width)
-        return values
+    def reads(self, call: int) -> list[tuple[Ints, Ints]]:
+        """The readers and sources of one call, for each node."""
+        return [(batch.readers, batch.sources) for batch in self._batches_of(call)]
 
-    @cached_property
-    def inputs(self) -> Floats:
-        return self._gathered("inputs")
+    def _values(self, rows: Ints, indices: Ints, data: Floats) -> Values:
+        return Values(rows, indices, data.reshape(len(rows), len(indices), self.width))
 
-    @cached_property
-    def finished(self) -> NDArray[np.bool_]:
-        """Whether each agent returned from each call."""
-        finished = np.zeros((len(self.calls), self.roster.size), bool)
-        for batch, rows, indices in self.placed():
-            finished[rows[:, None], indices] = batch.has_results
-        return finished
+    def input_parts(self) -> Iterator[Values]:
+        for batch, rows, indices in self.batches:
+            yield self._values(rows, indices, batch.inputs)
 
-    @cached_property
-    def values(self) -> Floats:
-        """What each agent held after each call. An exchange leaves it with its input."""
-        if self.request == "mix":
-            return self._gathered("results")
-        return np.where(self.finished[..., None], self.inputs, np.nan)
+    def result_parts(self) -> Iterator[Values]:
+        """An exchange leaves an agent with its input."""
+        for batch, rows, indices in self.batches:
+            if batch.has_results:
+                data = batch.results if self.request == "mix" else batch.inputs
+                yield self._values(rows, indices, data)
 
-    def sent(self) -> Ints:
-        """Data messages, by call and index. Each has `batches[0].size` bytes."""
-        sent = np.zeros((len(self.calls), self.roster.size), np.int64)
-        for batch, rows, indices in self.placed():
-            sent[rows[:, None], indices] = sent_by_row(batch, indices)
-        return sent
+    def positions(self) -> Iterator[Positions]:
+        for t, parts in enumerate([self.input_parts(), self.result_parts()]):
+            for rows, indices, values in parts:
+                yield Positions(rows, indices, t, values[:, None])
+
+    def finishes(self) -> Iterator[Finish]:
+        for batch, rows, _ in self.batches:
+            if batch.has_results:
+                yield Finish(rows, batch.node, 1, False, batch.ending == "whole")
+
+    def failures(self) -> Iterator[tuple[int, Failure]]:
+        for batch, _, _ in self.batches:
+            if batch.failure:
+                yield int(batch.calls[0]), batch.failure
+
+    def traffic(self, side: Side) -> Iterator[Traffic]:
+        for batch, rows, _ in self.batches:
+            senders, receivers = (batch.sent if side == "sent" else batch.received).reshape(-1, 2).T
+            sizes = np.full(len(senders), batch.size)
+            yield Traffic(rows, batch.node, 1, 1, senders, receivers, sizes)
+
+    def weights(self) -> Iterator[Weights]:
+        for batch, rows, indices in self.batches:
+            if batch.has_results:
+                terms = batch.readers, batch.sources, batch.weights
+                yield Weights(rows, indices, *terms, batch.absent_by_step())
+
+    def matrix(self, strategy: Strategy, wiring: int) -> CooMatrix:
+        return step_weights(strategy, np.arange(self.roster.size), wiring)
+
+    def wiring(self, strategy: Strategy, rounds: int) -> Ints:
+        """A wiring goes by the first phase of the strategy that has its matrix."""
+        phases = [step_phase(strategy, turn) for turn in self.turns.tolist()]
+        by_content: dict[tuple[bytes, ...], int] = {}
+        firsts: dict[int, int] = {}
+        for phase in sorted(set(phases)):
+            matrix = self.matrix(strategy, phase)
+            content = matrix.rows.tobytes(), matrix.columns.tobytes(), matrix.values.tobytes()
+            firsts[phase] = by_content.setdefault(content, phase)
+        return np.array([firsts[phase] for phase in phases])[:, None]
+
+    def links(self, strategy: Strategy, wiring: int) -> tuple[Ints, Ints]:
+        matrix, size = self.matrix(strategy, wiring), self.roster.size
+        keys = matrix.rows.astype(np.int64) * size + matrix.columns
+        receivers, senders = np.divmod(np.unique(keys[matrix.rows != matrix.columns]), size)
+        return senders, receivers
 
 
 def _step_of(batch: StepBatch, call: int) -> StepBatch:
     count, row = len(batch.calls), int((batch.calls == call).argmax())
     columns = {
-        name: np.split(getattr(batch, name), count)[row]
+        name: getattr(batch, name).reshape(count, -1)[row]
         for name in ("calls", "steps", "turns", "inputs", "results")
     }
     return batch.model_copy(update=columns | {"absent": batch.absent_by_step()[row].nonzero()[0]})
 
 
-def sent_by_row(batch: StepBatch, indices: Ints) -> Ints:
-    """The messages that each of the node's agents sent in each step of the batch."""
-    return np.bincount(indices.searchsorted(batch.sent[::2]), minlength=len(indices))
-
-
-def step_series(record: Record) -> list[StepSeries]:
-    """In order of roster, then of first call."""
-    origin, rosters = record.origin, record.rosters_by_digest
-    batches = [batch for batch in record.steps if rosters[batch.roster].origin == origin]
-    # A step that was reported while it was open may have been reported again since.
+def _latest_reports(batches: Iterable[StepBatch]) -> list[StepBatch]:
+    """A step that was reported while it was open may have been reported again since."""
+    ended: list[StepBatch] = []
     still_open: dict[tuple[str, str], dict[int, StepBatch]] = {}
-    kept: list[StepBatch] = []
     for batch in batches:
         ours = still_open.setdefault((batch.node, batch.roster), {})
         if batch.ending == "open":
             ours[int(batch.calls[0])] = batch
             continue
-        kept.append(batch)
+        ended.append(batch)
         for call in [call for call in ours if call in batch.calls]:
             del ours[call]
-    groups: dict[tuple[str, str, str, int, tuple[int, ...]], list[StepBatch]] = {}
-    for batch in (*kept, *(batch for ours in still_open.values() for batch in ours.values())):
+    return ended + [batch for ours in still_open.values() for batch in ours.values()]
+
+
+def step_series(record: Record) -> list[StepSeries]:
+    """In order of roster, then of first call."""
+    origin, rosters = record.origin, record.rosters_by_digest
+    ours = (batch for batch in record.steps if rosters[batch.roster].origin == origin)
+    groups: dict[tuple[object, ...], list[StepBatch]] = {}
+    for batch in _latest_reports(ours):
         key = batch.roster, batch.request, batch.stream, batch.itemsize, batch.shape
         groups.setdefault(key, []).append(batch)
-    found = [StepSeries(rosters[key[0]], group) for key, group in groups.items()]
+    found = [StepSeries(rosters[group[0].roster], group) for group in groups.values()]
     return sorted(found, key=lambda series: (series.roster.epoch, series.calls[0]))
-
-
-def spreads(values: Floats) -> Floats:
-    """The widest gap between two recorded agents in any coordinate, for (calls, agents, width)."""
-    return gap(np.fmax.reduce(values, 1), np.fmin.reduce(values, 1)).max(axis=1, initial=0.0)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...network.protocol.budgets import LimitExceeded
 from ...strategies.base import EXACT_TOLERANCE, Floats
-from ..record.calls import AttemptRecord, extremes, gap, largest_finite
+from ..record.calls import AttemptRecord
+from ..record.series import CallSeries, extremes, gap, largest_finite, spreads
 
 _FLOAT32_TOLERANCE = 2e-6
 LARGEST = float(np.finfo(float).max)
@@ -29,6 +30,14 @@ def _distance(low: Floats, high: Floats, target: Floats) -> Floats:
     return np.maximum(gap(high, target), gap(target, low)).max(axis=-1, initial=0.0)
 
 
+def errors_by_round(series: CallSeries, envelope: Floats) -> Floats:
+    """By call and round. NaN if the record lacks an input, or the call has no true answer."""
+    if not (series.is_swarm_wide and series.has_all_inputs):
+        return np.full(envelope.shape[:2], np.nan)
+    targets = np.array([true_answer(inputs, series.request) for inputs in series.inputs()])
+    return _distance(envelope[:, :, 0], envelope[:, :, 1], targets[:, None])
+
+
 def _finite(size: float) -> float:
     """JSON has no infinity or NaN."""
     return size if size <= LARGEST else LARGEST
@@ -43,15 +52,15 @@ class Measure:
     def __init__(self, attempt: AttemptRecord, tolerance: float | None) -> None:
         first_input = attempt.call.first_input
         self.attempt = attempt
-        self.request = attempt.call.request
-        is_float32 = first_input is not None and first_input.itemsize == 4
-        self.relative_tolerance = max(tolerance or EXACT_TOLERANCE, _FLOAT32_TOLERANCE * is_float32)
-        digest = attempt.roster.digest
-        self.results = [event for event in attempt.call.results.values() if event.roster == digest]
+        self.request = attempt.request
+        self.relative_tolerance = tolerance or EXACT_TOLERANCE
+        if first_input is not None and first_input.itemsize == 4:
+            self.relative_tolerance = max(self.relative_tolerance, _FLOAT32_TOLERANCE)
+        self.results = attempt.returned
 
     @cached_property
     def inputs(self) -> Floats:
-        return self.attempt.inputs()
+        return self.attempt.inputs()[0]
 
     @cached_property
     def target(self) -> Floats | None:
@@ -82,12 +91,12 @@ class Measure:
 
     @cached_property
     def envelope(self) -> Floats:
-        return self.attempt.envelope()
+        return self.attempt.envelope()[0]
 
     @cached_property
     def spreads(self) -> Floats:
         """By round: the widest range of any coordinate."""
-        return gap(self.envelope[:, 1], self.envelope[:, 0]).max(axis=1, initial=0.0)
+        return spreads(self.envelope)
 
     @cached_property
     def errors(self) -> Floats:
@@ -99,19 +108,14 @@ class Measure:
     @cached_property
     def _reached(self) -> list[Floats]:
         """What the agents returned, or their last positions if they returned nothing, in pieces."""
-        width, indices = self.attempt.call.width, self.attempt.roster.indices
-        last = {
-            event.node: event.data
-            for event in self.results
-            if len(event.data) == len(indices[event.node]) * width
+        if returned := [part.values[0] for part in self.attempt.result_parts()]:
+            return returned
+        latest = {
+            int(part.indices[0]): part.values[0, -1]
+            for part in self.attempt.positions()
+            if part.values.shape[1]
         }
-        reached: list[Floats] = [
-            data.reshape(len(indices[node]), width) for node, data in last.items()
-        ]
-        if not reached:
-            latest = {int(i[0]): rows[-1] for i, _, rows in self.attempt.pieces() if len(rows)}
-            reached = list(latest.values()) or [self.inputs]
-        return reached
+        return list(latest.values()) or [self.inputs]
 
     @cached_property
     def _last_extremes(self) -> tuple[Floats, Floats]:
@@ -155,9 +159,11 @@ class Measure:
         """The first round in which a position overflowed, if the agents ended that way."""
         if self.max_error != LARGEST or self.request in ("sum", "min", "max"):
             return None
-        spans = [(e.first, e.data.reshape(e.rounds, -1)) for e in self.attempt.envelopes]
-        spans += [(first, rows.reshape(len(rows), -1)) for _, first, rows in self.attempt.pieces()]
-        overflows = (first + np.flatnonzero(~np.isfinite(rows).all(1)) for first, rows in spans)
+        spans = [*self.attempt.summaries()]
+        spans += [(part.first, part.values[0]) for part in self.attempt.positions()]
+        overflows = [
+            first + np.flatnonzero(~np.isfinite(values).all(axis=(1, 2))) for first, values in spans
+        ]
         return min((int(rounds[0]) for rounds in overflows if len(rounds)), default=None)
 
     @property

@@ -14,8 +14,9 @@ from functools import cached_property
 from itertools import pairwise
 
 from ...network.protocol.events import CallResult
-from ..record.calls import AttemptRecord, CallRecord, RosterRecord
+from ..record.calls import AttemptRecord, CallRecord
 from ..record.model import Record
+from ..record.roster import RosterRecord
 
 _Links = Mapping[RosterRecord, set[RosterRecord]]
 

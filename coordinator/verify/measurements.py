@@ -13,12 +13,14 @@ from ...strategies.base import LIMIT_TOLERANCE, Floats, Strategy
 from ...strategies.coo import SUM_TOLERANCE
 from ...strategies.imperfect import Imperfect
 from ...strategies.spec import StrategySpec
-from ..record.calls import AttemptRecord, CallRecord, RosterRecord
+from ...wording import natural
+from ..record.calls import AttemptRecord, CallRecord
 from ..record.model import Record
-from ..record.steps import StepSeries, spreads, step_series
+from ..record.roster import RosterRecord
+from ..record.series import CallSeries, spreads
+from ..record.steps import StepSeries, step_series
 from .accuracy import LARGEST, Measure
 from .lineage import Lineage
-from .names import by_number
 from .program import ProgramVerdict
 from .seconds import seconds
 from .tracks import Track, tracks
@@ -74,12 +76,61 @@ class Measurements:
         return step_series(self.record)
 
     @cached_property
+    def series(self) -> list[CallSeries]:
+        """Every call of every kind, under every roster."""
+        return [*(attempt for call in self.record.calls for attempt in call.attempts), *self.steps]
+
+    def series_of(self, call: int | None) -> list[CallSeries]:
+        """One call under each roster that took it up, or with None all of `series`."""
+        if call is None:
+            return self.series
+        if call not in (numbers := self.call_numbers):
+            has = f"calls {numbers[0]} to {numbers[-1]}" if numbers else "no calls"
+            if len(numbers) == 1:
+                has = f"only call {numbers[0]}"
+            raise InputError(f"there is no call {call}: the record has {has}")
+        return [series.only(call) for series in self.series if call in series.calls]
+
+    @cached_property
+    def attempted_calls(self) -> list[CallRecord]:
+        """The swarm-wide calls that should have a result. None, if no call at all has one."""
+        finished = [call for call in self.record.calls if call.results]
+        # In a program, an agent may well leave or crash in a call that nobody finishes.
+        return finished if self.record.is_program or not finished else self.record.calls
+
+    @cached_property
+    def judged_calls(self) -> list[CallRecord]:
+        return [call for call in self.attempted_calls if not self._is_recorded_in_part(call)]
+
+    @cached_property
+    def judged_series(self) -> list[CallSeries]:
+        return [*self.steps, *(attempt for call in self.judged_calls for attempt in call.attempts)]
+
+    def _is_recorded_in_part(self, call: CallRecord) -> bool:
+        """Whether reports of a call are missing, or it was abandoned by agents that all left."""
+        if self.last is None or call is self.last.attempt.call:
+            return False
+        last = self.last.attempt.call.number
+        if not self.record.header.complete and call.number > last:
+            return True
+        if not call.results:
+            exits = [self.record.exits.get(node) for node in call.inputs]
+            return call.number < last or all(left and left.status == 0 for left in exits)
+        # Calls come in order, so a node with a later call finished this one, and its report of the
+        # result was lost.
+        if any(self.latest_calls[node] > call.number for node in call.inputs.keys() - call.results):
+            return True
+        attempt = self.lineage.final_attempt(call)
+        has_failed = any(result.failure for result in call.results.values())
+        return not has_failed and attempt is not None and not attempt.has_all_inputs
+
+    @cached_property
     def messages(self) -> Messages:
-        return Messages(self.record, self.steps)
+        return Messages(self.record, self.series)
 
     @cached_property
     def tracks(self) -> list[Track]:
-        return tracks(self.record, self.lineage, self.steps)
+        return tracks(self.lineage, self.series)
 
     @cached_property
     def seconds(self) -> float | None:
@@ -113,7 +164,7 @@ class Measurements:
     def names(self, nodes: Iterable[str]) -> list[str]:
         """Of these nodes' agents, in order."""
         names = (name for node in set(nodes) for name in self.record.names_of(node))
-        return sorted(names, key=by_number)
+        return sorted(names, key=natural)
 
     @cached_property
     def exits(self) -> list[NodeExit]:
@@ -209,15 +260,16 @@ class Measurements:
         """The last in the main chain that its whole roster finished, or else that anyone did."""
         found: list[tuple[bool, int, StepSeries, int]] = []
         for series in self.steps:
-            for is_whole, marks in (True, series.finished.all(1)), (False, series.finished.any(1)):
+            finished = series.finished()
+            for is_whole, marks in (True, finished.all(axis=1)), (False, finished.any(axis=1)):
                 if self.lineage.is_main(series.roster) and len(rows := np.flatnonzero(marks)):
                     found.append((is_whole, int(series.calls[rows[-1]]), series, int(rows[-1])))
         if not found:
             return None
         _, _, series, row = max(found, key=lambda each: each[:2])
-        spread = float(np.fmin(spreads(series.values[[row]])[0], LARGEST))
-        scale = float(np.fmax.reduce(np.abs(series.inputs), None, initial=0.0))
-        return LastStep(series.roster, series.values[row], spread, scale)
+        values = series.results()[row]
+        scale = float(np.fmax.reduce(np.abs(series.inputs()), None, initial=0.0))
+        return LastStep(series.roster, values, float(np.fmin(spreads(values), LARGEST)), scale)
 
     @property
     def roster(self) -> RosterRecord | None:
@@ -264,7 +316,7 @@ class Measurements:
     @property
     def breach(self) -> LimitExceeded | None:
         failures = [left.failure for left in self.exits]
-        failures += [batch.failure for series in self.steps for batch in series.batches]
+        failures += [failure for series in self.steps for _, failure in series.failures()]
         if halts := [failure.breach for failure in failures if failure and failure.breach]:
             return min(halts, key=lambda breach: breach.round or 0)
         return None if self.last is None else self.breach_of(self.last)

@@ -14,8 +14,3 @@ def listed(names: Sequence[str]) -> str:
 def agents_named(names: Sequence[str]) -> str:
     """Such as "agent 4" or "agents 1, 3"."""
     return f"{'agent' if len(names) == 1 else 'agents'} {listed(names)}"
-
-
-def by_number(name: str) -> tuple[str, str]:
-    """A key for sorting. Padding puts numerals in the order of their values."""
-    return name.zfill(20) if name.isdecimal() else name, name

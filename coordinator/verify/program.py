@@ -6,8 +6,8 @@ from typing import Any
 
 from ...errors import DeadbeatError, InputError, LimitError, SwarmError
 from ...network.protocol.returns import as_json, error_text
+from ...wording import natural
 from ..record.model import ProgramEnding, Record
-from .names import by_number
 
 _BY_STATUS = {kind.status: kind for kind in (InputError, SwarmError)}
 
@@ -30,7 +30,7 @@ def _endings(record: Record) -> dict[str, ProgramEnding]:
             kind = _BY_STATUS.get(left.status, LimitError if left.failure else DeadbeatError)
             found[name] = ProgramEnding(error=error_text(kind(left.error)))
     found |= record.header.endings
-    return {name: found[name] for name in sorted(found, key=by_number)}
+    return {name: found[name] for name in sorted(found, key=natural)}
 
 
 class ProgramVerdict:

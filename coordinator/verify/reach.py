@@ -21,9 +21,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...strategies.base import Ints, Strategy
-from ..record.calls import AttemptRecord
+from ..record.calls import AttemptRecord, stretches
 from ..record.model import Record
-from .traffic import implied_by, stretches
 
 MOST_EXACT = 10_000
 """Every agent is followed in a swarm up to this size, and a sample in a larger one."""
@@ -108,10 +107,10 @@ class _Stretch(NamedTuple):
 def reach(record: Record, attempt: AttemptRecord) -> Reach:
     """From the messages that agents recorded as received."""
     agents, degree = attempt.roster.size, _degree(record, attempt)
-    if implied := implied_by(record, attempt):
+    if implied := attempt.implied:
         wiring = (
-            _Stretch(rounds, partial(_wired_into, implied[0], t))
-            for t, rounds in stretches(implied[0], attempt.rounds)
+            _Stretch(rounds, partial(_wired_into, implied, t))
+            for t, rounds in stretches(implied, attempt.rounds)
         )
     else:
         wiring = _recorded(attempt)

@@ -54,7 +54,7 @@ def wrong_scatter(record: Record, attempt: AttemptRecord, degree: int) -> str | 
                 f"{'a' if stray else 'no'} message of {size} bytes from agent {sender} to agent "
                 f"{receiver}, unlike scatter and gather"
             )
-    results = attempt.results()
+    results = attempt.results()[0]
     results = results[~np.isnan(results).any(axis=1)]
     if (results != results[:1]).any():
         return "the agents' results differ, and scatter and gather gives all the same bits"

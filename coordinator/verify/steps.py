@@ -10,7 +10,6 @@ from ...network.protocol.events import StepBatch
 from ...strategies.base import Floats, Ints, Strategy
 from ...strategies.channel import Channel, ChannelEnd
 from ...strategies.coo import CooMatrix
-from ...strategies.one_step import step_phase, step_weights
 from ...strategies.spec import StrategySpec
 from ..record.model import Record
 from ..record.steps import StepSeries
@@ -21,7 +20,7 @@ class StepAudit:
     """Checks one series of steps, a batch at a time.
 
     `strategy` is None if it is not at hand, and the recorded weights are then taken as they are.
-    `others` are all the series of the roster.
+    `others` are all the record's series of steps.
     """
 
     def __init__(
@@ -32,7 +31,9 @@ class StepAudit:
         spec: StrategySpec,
         strategy: Strategy | None,
     ) -> None:
-        self._record, self._series, self._others, self._strategy = record, series, others, strategy
+        self._record, self._series, self._strategy = record, series, strategy
+        self._others = [other for other in others if other.roster is series.roster]
+        self._inputs = series.inputs()
         self._everyone = np.arange(series.roster.size)
         self._channel = channel = spec.channel or Channel()
         # The lag is replayed for all steps at once, in `_offered`.
@@ -41,18 +42,18 @@ class StepAudit:
         self.unchecked = 0
         """Results for which the record lacks an input."""
 
-    def first_problem(self) -> str | None:
-        """The one in the earliest call."""
+    def first_problem(self) -> tuple[int, str] | None:
+        """The earliest call that is wrong, and how."""
         found = [
             problem
-            for batch, rows, indices in self._series.placed()
-            for check in (self._wrong_wiring, self._wrong_absence, self._wrong_result)
+            for batch, rows, indices in self._series.batches
+            for check in (self._wrong_weights, self._wrong_absence, self._wrong_result)
             for problem in check(batch, rows, indices)
         ]
         if not found:
             return None
         row, text = min(found, key=lambda problem: problem[0])
-        return f"call {self._series.calls[row]}: {text}"
+        return int(self._series.calls[row]), text
 
     def _agent(self, index: int | Ints) -> str:
         return self._record.describe(self._series.roster, int(index))
@@ -61,21 +62,13 @@ class StepAudit:
         return readers.astype(np.int64) * len(self._everyone) + sources
 
     @cached_property
-    def _matrices(self) -> tuple[list[CooMatrix], Ints]:
+    def _matrices(self) -> tuple[dict[int, CooMatrix], Ints]:
         """The strategy's distinct matrices, and which of them each call should have used."""
         assert self._strategy is not None
-        phases = [step_phase(self._strategy, t) for t in self._series.turns.tolist()]
-        matrices: list[CooMatrix] = []
-        by_content: dict[bytes, int] = {}
-        by_phase: dict[int, int] = {}
-        for phase in set(phases):
-            matrix = step_weights(self._strategy, self._everyone, phase)
-            content = self._keys(matrix.rows, matrix.columns).tobytes() + matrix.values.tobytes()
-            by_phase[phase] = by_content.setdefault(content, len(matrices))
-            matrices += [matrix] * (by_phase[phase] == len(matrices))
-        return matrices, np.array([by_phase[phase] for phase in phases])
+        which = self._series.wiring(self._strategy, 1)[:, 0]
+        return {n: self._series.matrix(self._strategy, n) for n in set(which.tolist())}, which
 
-    def _wrong_wiring(
+    def _wrong_weights(
         self, batch: StepBatch, rows: Ints, indices: Ints
     ) -> Iterator[tuple[int, str]]:
         if self._strategy is None:
@@ -91,21 +84,11 @@ class StepAudit:
                 and (np.abs(batch.weights - due.values[reads]) <= STEP_ERROR[8]).all()
             ):
                 yield row, f"{self._agent(indices[0])} used other weights than the strategy's"
-            is_link = due.rows != due.columns
-            for side, ends, ours in (
-                ("sent", batch.sent, is_ours[due.columns]),
-                ("received", batch.received, reads),
-            ):
-                links = set(keys[ours & is_link].tolist())
-                used = set(self._keys(ends[1::2], ends[::2]).tolist())
-                if used - links or (batch.ending == "whole" and len(ends) != 2 * len(links)):
-                    agent = self._agent(indices[0])
-                    yield row, f"the messages that {agent} {side} are not the strategy's links"
 
     @cached_property
     def _dropped(self) -> tuple[Ints, NDArray[np.bool_]]:
         """Every recorded link, and whether the channel lost its message in each call."""
-        each = [self._keys(batch.readers, batch.sources) for batch in self._series.batches]
+        each = [self._keys(batch.readers, batch.sources) for batch, _, _ in self._series.batches]
         keys = np.unique(np.concatenate(each))
         readers, sources = np.divmod(keys, len(self._everyone))
         return keys, np.array([self._end.dropped(t, readers, sources)[:, 0] for t in self._draws])
@@ -124,7 +107,8 @@ class StepAudit:
                 rows[:, None], keys.searchsorted(self._keys(batch.readers, batch.sources))
             ]
         wrong = absent != lost if batch.ending == "whole" else lost & ~absent
-        for step, entry in np.argwhere(wrong)[:1].tolist():
+        if wrong.any():
+            step, entry = np.argwhere(wrong)[0].tolist()
             reader, source = self._agent(batch.readers[entry]), self._agent(batch.sources[entry])
             text = f"{reader} used the input of {source}, which the channel dropped"
             if absent[step, entry]:
@@ -134,7 +118,7 @@ class StepAudit:
     @cached_property
     def _offered(self) -> Floats:
         """What readers got of each input: late and rounded, as the channel has it."""
-        series, offered = self._series, self._series.inputs
+        series, offered = self._series, self._inputs
         if lag := self._channel.lag:
             rows = np.arange(len(series.calls))
             # A step that the record lacks may have been of this series, and so shifted the rest.
@@ -149,7 +133,7 @@ class StepAudit:
 
     @cached_property
     def _noise(self) -> Floats:
-        zeros = np.zeros(self._series.inputs.shape[1:])
+        zeros = np.zeros(self._inputs.shape[1:])
         return np.array([self._end.move(t, zeros, zeros) for t in self._draws])
 
     def _wrong_result(
@@ -162,9 +146,9 @@ class StepAudit:
         # These arrays run over weights or agents, then steps, then coordinates.
         is_own = (batch.absent_by_step() | (readers == sources)).T[..., None]
         terms = np.where(
-            is_own, series.inputs[rows, readers[:, None]], self._offered[rows, sources[:, None]]
+            is_own, self._inputs[rows, readers[:, None]], self._offered[rows, sources[:, None]]
         )
-        own = series.inputs[rows, indices[:, None]]
+        own = self._inputs[rows, indices[:, None]]
 
         def weigh(weights: Floats, terms: Floats) -> Floats:
             matrix = CooMatrix(len(self._everyone), readers, sources, weights.astype(float))
@@ -179,14 +163,17 @@ class StepAudit:
                 due, scale = (1 - channel.step) * own + channel.step * due, scale + np.abs(own)
             if channel.noise:
                 noise = self._noise[rows, indices[:, None]]
-                due, scale = due + noise * is_mix, scale + np.abs(noise)
+                scale = scale + np.abs(noise)
+                if is_mix:
+                    due = due + noise
             got = batch.results.reshape(count, len(indices), series.width).swapaxes(0, 1)
             floats = np.finfo(f"f{series.itemsize}")
             is_right = np.abs(got - due) <= STEP_ERROR[series.itemsize] * scale + floats.tiny
             wrong = ~is_right & (scale < floats.max)
         # Not `due`, which is NaN too where an exchange brings infinities of both signs.
         self.unchecked += int(np.isnan(scale).any(axis=2).sum())
-        for step, agent, column in np.argwhere(wrong.swapaxes(0, 1))[:1].tolist():
+        if wrong.any():
+            step, agent, column = np.argwhere(wrong.swapaxes(0, 1))[0].tolist()
             who, at = self._agent(indices[agent]), (agent, step, column)
             text = f"the values that {who} got in an exchange are not those that were sent"
             if is_mix:

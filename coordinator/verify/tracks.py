@@ -1,21 +1,21 @@
 """Each agent's value from call to call, in a run of many calls.
 
 A loop often passes several variables in turn, such as an iterate and a gradient. Drawn as one
-series they would zigzag, so each becomes a track of its own.
+series they would zigzag, so each becomes a track of its own. Those that the program did not name
+as streams are told apart by their values.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ...strategies.base import Floats, Ints
-from ..record.calls import RosterRecord
-from ..record.model import Record
-from ..record.steps import StepSeries, spreads
+from ...wording import visible
+from ..record.roster import RosterRecord
+from ..record.series import CallSeries, spreads
 from .lineage import Lineage
 
 _MOST_IN_TURN, _FEWEST_TURNS, _COORDINATES_COMPARED = 4, 4, 64
@@ -34,6 +34,7 @@ class Track:
     """The calls that seem to pass one variable."""
 
     request: str
+    stream: str
     stretches: list[Stretch]
 
     @cached_property
@@ -47,48 +48,65 @@ class Track:
 
     @property
     def label(self) -> str:
-        """Such as "mix, calls 2, 4, 6 …"."""
+        """Such as "mix, calls 2, 4, 6 …", or for a stream "mix of x, calls 2, 4, 6 …"."""
         name = "average" if self.request in ("mean", "weighted") else self.request
-        first, count = ", ".join(map(str, self.calls[:3].tolist())), len(self.calls)
-        return f"{name}, call{'s' * (count > 1)} {first}{' …' * (count > 3)}"
+        if self.stream:
+            name += f" of {visible(self.stream)}"
+        if len(self.calls) == 1:
+            return f"{name}, call {self.calls[0]}"
+        first = ", ".join(map(str, self.calls[:3].tolist()))
+        return f"{name}, calls {first} …" if len(self.calls) > 3 else f"{name}, calls {first}"
 
 
-def tracks(record: Record, lineage: Lineage, steps: Sequence[StepSeries]) -> list[Track]:
-    """Along the main chain of rosters, in order of first call."""
-    kinds: dict[tuple[str, tuple[int, ...]], list[Stretch]] = {}
-    for series in steps:
-        if lineage.is_main(series.roster) and (kept := series.finished.any(axis=1)).any():
-            stretch = Stretch(series.roster, series.calls[kept], series.inputs[kept])
-            kinds.setdefault((series.request, series.shape), []).append(stretch)
-    single: dict[tuple[str, tuple[int, ...]], list[Stretch]] = {}
-    for call in record.calls:
-        attempt, first = lineage.final_attempt(call), call.first_input
-        if attempt and first and call.results and lineage.is_main(attempt.roster):
-            values = attempt.inputs()[None]
-            if first.request == "weighted":  # agents pass weight × value, and then the weight
-                with np.errstate(all="ignore"):
-                    values = values[..., :-1] / values[..., -1:]
-            stretch = Stretch(attempt.roster, np.array([call.number]), values)
-            single.setdefault((first.request, first.shape), []).append(stretch)
-    for kind, stretches in single.items():
-        for roster, same in groupby(stretches, lambda stretch: stretch.roster):
-            _, calls, values = zip(*same, strict=True)
-            joined = Stretch(roster, np.concatenate(calls), np.concatenate(values))
-            kinds.setdefault(kind, []).append(joined)
-    found = [track for (request, _), each in kinds.items() for track in _split(request, each)]
+def tracks(lineage: Lineage, every: Sequence[CallSeries]) -> list[Track]:
+    """Of the calls that were finished along the main chain of rosters, in order of first call."""
+    kinds: dict[tuple[str, str, tuple[int, ...]], dict[RosterRecord, list[Stretch]]] = {}
+    for series in every:
+        if lineage.is_main(series.roster) and (stretch := _passed(series)):
+            kind = kinds.setdefault((series.request, series.stream, series.shape), {})
+            kind.setdefault(series.roster, []).append(stretch)
+    found: list[Track] = []
+    for (request, stream, _), by_roster in kinds.items():
+        stretches = [
+            _joined(by_roster[roster]) for roster in lineage.rosters if roster in by_roster
+        ]
+        found += [Track(request, stream, each) for each in _split(stretches, is_named=bool(stream))]
     return sorted(found, key=lambda track: track.calls[0])
 
 
-def _split(request: str, stretches: list[Stretch]) -> Iterator[Track]:
-    period = _period(np.concatenate([_means(stretch.values) for stretch in stretches]))
+def _passed(series: CallSeries) -> Stretch | None:
+    is_finished = series.finished().any(axis=1)
+    if not (is_finished.any() and any(series.input_parts())):
+        return None
+    values = series.inputs()[is_finished]
+    if series.request == "weighted":  # agents pass weight × value, and then the weight
+        with np.errstate(all="ignore"):
+            values = values[..., :-1] / values[..., -1:]
+    return Stretch(series.roster, series.calls[is_finished], values)
+
+
+def _joined(stretches: list[Stretch]) -> Stretch:
+    """Stretches of one roster as one."""
+    if len(stretches) == 1:
+        return stretches[0]
+    calls = np.concatenate([stretch.calls for stretch in stretches])
+    values = np.concatenate([stretch.values for stretch in stretches])
+    order = np.argsort(calls, kind="stable")
+    return Stretch(stretches[0].roster, calls[order], values[order])
+
+
+def _split(stretches: list[Stretch], *, is_named: bool) -> Iterator[list[Stretch]]:
+    """The stretches of each variable that takes turns in these."""
+    period = 1 if is_named else _period(np.concatenate([_means(each.values) for each in stretches]))
     for turn in range(period):
         ours: list[Stretch] = []
         before = 0
         for roster, calls, values in stretches:
             rows = slice((turn - before) % period, None, period)
-            ours += [Stretch(roster, calls[rows], values[rows])] * bool(len(calls[rows]))
+            if len(calls[rows]):
+                ours.append(Stretch(roster, calls[rows], values[rows]))
             before += len(calls)
-        yield Track(request, ours)
+        yield ours
 
 
 def _means(values: Floats) -> Floats:

@@ -1,76 +1,22 @@
-"""The ledger of a record: every message, by agent, round and link, and the totals."""
+"""The totals of a record's messages."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...network.protocol.budgets import message_bytes
 from ...network.protocol.ledger import KINDS, Kind
-from ...network.protocol.wire import DATA_HEADER_SIZE
-from ...strategies.base import Ints, Strategy
-from ..record.calls import AttemptRecord, Side
+from ...strategies.base import Ints
+from ..record.calls import AttemptRecord
 from ..record.model import Record
-from ..record.steps import StepSeries, sent_by_row
+from ..record.series import CallSeries
 
 
-class Traffic(NamedTuple):
-    """The same messages in each of `rounds` rounds from `first`, which counts from 1."""
-
-    first: int
-    rounds: int
-    senders: Ints
-    receivers: Ints
-    sizes: Ints
-
-
-def implied_by(record: Record, attempt: AttemptRecord) -> tuple[Strategy, int] | None:
-    """The array engine passes no messages. Its ledger is the wiring of the rounds that it took."""
-    setup, first_input = record.setup, attempt.call.first_input
-    if (
-        record.header.engine != "array"
-        or setup is None
-        or first_input is None
-        or setup.strategy.is_custom
-    ):
-        return None
-    return setup.strategy.build(attempt.roster.size), attempt.call.width * first_input.itemsize
-
-
-def stretches(strategy: Strategy, rounds: int) -> Iterator[tuple[int, int]]:
-    """Each run of rounds with one wiring: its first round, from 0, and its length."""
-    for _, same in groupby(range(rounds), strategy.phase):
-        yield next(same), 1 + sum(1 for _ in same)  # noqa: B031
-
-
-def traffic(record: Record, attempt: AttemptRecord, side: Side) -> Iterator[Traffic]:
-    """An attempt's data messages, as counted by their senders or by their receivers."""
-    if implied := implied_by(record, attempt):
-        for t, rounds in stretches(implied[0], attempt.rounds):
-            senders, receivers, parts = implied[0].links(t)
-            yield Traffic(t + 1, rounds, senders, receivers, DATA_HEADER_SIZE + parts * implied[1])
-    for event in attempt.messages:
-        if event.side == side:
-            yield Traffic(event.first, event.rounds, event.senders, event.receivers, event.sizes)
-
-
-def sent_by_agent(
-    record: Record, attempt: AttemptRecord, until: int | None = None
-) -> tuple[Ints, Ints]:
-    """Data messages and bytes, by index: all of them, or those of the first rounds."""
-    if implied := implied_by(record, attempt):
-        load = implied[0].total_load(
-            attempt.rounds if until is None else min(until, attempt.rounds)
-        )
-        return load.messages, message_bytes(load, implied[1])
-    messages, sizes = np.zeros((2, attempt.roster.size), np.int64)
-    for some in traffic(record, attempt, "sent"):
-        times = some.rounds if until is None else min(some.rounds, max(0, until + 1 - some.first))
-        np.add.at(messages, some.senders, times)
-        np.add.at(sizes, some.senders, some.sizes.astype(np.int64) * times)
-    return messages, sizes
+def sent_by_agent(record: Record, attempt: AttemptRecord, until: int | None) -> tuple[Ints, Ints]:
+    messages, sizes = attempt.sent(until)
+    return messages[0], sizes[0]
 
 
 class _Data(NamedTuple):
@@ -82,22 +28,26 @@ class _Data(NamedTuple):
     most_bytes: int
 
 
-def _data_of_steps(steps: Sequence[StepSeries]) -> _Data:
-    messages = size = most = most_bytes = 0
-    restarted: dict[str, dict[int, Ints]] = {}
-    """By node and call: what its agents had sent under earlier rosters."""
-    for series in steps:
-        for batch in series.batches:
-            sent = sent_by_row(batch, series.roster.indices[batch.node])
-            count = len(batch.calls) * len(batch.sent) // 2
-            messages, size = messages + count, size + count * batch.size
-            ours = restarted.setdefault(batch.node, {})
-            totals = [sent + ours.pop(call) for call in list(ours) if call in batch.calls] or [sent]
-            if batch.ending == "open":
-                ours[int(batch.calls[0])] = totals[0]
-            highest = max(int(total.max()) for total in totals)
-            most, most_bytes = max(most, highest), max(most_bytes, highest * batch.size)
-    return _Data(messages, size, most, most_bytes)
+def _sent_by_call(every: Sequence[CallSeries]) -> Iterator[tuple[Ints, Ints]]:
+    """Arrays of messages and of bytes, with an entry for each agent's part in each call.
+
+    A call that started again has its rosters added up. An agent's index changes with the roster,
+    but its node does not.
+    """
+    attempts = Counter(call for series in every for call in series.calls.tolist())
+    restarted: dict[tuple[int, str], Ints] = {}
+    for series in every:
+        calls, (messages, sizes) = series.calls.tolist(), series.sent()
+        again = [row for row, call in enumerate(calls) if attempts[call] > 1]
+        for row in again:
+            for node, indices in series.roster.indices.items():
+                sent = np.array([messages[row, indices], sizes[row, indices]])
+                restarted[calls[row], node] = restarted.get((calls[row], node), 0) + sent
+        if again:
+            messages, sizes = np.delete(messages, again, 0), np.delete(sizes, again, 0)
+        yield messages, sizes
+    for sent in restarted.values():
+        yield sent[0], sent[1]
 
 
 class Messages:
@@ -108,30 +58,19 @@ class Messages:
         *("data_received", "control_bytes", "control_by_kind", "dropped"),
     )
 
-    def __init__(self, record: Record, steps: Sequence[StepSeries]) -> None:
-        self._record, self._steps = record, steps
+    def __init__(self, record: Record, series: Sequence[CallSeries]) -> None:
+        self._record, self._series = record, series
 
     @cached_property
     def _data(self) -> _Data:
-        total = _data_of_steps(self._steps)
-        for call in self._record.calls:
-            counts = [(a.roster.indices, sent_by_agent(self._record, a)) for a in call.attempts]
-            if len(counts) == 1:
-                by_agent = [counts[0][1]]
-            else:
-                # An agent's index changes with the roster; its node and row do not.
-                by_node: dict[str, Any] = {}
-                for indices_of, both in counts:
-                    for node, indices in indices_of.items():
-                        by_node[node] = by_node.get(node, 0) + np.array([c[indices] for c in both])
-                by_agent = list(by_node.values())
-            for messages, sizes in by_agent:
-                total = _Data(
-                    total.messages + int(messages.sum()),
-                    total.size + int(sizes.sum()),
-                    max(total.most_messages, int(messages.max())),
-                    max(total.most_bytes, int(sizes.max())),
-                )
+        total = _Data(0, 0, 0, 0)
+        for messages, sizes in _sent_by_call(self._series):
+            total = _Data(
+                total.messages + int(messages.sum()),
+                total.size + int(sizes.sum()),
+                max(total.most_messages, int(messages.max(initial=0))),
+                max(total.most_bytes, int(sizes.max(initial=0))),
+            )
         return total
 
     @property
@@ -155,16 +94,7 @@ class Messages:
     @cached_property
     def data_received(self) -> int:
         """The same messages, counted by their receivers."""
-        record = self._record
-        if record.header.engine == "array":
-            return self.data
-        batches = (batch for series in self._steps for batch in series.batches)
-        return sum(len(batch.calls) * len(batch.received) // 2 for batch in batches) + sum(
-            some.rounds * len(some.senders)
-            for call in record.calls
-            for attempt in call.attempts
-            for some in traffic(record, attempt, "received")
-        )
+        return sum(series.received() for series in self._series)
 
     def _control(self, column: int) -> dict[Kind, int]:
         totals = dict.fromkeys(KINDS, 0)

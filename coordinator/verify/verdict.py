@@ -112,7 +112,7 @@ class Verdict(Measurements):
             return "The program failed" if self.program.failures else "Program NOT confirmed"
         steps = {"mix": set[int](), "exchange": set[int]()}
         for series in self.steps:
-            steps[series.request].update(series.calls[series.finished.any(axis=1)].tolist())
+            steps[series.request].update(series.calls[series.finished().any(axis=1)].tolist())
         made: list[str] = []
         if mixes := len(steps["mix"]):
             made.append("1 mix" if mixes == 1 else f"{mixes:,} mixes")

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import deadbeat
-from deadbeat.coordinator.verify.traffic import traffic
 from deadbeat.studies.plan_costs import SEARCHED, cost_at
 
 LIMITS = ("max_rounds", "max_messages", "max_bytes", "max_degree")
@@ -20,7 +19,7 @@ def measured(agents, strategy, degree, dim=1, **options):
     degree = None if strategy == "complete" else max(2, degree)
     run = deadbeat.simulate(positions, strategy=strategy, degree=degree, **options)
     assert run.consensus, run.problems
-    sent = traffic(run.record, run.verdict.last.attempt, "sent")
+    sent = run.verdict.last.attempt.traffic("sent")
     links = {link for some in sent for link in zip(some.senders, some.receivers, strict=True)}
     messages = run.messages
     most = messages.max_per_agent, messages.max_bytes_per_agent

@@ -1,97 +1,111 @@
-"""Checks of each call: its result, each of its rounds, and its messages."""
+"""Checks of the calls. The first three hold for a call of any kind.
 
-from collections.abc import Iterator
+A mix or an exchange promises no consensus, so the rest are for swarm-wide calls.
+"""
 
 import numpy as np
 
 from ....strategies.imperfect import Imperfect
 from ....wording import counted, option_name
-from ...record.calls import AttemptRecord, CallRecord
+from ...record.calls import AttemptRecord
+from ...record.series import CallSeries
+from ...record.steps import StepSeries
 from ..accuracy import Measure
 from ..measurements import Measurements
-from ..replay import WiringAudit, missing_step, wrong_step
+from ..replay import missing_round, wrong_round
 from ..scatter import wrong_scatter
 from ..steps import StepAudit
+from ..wiring import WiringAudit
 from .findings import Findings, Note, Problem
 
 
-def steps_are_right(run: Measurements) -> Findings:
-    """Of each series of mixes or exchanges: the first that failed, and the first that is wrong.
+def no_call_failed(run: Measurements) -> Findings:
+    """The first failure of each series, even if the program caught it."""
+    for series in run.judged_series:
+        if first := min(series.failures(), key=lambda failed: failed[0], default=None):
+            call, failure = first
+            # An average may be accurate although a limit stopped it: see `results_are_accurate`.
+            if failure.mismatch or not series.is_swarm_wide:
+                text = str(failure.mismatch or failure.breach)
+                if not run.program.was_raised(text):
+                    yield Problem(run.in_call(call, text))
 
-    They promise no consensus, so only their arithmetic and their links are checked.
-    """
+
+def values_follow_from_inputs(run: Measurements) -> Findings:
+    """The first wrong value of each series."""
     unchecked = 0
-    for series in run.steps:
-        failed = [batch for batch in series.batches if batch.failure]
-        first = min(failed, key=lambda batch: batch.calls[0], default=None)
-        if first and (failure := first.failure):
-            text = str(failure.mismatch or failure.breach)
-            if not run.program.was_raised(text):
-                yield Problem(text if failure.mismatch else f"call {first.calls[0]}: {text}")
-        if run.spec and run.replay:
-            others = [other for other in run.steps if other.roster is series.roster]
-            audit = StepAudit(run.record, series, others, run.spec, run.strategy(series.roster))
-            if problem := audit.first_problem():
-                yield Problem(problem)
+    for series in filter(_can_be_replayed, run.judged_series):
+        call, text, strategy = int(series.calls[0]), None, run.strategy(series.roster)
+        if isinstance(series, StepSeries) and run.spec and run.replay:
+            audit = StepAudit(run.record, series, run.steps, run.spec, strategy)
+            call, text = audit.first_problem() or (call, None)
             unchecked += audit.unchecked
+        elif isinstance(series, AttemptRecord) and series.scatters:
+            text = wrong_scatter(run.record, series, (run.spec and run.spec.degree) or 2)
+        elif isinstance(series, AttemptRecord) and strategy and run.replay:
+            text = wrong_round(run.record, series, strategy)
+        if text:
+            yield Problem(run.in_call(call, text))
     if unchecked:
         yield Note(f"results not checked, as the record lacks one of their inputs: {unchecked:,}")
 
 
-def swarm_wide_calls_are_right(run: Measurements) -> Findings:
-    calls = run.record.calls
-    if run.record.is_program or not any(call.results for call in calls):
-        # In a program, an agent may well leave or crash in a call that nobody finishes.
-        calls = [call for call in calls if call.results]
-    wiring, skipped = WiringAudit(run.record), 0
-    for call in calls:
-        if _is_recorded_in_part(run, call):
-            skipped += 1
-            continue
-        for finding in _check_call(run, call, wiring):
-            yield finding._replace(text=run.in_call(call.number, finding.text))
-    if skipped:
-        yield Note(f"calls recorded only in part, and not checked: {skipped}")
-
-
-def gaps_in_the_record(run: Measurements) -> Findings:
-    numbers = run.call_numbers
-    if run.steps or any(call.results for call in run.record.calls):
-        if (absent := numbers[-1] - len(numbers)) > 0:
-            yield Note(f"calls that the record lacks: {absent} of {numbers[-1]}")
-
-
-def _is_recorded_in_part(run: Measurements, call: CallRecord) -> bool:
-    """Whether reports of a call are missing, or it was abandoned by agents that all left."""
-    if run.last is None or call is run.last.attempt.call:
-        return False
-    last = run.last.attempt.call.number
-    if not run.record.header.complete and call.number > last:
-        return True
-    if not call.results:
-        exits = [run.record.exits.get(node) for node in call.inputs]
-        return call.number < last or all(left is not None and left.status == 0 for left in exits)
-    # Calls come in order, so a node with a later call finished this one, and its report of the
-    # result was lost.
-    if any(run.latest_calls[node] > call.number for node in call.inputs.keys() - call.results):
-        return True
-    attempt = run.lineage.final_attempt(call)
-    has_failed = any(result.failure for result in call.results.values())
-    return not has_failed and attempt is not None and run.measure(attempt).target is None
-
-
-def _check_call(run: Measurements, call: CallRecord, wiring: WiringAudit) -> Findings:
-    final = run.lineage.final_attempt(call)
-    if not call.results or final is None:
-        yield Problem("no agent reported a result")
+def messages_follow_the_wiring(run: Measurements) -> Findings:
+    """The array engine passes no messages, and scatter and gather has a wiring of its own."""
+    if not run.replay or run.record.header.engine == "array":
         return
-    for result in call.results.values():
-        if result.failure and result.failure.mismatch:
-            yield Problem(result.failure.mismatch)
-            return
-    for attempt in call.attempts:
-        yield from map(Problem, filter(None, _problems_of_attempt(run, attempt, wiring)))
-    roster = final.roster
+    audit = WiringAudit(run.record)
+    for series in filter(_can_be_replayed, run.judged_series):
+        is_scatter = isinstance(series, AttemptRecord) and series.scatters
+        if not is_scatter and (strategy := run.strategy(series.roster)):
+            if problem := audit.first_problem(series, strategy):
+                yield Problem(run.in_call(*problem))
+
+
+def _can_be_replayed(series: CallSeries) -> bool:
+    """A step needs only its neighbours' inputs, but an average needs them all."""
+    return not series.is_swarm_wide or (series.has_all_inputs and not _is_mismatched(series))
+
+
+def _is_mismatched(series: CallSeries) -> bool:
+    return any(failure.mismatch for _, failure in series.failures())
+
+
+def results_are_accurate(run: Measurements) -> Findings:
+    for call in run.judged_calls:
+        for attempt in call.attempts:
+            if attempt.returned and not _is_mismatched(attempt):
+                if text := _inaccuracy(run, run.measure(attempt)):
+                    yield Problem(run.in_call(call.number, text))
+
+
+def _inaccuracy(run: Measurements, measure: Measure) -> str | None:
+    record, attempt = run.record, measure.attempt
+    if run.last and attempt is run.last.attempt:
+        measure = run.last  # Its figures are worked out anyway, and may take seconds.
+    if measure.target is None:
+        absent = int(np.isnan(measure.inputs).any(axis=1).argmax())
+        return (
+            f"the record lacks the starting position of {record.describe(attempt.roster, absent)}"
+        )
+    if run.replay and measure.agreed and not attempt.scatters:
+        if missing := missing_round(record, attempt):
+            return missing
+    return shortfall(run, measure)
+
+
+def all_returned_one_result(run: Measurements) -> Findings:
+    for call in run.judged_calls:
+        final = run.lineage.final_attempt(call)
+        if not call.results or final is None:
+            yield Problem(run.in_call(call.number, "no agent reported a result"))
+        elif not _is_mismatched(final):
+            for finding in _who_returned(run, final):
+                yield finding._replace(text=run.in_call(call.number, finding.text))
+
+
+def _who_returned(run: Measurements, final: AttemptRecord) -> Findings:
+    call, roster = final.call, final.roster
     members = (call.results.get(node) for node in roster.indices.keys() - run.lineage.separated)
     if any(result and result.roster != roster.digest for result in members):
         yield Problem("agents of one roster returned the results of different rosters")
@@ -107,28 +121,12 @@ def _check_call(run: Measurements, call: CallRecord, wiring: WiringAudit) -> Fin
             yield Problem(text)
 
 
-def _problems_of_attempt(
-    run: Measurements, attempt: AttemptRecord, wiring: WiringAudit
-) -> Iterator[str | None]:
-    """None for each part that is right."""
-    record, measure = run.record, run.measure(attempt)
-    if run.last and attempt is run.last.attempt:
-        measure = run.last
-    if measure.target is None:
-        if measure.results:
-            absent = int(np.isnan(measure.inputs).any(axis=1).argmax())
-            agent = record.describe(attempt.roster, absent)
-            yield f"the record lacks the starting position of {agent}"
-        return
-    if attempt.scatters:
-        yield wrong_scatter(record, attempt, (run.spec and run.spec.degree) or 2)
-    elif run.replay and (strategy := run.strategy(attempt.roster)):
-        yield wrong_step(record, attempt, strategy, measure.inputs)
-        yield wiring.wrong_link(attempt, strategy)
-    if measure.results:
-        yield shortfall(run, measure)
-        if run.replay and measure.agreed and not attempt.scatters:
-            yield missing_step(record, attempt)
+def gaps_in_the_record(run: Measurements) -> Findings:
+    if partial := len(run.attempted_calls) - len(run.judged_calls):
+        yield Note(f"calls recorded only in part, and not checked: {partial}")
+    numbers = run.call_numbers
+    if (run.attempted_calls or run.steps) and (absent := numbers[-1] - len(numbers)) > 0:
+        yield Note(f"calls that the record lacks: {absent} of {numbers[-1]}")
 
 
 def shortfall(run: Measurements, measure: Measure) -> str | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....errors import SwarmError
 from ....wording import counted, one_line
-from ...record.calls import RosterRecord
+from ...record.roster import RosterRecord
 from ..measurements import Measurements
 from ..names import agents_named, listed
 from .findings import MOST_FINDINGS, Findings, Note, Problem
@@ -98,7 +98,7 @@ def _steps_that_missed(run: Measurements) -> dict[str, set[int]]:
     """By node: the steps that a reader finished without its input, though it had not left."""
     missed: dict[str, set[int]] = {}
     for series in run.steps:
-        for batch in series.batches:
+        for batch, _, _ in series.batches:
             if batch.ending != "cut":
                 continue
             absent = batch.sources[batch.absent_by_step().any(axis=0)]

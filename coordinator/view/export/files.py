@@ -16,9 +16,7 @@ from ....errors import InputError
 from ....outputs import check_free, format_of, writing
 from ....wording import option_name, visible
 from ...verify.verdict import Verdict
-from ..model.view_model import chosen_calls
-from .columns import Table
-from .tables import check_table, make_table, usual_tables
+from .tables import Table, check_table, make_table, usual_tables
 
 FORMATS = ("csv", "json", "npz")
 _CELLS_AT_ONCE = 1 << 18
@@ -84,7 +82,7 @@ def _arrays(verdict: Verdict, call: int | None) -> dict[str, NDArray[Any]]:
     """What `Run.trajectories` and `Run.mean` hold."""
     measure = verdict.last
     if call is not None:
-        calls = chosen_calls(verdict, call)
+        calls = [each for each in verdict.record.calls if each.number == call]
         attempt = verdict.lineage.final_attempt(calls[0]) if calls else None
         measure = attempt and verdict.measure(attempt)
     if measure is None:
@@ -114,7 +112,6 @@ def export(
     force: bool = False,
 ) -> dict[Path, tuple[str, ...]]:
     """Returns the files written, each with the tables in it."""
-    chosen_calls(verdict, call)
     if table == "control" and call is not None:
         raise InputError(
             f"control messages are counted for the whole run: leave {option_name('call')} out"

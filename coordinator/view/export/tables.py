@@ -1,155 +1,196 @@
-"""A record as tidy tables: one observation a row, as columns that pandas takes directly."""
+"""A record as tidy tables: one observation a row, as columns that pandas takes directly.
 
-from collections.abc import Callable, Iterator
-from typing import Any
+Each table is one function of a series of calls, listed in `_TABLES`.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import InputError
-from ....strategies.base import Ints
+from ....strategies.base import Floats, Ints
 from ....wording import option_name
-from ...record.calls import AttemptRecord, RosterRecord, Side
+from ...record.calls import AttemptRecord
 from ...record.model import Record
-from ...record.steps import StepSeries, spreads
+from ...record.roster import RosterRecord
+from ...record.series import SIDES, CallSeries, Weights, spreads
+from ...record.steps import StepSeries
+from ...verify.accuracy import errors_by_round
 from ...verify.reach import reach
-from ...verify.traffic import sent_by_agent, traffic
 from ...verify.verdict import Verdict
-from ..model.view_model import chosen_calls
-from .columns import Table, coordinates, joined
-from .steps import BY_SERIES
+from ..model.plot import coordinate_names
 
+Table = dict[str, NDArray[Any]]
+"""Columns of equal length. Text is held as Python strings."""
 MOST_CELLS = 300_000_000
 _COUNTS = ("sent", "sent_bytes", "received", "received_bytes")
-_SIDES: tuple[Side, Side] = ("sent", "received")
 
 
-def _names(record: Record, attempt: AttemptRecord) -> NDArray[Any]:
-    return np.array(record.names(attempt.roster), object)
+class _Grid:
+    """Numbers each cell of a grid, so that rows of a table sort and merge by one key.
+
+    The grid's axes are a series' calls, and then those whose sizes are given.
+    """
+
+    def __init__(self, series: CallSeries, *sizes: int) -> None:
+        self._shape = len(series.calls), *sizes
+
+    def keys(self, *places: Ints) -> Ints:
+        """Of the places along each axis, which are broadcast together."""
+        return np.ravel_multi_index(places, self._shape).ravel()
+
+    def places(self, keys: Ints) -> tuple[Ints, ...]:
+        return np.unravel_index(keys, self._shape)
 
 
-def _positions(verdict: Verdict, attempt: AttemptRecord) -> Table:
-    size, width = attempt.roster.size, attempt.call.width
-    pieces = list(attempt.pieces())
-    if attempt.envelopes:
-        ends = {attempt.rounds: attempt.results(), 0: attempt.inputs()}
-        pieces = [(np.arange(size), t, rows[None]) for t, rows in ends.items()]
-    keys = joined(
-        ((first + np.arange(len(rows)))[:, None] * size + indices).ravel()
-        for indices, first, rows in pieces
-    )
-    order = np.argsort(keys, kind="stable")
-    rounds, agents = np.divmod(keys[order], size)
-    flat = [rows.reshape(len(rows) * len(indices), width) for indices, _, rows in pieces]
-    values = np.concatenate([np.empty((0, width)), *flat])[order]
-    table = {"round": rounds, "agent": agents, "name": _names(verdict.record, attempt)[agents]}
-    return table | coordinates(verdict.record, values, attempt.call.request)
+def _joined(parts: Iterable[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, np.int64), *parts])
 
 
-def _results(verdict: Verdict, attempt: AttemptRecord) -> Table:
-    record, roster = verdict.record, attempt.roster
-    rounds, adopted = np.full(roster.size, -1), np.zeros(roster.size, bool)
-    for event in verdict.measure(attempt).results:
-        rounds[roster.indices[event.node]], adopted[roster.indices[event.node]] = (
-            event.rounds,
-            event.adopted,
-        )
-    agents = np.flatnonzero(rounds >= 0)
-    table = {"round": rounds[agents], "agent": agents, "name": _names(record, attempt)[agents]}
-    table["adopted"] = adopted[agents]
-    return table | coordinates(record, attempt.results()[agents], attempt.call.request)
+def _agents(verdict: Verdict, series: CallSeries, indices: Ints, role: str = "") -> Table:
+    names = np.array(verdict.record.names(series.roster), object)[indices]
+    return {role: indices, f"{role}_name": names} if role else {"agent": indices, "name": names}
 
 
-def _rounds(verdict: Verdict, attempt: AttemptRecord) -> Table:
-    measure, count = verdict.measure(attempt), attempt.rounds + 1
-    messages, sizes = np.zeros((2, count + 1), np.int64)
-    for some in traffic(verdict.record, attempt, "sent"):
-        messages[some.first : some.first + some.rounds] += len(some.senders)
-        sizes[some.first : some.first + some.rounds] += some.sizes.sum(dtype=np.int64)
-    # Messages can be sent for a round that nobody lived to take.
-    kept = count + bool(messages[-1])
-    return {
-        "round": np.arange(kept),
-        "spread": np.append(measure.spreads, np.nan)[:kept],
-        "max_error": np.append(measure.errors, np.nan)[:kept],
-        "sent": messages[:kept],
-        "sent_bytes": sizes[:kept],
-    }
+def _coordinates(verdict: Verdict, series: CallSeries, values: Floats) -> Table:
+    """Under the input file's column names, unless one would hide another column."""
+    names = coordinate_names(verdict.record, series.width, series.request)
+    taken = {"", "call", "roster", "stream", "round", "agent", "name", "adopted"}
+    if len(set(names) - taken) < len(names):
+        names = [f"x{c}_{name}" for c, name in enumerate(names)]
+    return dict(zip(names, values.T, strict=True))
 
 
-def _ledger(verdict: Verdict, attempt: AttemptRecord) -> Table:
-    size, keys, sizes = attempt.roster.size, list[Ints](), list[Ints]()
-    for side in _SIDES:
-        parts = list(traffic(verdict.record, attempt, side))
-        keys.append(
-            joined(
-                (
-                    ((p.first + np.arange(p.rounds))[:, None] * size + p.senders) * size
-                    + p.receivers
-                ).ravel()
-                for p in parts
-            )
-        )
-        sizes.append(joined(np.tile(p.sizes, p.rounds) for p in parts))
-    links = np.union1d(*keys)
-    rest, receivers = np.divmod(links, size)
-    rounds, senders = np.divmod(rest, size)
-    names = _names(verdict.record, attempt)
-    table: Table = {"round": rounds, "sender": senders, "sender_name": names[senders]}
-    table |= {"receiver": receivers, "receiver_name": names[receivers]}
-    for side, some, weights in zip(_SIDES, keys, sizes, strict=True):
-        rows = np.searchsorted(links, some)
-        table[side] = np.bincount(rows, minlength=len(links))
-        table[f"{side}_bytes"] = np.bincount(rows, weights, len(links)).astype(np.int64)
+def _positions(verdict: Verdict, series: CallSeries) -> Table:
+    grid = _Grid(series, series.rounds + 1, series.roster.size)
+    keys: list[Ints] = []
+    values: list[Floats] = [np.empty((0, series.width))]
+    for rows, indices, first, some in series.known_positions():
+        rounds = np.arange(first, first + int(some.shape[1]))
+        keys.append(grid.keys(rows[:, None, None], rounds[:, None], indices))
+        values.append(some.reshape(len(keys[-1]), series.width))
+    order = np.argsort(every := _joined(keys), kind="stable")
+    rows, rounds, agents = grid.places(every[order])
+    table = {"call": series.calls[rows], "round": rounds} | _agents(verdict, series, agents)
+    return table | _coordinates(verdict, series, np.concatenate(values)[order])
+
+
+def _results(verdict: Verdict, series: CallSeries) -> Table:
+    shape = len(series.calls), series.roster.size
+    rounds, adopted = np.full(shape, -1), np.zeros(shape, bool)
+    for finish in series.finishes():
+        place = finish.rows[:, None], series.roster.indices[finish.node]
+        rounds[place], adopted[place] = finish.rounds, finish.adopted
+    rows, agents = np.nonzero(rounds >= 0)
+    table = {"call": series.calls[rows], "round": rounds[rows, agents]}
+    table |= _agents(verdict, series, agents) | {"adopted": adopted[rows, agents]}
+    return table | _coordinates(verdict, series, series.results()[rows, agents])
+
+
+def _rounds(verdict: Verdict, series: CallSeries) -> Table:
+    # Messages can be sent for a round that nobody lived to take, so there is room for one more.
+    shape = len(series.calls), series.rounds + 2
+    messages, sizes = np.zeros((2, *shape), np.int64)
+    for some in series.traffic("sent"):
+        place = some.rows, slice(some.first, some.first + some.rounds)
+        messages[place] += len(some.senders)
+        sizes[place] += some.sizes.sum(dtype=np.int64)
+    envelope, (spread, error) = series.envelope(), np.full((2, *shape), np.nan)
+    spread[:, :-1], error[:, :-1] = spreads(envelope), errors_by_round(series, envelope)
+    is_kept = np.ones(shape, bool)
+    is_kept[:, -1] = messages[:, -1] > 0
+    rows, rounds = np.nonzero(is_kept)
+    columns = {"spread": spread, "max_error": error, "sent": messages, "sent_bytes": sizes}
+    table = {"call": series.calls[rows], "round": rounds}
+    return table | {title: column[is_kept] for title, column in columns.items()}
+
+
+def _ledger(verdict: Verdict, series: CallSeries) -> Table:
+    traffic = {side: list(series.traffic(side)) for side in SIDES}
+    ends = (some.first + some.rounds for parts in traffic.values() for some in parts)
+    grid = _Grid(series, max(ends, default=1), series.roster.size, series.roster.size)
+    keys: dict[str, Ints] = {}
+    for side, parts in traffic.items():
+        each: list[Ints] = []
+        for some in parts:
+            rounds = np.arange(some.first, some.first + some.rounds)[:, None]
+            each.append(grid.keys(some.rows[:, None, None], rounds, some.senders, some.receivers))
+        keys[side] = _joined(each)
+    links = np.union1d(*keys.values())
+    rows, rounds, senders, receivers = grid.places(links)
+    table: Table = {"call": series.calls[rows], "round": rounds}
+    table |= _agents(verdict, series, senders, "sender")
+    table |= _agents(verdict, series, receivers, "receiver")
+    for side, parts in traffic.items():
+        places = links.searchsorted(keys[side])
+        sizes = _joined(np.tile(some.sizes, len(some.rows) * some.rounds) for some in parts)
+        table[side] = np.bincount(places, minlength=len(links))
+        table[f"{side}_bytes"] = np.bincount(places, sizes, len(links)).astype(np.int64)
     return table
 
 
-def _reach(verdict: Verdict, attempt: AttemptRecord) -> Table:
-    counts = reach(verdict.record, attempt)
+def _reach(verdict: Verdict, series: CallSeries) -> Table:
+    assert isinstance(series, AttemptRecord)
+    counts = reach(verdict.record, series)
     rounds, followed = len(counts.heard), len(counts.indices)
-    agents = np.tile(counts.indices, rounds)
+    table = {"call": np.repeat(series.calls, rounds * followed)}
+    table["round"] = np.repeat(np.arange(rounds), followed)
+    table |= _agents(verdict, series, np.tile(counts.indices, rounds))
+    return table | {"heard_of": counts.heard.ravel(), "bound": np.repeat(counts.bound, followed)}
+
+
+def _calls(verdict: Verdict, series: CallSeries) -> Table:
+    count, (messages, sizes) = len(series.calls), series.sent()
     return {
-        "round": np.repeat(np.arange(rounds), followed),
-        "agent": agents,
-        "name": _names(verdict.record, attempt)[agents],
-        "heard_of": counts.heard.ravel(),
-        "bound": np.repeat(counts.bound, followed),
+        "call": series.calls,
+        "request": np.full(count, series.request, object),
+        "agents": np.full(count, series.roster.size),
+        "finished": series.finished().sum(axis=1),
+        "spread_before": spreads(series.inputs()),
+        "spread_after": spreads(series.results()),
+        "sent": messages.sum(axis=1),
+        "sent_bytes": sizes.sum(axis=1),
     }
 
 
-def _calls(verdict: Verdict, attempt: AttemptRecord) -> Table:
-    results, (sent, size) = attempt.results(), sent_by_agent(verdict.record, attempt)
-    finished = (attempt.roster.indices[event.node] for event in verdict.measure(attempt).results)
-    return {
-        "request": np.array([attempt.call.request], object),
-        "agents": np.array([attempt.roster.size]),
-        "finished": np.array([sum(map(len, finished))]),
-        "spread_before": spreads(attempt.inputs()[None]),
-        "spread_after": spreads(results[None]),
-        "sent": sent.sum(keepdims=True),
-        "sent_bytes": size.sum(keepdims=True),
-    }
+def _terms(grid: _Grid, used: Weights, request: str, step: float) -> tuple[Ints, Floats]:
+    """A key and a weight for each term of each call. Terms with the same key add up."""
+    rows, weights = used.rows[:, None], np.tile(used.values, len(used.rows))
+    # In a mix, a reader's own value stands in for an input that is absent.
+    keys = grid.keys(rows, used.readers, np.where(used.absent, used.readers, used.sources))
+    if request == "exchange":
+        came = ~used.absent.ravel()
+        return keys[came], weights[came]
+    if step == 1:
+        return keys, weights
+    own = grid.keys(rows, used.indices, used.indices)
+    return np.append(keys, own), np.append(step * weights, np.full(len(own), 1 - step))
+
+
+def _weights(verdict: Verdict, series: CallSeries) -> Table:
+    """As `Result.weights` names them."""
+    step = (verdict.spec and verdict.spec.channel and verdict.spec.channel.step) or 1.0
+    grid = _Grid(series, series.roster.size, series.roster.size)
+    terms = [_terms(grid, used, series.request, step) for used in series.weights()]
+    links, places = np.unique(_joined(keys for keys, _ in terms), return_inverse=True)
+    weights = np.bincount(places, np.concatenate([np.empty(0), *(each for _, each in terms)]))
+    rows, receivers, senders = grid.places(links)
+    table = {"call": series.calls[rows]} | _agents(verdict, series, receivers, "receiver")
+    return table | _agents(verdict, series, senders, "sender") | {"weight": weights.astype(float)}
 
 
 def _control(record: Record) -> Table:
     """By process, which is named after its first agent."""
-    names = {
-        node: "".join(record.names_of(node)[:1]) for node in record.members if node in record.counts
-    }
-    at = {record.nodes[node].address: name for node, name in names.items()}
-    rows = [
-        (
-            name,
-            record.nodes[node].agents,
-            record.nodes[node].address,
-            kind,
-            peer,
-            at.get(peer, ""),
-            *n,
-        )
-        for node, name in names.items()
-        for kind, peer, *n in sorted(record.counts[node])
-    ]
+    nodes = [node for node in record.members if node in record.counts]
+    names = {node: "".join(record.names_of(node)[:1]) for node in nodes}
+    name_at = {record.nodes[node].address: names[node] for node in nodes}
+    rows: list[tuple[object, ...]] = []
+    for node in nodes:
+        process = names[node], record.nodes[node].agents, record.nodes[node].address
+        for kind, peer, *counts in sorted(record.counts[node]):
+            rows.append((*process, kind, peer, name_at.get(peer, ""), *counts))
     titles = ("name", "agents", "address", "kind", "peer", "peer_name", *_COUNTS)
     return {
         title: np.array([row[c] for row in rows], int if title in ("agents", *_COUNTS) else object)
@@ -157,19 +198,39 @@ def _control(record: Record) -> Table:
     }
 
 
-_BY_ATTEMPT: dict[str, Callable[[Verdict, AttemptRecord], Table]] = {
-    "positions": _positions,
-    "results": _results,
-    "rounds": _rounds,
-    "reach": _reach,
-    "ledger": _ledger,
-    "calls": _calls,
+def _cells_of_positions(series: CallSeries) -> int:
+    rounds = 2 if series.is_summary else series.rounds + 1
+    return len(series.calls) * rounds * series.roster.size * (5 + series.width)
+
+
+def _cells_of_ledger(series: CallSeries) -> int:
+    return 11 * max(int(series.sent()[0].sum()), series.received())
+
+
+def _cells_of_weights(series: CallSeries) -> int:
+    return 7 * sum(used.absent.size for used in series.weights())
+
+
+class _Maker(NamedTuple):
+    """How one table is made."""
+
+    rows: Callable[[Verdict, CallSeries], Table]
+    cells: Callable[[CallSeries], int] = lambda series: 0
+    """For a table that can outgrow its record: its size, without building it."""
+    kind: type[CallSeries] = CallSeries
+    """The calls that it has rows for."""
+
+
+_TABLES = {
+    "positions": _Maker(_positions, _cells_of_positions),
+    "results": _Maker(_results),
+    "rounds": _Maker(_rounds),
+    "reach": _Maker(_reach, kind=AttemptRecord),
+    "ledger": _Maker(_ledger, _cells_of_ledger),
+    "calls": _Maker(_calls),
+    "weights": _Maker(_weights, _cells_of_weights, StepSeries),
 }
 TABLES = ("positions", "results", "rounds", "reach", "ledger", "control", "calls", "weights")
-_NO_WEIGHTS = {
-    **dict.fromkeys(("receiver", "receiver_name", "sender", "sender_name"), np.empty(0, int)),
-    "weight": np.empty(0),
-}
 
 
 def usual_tables(record: Record) -> tuple[str, ...]:
@@ -177,81 +238,50 @@ def usual_tables(record: Record) -> tuple[str, ...]:
     return TABLES if record.is_program else TABLES[:-2]
 
 
-def _attempts(verdict: Verdict, call: int | None) -> Iterator[AttemptRecord]:
-    return (attempt for each in chosen_calls(verdict, call) for attempt in each.attempts)
-
-
-def _series(verdict: Verdict, call: int | None) -> list[StepSeries]:
-    if call is None:
-        return verdict.steps
-    return [series.only(call) for series in verdict.steps if call in series.calls]
-
-
-def _cells(record: Record, attempt: AttemptRecord, name: str) -> int:
-    """The size of a table that can outgrow its record, without building it."""
-    if name == "ledger":
-        received = (f.rounds * len(f.senders) for f in attempt.messages if f.side == "received")
-        return 11 * max(int(sent_by_agent(record, attempt)[0].sum()), sum(received))
-    rounds = 2 if attempt.envelopes else attempt.rounds + 1
-    return rounds * attempt.roster.size * (5 + attempt.call.width)
-
-
-def _step_cells(series: StepSeries, name: str) -> int:
-    if name == "positions":
-        return 2 * len(series.calls) * series.roster.size * (5 + series.width)
-    return 11 * sum(len(batch.calls) * len(batch.weights) for batch in series.batches)
-
-
 def check_table(verdict: Verdict, name: str, call: int | None) -> None:
     if name not in TABLES:
         raise InputError(f"there is no table called {name!r}: choose {', '.join(TABLES)}")
-    if name in ("positions", "ledger", "weights"):
-        attempts = _attempts(verdict, call) if name in _BY_ATTEMPT else ()
-        cells = sum(_cells(verdict.record, attempt, name) for attempt in attempts)
-        cells += sum(_step_cells(series, name) for series in _series(verdict, call))
-        if cells > MOST_CELLS:
-            raise InputError(
-                f"the table {name} would have {cells:,} cells, and the most is {MOST_CELLS:,}: "
-                f"choose another with {option_name('table')}, or one call with "
-                f"{option_name('call')}"
-            )
+    chosen = verdict.series_of(call)
+    if name in _TABLES and (cells := sum(map(_TABLES[name].cells, chosen))) > MOST_CELLS:
+        raise InputError(
+            f"the table {name} would have {cells:,} cells, and the most is {MOST_CELLS:,}: "
+            f"choose another with {option_name('table')}, or one call with {option_name('call')}"
+        )
 
 
 def make_table(verdict: Verdict, name: str, call: int | None = None) -> Table:
     """Every call under every roster, or one call. Rosters are numbered from 1."""
-    record = verdict.record
     check_table(verdict, name, call)
     if name == "control":
-        return _control(record)
-    numbers = {roster.digest: number for number, roster in enumerate(record.rosters, 1)}
-    parts: list[Table] = []
-    attempts = list(_attempts(verdict, call))
-    for attempt in attempts if name in _BY_ATTEMPT else ():
-        part = _BY_ATTEMPT[name](verdict, attempt)
-        place = {"call": attempt.call.number, "roster": numbers[attempt.roster.digest]}
-        parts.append(
-            {key: np.full(len(part[next(iter(part))]), n) for key, n in place.items()} | part
-        )
-    for series in _series(verdict, call) if name in BY_SERIES else ():
-        part = BY_SERIES[name](verdict, series)
-        roster = np.full(len(part["call"]), numbers[series.roster.digest])
-        parts.append(
-            {"call": part["call"].astype(int), "roster": roster}
-            | {k: c for k, c in part.items() if k != "call"}
-        )
-    if not parts:
-        blank = AttemptRecord.blank(RosterRecord("", "", 0, 1))
-        rest = _BY_ATTEMPT[name](verdict, blank) if name in _BY_ATTEMPT else _NO_WEIGHTS
-        part = {"call": np.empty(0, int), "roster": np.empty(0, int)}
-        return part | {key: c[:0] for key, c in rest.items()}
+        return _control(verdict.record)
+    maker = _TABLES[name]
+    numbers = {roster: number for number, roster in enumerate(verdict.record.rosters, 1)}
+    has_streams = any(series.stream for series in verdict.steps)
+
+    def part_of(series: CallSeries) -> Table:
+        rows = maker.rows(verdict, series)
+        calls = rows.pop("call").astype(int)
+        part = {"call": calls, "roster": np.full(len(calls), numbers.get(series.roster, 0))}
+        if has_streams:
+            part["stream"] = np.full(len(calls), series.stream, object)
+        return part | rows
+
+    if chosen := [series for series in verdict.series_of(call) if isinstance(series, maker.kind)]:
+        return _stacked([part_of(series) for series in chosen])
+    blank = part_of(AttemptRecord(RosterRecord("", "", 0, 1)))
+    return {title: column[:0] for title, column in blank.items()}
+
+
+def _stacked(parts: list[Table]) -> Table:
+    """In order of call and roster. Calls may differ in their coordinates."""
     if len(parts) == 1:
         return parts[0]
-    # Calls may differ in their coordinates.
-    table = {
-        title: np.concatenate(
+    table: Table = {}
+    for title in dict.fromkeys(title for part in parts for title in part):
+        table[title] = np.concatenate(
             [part[title] if title in part else np.full(len(part["call"]), np.nan) for part in parts]
         )
-        for title in {title: None for part in parts for title in part}
-    }
-    order = np.lexsort((table["roster"], table["call"])) if verdict.steps else slice(None)
-    return {title: column[order] for title, column in table.items()}
+    order = np.lexsort((table["roster"], table["call"]))
+    for title, column in table.items():
+        table[title] = column[order]
+    return table

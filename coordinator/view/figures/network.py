@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 
 from ....strategies.base import Floats
-from ..model.attempt import AttemptPlotData
+from ..model.plot import AttemptPlotData
 from .scales import BAD, FAINT, SOFT, StoryAxis
 
 _MOST_LINKS, _MOST_NAMED, _LONGEST_NAME = 3000, 32, 8

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ....strategies.base import Floats
 from ....wording import counted
-from ..model.attempt import AttemptPlotData
+from ..model.plot import AttemptPlotData
 from .scales import (
     ACCENT,
     BAD,

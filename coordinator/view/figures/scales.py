@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
 from ....strategies.base import Floats
-from ..model.attempt import AttemptPlotData
+from ..model.plot import AttemptPlotData
 
 _RAMP: Any = LinearSegmentedColormap.from_list(
     "start", ["#1896c8", "#4669d7", "#a050be", "#e1506e", "#f0961e"]

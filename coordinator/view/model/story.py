@@ -12,10 +12,10 @@ import numpy as np
 
 from ....strategies.base import Floats, Ints, Strategy
 from ....wording import visible
-from ...record.calls import RosterRecord
+from ...record.roster import RosterRecord
 from ...verify.verdict import Verdict
-from .attempt import Absentee, AttemptPlotData
 from .layout import by_distances, by_positions, on_ring
+from .plot import Absentee, AttemptPlotData
 from .timeline import change_between, why_gone
 
 _MOST_LAID_OUT, _MOST_ABSENT, _MOST_MATRICES = 50_000, 40, 16

@@ -5,8 +5,9 @@ from itertools import pairwise
 from typing import Literal
 
 from ....wording import counted, one_line, visible
-from ...record.calls import AttemptRecord, RosterRecord
+from ...record.calls import AttemptRecord
 from ...record.model import Record
+from ...record.roster import RosterRecord
 from ...verify.verdict import Verdict
 
 _MOST_EVENTS, _MOST_NAMED = 40, 6
@@ -90,8 +91,8 @@ def _who(record: Record, roster: RosterRecord, nodes: list[str], most: int = _MO
         )
     )
     names = [visible(name) for _, name in first[:most]]
-    more = f" and {count - len(names):,} more" * (count > len(names))
-    return f"Agent{'s' * (count > 1)} {', '.join(names)}{more}"
+    who = f"{'Agent' if count == 1 else 'Agents'} {', '.join(names)}"
+    return f"{who} and {count - len(names):,} more" if count > len(names) else who
 
 
 def _last_heard(record: Record, roster: RosterRecord, nodes: list[str]) -> str:
@@ -101,14 +102,15 @@ def _last_heard(record: Record, roster: RosterRecord, nodes: list[str]) -> str:
         if call.number < max(stepped, default=0):
             break
         attempt = call.by_roster.get(roster.digest)
-        reached = {f.node: f.first + f.rounds - 1 for f in attempt.positions} if attempt else {}
+        reached = {f.node: f.first + f.rounds - 1 for f in attempt.paths} if attempt else {}
         reached |= {node: f.rounds for node, f in attempt.scatters.items()} if attempt else {}
         if rounds := [reached[node] for node in nodes if node in reached]:
             first, last = min(rounds), max(rounds)
             when = f" after round {last}" if last else " before round 1"
             if first < last:
                 when = f" between rounds {first} and {last + 1}"
-            return when + f" of call {call.number}" * (len(calls) > 1 or record.is_program)
+            has_others = len(calls) > 1 or record.is_program
+            return f"{when} of call {call.number}" if has_others else when
     return f" after call {max(stepped):,}" if stepped else ""
 
 

@@ -1,27 +1,17 @@
-"""A program's values from call to call, in the form in which the rounds of one call are drawn."""
+"""The plots of a program's values from call to call: one for each track and roster."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from ....strategies.base import Ints
-from ....wording import flag_of, visible
-from ...record.calls import RosterRecord
-from ...record.steps import spreads
+from ....strategies.base import Floats, Ints
+from ...record.roster import RosterRecord
 from ...verify.tracks import Stretch, Track
-from ...verify.traffic import sent_by_agent
 from ...verify.verdict import Verdict
-from .attempt import (
-    MOST_COORDINATES,
-    AttemptPlotData,
-    Links,
-    coordinate_names,
-    listed_links,
-    sample,
-    strategy_links,
-    wirings_of,
-)
+from .plot import AttemptPlotData, Course, Links, listed_links, plot_data, strategy_links
 from .story import Part, tell
 from .timeline import departures
-from .traffic_series import Limit, TrafficSeries
+from .traffic_series import limits
 
 _MOST_TRACKS, _MOST_STRETCHES = 6, 24
 _EVEN_CALLS, _EARLY_CALLS = 120, 30
@@ -58,12 +48,8 @@ def _kept_calls(track: Track, call: int | None) -> Ints:
 
 def _totals(verdict: Verdict) -> _Totals:
     sent: dict[RosterRecord, list[tuple[Ints, Ints]]] = {}
-    for series in verdict.steps:
-        sent.setdefault(series.roster, []).append((series.calls, series.sent()))
-    for call in verdict.record.calls:
-        for attempt in call.attempts:
-            counts = sent_by_agent(verdict.record, attempt)[0]
-            sent.setdefault(attempt.roster, []).append((np.array([call.number]), counts[None]))
+    for series in verdict.series:
+        sent.setdefault(series.roster, []).append((series.calls, series.sent()[0]))
     totals: _Totals = {}
     by_node: dict[str, Ints] = {}
     for roster in filter(sent.__contains__, verdict.lineage.rosters):
@@ -84,66 +70,39 @@ def _part(
     calls, values, names = stretch.calls[rows], stretch.values[rows], record.names(roster)
     status = departures(verdict, roster, is_over=is_over)
     status = {i: why for node, why in status.items() for i in roster.indices[node].tolist()}
-    indices = sample(roster.size, list(status))
-    coordinates = coordinate_names(record, values.shape[2], "mean", MOST_COORDINATES)
-    shown = values[..., : len(coordinates)]
-    links = (_links(verdict, roster, track.request, call) for call in calls.tolist())
-    wirings, source_counts, wiring_of = wirings_of(links, indices, verdict.degree or 0)
     numbers, running = totals[roster]
-    sent = running[numbers.searchsorted(calls, "right") - 1]
-    plot = AttemptPlotData(
+    # Limits hold for each call, so what is used is the most in any one.
+    messages = verdict.messages
+    used = {"max_messages": messages.max_per_agent, "max_bytes": messages.max_bytes_per_agent}
+    course = Course(
         key=f"track {track.calls[0]}/{roster.digest}",
         call=int(calls[-1]),
-        roster=1 + record.rosters.index(roster),
-        size=roster.size,
+        roster=roster,
+        names=names,
+        statuses=status,
+        request="mean",
         unit="call",
-        rounds=calls,
-        planned=None,
-        indices=indices,
-        names=[visible(names[int(index)]) for index in indices],
-        statuses=[status.get(index, "") for index in indices.tolist()],
-        coordinates=coordinates,
-        width=values.shape[2],
-        positions=shown[:, indices].T,
-        is_summary=False,
-        low=np.fmin.reduce(shown, 1).T,
-        high=np.fmax.reduce(shown, 1).T,
-        reported=(~np.isnan(values).any(axis=2)).sum(axis=1),
-        goal="mean",
-        target=None,
-        errors=(gaps := spreads(values)),
-        spreads=gaps,
-        tolerance=None,
-        bound=None,
-        agreed=None,
-        wirings=wirings,
-        source_counts=source_counts,
-        wiring_of=wiring_of,
-        traffic=TrafficSeries(
-            sent[:, indices].T, sent.min(axis=1), sent.max(axis=1), None, None, _limits(verdict)
-        ),
-        heard=None,
+        times=calls,
+        values=_reported(values),
+        envelope=np.stack([np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)], axis=1),
+        links=(_links(verdict, roster, track.request, call) for call in calls.tolist()),
+        degree=verdict.degree or 0,
+        sent=running[numbers.searchsorted(calls, "right") - 1],
+        limits=limits(verdict, verdict.breach, used.get),
     )
-    return Part(plot, roster, names, values[0])
+    return Part(plot_data(record, course), roster, names, values[0])
+
+
+def _reported(values: Floats) -> Iterator[tuple[int, Ints, Floats]]:
+    for place, rows in enumerate(values):
+        indices = np.flatnonzero(~np.isnan(rows).any(axis=1))
+        yield place, indices, rows[indices]
 
 
 def _links(verdict: Verdict, roster: RosterRecord, request: str, call: int) -> Links:
     """A step's recorded links, or those of an average's first round."""
-    ours = (s for s in verdict.steps if s.roster is roster and s.request == request)
-    if series := next((s for s in ours if call in s.calls), None):
-        links = [(batch.readers, batch.sources) for batch in series.batches_of(call)]
-        return listed_links(links)
+    for series in verdict.steps:
+        if series.roster is roster and series.request == request and call in series.calls:
+            return listed_links(series.reads(call))
     strategy = verdict.strategy(roster)
     return strategy_links(strategy, 0) if strategy else listed_links([])
-
-
-def _limits(verdict: Verdict) -> list[Limit]:
-    """They hold for each call, so what is used is the most in any one."""
-    messages, breach = verdict.messages, verdict.breach
-    used = {"max_messages": messages.max_per_agent, "max_bytes": messages.max_bytes_per_agent}
-    allowed = verdict.setup.limits.model_dump(exclude_none=True) if verdict.setup else {}
-    limits: list[Limit] = []
-    for name, ceiling in allowed.items():
-        met = breach if breach and breach.limit == name else None
-        limits.append(Limit(flag_of(name), ceiling, used.get(name), bool(met), met and met.needed))
-    return limits

@@ -8,21 +8,18 @@ from typing import Any, Literal, cast
 
 import numpy as np
 
-from ....errors import InputError
 from ....wording import counted, one_line, sentence, visible
 from ...record.calls import AttemptRecord, CallRecord
 from ...verify.names import listed
 from ...verify.verdict import Verdict
-from .attempt import MOST_DRAWN, AttemptPlotData, plot_data
+from .attempt import attempt_plot
+from .plot import MOST_DRAWN, AttemptPlotData
 from .story import Part, tell
 from .timeline import TimelineEntry, timeline
 from .track import track_plots
 
 _MOST_ATTEMPTS = 8
 _DIGITS, _MOST_VALUES = 10, 4
-
-_JSON_KEYS = {"attempts": "takes", "traffic": "spending", "statuses": "fates", "settings": "terms"}
-"""The keys of /scene.json are public. These differ from the names of their fields."""
 
 State = Literal["forming", "running", "consensus", "failed"]
 
@@ -77,9 +74,7 @@ def _plain(value: Any) -> Any:
         return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
     fields = cast(dict[str, Any], vars(value))
     return {
-        _JSON_KEYS.get(key, key): None
-        if isinstance(field, float) and not math.isfinite(field)
-        else field
+        key: None if isinstance(field, float) and not math.isfinite(field) else field
         for key, field in fields.items()
     }
 
@@ -96,7 +91,7 @@ def make_view_model(
     record = verdict.record
     attempts, chosen = _attempts(verdict, is_over, call)
     tracks, shown_track = list[AttemptPlotData](), None
-    is_step = call is not None and not chosen_calls(verdict, call)
+    is_step = call is not None and not _chosen_calls(verdict, call)
     opens_on_track = is_step or (call is None and record.is_program)
     if opens_on_track or (len(verdict.call_numbers) > 1 and not alone):
         tracks = track_plots(verdict, call, is_over=is_over)
@@ -136,12 +131,9 @@ def make_view_model(
     )
 
 
-def chosen_calls(verdict: Verdict, call: int | None) -> list[CallRecord]:
+def _chosen_calls(verdict: Verdict, call: int | None) -> list[CallRecord]:
     """All swarm-wide calls, or the one with this number: none, if that is a mix or an exchange."""
-    if call is not None and call not in (numbers := verdict.call_numbers):
-        has = f"calls {numbers[0]} to {numbers[-1]}" if numbers else "no calls"
-        has = f"only call {numbers[0]}" if len(numbers) == 1 else has
-        raise InputError(f"there is no call {call}: the record has {has}")
+    verdict.series_of(call)  # which refuses a number that the record lacks
     return [each for each in verdict.record.calls if call in (None, each.number)]
 
 
@@ -149,11 +141,11 @@ def _attempts(
     verdict: Verdict, is_over: bool, call: int | None
 ) -> tuple[list[AttemptRecord], list[AttemptRecord]]:
     """The latest, and in a list of its own the one to show, if there is any."""
-    calls = chosen_calls(verdict, call)
+    calls = _chosen_calls(verdict, call)
     attempts = [attempt for each in calls[-2 * _MOST_ATTEMPTS :] for attempt in each.attempts]
     if not attempts:
         # A swarm that has formed has indices and a wiring to show before it takes a round.
-        blanks = [AttemptRecord.blank(roster) for roster in verdict.lineage.rosters[-1:]]
+        blanks = [AttemptRecord(roster) for roster in verdict.lineage.rosters[-1:]]
         return blanks, blanks
     shown = attempts[-1]
     if is_over and call is None and verdict.last:
@@ -178,8 +170,8 @@ def _attempt_plots(
     stories: dict[str, list[Part]] = {}
     for attempt in attempts:
         roster = attempt.roster
-        plot = plot_data(verdict, attempt, names[roster], is_over=is_over)
-        part = Part(plot, roster, names[roster], attempt.inputs())
+        plot = attempt_plot(verdict, attempt, names[roster], is_over=is_over)
+        part = Part(plot, roster, names[roster], attempt.inputs()[0])
         stories.setdefault(_story_of(verdict, attempt), []).append(part)
     plots: list[AttemptPlotData] = []
     for key, parts in stories.items():
@@ -272,5 +264,6 @@ def _position(values: list[float], scale: float) -> str:
     """What is rounding noise beside the starting positions shows as 0."""
     digits = _DIGITS if len(values) == 1 else 7
     shown = [f"{v if abs(v) > 1e-14 * scale else 0:.{digits}g}" for v in values[:_MOST_VALUES]]
-    shown += ["…"] * (len(values) > _MOST_VALUES)
+    if len(values) > _MOST_VALUES:
+        shown.append("…")
     return shown[0] if len(values) == 1 else f"({', '.join(shown)})"

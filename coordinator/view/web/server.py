@@ -20,8 +20,8 @@ from webob import Request, Response
 
 from ....errors import DeadbeatError, InputError
 from ....subprocesses import from_caller, own_pipes
-from ...record.calls import DamagedError
 from ...record.model import Header, Record
+from ...record.series import DamagedError
 from ...verify.verdict import Verdict
 from ..model.view_model import make_view_model
 from .dashboard import ListenAddress, Update

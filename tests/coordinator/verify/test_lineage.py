@@ -120,7 +120,7 @@ def test_every_moment_of_a_split_can_be_shown():
     for event in whole.events:
         record.add(event)
         if event.table in ("seats", "results"):
-            assert json.loads(make_view_model(Verdict(record), is_over=False).to_json())["takes"]
+            assert json.loads(make_view_model(Verdict(record), is_over=False).to_json())["attempts"]
 
 
 def test_a_dissenter_of_an_early_call_is_named_and_those_who_adopt_are_not():

@@ -82,7 +82,8 @@ def test_its_file_has_the_same_verdict_and_the_same_seed_the_same_bytes(run):
         (lambda b: {"inputs": b.inputs + 1e-9}, "mixed to"),
         (lambda b: {"weights": b.weights * [1.5, 1, 0.5]}, "other weights than the strategy's"),
         (lambda b: {"absent": np.array([0])}, "left out the input of"),
-        (lambda b: {"sent": b.sent[2:]}, "sent are not the strategy's links"),
+        (lambda b: {"sent": b.sent[2:]}, "sent 1 data messages, where the strategy has 2"),
+        (lambda b: {"received": b.received[[1, 0, 2, 3]]}, "off the strategy's links"),
     ],
 )
 def test_a_wrong_step_is_named(run, change, words):
@@ -234,3 +235,15 @@ def test_any_returned_value_becomes_strict_json():
     )
     assert json.dumps(as_json([10**4000, 10**5000])) == f'[{10**4000}, "<int>"]'
     assert as_json(circle) == "<list>" and as_json(np.zeros(100), most=50) == "<ndarray>"
+
+
+def test_wrong_messages_are_found_in_an_average_that_follows_right_ones():
+    async def program(agent, position):
+        for _ in range(4):
+            await agent.average(position)
+
+    record = record_of(program, 4).record
+    at = next(n for n, e in enumerate(record.events) if e.table == "messages" and e.call == 3)
+    events = record.events[:at] + record.events[at + 1 :]
+    (problem,) = Run(Record(record.header, events)).problems
+    assert problem.startswith("call 3: the process of agent") and "data messages" in problem

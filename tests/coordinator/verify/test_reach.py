@@ -6,7 +6,6 @@ from commands import deadbeat as command
 import deadbeat
 from deadbeat.coordinator.verify import reach as module
 from deadbeat.coordinator.verify.reach import reach
-from deadbeat.coordinator.verify.traffic import traffic
 
 
 def reach_of(run):
@@ -16,7 +15,7 @@ def reach_of(run):
 def by_sets(record, attempt, degree):
     """The definition, with Python's sets."""
     known = [{agent} for agent in range(attempt.roster.size)]
-    counts, messages = [[1] * len(known)], list(traffic(record, attempt, "received"))
+    counts, messages = [[1] * len(known)], list(attempt.traffic("received"))
     for t in range(1, attempt.rounds + 1):
         senders = [[] for _ in known]
         for some in messages:

@@ -95,7 +95,7 @@ def test_a_frozen_server_does_not_hold_up_the_swarm(serve):
         assert run.until(run.json)[0]["consensus"]
     finally:
         server.resume()
-    assert scene_when(url, lambda scene: scene["state"] == "consensus")["takes"][0]["size"] == 4
+    assert scene_when(url, lambda scene: scene["state"] == "consensus")["attempts"][0]["size"] == 4
     run.signal(signal.SIGTERM)
     assert run.finish() == 0
 

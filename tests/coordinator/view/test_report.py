@@ -84,7 +84,7 @@ def test_a_notebook_gets_a_picture_and_the_verdict_as_text():
 def test_a_name_cannot_end_the_scene_or_turn_the_text_around():
     run = deadbeat.simulate(start(2))
     run.record.header = run.record.header.model_copy(update={"labels": ("</script>$a", "\u202eb")})
-    assert scene_in(run.report("a.html"))["takes"][0]["names"] == ["</script>$a", "\\u202eb"]
+    assert scene_in(run.report("a.html"))["attempts"][0]["names"] == ["</script>$a", "\\u202eb"]
 
 
 def test_messages_under_an_earlier_roster_count_towards_the_limit():

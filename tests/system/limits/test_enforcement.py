@@ -10,7 +10,6 @@ from commands import ROOT, deadbeat_json
 from swarms import swarm_name
 
 import deadbeat
-from deadbeat.coordinator.verify.traffic import sent_by_agent, traffic
 
 ENGINES = ["array", "virtual", "live"]
 POSITIONS = np.random.default_rng(6).uniform(-50, 50, (27, 2))
@@ -27,7 +26,7 @@ def sent_by_process(run):
     """Data messages over all of a call's rosters."""
     totals = Counter()
     for attempt in run.record.calls[-1].attempts:
-        messages, _ = sent_by_agent(run.record, attempt)
+        (messages,), _ = attempt.sent()
         totals.update({node: int(messages[i].max()) for node, i in attempt.roster.indices.items()})
     return totals
 
@@ -115,7 +114,7 @@ def test_senders_and_receivers_count_what_the_array_engine_does(options):
     def ledger(run, side):
         return sorted(
             (t, *map(int, link))
-            for some in traffic(run.record, run.verdict.last.attempt, side)
+            for some in run.verdict.last.attempt.traffic(side)
             for t in range(some.first, some.first + some.rounds)
             for link in zip(some.senders, some.receivers, some.sizes, strict=True)
         )

@@ -14,7 +14,6 @@ from swarms import Swarm
 from wiretap import Wiretap
 
 import deadbeat
-from deadbeat.coordinator.verify.traffic import traffic
 
 
 def tapped_run(agents, *options):
@@ -57,7 +56,7 @@ def test_the_ledger_matches_the_wire(agents, data):
     for side in "sent", "received":
         assert on_wire == Counter(
             (t, *link)
-            for some in traffic(run.record, run.verdict.last.attempt, side)
+            for some in run.verdict.last.attempt.traffic(side)
             for t in range(some.first, some.first + some.rounds)
             for link in zip(some.senders, some.receivers, some.sizes, strict=True)
         )

@@ -106,13 +106,6 @@ function pauseAt(at) {
   showAll();
 }
 
-/** The view model from its JSON, in which a few keys differ from the names used here. */
-function parseModel(text) {
-  const json = JSON.parse(text);
-  const renamed = (each) => ({ ...each, traffic: each.spending, statuses: each.fates });
-  return json && { ...json, attempts: json.takes.map(renamed), tracks: json.tracks.map(renamed), settings: json.terms };
-}
-
 function receive(model) {
   const before = view.attempt;
   view.model = model;
@@ -144,7 +137,7 @@ async function poll(shown) {
   }
   if (text !== shown) {
     const began = performance.now();
-    receive(parseModel(text));
+    receive(JSON.parse(text));
     wait += 2 * (performance.now() - began);
   }
   const isOver = view.model && !isLive();
@@ -186,6 +179,6 @@ const redraw = () => view.attempt && drawRound();
 addEventListener("resize", redraw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
 
-const embedded = parseModel(byId("scene").textContent);
+const embedded = JSON.parse(byId("scene").textContent);
 if (embedded) receive(embedded);
 else poll(null);
