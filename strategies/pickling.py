@@ -32,10 +32,10 @@ def pack(
 
     `reduce` is asked first about each object. With `followed_by`, the pickle is of that pair.
     """
-    own, file = definition_of(code), io.BytesIO()
+    own = definition_of(code)
     try:
-        with _by_value(_modules_beside(own)):
-            _Pickler(file, reduce).dump(code if followed_by is None else (code, followed_by))
+        value = code if followed_by is None else (code, followed_by)
+        return dumps(value, modules_beside(own), reduce)
     except Exception as error:
         is_rule = isinstance(code, type)
         place = "in start(), not in the class or" if is_rule else "inside the function, not in"
@@ -43,6 +43,13 @@ def pack(
             f"{own.__name__} cannot be sent to the agents' processes ({error}); "
             f"create such objects {place} its module"
         ) from error
+
+
+def dumps(value: object, modules: Iterable[ModuleType], reduce: Reducer | None = None) -> bytes:
+    """Pickle it with the code that it uses from these modules."""
+    file = io.BytesIO()
+    with _by_value(modules):
+        _Pickler(file, reduce).dump(value)
     return file.getvalue()
 
 
@@ -103,7 +110,7 @@ def _is_importable(function: Any) -> bool:
     return found is function
 
 
-def _modules_beside(code: Any) -> list[ModuleType]:
+def modules_beside(code: Any) -> list[ModuleType]:
     members = [code]
     if isinstance(code, type):
         kinds = (kind for kind in code.__mro__ if kind not in Rule.__mro__)
