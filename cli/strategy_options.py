@@ -23,7 +23,7 @@ StrategyName = Annotated[
     str | None,
     option(
         "--strategy",
-        "Who reads from whom: debruijn (the default), exponential, ring, torus, complete, "
+        "Who reads from whom: debruijn (the default), exponential, lti, ring, torus, complete, "
         "kronecker, cayley, matrix, graph, or your own file.py:Class or module:Class.",
         metavar="NAME",
     ),

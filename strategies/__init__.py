@@ -5,7 +5,7 @@ A `StrategySpec` (spec.py) is a strategy as plain data. Built for N agents it gi
 engine then steps round by round. stepping.py has the loop for a block of the whole swarm.
 
 - debruijn.py has the paper's rule, and exponential.py the same rule on changing links.
-- linear.py repeats one matrix (coo.py), as kronecker.py and cayley.py do.
+- linear.py repeats one matrix (coo.py), as kronecker.py, cayley.py and time_invariant.py do.
 - complete.py has everyone read from everyone, and switching.py takes several matrices in turn.
 - custom.py runs a user's `Rule` (rule.py), which pickling.py sends to other processes.
 - imperfect.py puts any of those on a channel (channel.py) that drops, rounds or delays values.

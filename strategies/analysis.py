@@ -16,6 +16,7 @@ from .coo import ROUNDED_SUM, CooMatrix, describe_sum
 from .costs import (
     Cost,
     dense_cost,
+    finite_cost,
     kronecker_bounds,
     kronecker_cost,
     normal_cost,
@@ -28,10 +29,12 @@ from .digits import Estimate, right_digits
 from .exponential import Exponential
 from .kronecker import Kronecker
 from .spectrum import ROUNDING, Eigenvalues, Spectrum, check_conditions, is_normal, spectrum
+from .time_invariant import TimeInvariant
 
 DENSE_LIMIT = 4096
 """The most agents for which a matrix with no known structure is analysed."""
 
+_FINITE_COST_LIMIT = 1 << 15  # the most agents for which J is summed power by power
 _EXACT = Spectrum(Estimate(0.0), {})
 _SERIES_WORK = 2 * 10**8  # the most operations to spend on summing a cost
 _ALL_ROUNDS = (
@@ -98,6 +101,7 @@ class _Facts(NamedTuple):
     cost: Cost | None
     bounds: tuple[float, float] | None = None
     varying: tuple[str, ...] = ()  # notes on what the figures mean if the rule is not one matrix
+    notes: tuple[str, ...] = ()  # any others
     rate: Estimate | None = None
     eigenvalues: Eigenvalues | None = None  # all but 1, for a matrix that meets (A) and (B)
     cost_error: float = 0.0  # relative
@@ -108,7 +112,7 @@ def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: floa
     facts = _facts(strategy)
     rho, failures = facts.spectrum
     rate = facts.rate if strategy.agents > 1 else None
-    notes = list(facts.varying)
+    notes = [*facts.varying, *facts.notes]
     for name, figure in ("ρ", rho), ("The rate in continuous time", rate):
         if figure is not None and figure.known is None:
             notes.append(_TOO_SENSITIVE.format(name))
@@ -164,6 +168,8 @@ def _facts(strategy: Strategy) -> _Facts:
         case Complete():
             cost = Cost(strategy.agents - 1.0, strategy.agents - 1.0)
             return _Facts(_EXACT, cost, rate=Estimate(1.0))
+        case TimeInvariant():
+            return _of_time_invariant(strategy)
         case Cayley():
             return _of_cayley(strategy)
         case Kronecker():
@@ -207,6 +213,15 @@ def _of_de_bruijn(strategy: DeBruijn) -> _Facts:
     )
     rate = Estimate(de_bruijn_rate(n, degree))
     return _Facts(_EXACT, window_cost(strategy), varying=notes, rate=rate)
+
+
+def _of_time_invariant(strategy: TimeInvariant) -> _Facts:
+    facts = _Facts(_EXACT, None, rate=Estimate(1.0))
+    if strategy.agents > _FINITE_COST_LIMIT:
+        note = f"J has no closed form here, and is summed up to {_FINITE_COST_LIMIT:,} agents."
+        return facts._replace(notes=(note,))
+    matrix = strategy.entries(np.arange(strategy.agents))
+    return facts._replace(cost=finite_cost(matrix, strategy.finite_rounds or 0))
 
 
 def _of_sequence(matrices: list[CooMatrix], exact: bool) -> _Facts:

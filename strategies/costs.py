@@ -8,6 +8,7 @@ J1 = E Σ_t ‖x(t) − mean‖² is the price of being slow, and J2 = E Σ_t �
   J1 = Σ ((Tr G(r))ᵏ⁻ˢ (Tr G(r+1))ˢ − 1) and J2 = 2·J1 − (N − 1) − 2 Σ (Tr G(r+1)ˢ G(r)ᵏ⁻ˢ A − 1).
 - A Cayley or symmetric matrix has J1 = Σ 1/(1 − |λ|²) and J2 = Σ |1 − λ|²/(1 − |λ|²), over its
   eigenvalues λ ≠ 1.
+- A sparse matrix with Mᵏ = E has its sums taken over the distinct rows of each power.
 - Any other matrix takes a discrete Lyapunov equation.
 """
 
@@ -85,6 +86,29 @@ def sequence_cost(matrices: Sequence[CooMatrix], product: CooMatrix) -> Cost | N
         move = matrix - identity
         j1, j2 = j1 + float(np.trace(spread)), j2 + float(np.sum(move @ spread * move))
         spread = matrix @ spread @ matrix.T
+    return Cost(j1, j2)
+
+
+def finite_cost(matrix: CooMatrix, rounds: int) -> Cost:
+    """For a matrix that meets (A) and whose power `rounds` is E.
+
+    Agents that give the same weights to agents at equal positions move to equal positions. So a
+    power is held as one row for each run of such agents, and runs grow as rows fill up.
+    """
+    from scipy.sparse import csr_array, eye_array
+
+    n = matrix.size
+    run_of, rows = np.arange(n), csr_array(eye_array(n))
+    j1 = j2 = 0.0
+    for _ in range(rounds):
+        j1 += float(np.bincount(run_of) @ rows.power(2).sum(1)) - 1
+        step = csr_array((matrix.values, (matrix.rows, run_of[matrix.columns])))
+        begins = np.append(True, np.diff((step[1:] - step[:-1]).indptr) > 0)
+        next_run_of, next_rows = np.cumsum(begins) - 1, step[np.flatnonzero(begins)] @ rows
+        firsts = np.flatnonzero(begins | np.append(True, np.diff(run_of) > 0))
+        moves = next_rows[next_run_of[firsts]] - rows[run_of[firsts]]
+        j2 += float(np.diff(firsts, append=n) @ moves.power(2).sum(1))
+        run_of, rows = next_run_of, next_rows
     return Cost(j1, j2)
 
 

@@ -32,13 +32,16 @@ from .linear import Explicit
 from .rule import Rule
 from .subgraph import induced, nodes_of
 from .switching import Switching
+from .time_invariant import TimeInvariant
 
 DEFAULT_DEGREE = 3
 MOST_AGENTS = 2**31 - 1
 
 BY_DEGREE = {"debruijn": DeBruijn, "exponential": Exponential, "ring": ring, "torus": torus}
-_FIELDS: dict[str, set[str]] = {name: {"degree"} for name in BY_DEGREE} | {
-    "complete": set(),
+_BY_SIZE = {"lti": TimeInvariant, "complete": Complete}
+_FIELDS: dict[str, set[str]] = {
+    **{name: {"degree"} for name in BY_DEGREE},
+    **{name: set() for name in _BY_SIZE},
     "kronecker": {"matrix"},
     "cayley": {"group", "generators", "weights"},
     "matrix": {"matrix", "later"},
@@ -282,7 +285,7 @@ def _build(spec: StrategySpec, agents: int) -> Strategy:
     if spec.generators:
         return Cayley(spec.name, spec.group or (agents,), spec.generators, spec.weights)
     if spec.matrix is None:
-        return Complete(agents)
+        return _BY_SIZE[spec.name](agents)
     if spec.name == "kronecker":
         return Kronecker(agents, spec.matrix.entries())
     if spec.later:

@@ -11,6 +11,7 @@ from ..inputs.graphs.arguments import matrix_entries
 from ..inputs.positions.arrays import PAPER_AGENTS
 from ..inputs.strategy.channel import choose_channel
 from ..inputs.strategy.choice import MatrixLike, StrategyLike, StrategyOptions, choose_strategy
+from ..strategies import time_invariant
 from ..strategies.analysis import Analysis, analyse
 from ..strategies.base import Strategy
 from ..strategies.channel import Channel
@@ -48,7 +49,8 @@ def analyze(
     channel = choose_channel(drop=drop, noise=noise)
     degree = options.pop("degree", None)
     spec = with_degree(choose_strategy(strategy, **options), degree)
-    limit = whole_number("degree", degree, 1) or spec.degree or DEFAULT_DEGREE
+    usual = time_invariant.DEGREE if spec.name == "lti" else DEFAULT_DEGREE
+    limit = whole_number("degree", degree, 1) or spec.degree or usual
     built = build(spec, agents)
     found = analyse(built, limit, gamma, tolerance or built.default_tolerance)
     found = found if channel is None else _on_channel(found, built, channel)

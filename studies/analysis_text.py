@@ -64,8 +64,9 @@ def figures(found: Analysis) -> list[tuple[str, str]]:
     if found.noise_disagreement is not None:
         figures.append(("Disagreement under noise", f"{found.noise_disagreement:.7g}"))
     if found.cost is None:
-        why = "see below" if found.rounds else "as the agents do not reach their average"
-        return [*figures, ("J", f"undefined, {why}")]
+        if found.rounds:
+            return [*figures, ("J", "not given, see below")]
+        return [*figures, ("J", "undefined, as the agents do not reach their average")]
     j1 = number(found.j1)
     if found.j1_bounds and found.rho:
         j1 += " (the corrected bounds: {} to {})".format(*map(number, found.j1_bounds))

@@ -196,7 +196,7 @@ def _candidates(
                 "messages"
             )
         spec = choose_strategy(each, degree=degree)
-        are_exact &= spec.name in (*SEARCHED, "complete")
+        are_exact &= spec.name in (*SEARCHED, "complete", "lti")
         if spec.name not in SEARCHED:
             choices.append(cost_of(spec.build(agents), row_bytes, tolerance))
         elif degree is None and not isinstance(each, StrategySpec):

@@ -22,6 +22,7 @@ STRATEGIES = {
     "debruijn": (9, {}),
     "debruijn, any N": (11, {"degree": 2}),
     "exponential": (10, {"strategy": "exponential"}),
+    "lti": (7, {"strategy": "lti"}),
     "kronecker": (8, {"base": [[0.6, 0.4], [0.4, 0.6]]}),
     "ring": (6, {"strategy": "ring"}),
     "torus": (9, {"strategy": "torus"}),
