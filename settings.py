@@ -26,8 +26,6 @@ class Option:
     """The heading that it stands under in --help."""
     metavar: str | None = None
     """What --help calls its value."""
-    alias: str = ""
-    """A second name on the command line."""
     python_only: bool = False
     engines: tuple[str, ...] = ()
     """The engines on which `simulate` and `deadbeat run` take it. With none, they do not."""

@@ -55,19 +55,21 @@ def agent_names(name: str | int | None, count: int | None) -> list[str]:
     return ["" if name in (None, "") else f"{name}-{row}" for row in range(count)]
 
 
-def agent_settings(options: dict[str, Any]) -> AgentSettings:
-    """Settings from keywords named as in `JoinOptions`."""
+def agent_settings(options: dict[str, Any], *, for_run: bool = False) -> AgentSettings:
+    """Settings from keywords, for `join`, `deadbeat agent` and every engine.
+
+    The agents of a run never scatter, so that it shows the strategy's own rounds. They take no key
+    from the environment, and their engine says how many they are.
+    """
     named = options.pop("strategy", None)
     strategy = choose_strategy(named, **take(options, StrategyOptions))
     limits = Limits.of(**take(options, LimitOptions))
-    is_free = named is None and strategy.name == "debruijn" and limits == Limits()
-    peers, agents = options.pop("peers", None), options.pop("agents", None)
-    return AgentSettings.of(
-        strategy=strategy,
-        agents=strategy.agents if agents is None else agents,
-        limits=limits,
-        scatter_from=SCATTER_FROM if is_free else None,
-        key=find_key(options.pop("key", None), options.pop("key_file", None)),
-        peers=(peers,) if isinstance(peers, str) else peers,
-        **options,
-    )
+    if isinstance(peers := options.get("peers"), str):
+        options["peers"] = (peers,)
+    if not for_run:
+        if named is None and strategy.name == "debruijn" and limits == Limits():
+            options["scatter_from"] = SCATTER_FROM
+        if options.get("agents") is None:
+            options["agents"] = strategy.agents
+        options["key"] = find_key(options.get("key"), options.pop("key_file", None))
+    return AgentSettings.of(strategy=strategy, limits=limits, **options)

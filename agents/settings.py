@@ -104,6 +104,11 @@ class AgentSettings(NetworkSettings):
     def one_shot(self) -> bool:
         return self.dimension is not None
 
+    @property
+    def averaging(self) -> StrategySpec:
+        """The strategy of swarm-wide calls. In a program, a channel acts only on steps."""
+        return self.strategy if self.one_shot else self.strategy.perfect
+
     @cached_property
     def effective_patience(self) -> float:
         """`patience`, or its default for a small swarm."""

@@ -102,7 +102,7 @@ class _Environment:
 def _variables_used(ctx: Any) -> dict[str, str]:
     """For each flag whose value came from the environment, the variable that held it."""
     return {
-        param.opts[0]: next(name for name in param.envvar if os.environ.get(name))
+        param.opts[0]: param.envvar
         for param in ctx.command.params
         if (source := ctx.get_parameter_source(param.name)) and source.name == "ENVIRONMENT"
     }

@@ -26,12 +26,11 @@ _PLACE_IN_HELP = {
 }
 
 
-def option(flag: str, help: str, *, panel: str | None = None, also: str = "", **more: Any) -> Any:
+def option(flag: str, help: str, *, panel: str | None = None, **more: Any) -> Any:
     """An option that `--max-rounds 3` and `DEADBEAT_MAX_ROUNDS=3` both set."""
-    flags = [flag, also] if also else [flag]
-    variables = [variable_of(each.partition("/")[0]) for each in flags]
+    variable = variable_of(flag.partition("/")[0])
     return typer.Option(
-        *flags, help=help, envvar=variables, show_envvar=False, rich_help_panel=panel, **more
+        flag, help=help, envvar=variable, show_envvar=False, rich_help_panel=panel, **more
     )
 
 
@@ -54,13 +53,14 @@ def _annotation(name: str, field: FieldInfo, mark: Option, panel: str | None) ->
     kind: Any = field.annotation
     if get_origin(kind) is tuple:  # a repeated option, whose values the model parses
         kind = list[str] | None
+    elif kind is Any:  # an object in Python, and its name here
+        kind = str | None
     elif kind is not bool or field.default is not False:
         kind = kind | None
     if kind == bool | None:  # not off by default, so there must be a way to turn it off
         flag += f"/{flag_of(f'no_{name}')}"
     help = field.description or ""
-    also = mark.alias and flag_of(mark.alias)
-    return Annotated[kind, option(flag, help, panel=panel, also=also, metavar=mark.metavar)]
+    return Annotated[kind, option(flag, help, panel=panel, metavar=mark.metavar)]
 
 
 def values_of(group: Group, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from ..agents.settings import AgentSettings
 from ..coordinator.record.model import Header
 from ..coordinator.record.sqlite import Store
 from ..engines.experiment import AGENT_OPTIONS, RunOptions, check_swarm_size, new_seed, prepare
+from ..engines.settings import TUNING_PANEL, EngineSettings
 from ..engines.simulate import run_experiment
 from ..errors import InputError
 from ..inputs.formats.hints import Hints
@@ -35,8 +36,6 @@ deadbeat run --agents 9 --crash 4@1
 deadbeat run --agents 27 --engine virtual --loss 0.2 --seed 1
 """
 
-_TUNING = "Size, pace and accuracy"
-
 Agents = Annotated[int | None, option("--agents", "How many agents (default 81).")]
 Positions = Annotated[
     Path | None,
@@ -59,37 +58,13 @@ Engine = Annotated[
         show_default=False,
     ),
 ]
-Processes = Annotated[
-    int | None,
-    option(
-        "--processes",
-        "Pack the agents into this many processes. Default: on Linux one each, up to 256; "
-        "otherwise one for each core.",
-        panel=_TUNING,
-    ),
-]
-Cluster = Annotated[
-    str | None,
-    option(
-        "--cluster",
-        "Place the agents on the workers of this Dask scheduler.",
-        panel=_TUNING,
-        metavar="ADDRESS",
-    ),
-]
-Summary = Annotated[
-    bool,
-    option(
-        "--summary", "Array engine: keep each round's extremes, not every position.", panel=_TUNING
-    ),
-]
-_ENGINE = {"processes": Processes, "cluster": Cluster, "summary": Summary}
+_ENGINE = options_of(EngineSettings)
 # A run has no network options, so --timeout, which would stand among those, joins the faults.
 _DECLARED = {
     **options_of(AgentSettings, panel="Faults"),
-    "tolerance": Annotated[float | None, setting(AgentSettings, "tolerance", panel=_TUNING)],
+    "tolerance": Annotated[float | None, setting(AgentSettings, "tolerance", panel=TUNING_PANEL)],
     "pace": Annotated[
-        float | None, setting(AgentSettings, "pace", panel=_TUNING, metavar="SECONDS")
+        float | None, setting(AgentSettings, "pace", panel=TUNING_PANEL, metavar="SECONDS")
     ],
 }
 _FOR_AGENTS = {name: _DECLARED[name] for name in AGENT_OPTIONS}
@@ -135,14 +110,11 @@ def command(
         start, header = random_positions(agents, 1 if dim is None else dim, seed), Header()
 
     options = RunOptions(
-        **values_of({**CHANNEL, **LIMITS, **_FOR_AGENTS, **FAULTS}, given),
+        **values_of({**CHANNEL, **LIMITS, **_ENGINE, **_FOR_AGENTS, **FAULTS}, given),
         strategy=spec,
         engine=engine,
         program=program,
         seed=seed,
-        processes=given["processes"],
-        cluster=given["cluster"],
-        summary=given["summary"] or None,
     )
     with results_alone(json):
         experiment = prepare(start, options, header, drawn=positions is None)

@@ -1,7 +1,6 @@
 """The array engine: the agents' own update rule, applied to the whole swarm at once."""
 
 from collections.abc import Iterator, Sequence
-from math import isfinite
 
 import numpy as np
 
@@ -22,7 +21,8 @@ from ..network.protocol.events import (
 )
 from ..network.protocol.messages import Failure
 from ..network.protocol.wire import DATA_HEADER_SIZE
-from ..strategies.base import Strategy
+from ..strategies.base import Floats, Strategy
+from ..strategies.stepping import run_rounds
 from .experiment import Experiment, ProgressReporter
 
 MOST_TRAJECTORY_BYTES = 4 << 30
@@ -36,27 +36,23 @@ def run_array(experiment: Experiment, sinks: Sequence[Sink], reporter: ProgressR
     start, settings, strategy = experiment.positions, experiment.settings, experiment.strategy
     agents, indices = len(start), np.arange(len(start), dtype=np.int32)
     swarm = strategy.start(indices, start)
-    swarm.may_overflow = not isfinite(np.vdot(start, start))
     row_bytes = [swarm.channels[0][0].nbytes]
     rounds, breach, _ = round_budget(strategy, settings.limits, settings.tolerance, row_bytes[0])
-    summary = _keeps_summary(experiment.summary, (rounds + 1) * start.nbytes, reporter)
+    summary = _keeps_summary(experiment.engine.summary, (rounds + 1) * start.nbytes, reporter)
     # For a summary only two rounds are held at a time, in alternating buffers.
     store = np.empty((2 if summary else rounds + 1, *start.shape), start.dtype)
     store[0] = start
     inputs = start.copy() if summary else store[0]
-    envelope = [extremes(start)] if summary else []
-    with np.errstate(over="ignore", invalid="ignore"):
-        for t in range(rounds):
-            out = store[(t + 1) % len(store)]
-            strategy.advance(swarm, t, out)
+    envelope: list[tuple[Floats, Floats]] = []
+    for t, positions, diverged in run_rounds(strategy, swarm, rounds, store):
+        if t > 0:
             row_bytes.append(swarm.channels[0][0].nbytes)
-            if summary:
-                envelope.append(extremes(out[: swarm.period]))
-            if not strategy.convex and not np.isfinite(out).all():  # the run has diverged
-                rounds, breach = t + 1, None
-                break
-            if t % 64 == 63 or agents > 1_000_000:
-                reporter.progress(f"{agents} agents, round {t + 1} of {rounds}")
+        if summary:
+            envelope.append(extremes(positions[: swarm.period]))
+        if diverged:
+            rounds, breach = t, None
+        elif t > 0 and (t % 64 == 0 or agents > 1_000_000):
+            reporter.progress(f"{agents} agents, round {t} of {rounds}")
     kind, data = (
         (Envelope, np.array(envelope)) if summary else (PositionsByRound, store[: rounds + 1])
     )

@@ -167,7 +167,7 @@ def run_cluster(
 ) -> list[Ending]:
     settings, key = experiment.settings, new_key()
     with contextlib.ExitStack() as stack:
-        client = stack.enter_context(connected(experiment.cluster, settings.timeout))
+        client = stack.enter_context(connected(experiment.engine.cluster, settings.timeout))
         threads = ready_workers(client, settings.timeout, reporter)
         packed = sum(threads.values())
         forks = all(client.run(can_fork, workers=list(threads), on_error="ignore").values())

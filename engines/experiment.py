@@ -7,19 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NotRequired, Protocol
 
-from ..agents.options import SwarmOptions
+from ..agents.options import SwarmOptions, agent_settings
 from ..agents.runtime.program import Ending, Program
 from ..agents.settings import MOST_AGENTS, AgentSettings
 from ..coordinator.collect.driver import Sink
 from ..coordinator.record.model import Header
 from ..errors import InputError
-from ..inputs.arguments import check_seed, take, whole_number
+from ..inputs.arguments import check_seed, take
 from ..inputs.program import choose_program
 from ..inputs.strategy.channel import ChannelOptions, choose_channel, on_channel
 from ..inputs.strategy.choice import StrategyOptions, choose_strategy, is_rule
 from ..network.protocol.budgets import (
     OPEN_ENDED_ROUNDS,
-    LimitOptions,
     Limits,
     RoundBudget,
     round_budget,
@@ -30,6 +29,7 @@ from ..strategies.base import Floats, Strategy
 from ..strategies.spec import StrategySpec
 from ..wording import counted, option_name
 from .scenario import Scenario, ScenarioOptions, make_scenario
+from .settings import EngineOptions, EngineSettings
 from .work_limit import MOST_UPDATES_UNASKED, check_work, work_of_run
 
 AGENT_OPTIONS = tuple(name for name, mark in AgentSettings.options().items() if mark.engines)
@@ -37,21 +37,18 @@ AGENT_OPTIONS = tuple(name for name, mark in AgentSettings.options().items() if 
 _MOST_BY_MULTICAST = 64
 """Every agent that is still looking hears every beacon, so a larger virtual swarm gets peers."""
 _APPLIES_TO: dict[str, tuple[str, ...]] = {
-    "processes": ("live",),
-    "cluster": ("live",),
-    "summary": ("array",),
     "scenario": ("virtual",),
     "program": AGENT_ENGINES,
     **{
         name: mark.engines
-        for model in (AgentSettings, Limits, Scenario)
+        for model in (AgentSettings, EngineSettings, Limits, Scenario)
         for name, mark in model.options().items()
         if mark.engines
     },
 }
 
 
-class RunOptions(SwarmOptions, ChannelOptions, ScenarioOptions):
+class RunOptions(SwarmOptions, ChannelOptions, EngineOptions, ScenarioOptions):
     """The keywords of `simulate`. Each is the option of `deadbeat run` with the same name.
 
     A fault that may be repeated takes a list and has a plural name, as `crashes` for --crash.
@@ -60,9 +57,6 @@ class RunOptions(SwarmOptions, ChannelOptions, ScenarioOptions):
     engine: NotRequired[str | None]
     program: NotRequired[Program | str | Path | None]
     seed: NotRequired[int | None]
-    summary: NotRequired[bool | None]
-    processes: NotRequired[int | None]
-    cluster: NotRequired[Any]
     scenario: NotRequired[str | Path | Mapping[str, Any] | None]
 
 
@@ -98,16 +92,13 @@ class Experiment:
     """
     header: Header
     scenario: Scenario
-    processes: int | None
-    cluster: Any
-    summary: bool | None
+    engine: EngineSettings
     program: Program | None = None
     """What each agent runs, in place of one average."""
 
     @property
     def strategy(self) -> Strategy:
-        spec = self.settings.strategy
-        return (spec.perfect if self.program else spec).build(len(self.positions))
+        return self.settings.averaging.build(len(self.positions))
 
     def round_budget(self) -> RoundBudget:
         row = self.positions.shape[1] * self.positions.itemsize
@@ -207,15 +198,14 @@ def prepare(
             f"{option_name('rounds')} is for one average: a program takes as many rounds as its "
             "calls need"
         )
-    settings = AgentSettings.of(
-        swarm=f"run-{secrets.token_hex(4)}" if engine == "live" else "run",
-        multicast=engine == "virtual" and agents <= _MOST_BY_MULTICAST,
-        agents=None if engine == "array" else agents,
-        dimension=None if program else positions.shape[1],
-        strategy=on_channel(spec, channel, seed),
-        limits=Limits.of(**take(options, LimitOptions)),
-        **{name: options.get(name) for name in AGENT_OPTIONS},
-    )
+    for_agents = take(options, SwarmOptions) | {
+        "swarm": f"run-{secrets.token_hex(4)}" if engine == "live" else "run",
+        "multicast": engine == "virtual" and agents <= _MOST_BY_MULTICAST,
+        "agents": None if engine == "array" else agents,
+        "dimension": None if program else positions.shape[1],
+        "strategy": on_channel(spec, channel, seed),
+    }
+    settings = agent_settings(for_agents, for_run=True)
     scenario = make_scenario(options.get("scenario"), take(options, ScenarioOptions))
     if scenario.joins:
         settings = _for_founders(settings, scenario.founders(agents))
@@ -230,9 +220,7 @@ def prepare(
         settings,
         (header or Header()).model_copy(update=described),
         scenario,
-        whole_number("processes", options.get("processes"), 1),
-        options.get("cluster"),
-        options.get("summary"),
+        EngineSettings.of(**take(options, EngineOptions)),
         program and program.function,
     )
     if not program:
@@ -262,7 +250,7 @@ def _for_founders(settings: AgentSettings, founders: list[int]) -> AgentSettings
 
 
 def _check_live(experiment: Experiment) -> None:
-    agents, processes = len(experiment.positions), experiment.processes
+    agents, processes = len(experiment.positions), experiment.engine.processes
     if processes is not None and processes > agents:
         raise InputError(
             f"{option_name('processes')} must be from 1 to the {agents} agents, not {processes}"

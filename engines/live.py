@@ -35,9 +35,9 @@ def choose_processes(
             f"each agent of a program has sockets of its own, and `ulimit -n` allows for "
             f"{most_processes()} agents: raise it, or use {option_name('engine', 'virtual')}"
         )
-    if experiment.processes is not None:
-        require_files_for(experiment.processes, f"a lower {option_name('processes')}")
-        return experiment.processes
+    if experiment.engine.processes is not None:
+        require_files_for(experiment.engine.processes, f"a lower {option_name('processes')}")
+        return experiment.engine.processes
     if agents > MOST_UNPACKED:
         reason = ""
     elif not forks:

@@ -137,7 +137,7 @@ class Scenario(Settings):
         default=0, description="The chance that each agent crashes, in a round picked at random."
     )
     crashes: Annotated[
-        tuple[Crash, ...], Option("Faults", "AGENT@ROUND", alias="kill", engines=AGENT_ENGINES)
+        tuple[Crash, ...], Option("Faults", "AGENT@ROUND", engines=AGENT_ENGINES)
     ] = Field(
         default=(),
         description="Kill an agent just before it sends a round, as in 5@2, and watch the rest "

@@ -24,11 +24,12 @@ from .experiment import Engine, Experiment, LogReporter, ProgressReporter, RunOp
 from .final_header import final_header, live_crashes
 from .live import run_live
 from .scenario import Fault, Scenario
+from .settings import EngineSettings
 from .virtual import run_virtual
 
 
 def _engine(experiment: Experiment) -> Engine:
-    if experiment.cluster is not None:
+    if experiment.engine.cluster is not None:
         from .cluster import run_cluster
 
         return run_cluster
@@ -94,9 +95,7 @@ def run_experiment(
             "seed": "Makes the virtual network, a random channel or a rule's draws repeatable.",
             "out": "Also write the record to this file.",
             "force": "Replace that file if it exists.",
-            "processes": "Pack the agents into this many processes. Engines: live.",
-            "cluster": "A Dask client, or a scheduler's address, whose workers host the agents.",
-            "summary": "Keep each round's extremes, not every position. Engines: array.",
+            **declared(EngineSettings, for_run=True),
         },
         "Strategy": STRATEGY,
         "Limits": declared(Limits, for_run=True),

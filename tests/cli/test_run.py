@@ -88,9 +88,9 @@ def test_a_record_is_never_overwritten_unasked():
         ("--engine virtual --loss 10", "loss"),
         ("--crash 81@1", "agents are 0 … 80"),
         ("--force", "--out"),
-        ("--kill 3@9", "4 rounds"),
-        ("--kill three", "AGENT@ROUND"),
-        ("--kill 3@1 --processes 1", "own process"),
+        ("--crash 3@9", "4 rounds"),
+        ("--crash three", "AGENT@ROUND"),
+        ("--crash 3@1 --processes 1", "own process"),
     ],
 )
 def test_bad_input_gets_status_2_one_message_and_no_record(arguments, cause):

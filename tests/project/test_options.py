@@ -12,6 +12,7 @@ from deadbeat.agents.settings import AgentSettings
 from deadbeat.cli.options import options_of, takes
 from deadbeat.engines.experiment import AGENT_OPTIONS
 from deadbeat.engines.scenario import Scenario, ScenarioOptions
+from deadbeat.engines.settings import EngineOptions, EngineSettings
 from deadbeat.inputs.strategy.channel import ChannelOptions
 from deadbeat.inputs.strategy.choice import StrategyOptions
 from deadbeat.network.protocol.budgets import LimitOptions, Limits
@@ -27,6 +28,7 @@ def test_the_typed_keywords_are_the_declared_options():
     assert keywords(LimitOptions) == set(Limits.options())
     assert keywords(ChannelOptions) == set(Channel.options())
     assert keywords(ScenarioOptions) == set(Scenario.options())
+    assert keywords(EngineOptions) == set(EngineSettings.options())
     nested = {"strategy", *keywords(StrategyOptions), *keywords(LimitOptions)}
     assert keywords(SwarmOptions) - nested == set(AGENT_OPTIONS)
     not_settings = {"name", "count", "key_file"}

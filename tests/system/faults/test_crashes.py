@@ -85,7 +85,7 @@ def fates_in(run, positions):
 def test_run_kills_a_chosen_agent_in_each_round_and_while_closing(kills):
     positions = np.random.default_rng(1).uniform(-50, 50, (10, 2))
     np.save("start.npy", positions)
-    options = [word for kill in kills for word in ("--kill", kill)]
+    options = [word for kill in kills for word in ("--crash", kill)]
     verdict = deadbeat_json("run", "--positions", "start.npy", *BRISK, *options)
     fates = fates_in(deadbeat.load(verdict["record"]), positions.tolist())
     assert len(fates) == 10 and not broken_promises(fates)

@@ -115,14 +115,15 @@ def test_the_dashboard_serves_a_run():
 
 
 @pytest.mark.parametrize(
-    ("line", "spelt"), [("compare --agents 9 --no-figure", "rho"), ("optimize --help", "gamma")]
+    ("line", "escape"),
+    [("compare --agents 9 --no-figure", r"\u03c1"), ("optimize --help", r"\u03b3")],
 )
-def test_output_in_a_legacy_code_page_spells_greek_out(line, spelt):
+def test_output_in_a_legacy_code_page_escapes_greek(line, escape):
     legacy = {} if sys.platform == "win32" else {"PYTHONIOENCODING": "cp1252"}
     env = environment(PYTHONUTF8=0, **legacy)
     done = subprocess.run([*DEADBEAT, *line.split()], capture_output=True, env=env, timeout=200)
     assert (done.returncode, done.stderr) == (0, b"")
-    assert re.search(rf"price {spelt}| {spelt} ", done.stdout.decode("cp1252"))
+    assert escape in done.stdout.decode("cp1252")
 
 
 @pytest.mark.parametrize("line", ["keygen", "keygen --help"])  # our printing, and Rich's
