@@ -7,7 +7,6 @@ import numpy as np
 
 from ..coordinator.run import Run
 from ..coordinator.verify.reach import reach
-from ..coordinator.verify.traffic import sent_by_agent
 from ..engines.experiment import RunOptions, uses_seed
 from ..engines.simulate import simulate
 from ..errors import InputError
@@ -79,7 +78,7 @@ def _explain(run: Run, start: Any, seed: int, options: RunOptions) -> str:
 def _spent(run: Run, rounds: int) -> tuple[int, int]:
     """The most messages, and bytes, that one agent had sent after so many rounds."""
     assert run.verdict.last is not None
-    messages, sizes = sent_by_agent(run.record, run.verdict.last.attempt, rounds)
+    messages, sizes = run.verdict.last.attempt.sent(rounds)
     return int(messages.max()), int(sizes.max())
 
 
