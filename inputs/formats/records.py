@@ -6,8 +6,9 @@ from dataclasses import replace
 from ...errors import InputError
 from ...wording import option_name
 from ..tables import words
-from ..tables.grid import Grid, Row, listed
+from ..tables.grid import Grid, listed
 from ..tables.numbers import Cell, as_text, is_number, is_numeric, whole
+from ..tables.rows import Row, Rows
 from . import size_limits as limits
 from .hints import Hints
 from .json_yaml import JsonValue
@@ -69,7 +70,7 @@ def _with_index(grid: Grid, index: list[str]) -> Grid:
     # A count still says which column of a matrix goes with which row.
     if is_count and (set(index) != set(grid.header) or tuple(index) == grid.header):
         return grid
-    rows = [(name, *row) for name, row in zip(index, grid.rows, strict=True)]
+    rows = Rows.of((name, *row) for name, row in zip(index, grid.rows, strict=True))
     return replace(grid, rows=rows, header=("", *grid.header), keyed=True)
 
 
@@ -208,7 +209,7 @@ def _grid(
     lines: list[int] | None = None,
 ) -> Grid:
     return Grid(
-        rows,
+        Rows.of(rows),
         lines or range(1, len(rows) + 1),
         header,
         notes=notes,

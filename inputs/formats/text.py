@@ -37,7 +37,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
 
 def clean(text: str) -> str:
     """The text with plain line ends and no code fence. Every line keeps its number."""
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if found := _BINARY.search(text, 0, 65536):
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(

@@ -12,8 +12,9 @@ from openpyxl.utils import get_column_letter
 
 from ...errors import InputError
 from ...wording import option_name
-from ..tables.grid import Grid, Row, listed
+from ..tables.grid import Grid, listed
 from ..tables.numbers import Cell, UncomputedFormula, is_numeric
+from ..tables.rows import Row, Rows
 from ..tables.words import fold
 from . import size_limits as limits
 from .hints import Hints
@@ -67,7 +68,7 @@ def _read(data: bytes, hints: Hints) -> Grid:
     right = max(i + 1 for row in rows for i, cell in enumerate(row) if cell != "")
     limits.check_count(len(rows) * (right - left), limits.SHEET_CELLS, "cells")
     return Grid(
-        [row[left:right] + ("",) * (right - max(len(row), left)) for row in rows],
+        Rows.of(row[left:right] + ("",) * (right - max(len(row), left)) for row in rows),
         lines,
         notes=[f"Read the sheet {title!r}."] if len(formulas.worksheets) > 1 else [],
         decimal=hints.decimal_mark(),

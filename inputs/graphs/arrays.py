@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
-
 from ...errors import InputError
 from ...wording import option_name
 from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..tables.grid import Grid
+from ..tables.rows import Rows
 from .model import WeightedGraph
 from .objects import from_array
 from .tables import graph_from_table
@@ -25,8 +24,7 @@ def graphs_from_array(array: Any, hints: Hints, *, matrix: bool) -> list[Weighte
         # Only a large square array is surely a matrix. Any other is read as a text table would be.
         if not is_square or len(array) <= 50 or hints.columns or layout not in (None, "matrix"):
             limits.check_count(array.size, limits.CELLS, "cells")
-            rows = [tuple(row) for row in array.astype(np.float64).tolist()]
-            grid = Grid(rows, range(len(rows)), unit="row", locate=_place)
+            grid = Grid(Rows.of_array(array), range(len(array)), unit="row", locate=_place)
             return [graph_from_table(grid, "", hints.but(header="no"), matrix=matrix)]
     if not is_square:
         raise InputError(

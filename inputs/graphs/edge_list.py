@@ -6,11 +6,13 @@ A matrix needs a weight on every edge, and an entry that is given twice is an er
 """
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from itertools import compress
+from itertools import count as count_up
+from typing import Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,7 @@ from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..tables.grid import Grid, listed, quote
 from ..tables.numbers import Cell, as_text, is_missing, is_number, whole
+from ..tables.rows import Rows
 from ..tables.words import fold
 from .model import Label, WeightedGraph, label, natural_order
 
@@ -28,24 +31,46 @@ _ATTRIBUTES = re.compile(r"(?m)[ \t,]\{(?:'[^{}\n]*)?\}[ \t]*$")
 
 # Brackets, arrows and the marks of sections show a text in some other format.
 _SYNTAX = re.compile(r"[][{}()<>=:;|-]{2,}|[][{}()=:;|]|\*[A-Za-z]+|\[[A-Za-z]+\]|.*[{;]|EOF|END")
+_NOT_A_NODE = ", which is no node, so this is not a list of edges; docs/files.md has the formats"
+_NOT_POSITIONS = "the file must hold a square matrix or a list of edges, not positions"
+_Item = TypeVar("_Item")
+
+
+def _numbered(items: Sequence[_Item]) -> tuple[list[_Item], NDArray[np.intp]]:
+    """The distinct items in the order in which they first appear, and each item's place in them."""
+    places: dict[_Item, int] = defaultdict(count_up().__next__)
+    numbers = np.fromiter(map(places.__getitem__, items), np.intp, len(items))
+    return list(places), numbers
 
 
 @dataclass(frozen=True)
 class EdgeList:
     """Edges in the order of the file. `where(k)` gives the place of edge k, for error messages.
 
-    `weights` are read only for a matrix. `ignores_weights` says that a graph's file has some.
+    Edge k runs from `names[sources[k]]` to `names[targets[k]]`, and every name is an end of some
+    edge. `weights` are read only for a matrix. `ignores_weights` says that a graph's file has some.
     """
 
-    sources: list[Label]
-    targets: list[Label]
-    weights: NDArray[np.float64] | None
-    where: Callable[[int], str]
+    names: list[Label]
+    sources: NDArray[np.intp]
+    targets: NDArray[np.intp]
+    where: Callable[[int], str] = str
+    weights: NDArray[np.float64] | None = None
     ignores_weights: bool = False
+
+    @classmethod
+    def between(cls, ends: Sequence[Label]) -> Self:
+        """From the source and the target of each edge in turn."""
+        names, places = _numbered(ends)
+        return cls(names, places[0::2], places[1::2])
 
     @cached_property
     def ends(self) -> set[Label]:
-        return {*self.sources, *self.targets}
+        return set(self.names)
+
+    def first_use(self, place: int) -> int:
+        """The first edge that has `names[place]` as an end."""
+        return int(np.argmax((self.sources == place) | (self.targets == place)))
 
     def to_graph(self, nodes: Sequence[Label], directed: bool | None) -> WeightedGraph:
         """The graph of these edges and any further `nodes`.
@@ -57,26 +82,19 @@ class EdgeList:
         if not labels:
             raise InputError("it has no nodes")
         if isinstance(labels, range):
-            readers = np.array(self.targets, np.intp) - labels.start
-            senders = np.array(self.sources, np.intp) - labels.start
+            rank = np.array(self.names, np.intp) - labels.start
         else:
-            index = {name: place for place, name in enumerate(labels)}
-            readers = np.fromiter(map(index.__getitem__, self.targets), np.intp)
-            senders = np.fromiter(map(index.__getitem__, self.sources), np.intp)
-        keys = readers * len(labels) + senders
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+            index = dict(zip(labels, count_up()))
+            rank = np.fromiter(map(index.__getitem__, self.names), np.intp)
+        readers, senders = rank[self.targets], rank[self.sources]
+        earliest, reverse = _twins(readers, senders, len(labels))
+        first = np.flatnonzero(earliest == np.arange(len(earliest)))
         left_out: list[str] = []
-        if len(first) < len(keys):
-            self._check_repeats(first[group])
-            left_out.append(counted(len(keys) - len(first), "repeated edge"))
+        if len(first) < len(earliest):
+            self._check_repeats(earliest)
+            left_out.append(counted(len(earliest) - len(first), "repeated edge"))
         if self.ignores_weights:
             left_out.append("the weights")
-        # The place in the file of each edge's reverse, or -1.
-        reverse = np.full(len(keys), -1)
-        if len(keys):
-            distinct, turned = keys[first], senders * len(labels) + readers
-            places = np.searchsorted(distinct, turned).clip(max=len(first) - 1)
-            reverse = np.where(distinct[places] == turned, first[places], -1)
         if directed is None:
             directed = self._is_directed(reverse >= 0, readers == senders)
         added = first[:0]
@@ -94,13 +112,12 @@ class EdgeList:
     def among(self, nodes: Iterable[Label]) -> Self:
         """These edges, once it is checked that each joins two of `nodes`."""
         known = set(nodes)
-        for index, ends in enumerate(zip(self.sources, self.targets, strict=True)):
-            for end in ends:
-                if end not in known:
-                    raise InputError(
-                        f"{self.where(index)} names {quote(str(end))}, which is none of the "
-                        "nodes; correct it"
-                    )
+        for place, name in enumerate(self.names):
+            if name not in known:
+                raise InputError(
+                    f"{self.where(self.first_use(place))} names {quote(str(name))}, which is none "
+                    "of the nodes; correct it"
+                )
         return self
 
     def _check_repeats(self, earliest: NDArray[np.intp]) -> None:
@@ -135,22 +152,38 @@ class EdgeList:
         )
 
 
+def _twins(
+    readers: NDArray[np.intp], senders: NDArray[np.intp], size: int
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each edge, the first that has the same ends, and the first that is its reverse or -1."""
+    lower, upper = np.minimum(readers, senders), np.maximum(readers, senders)
+    pairs, pair = np.unique(lower * size + upper, return_inverse=True)
+    # Each pair of nodes has a slot for each direction. A loop is its own reverse.
+    slot = np.where(readers < senders, 2 * pair + 1, 2 * pair)
+    reverse_slot = np.where(readers > senders, 2 * pair + 1, 2 * pair)
+    count = len(readers)
+    first = np.full(2 * len(pairs), count)
+    np.minimum.at(first, slot, np.arange(count))
+    first[first == count] = -1
+    return first[slot], first[reverse_slot]
+
+
 def listed_edges(
     rows: Sequence[tuple[Cell, Cell, Cell]], hints: Hints, where: Callable[[int], str], matrix: bool
 ) -> EdgeList:
     """Edges from a source, a target and a weight each. A weight that is not given is ""."""
-    sources, targets = ([label(row[end]) for row in rows] for end in (0, 1))
+    edges = EdgeList.between([label(end) for row in rows for end in row[:2]])
     has_weights = any(row[2] != "" for row in rows)
     if not (matrix and has_weights):
-        return EdgeList(sources, targets, None, where, has_weights)
+        return replace(edges, where=where, ignores_weights=has_weights)
     grid = Grid(
-        [(weight,) for _, _, weight in rows],
+        Rows.of(row[2:] for row in rows),
         range(len(rows)),
         ("weight",),
         decimal=hints.decimal_mark(),
         locate=lambda index, _: where(index),
     )
-    return EdgeList(sources, targets, grid.numbers([0])[:, 0], where)
+    return replace(edges, where=where, weights=grid.numbers([0])[:, 0])
 
 
 def distinct_nodes(ids: Sequence[Cell]) -> list[Label]:
@@ -178,98 +211,90 @@ def split_single_cell_rows(grid: Grid, most_nodes: int) -> tuple[Grid, int | Non
 
     A row of one cell is the number of nodes if it comes first, and an isolated node later.
     """
-
     count = None
     if grid.width == 1 and as_text(grid.rows[0][0]).isdecimal() and len(grid.rows) > 1:
         count = int(as_text(grid.rows[0][0])[:30])
         limits.check_count(count, most_nodes, "nodes")
         grid = grid.part(1)
-    first = next((i for i, row in enumerate(grid.rows) if len(row) > 1), len(grid.rows))
+    is_lone = grid.rows.widths == 1
+    first = len(is_lone) if is_lone.all() else int(np.argmin(is_lone))
+    is_lone[:first] = False  # These are a title.
     ends = [cell for row in grid.rows[first : first + 50] for cell in row[:2]]
     if any(is_number(cell) and isinstance(label(cell), str) for cell in ends):
-        first = len(grid.rows)  # Fractions are no nodes, so a lone cell is a short row of a matrix.
-    lone = {i for i, row in enumerate(grid.rows) if len(row) == 1 and i >= first}
-
-    def select(indices: list[int]) -> Grid:
-        rows, lines = [grid.rows[i] for i in indices], [grid.lines[i] for i in indices]
-        return replace(grid, rows=rows, lines=lines)
-
-    rest = select([i for i in range(len(grid.rows)) if i not in lone]) if lone else grid
-    return rest, count, select(sorted(lone))
+        is_lone[:] = False  # Fractions are no nodes, so a lone cell is a short row of a matrix.
+    return grid.only(~is_lone), count, grid.only(is_lone)
 
 
 def table_edges(grid: Grid, columns: list[int], *, matrix: bool) -> EdgeList:
     source, target, *weight = columns
-    sources, targets = _nodes(grid, source), _nodes(grid, target)
+    cells, places = _numbered(grid.rows.cells([source, target]))
+    labels = list(map(label, cells))
+    if fault := _first_fault(labels, is_text=grid.unit == "line"):
+        place, problem = fault
+        row, end = divmod(int(np.argmax(places == place)), 2)
+        content = "is empty" if cells[place] == "" else f"holds {quote(cells[place])}"
+        raise InputError(f"{grid.where(row, columns[end])} {content}{problem}")
+    names, merged = _numbered(labels)  # 2 and 2.0 are one node.
+    sources, targets = merged[places[0::2]], merged[places[1::2]]
     unused = [grid.name(c) for c in range(grid.width) if c not in (source, target, *weight)]
     if grid.header and grid.width > 2:
         grid.notes.append(f"Used {listed([grid.name(source), grid.name(target)])} as the ends.")
     if unused:
         grid.notes.append(f"Left out {listed(unused)}.")
     weights = grid.numbers(weight)[:, 0] if weight and matrix else None
-    return EdgeList(sources, targets, weights, grid.line, bool(weight) and not matrix)
+    return EdgeList(names, sources, targets, grid.line, weights, bool(weight) and not matrix)
 
 
-def _nodes(grid: Grid, column: int) -> list[Label]:
-    cells = grid.column(column)
-    labels = {cell: label(cell) for cell in dict.fromkeys(cells)}
-    numbered = 3 * sum(isinstance(name, int) for name in labels.values()) > 2 * len(labels)
-    for cell, name in labels.items():
-        if isinstance(name, int):
-            continue
-        _check_not_syntax(name, grid, cell, column)
-        if numbered and re.search(r"\d", name) and not is_number(name):
-            raise InputError(
-                f"{grid.where(cells.index(cell), column)} holds {quote(cell)} among numbered "
-                "nodes; correct it"
-            )
-        if name == "" or is_number(name) or (numbered and is_missing(name)):
-            fault = f"holds {quote(cell)}" if name else "is empty"
-            advice = "correct it, or if this is a matrix make it square"
-            if is_number(name) and not is_missing(name):
-                advice = "the file must hold a square matrix or a list of edges, not positions"
-            raise InputError(
-                f"{grid.where(cells.index(cell), column)} {fault}, but an edge needs a name or a "
-                f"whole number there; {advice}"
-            )
-    return list(map(labels.__getitem__, cells))
-
-
-def _check_not_syntax(name: str, grid: Grid, cell: Cell, column: int) -> None:
-    if grid.unit == "line" and _SYNTAX.fullmatch(name):
-        raise InputError(
-            f"{grid.where(grid.column(column).index(cell), column)} holds {quote(cell)}, which is "
-            "no node, so this is not a list of edges; see docs/files.md for the formats"
-        )
+def _first_fault(labels: list[Label], *, is_text: bool) -> tuple[int, str] | None:
+    """The place of the first label that can be no node, and the end of a sentence on why."""
+    names = {place: name for place, name in enumerate(labels) if isinstance(name, str)}
+    are_numbered = 3 * len(names) < len(labels)
+    needed = ", but an edge needs a name or a whole number there; "
+    for place, name in names.items():
+        if is_text and _SYNTAX.fullmatch(name):
+            return place, _NOT_A_NODE
+        if is_number(name):
+            return place, f"{needed}{_NOT_POSITIONS}"
+        if are_numbered and re.search(r"\d", name):
+            return place, " among numbered nodes; correct it"
+        if name == "" or (are_numbered and is_missing(name)):
+            return place, f"{needed}correct it, or if this is a matrix make it square"
+    return None
 
 
 def check_first_row(grid: Grid, edges: EdgeList) -> None:
     """Refuse a first row that may be an unknown header, or the counts of nodes and edges."""
-    a, b = edges.sources[0], edges.targets[0]
-    others = {*edges.sources[1:], *edges.targets[1:]}
+    a, b = edges.names[edges.sources[0]], edges.names[edges.targets[0]]
+    uses = np.bincount(np.append(edges.sources[1:], edges.targets[1:]), minlength=len(edges.names))
+    others = dict(compress(zip(edges.names, uses.tolist(), strict=True), uses))
     if isinstance(a, int):
         highest = max((name for name in others if isinstance(name, int)), default=a + 1)
-        doubtful = b == len(grid.rows) - 1 and a in (highest, highest + 1) and a >= len(others)
+        is_doubtful = b == len(grid.rows) - 1 and a in (highest, highest + 1) and a >= len(others)
     else:
-        doubtful = len(grid.rows) > 2 and a not in others and b not in others
+        is_doubtful = len(grid.rows) > 2 and a not in others and b not in others
     # Without its index, pandas still numbers the columns.
     if tuple(map(as_text, grid.rows[0])) == ("0", "1", "2")[: grid.width] and grid.delimiter != " ":
-        weights = [row[2] for row in grid.rows[1:100] if len(row) > 2]
-        has_names = len(others) > 2 and all(isinstance(name, str) for name in others)
-        doubtful |= has_names or (
-            len(weights) > 2 and all(whole(weight) is None for weight in weights)
-        )
-        # As an edge, it would add a node 0. That is expected only at the start of a path.
-        starts_path = (edges.sources + edges.targets).count(1) == 2
-        doubtful |= len(others) > 2 and 0 not in others and not starts_path
+        is_doubtful = is_doubtful or _speaks_against_edge_0_1(grid, others)
         header = option_name("header", "yes")
         grid.notes.append(f"Read {grid.line(0)} as an edge; if not, give {header}.")
-    if doubtful:
+    if is_doubtful:
         raise InputError(
             f"{grid.line(0)} ({listed([str(a), str(b)])}) may be an edge or a header; "
             f"give {option_name('header', 'no')} if it is an edge, or "
             f"{option_name('header', 'yes')} to skip it"
         )
+
+
+def _speaks_against_edge_0_1(grid: Grid, uses: dict[Label, int]) -> bool:
+    """`uses` says how often the rows below the first name each node."""
+    weights = grid.rows[1:100].column(2) if grid.width > 2 else []
+    if len(weights) > 2 and all(whole(weight) is None for weight in weights):
+        return True
+    if len(uses) <= 2:
+        return False
+    # As an edge, it would add a node 0. That is expected only at the start of a path.
+    adds_node = 0 not in uses and uses.get(1) != 1
+    return adds_node or all(isinstance(name, str) for name in uses)
 
 
 def check_skipped(above: Grid, edges: EdgeList) -> None:
@@ -285,7 +310,7 @@ def check_skipped(above: Grid, edges: EdgeList) -> None:
 def check_spellings(edges: EdgeList) -> None:
     """Refuse names such as Bob and bob, which would split one node in two without a word."""
     spellings: dict[str, str] = {}
-    for name in sorted(name for name in edges.ends if isinstance(name, str)):
+    for name in (name for name in edges.names if isinstance(name, str)):
         other = spellings.setdefault(fold(name).removesuffix("."), name)
         if other != name:
             raise InputError(
@@ -301,7 +326,8 @@ def all_nodes(edges: EdgeList, count: int | None, lone: Grid) -> Sequence[Label]
     isolated = [label(row[0]) for row in lone.rows]
     numbered = all(isinstance(name, int) for name in linked)
     for row, name in enumerate(isolated):
-        _check_not_syntax(str(name), lone, lone.rows[row][0], 0)
+        if lone.unit == "line" and _SYNTAX.fullmatch(str(name)):
+            raise InputError(f"{lone.where(row, 0)} holds {quote(str(name))}{_NOT_A_NODE}")
         if name in linked or (numbered and not isinstance(name, int)):
             raise InputError(f"{lone.line(row)} is half an edge; complete it or remove it")
     known = linked | set(isolated)

@@ -43,8 +43,7 @@ def named_graph(
     if "" in names or len(set(names)) < len(names):
         names = ids
     name_of = dict(zip(ids, names, strict=True))
-    sources, targets = ([name_of[end] for end in side] for side in (edges.sources, edges.targets))
-    edges = replace(edges, sources=sources, targets=targets)
+    edges = replace(edges, names=[name_of[id] for id in edges.names])
     return edges.to_graph(names, hints.is_directed(directed))
 
 

@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ..names import natural
 from ..tables.numbers import Cell, as_text
 
 Label = int | str
 MATRIX = "a matrix"
-_FLOATING = r"-?[0-9]{1,15}\.0*|-?[0-9](\.[0-9]*)?[eE]\+0?[0-9]"
+_NUMBER = re.compile(
+    r"(?P<integer>[+-]?[0-9]{1,30})|-?[0-9]{1,15}\.0*|-?[0-9](\.[0-9]*)?[eE]\+0?[0-9]"
+)
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,11 @@ def label(cell: Cell) -> Label:
     text = as_text(cell)
     if text.isdecimal() and len(text) <= 30:
         return int(text)
-    if re.fullmatch(r"[+-]?[0-9]{1,30}", text):
-        return int(text)
-    if re.fullmatch(_FLOATING, text) and float(text) % 1 == 0:
-        return int(float(text))
+    if number := _NUMBER.fullmatch(text):
+        if number["integer"]:
+            return int(text)
+        if float(text) % 1 == 0:
+            return int(float(text))
     return unicodedata.normalize("NFC", text)  # Both ways to store é are one node.
 
 
@@ -95,15 +99,10 @@ def is_count(labels: Sequence[Label]) -> bool:
 
 def natural_order(labels: Iterable[Label]) -> list[Label]:
     """Numbers ascending, then names in natural order: a2 comes before a10."""
-
-    def key(name: str) -> tuple[list[str | tuple[int, str]], str]:
-        parts = re.split(r"([0-9]+)", name.casefold())
-        digits = [part.lstrip("0") for part in parts]
-        return [(len(digits[i]), digits[i]) if i % 2 else p for i, p in enumerate(parts)], name
-
     distinct = set(labels)
-    numbers = sorted(item for item in distinct if isinstance(item, int))
-    return [*numbers, *sorted((item for item in distinct if isinstance(item, str)), key=key)]
+    numbers = sorted([item for item in distinct if isinstance(item, int)])
+    names = sorted([item for item in distinct if isinstance(item, str)])
+    return [*numbers, *sorted(names, key=lambda name: natural(name.casefold()))]
 
 
 def from_dense(array: NDArray[Any], labels: Sequence[Label] | None = None) -> WeightedGraph:

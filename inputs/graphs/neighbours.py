@@ -75,6 +75,6 @@ def graph_from_neighbours(lists: Neighbours) -> WeightedGraph:
     arcs = [(node, end) for node, ends in lists for end in ends]
     known = set(arcs)
     directed = any(u != v and (v, u) in known for u, v in arcs)
-    edges = EdgeList([u for u, _ in arcs], [v for _, v in arcs], None, str)
+    edges = EdgeList.between([end for arc in arcs for end in arc])
     graph = edges.to_graph([node for node, _ in lists], directed)
     return replace(graph, form="adjacency lists")

@@ -95,7 +95,7 @@ def _node_link(top: dict[str, Any], hints: Hints, *, matrix: bool) -> tuple[list
     ids = [_id(n.get("id", n.get("name", "")) if isinstance(n, dict) else n) for n in items]
     nodes = distinct_nodes(ids if any(i != "" for i in ids) else list(map(str, range(len(ids)))))
     if not listed:
-        return nodes, EdgeList([], [], None, str)
+        return nodes, EdgeList.between([])
     rows: list[JsonValue] = [
         {key: _id(value) if edge_role(key) else value for key, value in item.items()}
         if isinstance(item, dict) and isinstance(item.get("source"), list)
@@ -110,10 +110,7 @@ def _node_link(top: dict[str, Any], hints: Hints, *, matrix: bool) -> tuple[list
     if ends <= set(nodes) or has_numbers or not ends <= set(range(len(nodes))):
         return nodes, edges
     # D3 gives the ends of a link as places in the list of nodes.
-    sources, targets = (
-        [nodes[int(end)] for end in side] for side in (edges.sources, edges.targets)
-    )
-    return nodes, replace(edges, sources=sources, targets=targets)
+    return nodes, replace(edges, names=[nodes[int(place)] for place in edges.names])
 
 
 def _adjacency(top: dict[str, Any]) -> tuple[list[tuple[Cell, Cell]], list[tuple[Any, Any, Any]]]:

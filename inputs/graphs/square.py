@@ -11,6 +11,7 @@ from ..formats.hints import Hints
 from ..tables.grid import Grid, listed
 from ..tables.header import find_header
 from ..tables.numbers import as_text, is_numeric
+from ..tables.rows import Rows
 from ..tables.words import fold
 from .model import Label, WeightedGraph, from_dense, label
 
@@ -20,7 +21,8 @@ def labelled_matrix(grid: Grid, hints: Hints) -> WeightedGraph | None:
     if hints.header_line() is False:
         return None
     if grid.header is not None:
-        grid = replace(grid, rows=[grid.header, *grid.rows], lines=[0, *grid.lines], header=None)
+        rows = Rows.of([grid.header, *grid.rows])
+        grid = replace(grid, rows=rows, lines=[0, *grid.lines], header=None)
     width = len(grid.rows[-1])
     if grid.rows[-1][-1] == grid.rows[0][-1] == "":
         width -= 1  # Each line ends with a delimiter.

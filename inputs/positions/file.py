@@ -23,6 +23,7 @@ from ..tables import words
 from ..tables.grid import Grid, listed
 from ..tables.header import find_header, numbered_columns
 from ..tables.numbers import as_text, is_number, whole
+from ..tables.rows import Rows
 from ..tables.selection import requested_columns
 from ..tables.totals import check_last_values, check_unnamed_rows, without_totals
 from .arrays import as_positions
@@ -106,8 +107,7 @@ def _from_array(source: InputFile, layout: str | None) -> Positions:
         chosen = requested_columns([""] * array.shape[1], columns)
     elif len(array) >= 3 and len(chosen) > 1 and _counts_rows(array[:, 0]):
         if source.format != "NPY":
-            rows = [tuple(row) for row in array.astype(np.float64).tolist()]
-            grid = Grid(rows, range(1, len(rows) + 1), notes=notes, unit="row")
+            grid = Grid(Rows.of_array(array), range(1, len(array) + 1), notes=notes, unit="row")
             return _from_table(grid, Hints(header="no"))
         notes.append(id_note("column 1"))
     values = as_positions(array if columns is None else array[:, chosen])
@@ -138,7 +138,7 @@ def _from_table(cells: Grid, hints: Hints) -> Positions:
     else:
         chosen = requested_columns(grid.header or [""] * grid.width, hints.columns)
     advice = f", or choose other columns with {option_name('columns')}" if grid.width > 1 else ""
-    if grid.header is None and not any(is_number(grid.rows[0][c]) for c in chosen):
+    if grid.header is None and not any(is_number(grid.rows.cell(0, c)) for c in chosen):
         advice += f", or give {option_name('header')}"
     values = grid.numbers(chosen, advice)
     check_unnamed_rows(grid, chosen)
@@ -204,8 +204,8 @@ def _check_commented_id(grid: Grid) -> None:
 def _check_one_header(grid: Grid) -> None:
     """pandas writes its header again when it appends, and ",0,1" would pass for a position."""
     if grid.header and grid.header[0] == "" and grid.width > 1:
-        for index, row in enumerate(grid.rows):
-            if row[0] == "" and len(numbered_columns(row)) == grid.width - 1:
+        for index, cell in enumerate(grid.column(0)):
+            if cell == "" and len(numbered_columns(grid.rows[index])) == grid.width - 1:
                 raise InputError(f"{grid.line(index)} looks like a second header; remove it")
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from operator import itemgetter
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...wording import counted, option_name
-from .numbers import Cell, UncomputedFormula, as_text, decimal_evidence, parse
+from .numbers import Cell, UncomputedFormula, as_text, decimal_evidence, parse, parse_plain
+from .rows import Row, Rows
 
-Row = tuple[Cell, ...]
 _COMMAS = "Read commas as decimal marks."
 
 
@@ -48,7 +47,7 @@ class Grid:
     `keyed` says that the first column holds the keys of a JSON or YAML mapping.
     """
 
-    rows: list[Row]
+    rows: Rows
     lines: Sequence[int]
     header: tuple[str, ...] | None = None
     comments: list[Comment] = field(default_factory=list[Comment])
@@ -61,7 +60,7 @@ class Grid:
 
     @property
     def width(self) -> int:
-        return len(self.rows[0])
+        return int(self.rows.widths[0])
 
     def line(self, row: int) -> str:
         return f"{self.unit} {self.lines[row]}"
@@ -74,10 +73,18 @@ class Grid:
         return (self.header[column] if self.header else "") or f"column {column + 1}"
 
     def column(self, column: int) -> list[Cell]:
-        return list(map(itemgetter(column), self.rows))
+        return self.rows.column(column)
 
     def part(self, start: int, stop: int | None = None) -> Self:
         return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])
+
+    def only(self, is_kept: NDArray[np.bool_]) -> Self:
+        """The rows that a mask marks."""
+        if is_kept.all():
+            return self
+        kept: list[int] = np.flatnonzero(is_kept).tolist()
+        rows = Rows.of(self.rows[row] for row in kept)
+        return replace(self, rows=rows, lines=[self.lines[row] for row in kept])
 
     def select(self, columns: Sequence[int]) -> Self:
         def locate(line: int, column: int) -> str:
@@ -85,15 +92,16 @@ class Grid:
 
         return replace(
             self,
-            rows=[tuple(row[c] for c in columns) for row in self.rows],
+            rows=Rows.cut(self.rows.cells(columns), [len(columns)] * len(self.rows)),
             header=self.header and tuple(self.header[c] for c in columns),
             locate=locate,
         )
 
     def check_width(self, width: int, reference: str) -> None:
-        if set(map(len, self.rows)) <= {width}:
+        odd = np.flatnonzero(self.rows.widths != width)
+        if not len(odd):
             return
-        index, row = next((i, row) for i, row in enumerate(self.rows) if len(row) != width)
+        index = int(odd[0])
         advice = "give every row the same cells"
         if self.delimiter == "," and self._commas_could_be_decimal():
             comma = option_name("decimal", "comma")
@@ -102,7 +110,7 @@ class Grid:
             advice += f", or give {option_name('delimiter', 'space')} if blanks part them"
         elif self.delimiter == " ":
             advice += ", and put quotes around text that holds a space"
-        count = counted(len(row), "cell")
+        count = counted(len(self.rows[index]), "cell")
         raise InputError(f"{self.line(index)} has {count}, but {reference} has {width}; {advice}")
 
     def _cut_at_blanks(self) -> list[list[str]]:
@@ -128,7 +136,7 @@ class Grid:
 
         return replace(
             self,
-            rows=list(zip(*rows, strict=True)),
+            rows=Rows.of(zip(*rows, strict=True)),
             lines=range(1, self.width + 1),
             header=None,
             comments=[],
@@ -138,9 +146,7 @@ class Grid:
 
     def numbers(self, columns: Sequence[int], advice: str = "") -> NDArray[np.float64]:
         """The finite values of some columns, or an error that names the first bad cell."""
-        cells: list[Cell] = [""] * (len(self.rows) * len(columns))
-        for place, column in enumerate(columns):
-            cells[place :: len(columns)] = self.column(column)
+        cells = self.rows.cells(columns)
         values = self._plain(cells)
         if values is None:
             distinct = dict.fromkeys(cells)
@@ -156,21 +162,13 @@ class Grid:
         return values.reshape(len(self.rows), len(columns))
 
     def _plain(self, cells: list[Cell]) -> NDArray[np.float64] | None:
-        """The fast path, for cells that a program wrote: digits and one kind of decimal mark."""
-        text = "".join([cell for cell in cells if isinstance(cell, str)])
+        """The values, if a program wrote the cells: digits and one kind of decimal mark."""
         seen = decimal_evidence(cells[:100])
-        comma = self.decimal == "," or (self.decimal is None and "," in seen)
-        settled = self.decimal or "." in seen or self.delimiter not in (";", "\t")
-        # float() would accept 1_000, which is no number in a data file.
-        if "_" in text or ("." in text and (comma or not settled)):
-            return None
-        if comma:
-            cells = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in cells]
-        try:
-            values = np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            return None
-        if comma and self.decimal is None:
+        mark = self.decimal or ("," if "," in seen else ".")
+        # Between semicolons or tabs, 1.234 may be a whole number.
+        is_settled = bool(self.decimal) or "." in seen or self.delimiter not in (";", "\t")
+        values = parse_plain(cells, mark, allows_points=mark == "." and is_settled)
+        if values is not None and mark == "," and self.decimal is None:
             self.notes.append(_COMMAS)
         return values
 

@@ -20,8 +20,9 @@ from ...errors import InputError
 from ...wording import option_name
 from ..formats.hints import Hints
 from . import words
-from .grid import Grid, Row, listed
+from .grid import Grid, listed
 from .numbers import Cell, as_text, is_number, is_numeric, is_quantity, whole
+from .rows import Row, Rows
 
 _PREAMBLE = 50
 _SAMPLE = 200
@@ -52,7 +53,7 @@ def _line_that_names(grid: Grid, columns: str) -> int | None:
     if not any(is_numeric(cell) for row in top for cell in row):
         lines += zip(grid.lines, top, strict=False)
     for line, cells in lines:
-        if len(cells) == len(top[-1]) and titles <= set(map(words.fold, _texts(cells))):
+        if len(cells) == top.widths[-1] and titles <= set(map(words.fold, _texts(cells))):
             return line
     return None
 
@@ -289,11 +290,11 @@ def _rectangular(grid: Grid) -> Grid:
     if not grid.rows:
         raise InputError("it has a header but no rows of data")
     header = grid.header
-    widths = set(map(len, grid.rows)) | ({len(header)} if header else set[int]())
-    if grid.unit != "entry" and (len(widths) > 1 or grid.rows[0][-1] == ""):
+    is_ragged = not grid.rows.is_rectangular or (header and len(header) != grid.width)
+    if grid.unit != "entry" and (is_ragged or grid.rows[0][-1] == ""):
         # Delimiters at the end of a line add no column.
         used = max(_used(row) for row in [*grid.rows, header or ()])
-        grid = replace(grid, rows=[row[:used] for row in grid.rows])
+        grid = replace(grid, rows=Rows.of(row[:used] for row in grid.rows))
         header = header and header[:used]
     if header is None:
         grid.check_width(grid.width, grid.line(0))

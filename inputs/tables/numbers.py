@@ -5,6 +5,10 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import SchemaValidator, ValidationError, core_schema
+
 # A cell is text, or a number that its format stored as one, and that no decimal mark can change.
 Cell = str | float
 
@@ -32,6 +36,9 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _QUANTITY = re.compile(r"[$€£¥<>~≈(\[]{0,2} ?[+-]?[0-9][0-9.,]*(e[+-]?[0-9]+)?( ?[^\d\s]{0,4}|°.*)")
+# Pydantic rounds exactly as float() does, and is three times as fast on numbers of 17 digits.
+_FLOATS = SchemaValidator(core_schema.list_schema(core_schema.float_schema(), fail_fast=True))
+_BATCH = 4096
 
 
 def parse(cell: Cell, mark: str) -> float | None:
@@ -63,7 +70,27 @@ def _decimal(text: str, mark: str) -> float | None:
     return None
 
 
+def parse_plain(cells: list[Cell], mark: str, *, allows_points: bool) -> NDArray[np.float64] | None:
+    """The values of many cells, or None if some cell needs more than digits and that mark."""
+    values = np.empty(len(cells))
+    for start in range(0, len(cells), _BATCH):
+        batch = cells[start : start + _BATCH]
+        text = "".join([cell for cell in batch if isinstance(cell, str)])
+        # The parser would accept 1_000, which is no number in a data file.
+        if "_" in text or ("." in text and not allows_points):
+            return None
+        if mark == ",":
+            batch = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in batch]
+        try:
+            values[start : start + _BATCH] = np.fromiter(_FLOATS.validate_python(batch), np.float64)
+        except ValidationError:
+            return None
+    return values
+
+
 def is_number(cell: Cell) -> bool:
+    if isinstance(cell, str) and cell[:1].isalpha():
+        return False
     return parse(cell, ".") is not None or parse(cell, ",") is not None
 
 

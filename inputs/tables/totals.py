@@ -25,7 +25,7 @@ def check_unnamed_rows(grid: Grid, used: Sequence[int]) -> None:
     for column in set(range(grid.width)) - set(used):
         title = grid.name(column)
         is_label = column == 0 or not grid.header or words.is_name(title) or words.is_id(title)
-        if not is_label or "" not in (grid.rows[0][column], grid.rows[-1][column]):
+        if not is_label or "" not in (grid.rows.cell(0, column), grid.rows.cell(-1, column)):
             continue
         named = [row for row, name in enumerate(grid.column(column)) if name != ""]
         if len(named) > 1 and named[-1] - named[0] == len(named) - 1:
@@ -40,7 +40,8 @@ def check_last_values(grid: Grid, values: NDArray[np.float64]) -> None:
     """Refuse a last row that is the sum of the others."""
     above, last = values[:-1], values[-1]
     with np.errstate(all="ignore"):
-        if not (last.all() and np.allclose(above.sum(axis=0), last, rtol=1e-9, atol=0)):
+        sums = np.einsum("ij->j", above)  # For few columns, this is far faster than sum(axis=0).
+        if not (last.all() and np.allclose(sums, last, rtol=1e-9, atol=0)):
             return
     # A few small whole numbers, such as the corners of a square, often add up by chance.
     terms_needed = 4 if (above % 1).any() else 6

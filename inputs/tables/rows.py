@@ -1,0 +1,81 @@
+"""The rows of a table, kept as one list of cells."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import Self, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .numbers import Cell
+
+Row = tuple[Cell, ...]
+
+
+class Rows(Sequence[Row]):
+    """Row i is `cells[bounds[i]:bounds[i + 1]]`, so rows may differ in width.
+
+    A million rows cost no object each, and a slice shares the cells. A row is copied whenever it is
+    asked for, so a loop over the columns should use `cell` or `column`.
+    """
+
+    def __init__(self, cells: list[Cell], bounds: NDArray[np.intp]) -> None:
+        self._cells, self._bounds = cells, bounds
+
+    @classmethod
+    def cut(cls, cells: list[Cell], widths: Iterable[int]) -> Self:
+        return cls(cells, np.cumsum(np.fromiter(chain([0], widths), np.intp)))
+
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[Cell]]) -> Self:
+        listed = list(rows)
+        return cls.cut(list(chain.from_iterable(listed)), map(len, listed))
+
+    @classmethod
+    def of_array(cls, array: NDArray[np.generic]) -> Self:
+        cells = array.astype(np.float64).ravel().tolist()
+        return cls(cells, np.arange(len(array) + 1) * array.shape[1])
+
+    def __len__(self) -> int:
+        return len(self._bounds) - 1
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Rows": ...
+    def __getitem__(self, index: int | slice) -> "Row | Rows":
+        rows = range(len(self))[index]
+        if isinstance(rows, range):
+            return Rows(self._cells, self._bounds[rows.start : rows.start + len(rows) + 1])
+        return tuple(self._cells[self._bounds[rows] : self._bounds[rows + 1]])
+
+    def __iter__(self) -> Iterator[Row]:
+        for start, stop in pairwise(map(int, self._bounds)):
+            yield tuple(self._cells[start:stop])
+
+    @cached_property
+    def widths(self) -> NDArray[np.intp]:
+        return np.diff(self._bounds)
+
+    @cached_property
+    def is_rectangular(self) -> bool:
+        return bool((self.widths == self.widths[:1]).all())
+
+    def cell(self, row: int, column: int) -> Cell:
+        return self._cells[self._bounds[:-1][row] + column]
+
+    def column(self, column: int) -> list[Cell]:
+        """Every row must reach that column."""
+        if self and self.is_rectangular:
+            return self._cells[self._bounds[0] + column : self._bounds[-1] : self.widths[0]]
+        return [row[column] for row in self]
+
+    def cells(self, columns: Sequence[int]) -> list[Cell]:
+        """The cells of some columns, row by row."""
+        if self and self.is_rectangular and list(columns) == list(range(self.widths[0])):
+            return self._cells[self._bounds[0] : self._bounds[-1]]
+        cells: list[Cell] = [""] * (len(self) * len(columns))
+        for place, column in enumerate(columns):
+            cells[place :: len(columns)] = self.column(column)
+        return cells
