@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...strategies.coo import CooMatrix, metropolis
 from ...wording import option_name
-from .model import WeightedGraph
+from .model import TRIANGLE, WeightedGraph, natural_order
 from .objects import check_usable, graph_from_object
 from .pairing import Paired, pair
 
@@ -26,22 +26,71 @@ def matrix_entries(
 
 def matrix_sequence(source: Any, what: str, hints: "Hints | None" = None) -> list[CooMatrix]:
     """Matrices of one size, from one matrix, a list of them, a T×N×N array, or a file of any."""
-    if _is_sequence(source):
-        graphs = [_only(_read(item, what, hints, weighted=True), what) for item in source]
+    graphs = _on_same_nodes(_read_all(source, what, hints, weighted=True), may_omit=False)
+    return [_not_zero(_as_matrix(graph), what) for graph in graphs]
+
+
+def graph_sequence(
+    source: Any, hints: "Hints | None" = None, *, needs_both_ways: str | None
+) -> list[CooMatrix]:
+    """The links of one graph, or of several: an entry in row i, column j where i reads from j.
+
+    `needs_both_ways` names what cannot use a one-way edge. With None, such edges are kept.
+    """
+    graphs = _on_same_nodes(_read_all(source, "graph", hints, weighted=False), may_omit=True)
+    for graph in graphs:
+        if needs_both_ways:
+            _check_both_ways(graph, needs_both_ways, is_file=isinstance(source, str | os.PathLike))
+        elif graph.is_mirrored and len(graph.readers):
+            raise _one_way_or_both(graph)
+    return [_as_matrix(graph) for graph in graphs]
+
+
+def _one_way_or_both(graph: WeightedGraph) -> InputError:
+    if graph.form == TRIANGLE:
+        advice = "fill in the other triangle for both, or put 1 on the diagonal for one way"
     else:
-        graphs = _read(source, what, hints, weighted=True)
-    # Each node is the same agent in every matrix that labels it.
-    order = next((graph.labels for graph in graphs if graph.named), ())
-    matrices = [
-        _as_matrix(
-            graph.in_order(order) if graph.named and set(graph.labels) == set(order) else graph,
-            what,
+        advice = (
+            f"give {option_name('layout', 'edges')} for both, or {option_name('layout', 'arcs')} "
+            "for one way"
         )
-        for graph in graphs
-    ]
-    if len(sizes := {matrix.size for matrix in matrices}) > 1:
+    return InputError(
+        f"the graph is {graph.form} that gives each edge once, so they may go one way or both; "
+        + advice
+    )
+
+
+def _check_both_ways(graph: WeightedGraph, needed_by: str, *, is_file: bool) -> None:
+    size, readers, senders = len(graph.labels), graph.readers, graph.senders
+    one_way = np.flatnonzero(~np.isin(senders * size + readers, readers * size + senders))
+    if not len(one_way):
+        return
+    i, j = readers[one_way[0]], senders[one_way[0]]
+    advice = "add the reverse edges"
+    # With that option, a smaller table or one with a diagonal would be a list of edges.
+    if is_file and size > 3 and not graph.has_loops():
+        advice += f", or give {option_name('layout', 'edges')} to have them added"
+    raise InputError(
+        f"{needed_by} cannot run on a directed graph, and agents {j} and {i} are linked one way "
+        f"only; {advice}. For one-way edges, give the graph with {option_name('weights', 'push')} "
+        f"or {option_name('weights', 'equal')}, or your own weights with {option_name('matrix')}"
+    )
+
+
+def _on_same_nodes(graphs: list[WeightedGraph], *, may_omit: bool) -> list[WeightedGraph]:
+    """Graphs that take turns, matched by label. With `may_omit`, one may lack isolated nodes."""
+    if len(graphs) == 1:
+        return graphs
+    named = [graph for graph in graphs if graph.named]
+    nodes = list(dict.fromkeys(node for graph in named for node in graph.labels))
+    if any(len(graph.labels) < len(nodes) for graph in named):
+        if not may_omit:
+            raise InputError("the matrices must have one size and the same labels, but differ")
+        nodes = natural_order(nodes)
+    graphs = [graph.in_order(nodes) if graph.named else graph for graph in graphs]
+    if len(sizes := {len(graph.labels) for graph in graphs}) > 1:
         raise InputError(f"the matrices must have one size, but have {sorted(sizes)} rows")
-    return [_not_zero(matrix, what) for matrix in matrices]
+    return graphs
 
 
 def _is_sequence(source: Any) -> bool:
@@ -81,26 +130,38 @@ def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> CooMa
 
 
 def _entries(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> CooMatrix:
-    return _as_matrix(_only(_read(source, what, hints, weighted=weighted), what), what)
+    return _as_matrix(_read_one(source, what, hints, weighted=weighted))
 
 
-def _only(graphs: list[WeightedGraph], what: str) -> WeightedGraph:
-    if len(graphs) > 1:
-        raise InputError(f"the {what} must be one matrix, but its file holds {len(graphs)}")
-    return graphs[0]
+def _read_all(
+    source: Any, what: str, hints: "Hints | None", *, weighted: bool
+) -> list[WeightedGraph]:
+    if _is_sequence(source):
+        return [_read_one(item, what, hints, weighted=weighted) for item in source]
+    return _read(source, what, hints, weighted=weighted)
+
+
+def _read_one(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> WeightedGraph:
+    first, *others = _read(source, what, hints, weighted=weighted)
+    if others:
+        raise InputError(f"the {what} must be one matrix, but its file holds {len(others) + 1}")
+    return first
 
 
 def _read(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> list[WeightedGraph]:
     if isinstance(source, str | os.PathLike):
         from .load import read_graphs
 
-        return read_graphs(cast(str, source), hints, matrix=weighted)
-    if isinstance(source, Paired):
-        return [pair(graph_from_object(source.source, what, matrix=weighted), source.names)[0]]
-    return [graph_from_object(source, what, matrix=weighted)]
+        graphs = read_graphs(cast(str, source), hints, matrix=weighted)
+    elif isinstance(source, Paired):
+        graphs = [pair(graph_from_object(source.source, what, matrix=weighted), source.names)[0]]
+    else:
+        graphs = [graph_from_object(source, what, matrix=weighted)]
+    for graph in graphs:
+        check_usable(graph, what)
+    return graphs
 
 
-def _as_matrix(graph: WeightedGraph, what: str) -> CooMatrix:
-    check_usable(graph, what)
+def _as_matrix(graph: WeightedGraph) -> CooMatrix:
     values = np.ones(len(graph.readers)) if graph.weights is None else graph.weights
     return CooMatrix.collect(len(graph.labels), graph.readers, graph.senders, values)

@@ -95,7 +95,8 @@ class EdgeList:
             left_out.append(counted(len(earliest) - len(first), "repeated edge"))
         if self.ignores_weights:
             left_out.append("the weights")
-        if directed is None:
+        is_inferred = directed is None
+        if is_inferred:
             directed = self._is_directed(reverse >= 0, readers == senders)
         added = first[:0]
         if not directed:
@@ -107,6 +108,7 @@ class EdgeList:
             np.append(senders[first], readers[added]),
             None if self.weights is None else self.weights[np.append(first, added)],
             left_out=tuple(left_out),
+            is_mirrored=is_inferred and not directed,
         )
 
     def among(self, nodes: Iterable[Label]) -> Self:
@@ -264,7 +266,7 @@ def _first_fault(labels: list[Label], *, is_text: bool) -> tuple[int, str] | Non
 
 def check_first_row(grid: Grid, edges: EdgeList) -> None:
     """Refuse a first row that may be an unknown header, or the counts of nodes and edges."""
-    a, b = edges.names[edges.sources[0]], edges.names[edges.targets[0]]
+    a, b = edges.names[int(edges.sources[0])], edges.names[int(edges.targets[0])]
     uses = np.bincount(np.append(edges.sources[1:], edges.targets[1:]), minlength=len(edges.names))
     others = dict(compress(zip(edges.names, uses.tolist(), strict=True), uses))
     if isinstance(a, int):

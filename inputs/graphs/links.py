@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...wording import option_name
-from .model import MATRIX, WeightedGraph, natural_order
+from .model import MATRIX, TRIANGLE, WeightedGraph, natural_order
 
 
 def links_of(graph: WeightedGraph) -> WeightedGraph:
@@ -24,7 +24,7 @@ def links_of(graph: WeightedGraph) -> WeightedGraph:
         return graph  # Listed edges come with their nodes in that order.
     # One triangle of a matrix gives each edge once, as a list of edges does.
     if (graph.readers < graph.senders).all() or (graph.readers > graph.senders).all():
-        graph = replace(graph.both_ways(), form="one triangle of a matrix")
+        graph = replace(graph.both_ways(), form=TRIANGLE, is_mirrored=True)
     return graph.in_order(natural_order(graph.labels)) if graph.named else graph
 
 

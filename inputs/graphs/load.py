@@ -151,9 +151,9 @@ def _checked(graph: WeightedGraph, source: InputFile, *, matrix: bool) -> Weight
             f"it has edges but no weights; {advice}, or for Metropolis weights give it as "
             f"{option_name('graph')}"
         )
-    if graph.form == MATRIX and source.hints.choice("layout", LAYOUTS) == "edges":
-        return graph.both_ways()
-    return graph
+    if source.hints.choice("layout", LAYOUTS) != "edges":
+        return graph
+    return graph.both_ways() if graph.form == MATRIX else replace(graph, is_mirrored=False)
 
 
 def _check_order_is_certain(graph: WeightedGraph) -> None:

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..names import natural
+from ...wording import natural
 from ..tables.numbers import Cell, as_text
 
 Label = int | str
 MATRIX = "a matrix"
+TRIANGLE = "one triangle of a matrix"
 _NUMBER = re.compile(
     r"(?P<integer>[+-]?[0-9]{1,30})|-?[0-9]{1,15}\.0*|-?[0-9](\.[0-9]*)?[eE]\+0?[0-9]"
 )
@@ -27,7 +28,8 @@ class WeightedGraph:
     No link is there twice, and an undirected edge is there once in each direction. `form` says
     how the file gave it, and `named` whether it gave the labels. `left_out` and `notes` are for the
     line that tells the user what was read. `aliases` gives the node for each of a second set of
-    names, which serve only to pair the nodes with positions.
+    names, which serve only to pair the nodes with positions. `is_mirrored` says that each edge was
+    given once, with nothing to say whether it has a direction, and was taken to have none.
     """
 
     labels: Sequence[Label]
@@ -39,6 +41,7 @@ class WeightedGraph:
     left_out: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     aliases: dict[Label, Label] = field(default_factory=dict[Label, Label])
+    is_mirrored: bool = False
 
     def also_called(self, names: Sequence[Label], nodes: Sequence[Label] | None = None) -> Self:
         """With `names` as the aliases of `nodes`, or of its labels, if they tell all apart."""
@@ -102,7 +105,8 @@ def natural_order(labels: Iterable[Label]) -> list[Label]:
     distinct = set(labels)
     numbers = sorted([item for item in distinct if isinstance(item, int)])
     names = sorted([item for item in distinct if isinstance(item, str)])
-    return [*numbers, *sorted(names, key=lambda name: natural(name.casefold()))]
+    names.sort(key=lambda name: natural(name.casefold()))
+    return [*numbers, *names]
 
 
 def from_dense(array: NDArray[Any], labels: Sequence[Label] | None = None) -> WeightedGraph:

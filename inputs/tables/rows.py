@@ -34,7 +34,7 @@ class Rows(Sequence[Row]):
 
     @classmethod
     def of_array(cls, array: NDArray[np.generic]) -> Self:
-        cells = array.astype(np.float64).ravel().tolist()
+        cells = list[Cell](array.astype(np.float64).ravel().tolist())
         return cls(cells, np.arange(len(array) + 1) * array.shape[1])
 
     def __len__(self) -> int:
@@ -63,7 +63,7 @@ class Rows(Sequence[Row]):
         return bool((self.widths == self.widths[:1]).all())
 
     def cell(self, row: int, column: int) -> Cell:
-        return self._cells[self._bounds[:-1][row] + column]
+        return self._cells[int(self._bounds[:-1][row]) + column]
 
     def column(self, column: int) -> list[Cell]:
         """Every row must reach that column."""

@@ -16,7 +16,7 @@ from deadbeat.errors import InputError
 from deadbeat.inputs.formats import xlsx  # noqa: F401  (loaded now, so that it can be watched)
 from deadbeat.inputs.formats.hints import Hints
 from deadbeat.inputs.formats.two_files import share_hints
-from deadbeat.inputs.graphs.arguments import graph_entries, matrix_entries
+from deadbeat.inputs.graphs.arguments import graph_entries, graph_sequence, matrix_entries
 from deadbeat.inputs.graphs.load import read_graphs
 from deadbeat.inputs.graphs.pairing import PairedPath
 from deadbeat.inputs.positions.file import read_positions
@@ -65,6 +65,18 @@ def metropolis(path, matrix=None, **hints):
     return weights(path, graph=not matrix, **hints)
 
 
+def links(path, weights=None, matrix=None, **hints):
+    if matrix:
+        return matrix_entries(path, "file").dense().tolist()
+    (found,) = graph_sequence(path, Hints(**hints), needs_both_ways=None if weights else "it")
+    return " ".join(sorted(f"{u}{v}" for u, v in zip(found.columns, found.rows, strict=True)))
+
+
+def pushed(path, **hints):
+    return links(path, "push", **hints)
+
+
+ONE_WAY_RING = np.roll(np.eye(4), 1, 0)
 RING = ((1 - np.roll(np.eye(4), 2, 1)) / 3).round(9)
 PATH = "01 10 12 21 23 32"
 TWO = mat(P=[[1.0], [3]], W=[[0, 1.0], [1, 0]])
@@ -229,6 +241,18 @@ CASES = [
         "x,5,6,8\ny,1,2,4\n",
         "",
         {"--layout columns": [[5, 1], [6, 2], [8, 4]], "--layout rows": [[5, 6, 8], [1, 2, 4]]},
+    ),
+    (pushed, "0 1\n1 2\n2 3\n", "", {"--layout edges": PATH, "--layout arcs": "01 12 23"}),
+    (
+        links,
+        "0 0 0 1\n1 0 0 0\n0 1 0 0\n0 0 1 0\n",
+        "",
+        {
+            "--layout edges": "01 03 10 12 21 23 30 32",
+            "--weights push": "01 12 23 30",
+            "--weights equal": "01 12 23 30",
+            "--matrix=yes": ONE_WAY_RING.tolist(),
+        },
     ),
     (edges, "0 1 1\n1 0 1\n", "", {"--layout edges": "01 10"}),
     (edges, "0,1\n0,1\n1,0\n", "", {"--layout matrix": "01 10", "--layout edges": "01 10"}),
