@@ -237,7 +237,10 @@ def _arguments(swarm: str, given: JoinOptions) -> tuple[AgentSettings, list[str]
     options: dict[str, Any] = {"swarm": swarm, **given}
     check_keywords("join", given, JoinOptions)
     name, count = options.pop("name", None), options.pop("count", None)
-    return agent_settings(options), agent_names(name, count), count is not None
+    settings, names = agent_settings(options), agent_names(name, count)
+    if settings.create and len(names) > (settings.agents or len(names)):
+        raise InputError(f"count={count} is more than the swarm's agents={settings.agents}")
+    return settings, names, count is not None
 
 
 @explains_join

@@ -6,7 +6,7 @@ from typing import Any
 from ..network.protocol import messages as m
 from .roster import NodeRoster
 from .rounds.queue import CallQueue
-from .rounds.retransmit import Retransmitter
+from .rounds.standstill import Standstill
 from .telemetry.sender import TelemetrySender
 
 
@@ -16,11 +16,11 @@ class CallControl:
     def __init__(
         self,
         queue: CallQueue,
-        retransmitter: Retransmitter,
+        standstill: Standstill,
         telemetry: TelemetrySender,
         timeout: float,
     ) -> None:
-        self._queue, self._retransmitter, self._telemetry = queue, retransmitter, telemetry
+        self._queue, self._standstill, self._telemetry = queue, standstill, telemetry
         self._timeout = timeout
         self.level, self.freeze, self.start_over = queue.level, queue.freeze, queue.start_over
         self.holds, self.progress = queue.leveller.holds, queue.progress
@@ -33,16 +33,16 @@ class CallControl:
     def waited(self) -> float:
         """Seconds for which a call has been made, and has not moved on."""
         is_made = self._queue.current is not None or self._queue.queue
-        return self._retransmitter.unchanged_for if is_made else 0.0
+        return self._standstill.seconds if is_made else 0.0
 
     def heartbeat_fields(self) -> dict[str, Any]:
         queue, waited = self._queue, self.waited
         return {
             "completed": queue.completed,
             "busy": queue.current is not None,
-            "idle": self._retransmitter.unchanged_for - waited,
+            "idle": self._standstill.seconds - waited,
             "overdue": waited if waited > self._timeout else 0.0,
-            "blames": self._retransmitter.blames(),
+            "blames": queue.links.blames(),
             "moved": queue.progress.since_own(),
         }
 

@@ -16,12 +16,10 @@ from ..network.protocol.ledger import MULTICAST, Kind
 from ..network.protocol.wire import (
     ABORT,
     DATA,
-    MARKER,
     PIECE,
     PREFIX_PART,
     REPEAT,
     REPEATED,
-    RESULT,
     BadFrameError,
     Frame,
     Piece,
@@ -40,7 +38,7 @@ from .outbox import Outbox, OutOfTrafficError
 from .roster import NodeRoster
 from .rounds.call import Call
 from .rounds.queue import CallQueue
-from .rounds.retransmit import Retransmitter
+from .rounds.standstill import Standstill
 from .settings import AgentSettings
 from .telemetry.sender import TelemetrySender
 
@@ -70,10 +68,8 @@ class Node:
         self.outbox = outbox = Outbox(me, settings)
         self.telemetry = TelemetrySender(settings, outbox, clock)
         self.calls = CallQueue(settings, outbox, clock, self._ended)
-        self.retransmitter = Retransmitter(self.calls, outbox, clock)
-        self._control = CallControl(
-            self.calls, self.retransmitter, self.telemetry, settings.timeout
-        )
+        self._links, self._standstill = self.calls.links, Standstill(self.calls, clock)
+        self._control = CallControl(self.calls, self._standstill, self.telemetry, settings.timeout)
         self._state = MembershipState(me, settings, outbox, clock, self._control)
         self.membership = Membership(self._state)
         self.set_time = clock.set
@@ -128,7 +124,7 @@ class Node:
                     self._receive_control(frame)
                 elif not self._receive_piece(frame):
                     return None
-            elif self.stopping or not self.calls.receive(frame):
+            elif self.stopping or not (self._links.inboxes.add(frame) and self.calls.resume()):
                 return None
         except _PROTOCOL_ERRORS as error:
             self._handle(error)
@@ -199,10 +195,10 @@ class Node:
 
     def _follow_up(self) -> None:
         """Do what an input has left to be done once it is through."""
-        if (window := self.calls.window).is_closing:
-            since = max(window.closed_at, self.calls.progress.made_at)
+        if (closing_since := self.calls.closing_since) is not None:
+            since = max(closing_since, self.calls.progress.made_at)
             is_late = self.clock.since(since) > self.settings.timeout
-            if not window.awaited or self.calls.frozen or is_late:
+            if not self._links.awaited_readers() or self.calls.frozen or is_late:
                 self._guarded(self._begin_leaving)
         while self._must_announce:
             self._must_announce = False
@@ -220,21 +216,24 @@ class Node:
 
     def _receive_piece(self, piece: Piece) -> bool:
         """False if it only moved a round along."""
-        calls, flags = self.calls, piece.fields.flags
         if piece[PREFIX_PART] != self._piece_prefix:
             frame_type(piece, self.outbox.tag)  # raises, with the reason
         piece.check()
-        if flags & REPEATED:
+        if piece.fields.flags & REPEATED:
             self.outbox.ledger.received("repeat", "", size_of(piece))
-        if self.stopping:
+        if self.stopping or not self._links.receive_piece(piece):
             return False
-        if not flags & MARKER:
-            calls.progress.note()
-        if not flags & RESULT:
-            return calls.receive_piece(piece)
-        if calls.leveller.receive(piece):
+        return self._collect_result() or self.calls.resume()
+
+    def _receive_repair(self, frame: Frame) -> None:
+        if self._links.inboxes.add(frame) and not self._collect_result():
+            self.calls.resume()
+
+    def _collect_result(self) -> bool:
+        """True if the result that membership waits for is now here."""
+        if is_here := self._links.results.collect():
             self._guarded(self.membership.on_result)
-        return True
+        return is_here
 
     def _receive_control(self, frame: Frame) -> None:
         kind = frame_type(frame, self.outbox.tag)
@@ -243,7 +242,7 @@ class Node:
         if kind in (DATA, REPEAT, ABORT):
             data_header(frame)
             self.outbox.ledger.received("repeat" if kind == REPEAT else "closing", "", len(frame))
-            return self._guarded(self.calls.receive, frame)
+            return self._guarded(self._receive_repair, frame)
         message, column = m.decode(frame, kind)
         sender = message.sender
         is_beacon = column == "discovery" and (
@@ -274,26 +273,11 @@ class Node:
                 self.membership.receive(message, column)
             case m.MemberMessage() | m.Beacon():
                 self.membership.receive(message, column)
-            case m.Nack():
-                self.retransmitter.answer(message)
-            case m.NotYet():
-                self.retransmitter.answered(message.sender.id)
-                self.calls.progress.hear(message.moved)
-            case m.Received():
-                self.retransmitter.answered(message.sender.id)
-                self.calls.transfers.on_received(message)
+            case m.Want() | m.NotYet():
+                self._links.receive(message)
+            case m.Received() | m.Confirmed():
+                self._links.receive(message)
                 self.calls.resume()
-            case m.Confirm():
-                self.calls.window.answer(message.sender, message.call, self.calls.completed)
-            case m.Confirmed():
-                self.retransmitter.answered(message.sender.id)
-                self.calls.window.on_confirmed(message)
-                self.calls.resume()
-            case m.Fetch():
-                self.calls.leveller.answer(message)
-            case m.ResultTransfer():
-                if self.calls.leveller.receive(message):
-                    self.membership.on_result()
             case m.Halt():
                 if self.roster is not None and message.sender.id in self.roster:
                     self._halt(message.breach, passing_on=True)
@@ -308,17 +292,20 @@ class Node:
 
     def _check_timers(self) -> None:
         calls, settings = self.calls, self.settings
-        calls.early.sweep(calls.completed)
-        calls.leveller.ask_next()
-        self.retransmitter.tick()
+        self._collect_result()
+        self._standstill.tick()
+        self._links.want(() if calls.frozen else calls.wanted())
         if self.roster is not None and self.membership.waited > settings.timeout / 2:
-            self.retransmitter.ask_for_news(self.membership.role.leader)
+            self._links.want_news(self.membership.role.leader)
         self.membership.tick()
         self.telemetry.tick(calls.current)
         # A caller may come just at the timeout, and a broken link then takes 1.5 patiences to find.
         is_stalled = self._control.waited > settings.timeout + 2 * self.clock.patience
         if is_stalled and self.membership.is_settled and not self._state.leaving:
-            t, awaited = calls.attempt and calls.attempt.t, some_names(self.retransmitter.awaited())
+            t, awaited = (
+                calls.attempt and calls.attempt.t,
+                some_names(w.peer for w in calls.wanted()),
+            )
             absent = self.membership.role.attendance().missing
             self.membership.give_up(stalled(settings, calls.completed + 1, t, awaited, absent))
 
@@ -335,14 +322,13 @@ class Node:
 
     def _prepare_to_leave(self) -> None:
         """Leave, but first let the others get what they still lack of a large call."""
-        calls = self.calls
-        if calls.current is None and not calls.queue and self.outbox.limit is None:
-            calls.window.close()
-        if not calls.window.is_closing:
+        if self.outbox.limit is None:
+            self.calls.close()
+        if self.calls.closing_since is None:
             self._begin_leaving()
 
     def _begin_leaving(self) -> None:
-        self.calls.window.is_closing = False
+        self.calls.closing_since = None
         if not self._state.leaving:
             self.calls.queue.clear()
             self.membership.leave()

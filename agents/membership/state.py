@@ -10,9 +10,9 @@ from ...errors import SwarmError
 from ...network.protocol import messages as m
 from ...network.protocol.ledger import Kind
 from ..clock import Clock
+from ..links.progress import ProgressNews
 from ..outbox import Outbox
 from ..roster import NodeRoster
-from ..rounds.progress import ProgressNews
 from ..settings import AgentSettings
 from .paxos import Acceptor
 

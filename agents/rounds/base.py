@@ -1,63 +1,67 @@
-"""What the two ways of running a call share: a strategy's rule, and scatter and gather."""
+"""What all ways of running a call share. Each is a series of rounds over the node's links."""
 
 from abc import ABC, abstractmethod
 
-from ...network.protocol.messages import Failure, pack, unpack
+from ...network.protocol.messages import Failure, unpack
 from ...network.protocol.wire import (
     ABORT,
     DATA_HEADER_SIZE,
-    Frame,
-    Piece,
+    BadFrameError,
     call_key,
-    prefix,
-    round_key,
+    same_call,
+    signature_difference,
 )
 from ...strategies.base import Floats, Ints
 from ..errors import refused
+from ..links.inbox import Arrival
+from ..links.links import Links
+from ..links.pieces import Download
+from ..links.repair import Wanted
 from .arguments import CallArguments
 from .neighbours import Communicator, RoundSchedule
 from .outcome import Outcome
-from .pieces import Upload
 from .scatter_schedule import ScatterRound
 
 RoundTraffic = RoundSchedule | ScatterRound
 """Each says what a node's agents send and receive in one round."""
 
 
-def abort_frame(
-    sender: Communicator, tag: int, call: int, t: int, failure: Failure, signature: int = 0
-) -> bytes:
-    reason = pack(failure.model_dump())
-    key = round_key(t, sender.number, len(reason), signature)
-    return prefix(ABORT, tag) + call_key(sender.digest, call) + key + reason
-
-
 class BaseAttempt(ABC):
     """One run through a call's rounds, under one roster."""
 
     __slots__ = (
-        *("_arguments", "_number", "call_key", "communicator", "failure", "has_pieces"),
-        *("positions", "rounds", "sent", "spent", "stepped", "t"),
+        *("_arguments", "_inbox", "_links", "_number", "_outgoing", "call_key", "communicator"),
+        *("failure", "positions", "rounds", "sent", "spent", "stepped", "t"),
     )
-    _arguments: CallArguments
-    _number: int
-    call_key: bytes
-    communicator: Communicator
-    failure: Failure | None
-    has_pieces: bool
-    """Whether any of its messages went in pieces."""
-    positions: list[Floats]
-    """Those that telemetry has not yet taken."""
-    rounds: int
-    """How many it is to take."""
-    sent: list[tuple[RoundTraffic, int]]
-    """For each round whose data went out: its messages, and the size of each of their parts."""
-    spent: tuple[Ints, Ints] | None
-    """Each agent's data messages and bytes in this call, if a limit needs them."""
-    stepped: int
-    """The number of rounds whose inputs it has used."""
-    t: int
-    """The present round."""
+
+    def __init__(
+        self, arguments: CallArguments, number: int, communicator: Communicator, links: Links
+    ) -> None:
+        self._arguments, self._number, self._links = arguments, number, links
+        self.communicator, roster = communicator, communicator.roster
+        self.call_key = key = call_key(communicator.digest, number)
+        self._outgoing = links.open(roster, key, number, arguments.signature)
+        self.t = 0
+        """The present round."""
+        self.stepped = 0
+        """The number of rounds whose inputs it has used."""
+        self.positions: list[Floats] = []
+        """Those that telemetry has not yet taken."""
+        self.sent: list[tuple[RoundTraffic, int]] = []
+        """For each round whose data went out: its messages, and the size of each of their parts."""
+        self.spent: tuple[Ints, Ints] | None = None
+        """Each agent's data messages and bytes in this call, if a limit needs them."""
+        self.failure: Failure | None = None
+        if roster.size > arguments.most_agents:
+            name = roster.members[communicator.number].label(0)
+            self._fail(refused(number, name, arguments.refusal))
+
+    def _open_inbox(self, rounds: int) -> None:
+        self.rounds = rounds
+        """How many it is to take."""
+        self._inbox = self._links.inboxes.open(
+            self.call_key, self.communicator.roster.members, rounds
+        )
 
     @property
     @abstractmethod
@@ -70,23 +74,8 @@ class BaseAttempt(ABC):
         """The nodes that the open round waits for."""
 
     @abstractmethod
-    def accept(self, frame: Frame) -> bool:
-        """Take a frame that has this attempt's call key. True if `proceed` may now get further."""
-
-    @abstractmethod
-    def accept_piece(self, piece: Piece) -> None: ...
-
-    @abstractmethod
     def proceed(self) -> bool:
         """Take every round whose inputs are in. True if none is left."""
-
-    @abstractmethod
-    def repeat(self, t: int, address: str) -> bytes | Upload | None:
-        """What went to an address in round t, if it is still here."""
-
-    @abstractmethod
-    def readers(self) -> set[str]:
-        """The addresses to which the messages that are still here went."""
 
     @abstractmethod
     def outcome(self) -> Outcome: ...
@@ -99,29 +88,57 @@ class BaseAttempt(ABC):
     def heard_from(self) -> list[int]:
         """The nodes whose data for the round after the last step has arrived."""
 
-    @abstractmethod
-    def retire(self) -> None:
-        """Free the arrays and frames, once no reader can ask for them."""
+    def wanted(self) -> list[Wanted]:
+        members, signature = self.communicator.roster.members, self._arguments.signature
+        has_pieces = self._outgoing.has_pieces
+        return [
+            Wanted(members[n], self._number, self.t, signature, has_pieces) for n in self.missing
+        ]
 
-    def _own_refusal(self) -> Failure | None:
-        """The failure with which the attempt starts, if its input is of no use in this roster."""
-        roster, arguments = self.communicator.roster, self._arguments
-        if roster.size <= arguments.most_agents:
-            return None
-        name = roster.members[self.communicator.number].label(0)
-        return refused(self._number, name, arguments.refusal)
+    def put_back(self) -> None:  # noqa: B027
+        """The call is to start again under another roster."""
 
-    def _hear_abort(self, frame: Frame) -> None:
-        """Raises BadFrameError if the frame holds no failure."""
-        failure = unpack(Failure, frame[DATA_HEADER_SIZE:])
+    def close(self, failure: Failure | None) -> None:
+        """The call has ended. Keep only what telemetry reads, and no reference to the call."""
+        self._outgoing.failure = failure
+        self._links.inboxes.close(self.call_key)
+        del self._arguments, self._outgoing
+
+    def _fail(self, failure: Failure) -> None:
         if self.failure is None or failure.outranks(self.failure):
-            self.failure = failure
+            self.failure = self._outgoing.failure = failure
 
-    def _mismatch(self, sender: int, difference: str, size: int) -> None:
+    def _is_data(self, t: int, sender: int, arrival: Arrival) -> bool:
+        """Whether a message is data of this same call. If it is not, the call fails.
+
+        Raises BadFrameError if the message is neither data nor a failure.
+        """
+        kind, signature, size, message = arrival
+        if kind == ABORT and size:
+            assert not isinstance(message, Download)
+            self._fail(unpack(Failure, message[DATA_HEADER_SIZE:]))
+        elif signature and not same_call(signature, self._arguments.signature):
+            self._mismatch(sender, signature_difference(self._arguments.signature, signature))
+        elif kind == ABORT:
+            self._mismatch(sender, f"finished it without sending round {t + 1} to all who wait")
+        elif not signature:
+            raise BadFrameError("malformed")
+        else:
+            return True
+        return False
+
+    def _discard(self, t: int, sender: int, bad: BadFrameError) -> None:
+        """Make room for the right message, which will be asked for."""
+        self._links.outbox.ledger.dropped[str(bad)] += 1
+        del self._inbox.arrived[t, sender]
+
+    def _mismatch(self, sender: int, difference: str) -> None:
         roster, arguments = self.communicator.roster, self._arguments
         me = roster.describe(int(self.communicator.indices[0]))
         other = roster.describe(int(roster.indices(roster.members[sender].id)[0]))
-        self.failure = Failure(
-            mismatch=f"call {self._number} does not match: {me} passed {arguments.describe()} for "
-            f"{arguments.request}, but {other} {difference} ({size} bytes)"
+        self._fail(
+            Failure(
+                mismatch=f"call {self._number} does not match: {me} passed {arguments.describe()} "
+                f"for {arguments.request}, but {other} {difference}"
+            )
         )

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...network.protocol.messages import Failure
 from ...network.protocol.wire import Request
 from ...strategies.base import Floats, Ints
 from .arguments import CallArguments
@@ -40,13 +39,6 @@ class Call(CallArguments):
         call = Call(np.empty((agents, 0)), (0,), request)
         call.refuse_above(0, reason)
         return call
-
-    @property
-    def failure(self) -> Failure | None:
-        """Why it has no result, as soon as that is known."""
-        if self.outcome is not None:
-            return self.outcome.failure
-        return self.attempts[-1].failure if self.attempts else None
 
     def messages_sent(self) -> Ints:
         """Each agent's data messages, in all attempts."""

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...network.protocol.messages import Contact, Failure, Fetch, Level, ResultTransfer
-from ...network.protocol.wire import RESIDUALS, Piece, call_key, piece_header, same_call
+from ...network.protocol.messages import Contact, Failure, Level
+from ...network.protocol.wire import RESIDUALS, same_call
+from ..links.results import Results, SharedResult
+from ..roster import NodeRoster
 from .call import Call
-from .fetching import Fetcher, SharedResult
 from .outcome import Outcome
-from .pieces import Transfers, Upload
 from .steps import NeighbourSteps
 
 _MOST_FAILURES = 32
@@ -31,95 +31,49 @@ class _Backlog(NamedTuple):
 
 
 class Leveller:
-    """Holds the latest result for others to fetch, and fetches it from them."""
+    """Knows how the latest swarm-wide calls ended, here or at the members that are ahead."""
 
-    def __init__(self, transfers: Transfers) -> None:
-        self._transfers = transfers
-        self.latest: SharedResult | None = None
-        """The latest result that this node has finished, or that a decision has made its own."""
+    def __init__(self, results: Results) -> None:
+        self._results = results
         self.failures: tuple[tuple[int, Failure], ...] = ()
-        """Those since that result, as in a `Level`."""
+        """Those since the latest result, as in a `Level`."""
         self.backlog: deque[_Backlog] = deque()
-        self._fetched: SharedResult | None = None
-        self._fetcher = Fetcher(transfers)
-        self.ask_next = self._fetcher.ask_next
-        self._uploads: dict[str, tuple[int, Upload]] = {}
-        """Large results on their way out, by the id of whoever asked, with its ticket."""
 
     def finished(self, call: Call, outcome: Outcome) -> None:
         """Remember how this node ended a swarm-wide call, for members that are behind."""
         if outcome.failure is None:
-            values, digest = outcome.values, outcome.communicator.roster.digest
-            signature = call.signature
+            values, roster, signature = outcome.values, outcome.communicator.roster, call.signature
             if values.dtype.kind == "c":
                 signature |= RESIDUALS
-            self._keep(SharedResult(digest, call.number, signature, outcome.rounds, values))
+            self._results.keep(SharedResult(roster, call.number, signature, outcome.rounds, values))
             self.failures = ()
         elif not self.failures or self.failures[-1][1] != outcome.failure:
             self.failures = (*self.failures, (call.number, outcome.failure))[-_MOST_FAILURES:]
 
-    def _keep(self, result: SharedResult) -> None:
-        self.latest = result
-        if self._uploads:
-            self._uploads.clear()
-
-    def free_latest(self) -> None:
-        """Every member has the latest result."""
-        if self.latest is not None:
-            self._keep(self.latest._replace(values=None))
-
     def fetch(self, level: Level | None, completed: int, sources: Iterable[Contact]) -> bool:
-        if level is None or completed >= level.result or self._find(level.result):
+        """Whether this node needs no result for a level. If it does, the sources are asked."""
+        if level is None or completed >= level.result or self.holds(level):
             return True
-        self._fetcher.want(level.result, sources)
-        return False
-
-    def _find(self, call: int) -> SharedResult | None:
-        return next((r for r in (self.latest, self._fetched) if r and r.call == call), None)
-
-    def answer(self, fetch: Fetch) -> None:
-        result = self._find(fetch.call)
-        if result is None or result.roster != fetch.roster or result.values is None:
-            return
-        transfers, asker, row = self._transfers, fetch.sender, result.row()
-        ticket, upload = self._uploads.get(asker.id, (-1, None))
-        if len(row) <= transfers.smallest:
-            fields = {"signature": result.signature, "rounds": result.rounds, "value": bytes(row)}
-            transfers.outbox.send(
-                asker, ResultTransfer, roster=result.roster, call=result.call, **fields
-            )
-        elif fetch.ticket > ticket:
-            key, tag = call_key(bytes.fromhex(result.roster), result.call), transfers.outbox.tag
-            header = piece_header(tag, key, result.rounds, fetch.ticket, result.signature)
-            upload = transfers.upload(asker.address, header, [row], is_result=True)
-            self._uploads[asker.id] = fetch.ticket, upload
-        elif upload and fetch.ticket == ticket:
-            upload.send_marker()
-
-    def receive(self, answer: ResultTransfer | Piece) -> bool:
-        """True if that completes the result that was wanted."""
-        result = self._fetcher.receive(answer)
-        self._fetched = result or self._fetched
-        return result is not None
+        self._results.want(level.result, sources)
+        return self.holds(level)
 
     def reached(self, completed: int) -> int:
         """The last call that is over for this node, whether or not its caller has made it yet."""
         return self.backlog[-1].level.completed if self.backlog else completed
 
     def holds(self, level: Level | None) -> bool:
-        return level is None or not level.result or self._find(level.result) is not None
+        return level is None or not level.result or self._results.find(level.result) is not None
 
     def decided(
-        self, roster: str, level: Level | None, completed: int, old: NeighbourSteps | None
+        self, roster: NodeRoster, level: Level | None, completed: int, old: NeighbourSteps | None
     ) -> None:
         """A roster is installed. A fetched result now becomes this node's own, or is void."""
-        completed = self.reached(completed)
-        if level is not None and old is not None and level.completed > completed:
-            result = self._find(level.result)
+        if level is not None and old is not None and level.completed > self.reached(completed):
+            if (result := self._results.find(level.result)) is not None:
+                self._results.keep(result)
             self.backlog.append(_Backlog(level, old, result))
-            self.latest, self.failures = result or self.latest, level.failures
-        self._fetched = None
-        self._fetcher.reset(roster)
+            self.failures = level.failures
+        self._results.decided(roster)
 
     def outcome(self, call: Call) -> Outcome:
         """The outcome of the first call in the backlog, which is for the whole swarm."""

@@ -7,25 +7,24 @@ import numpy as np
 
 from ...errors import InputError, SwarmError
 from ...network.protocol.messages import Level
-from ...network.protocol.wire import CALL_KEY_PART, STEPS, Frame, Piece, data_header
+from ...network.protocol.wire import STEPS
 from ..clock import Clock
 from ..errors import renumbered, too_few
+from ..links.links import Links
+from ..links.repair import Wanted
 from ..outbox import Outbox
 from ..roster import NodeRoster
 from ..settings import AgentSettings
 from .attempt import Attempt
 from .base import BaseAttempt
 from .call import Call
-from .early import EarlyFrames
 from .levelling import Leveller
 from .neighbours import Communicator
 from .outcome import Outcome
-from .pieces import Transfers
 from .pool import ArrayPool
 from .scatter import ScatterAttempt
 from .schedule import ScheduleCache
 from .steps import NeighbourSteps, StepAttempt
-from .window import SendWindow
 
 
 class CallQueue:
@@ -46,17 +45,15 @@ class CallQueue:
         self.completed = self._noted = 0
         self._made: int | None = None
         """The number of the caller's latest call. None until there has been a roster."""
-        self.transfers = transfers = Transfers(settings, outbox, clock)
-        self.progress, self.pool = transfers.progress, ArrayPool()
-        self.window = SendWindow(transfers)
+        self.links = links = Links(settings, outbox, clock)
+        self.progress, self.pool = links.progress, ArrayPool()
+        self.closing_since: float | None = None
+        """Set while the node means to leave, and first waits for word from its readers."""
         self.frozen = True
         """No call starts, takes a round or finishes while the next roster is being decided."""
         self.fence: int | None = None
         """No call after this one starts under the present roster."""
-        self.leveller = Leveller(transfers)
-        self.early = EarlyFrames(
-            max(4 * settings.max_frame, 4 * transfers.full), outbox.ledger.dropped
-        )
+        self.leveller = Leveller(links.results)
         self._is_paced = settings.pace > 0
         self.stop_before: int | None = None
         """A round before which to stop, so that a crash can be staged there.
@@ -95,22 +92,22 @@ class CallQueue:
         spent = call.attempts[-1].spent if call and call.attempts else None
         return Level(
             completed=leveller.reached(self.completed),
-            result=leveller.latest.call if leveller.latest else 0,
+            result=latest.call if (latest := self.links.results.latest) else 0,
             failures=leveller.failures,
             spent=(int(spent[0].max()), int(spent[1].max())) if spent else (0, 0),
         )
 
     def install(self, roster: NodeRoster, level: Level | None, fence: int | None) -> None:
         """Go on under a decided roster. `level` is None if its members are the same as before."""
-        self.leveller.decided(roster.digest, level, self.completed, self._steps)
+        self.leveller.decided(roster, level, self.completed, self._steps)
         if level is not None:
             if self.communicator is None:
-                self.completed = self._noted = level.completed
+                self.completed = self._noted = self.links.inboxes.completed = level.completed
                 self._made = self._made or 0
             self.communicator = Communicator(roster, self._outbox.me.id, self._settings, level)
             self._schedules = ScheduleCache(self.communicator)
             self._steps = NeighbourSteps(self.communicator)
-            self.window.install(self.communicator.digest)
+            self.links.install(roster, level.completed)
             self._put_back()
         self.frozen, self.fence = False, fence
         self._note_progress()
@@ -124,14 +121,15 @@ class CallQueue:
     def start_over(self) -> None:
         self.freeze()
         self.communicator = self._steps = None
+        self.links.install(None, 0)
         if (call := self.current) is not None:
             call.attempts = []
         self._put_back()
 
     def _put_back(self) -> None:
         """The call under way will start again from its starting values."""
-        if isinstance(self.attempt, ScatterAttempt):
-            self.attempt.abandon()
+        if self.attempt is not None:
+            self.attempt.put_back()
         if self.current is not None:
             self.queue.appendleft(self.current)
         self.current = self.attempt = self.resume_at = None
@@ -139,7 +137,7 @@ class CallQueue:
     def _next(self) -> None:
         while self.queue and self.current is None:
             is_behind = bool(self.leveller.backlog)
-            if not is_behind and (self.frozen or self._clock.was_suspended or self.window.is_full):
+            if not is_behind and (self.frozen or self._clock.was_suspended or self.links.is_full):
                 return
             if not is_behind and self.fence is not None and self.completed >= self.fence:
                 return
@@ -177,7 +175,6 @@ class CallQueue:
             self._finish(attempt.outcome())
 
     def _start(self, call: Call, steps: NeighbourSteps) -> BaseAttempt:
-        """A new attempt, with the frames that came for it early."""
         assert self._schedules is not None
         gate = self._gate if self._is_paced or self.stop_before is not None else None
         spent = None
@@ -186,31 +183,18 @@ class CallQueue:
             spent = call.attempts[-1].spent if call.attempts else (nothing, nothing)
         try:
             if call.request in STEPS:
-                attempt = steps.start(call, call.number, self.transfers, gate, spent)
+                attempt = steps.start(call, call.number, self.links, gate, spent)
             elif call.scatters:
                 schedule = self._schedules.scatter(call.values[0].nbytes)
                 place = call.number, steps.communicator, schedule
-                attempt = ScatterAttempt(
-                    call, *place, self.transfers, self.pool, gate, self._free_earlier
-                )
+                attempt = ScatterAttempt(call, *place, self.links, self.pool, gate)
             else:
-                attempt = Attempt(call, call.number, self._schedules, self.transfers, gate, spent)
+                attempt = Attempt(call, call.number, self._schedules, self.links, gate, spent)
         except InputError:
             self._check_strategy(steps.communicator)
             raise
         call.attempts.append(attempt)
-        if self.early.by_call:
-            for frame in self.early.take(attempt.call_key):
-                if type(frame) is Piece:
-                    attempt.accept_piece(frame)
-                else:
-                    attempt.accept(frame)
         return attempt
-
-    def _free_earlier(self) -> None:
-        """Every member has started the present call, so none needs anything of those before."""
-        self.window.clear()
-        self.leveller.free_latest()
 
     def _check_strategy(self, communicator: Communicator) -> None:
         try:
@@ -248,24 +232,17 @@ class CallQueue:
             self._next()
         return True
 
-    def receive(self, frame: Frame) -> bool:
-        """Pass a data frame to its attempt, or keep it until that starts. Returns as `resume`."""
-        attempt, key = self.attempt, frame[CALL_KEY_PART]
-        if attempt is not None and key == attempt.call_key:
-            return attempt.accept(frame) and self.resume()
-        if data_header(frame).call > self.completed:
-            self.early.keep(bytes(key), frame)
-        return False
+    def wanted(self) -> list[Wanted]:
+        """What the calls wait for."""
+        if self.attempt is not None:
+            return self.attempt.wanted()
+        is_held = self.closing_since is not None or (self.queue and self.links.is_full)
+        return self.links.awaited_readers() if is_held else []
 
-    def receive_piece(self, piece: Piece) -> bool:
-        """As `receive`."""
-        attempt, key = self.attempt, piece[CALL_KEY_PART]
-        if attempt is not None and key == attempt.call_key:
-            attempt.accept_piece(piece)
-            return self.resume()
-        if data_header(piece).call > self.completed:
-            self.early.keep(key, piece)
-        return False
+    def close(self) -> None:
+        """Before leaving: let the others get what they still lack of a large call."""
+        if self.current is None and not self.queue and self.links.await_before_leaving():
+            self.closing_since = self._clock.now
 
     def _finish(self, outcome: Outcome) -> None:
         call = self.current
@@ -277,5 +254,7 @@ class CallQueue:
         self.current = self.attempt = self.resume_at = None
         if not outcome.adopted and call.request not in STEPS:
             self.leveller.finished(call, outcome)
-        self.window.add(call, heard_all=outcome.is_exact)
+        for attempt in call.attempts:
+            attempt.close(outcome.failure)
+        self.links.finish(call.number, call.values.nbytes, heard_all=outcome.is_exact)
         self._ended(call)

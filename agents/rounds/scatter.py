@@ -10,24 +10,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ...network.protocol.messages import Failure
-from ...network.protocol.wire import (
-    ABORT,
-    DATA_HEADER_SIZE,
-    OVERFLOW_RISK,
-    BadFrameError,
-    Frame,
-    Piece,
-    call_key,
-    data_header,
-    piece_header,
-    same_call,
-    signature_difference,
-)
+from ...network.protocol.wire import ABORT, OVERFLOW_RISK, BadFrameError
+from ..links.links import Links
+from ..links.pieces import Download, Upload
 from .arguments import CallArguments
-from .base import BaseAttempt, abort_frame
+from .base import BaseAttempt
 from .neighbours import Communicator
 from .outcome import Outcome
-from .pieces import Download, Transfers, Upload
 from .pool import ArrayPool, Bytes
 from .scatter_schedule import PART, BlockMessage, ScatterRound, ScatterSchedule
 from .sums import PartialSums
@@ -36,7 +25,7 @@ _NOTHING: Bytes = np.empty(0, np.uint8)
 
 
 class ScatterAttempt(BaseAttempt):
-    """`gate` is asked before each round. `on_all_started` is called when the scatter ends."""
+    """`gate` is asked before each round."""
 
     def __init__(
         self,
@@ -44,26 +33,21 @@ class ScatterAttempt(BaseAttempt):
         number: int,
         communicator: Communicator,
         schedule: ScatterSchedule,
-        transfers: Transfers,
+        links: Links,
         pool: ArrayPool,
         gate: Callable[[int], bool] | None,
-        on_all_started: Callable[[], None],
     ) -> None:
-        self._arguments, self._number, self.communicator = arguments, number, communicator
-        self.schedule, self._transfers = schedule, transfers
-        self._gate, self._on_all_started = gate, on_all_started
-        self.call_key = call_key(communicator.digest, number)
-        self.rounds, self.t, self.stepped = len(schedule.rounds), 0, 0
-        self.failure, self.spent = self._own_refusal(), None
-        self.positions, self.sent, self.has_pieces = [], [], True
+        super().__init__(arguments, number, communicator, links)
+        self.schedule, self._gate = schedule, gate
+        self._open_inbox(len(schedule.rounds))
         self._sums: PartialSums | None = PartialSums(arguments, communicator.roster.size, pool)
         """None once the scatter is over."""
         self._pool, self._result = pool, _NOTHING
         self._open: ScatterRound | None = None
         self._done = 0
         """How many of the open round's messages have been used."""
-        self._downloads: dict[tuple[int, int], Download] = {}
-        self._uploads: dict[tuple[int, str], Upload] = {}
+        self._gathering: list[tuple[int, Upload]] = []
+        """What it has offered in the gather, with each reader."""
 
     @property
     def open_round(self) -> int | None:
@@ -82,48 +66,27 @@ class ScatterAttempt(BaseAttempt):
         """
         if self.t < self.rounds - 1:
             return []
-        return [
-            message.node
-            for t in range(self.schedule.first_gather, self.rounds)
-            for message in self.schedule.rounds[t].sends
-            if not self._uploads[t, message.address].is_sent
-        ]
+        return [reader for reader, upload in self._gathering if not upload.is_sent]
 
-    def accept(self, frame: Frame) -> bool:
-        """A whole frame can only say that the calls differ."""
-        header = data_header(frame)
-        if header.kind != ABORT:
-            self._is_alike(header.sender, header.signature, len(frame) - DATA_HEADER_SIZE)
-        elif self._sums:
+    def _check_arrivals(self) -> None:
+        """A message of any round can show that the calls differ."""
+        for (t, sender), arrival in list(self._inbox.arrived.items()):
             try:
-                self._hear_abort(frame)
+                due = self.schedule.due.get((t, sender))
+                if sender >= len(self._inbox.members):
+                    raise BadFrameError("out of range")
+                if self._sums and not self._is_data(t, sender, arrival):
+                    continue
+                if arrival[0] == ABORT:  # all have made this call, so it answers an outdated Want
+                    del self._inbox.arrived[t, sender]
+                    continue
+                if due is None or due.size != arrival[2] or not isinstance(arrival[3], Download):
+                    raise BadFrameError("out of range")
             except BadFrameError as bad:
-                self._transfers.outbox.ledger.dropped[str(bad)] += 1
-        return True
-
-    def _is_alike(self, sender: int, signature: int, size: int) -> bool:
-        mine = self._arguments.signature
-        if sender >= len(self.communicator.roster.members):
-            self._transfers.outbox.ledger.dropped["out of range"] += 1
-        elif same_call(signature, mine):
-            return True
-        elif self.failure is None and self._sums:
-            self._mismatch(sender, signature_difference(mine, signature), size)
-        return False
-
-    def accept_piece(self, piece: Piece) -> None:
-        t, sender, _, signature, total, _, _, _ = piece.fields
-        if not self._is_alike(sender, signature, total):
-            return
-        message = self.schedule.due.get((t, sender))
-        if message is None or message.size != total:
-            self._transfers.outbox.ledger.dropped["out of range"] += 1
-            return
-        if (t, sender) not in self._downloads:
-            self._downloads[t, sender] = Download(self._transfers, message.address, piece)
-        self._downloads[t, sender].add(piece)
+                self._discard(t, sender, bad)
 
     def proceed(self) -> bool:
+        self._check_arrivals()
         while self.failure is None:
             if self._open is not None:
                 if not self._use_pieces(self._open) or self._unserved():
@@ -131,7 +94,8 @@ class ScatterAttempt(BaseAttempt):
                 self.t = self.stepped = self.t + 1
                 self._open, self._done = None, 0
             if self.t == self.schedule.first_gather and (sums := self._sums):
-                self._on_all_started()  # first, so that the last result's memory can serve again
+                # First, so that the last result's memory can serve again.
+                self._links.release(self._number - 1)
                 self._result = self._pool.take("result", len(sums.own))
                 sums.finish(self.schedule.own_block, self._result, is_summed=self.t > 0)
                 self._sums = None
@@ -139,39 +103,42 @@ class ScatterAttempt(BaseAttempt):
                 return False
             if self.t == self.rounds:
                 # Every block has come back, so every piece of the scatter has been used.
-                first = self.schedule.first_gather
-                self._uploads = {key: up for key, up in self._uploads.items() if key[0] >= first}
+                for t in range(self.schedule.first_gather):
+                    self._outgoing.release(t)
                 return True
             self._open = self.schedule.rounds[self.t]
             self._send(self._open)
-        self._tell_readers(self.failure)
+        self._tell_readers()
         return True
 
     def _send(self, current: ScatterRound) -> None:
-        sums, transfers = self._sums, self._transfers
-        is_scaled = sums is not None and sums.is_scaled
-        signature = self._arguments.signature & ~OVERFLOW_RISK | OVERFLOW_RISK * is_scaled
-        header = piece_header(
-            transfers.outbox.tag, self.call_key, self.t, self.communicator.number, signature
-        )
+        sums, signature = self._sums, self._arguments.signature & ~OVERFLOW_RISK
+        if sums is not None and sums.is_scaled:
+            signature |= OVERFLOW_RISK
         arrays = (sums.own.data, sums.work.data) if sums else (self._result.data,) * 2
-        for _, address, spans, _ in current.sends:
+        for reader, address, spans, _ in current.sends:
             parts = [arrays[is_written][start:stop] for start, stop, is_written in spans]
-            self._uploads[self.t, address] = transfers.upload(address, header, parts)
+            upload = self._outgoing.offer_pieces(self.t, signature, parts, address)
+            if sums is None:
+                self._gathering.append((reader, upload))
         self.sent.append((current, PART))
 
     def _use_pieces(self, current: ScatterRound) -> bool:
         """Add or store what has arrived. True once that is all of the round."""
         for place in range(self._done, len(current.receives)):
             message = current.receives[place]
-            if (download := self._downloads.get((self.t, message.node))) is not None:
-                is_scaled = download.signature & OVERFLOW_RISK != 0
+            _, signature, _, download = self._inbox.arrived.get(
+                (self.t, message.node), (0, 0, 0, None)
+            )
+            if isinstance(download, Download):
+                is_scaled = signature & OVERFLOW_RISK != 0
                 if is_scaled and self._sums:
                     self._sums.scale_down(current.summed[place])
                 for offset, data in download.take():
                     self._use(message, offset, data, is_scaled)
-            if download is not None and download.is_complete:
-                self._done += place == self._done
+            if isinstance(download, Download) and download.is_complete:
+                if place == self._done:
+                    self._done += 1
             elif self._sums:
                 return False
         return self._done == len(current.receives)
@@ -188,21 +155,12 @@ class ScatterAttempt(BaseAttempt):
                     sums.add(at, some, is_first=not is_written, is_scaled=is_scaled)
             offset = max(0, offset - (stop - start))
 
-    def _abort(self, t: int, failure: Failure) -> bytes:
-        return abort_frame(self.communicator, self._transfers.outbox.tag, self._number, t, failure)
-
-    def _tell_readers(self, failure: Failure) -> None:
-        for t in range(min(self.t, self.schedule.first_gather), self.schedule.first_gather):
-            for message in self.schedule.rounds[t].sends:
-                frame = self._abort(t, failure)
-                self._transfers.outbox.send_frame(message.address, frame, "closing")
-        self._uploads.clear()
-
-    def repeat(self, t: int, address: str) -> bytes | Upload | None:
-        return self._abort(t, self.failure) if self.failure else self._uploads.get((t, address))
-
-    def readers(self) -> set[str]:
-        return {message.address for each in self.schedule.rounds for message in each.sends}
+    def _tell_readers(self) -> None:
+        """Those of the present round and the later ones. The rest learn of it when they ask."""
+        for t in range(self.schedule.first_gather):
+            self._outgoing.release(t)
+            if t >= self.t:
+                self._outgoing.offer_abort(t, [m.address for m in self.schedule.rounds[t].sends])
 
     def outcome(self) -> Outcome:
         if self.failure is not None:
@@ -219,12 +177,13 @@ class ScatterAttempt(BaseAttempt):
     def heard_from(self) -> list[int]:
         return [message.node for message in self._open.receives[: self._done]] if self._open else []
 
-    def abandon(self) -> None:
-        """The call is to start again under another roster, and needs the memory."""
-        self._downloads.clear()
-        self._uploads.clear()
-        self._sums, self._result = None, _NOTHING
+    def put_back(self) -> None:
+        """The next attempt needs the memory."""
+        self._links.inboxes.close(self.call_key)
+        for t in range(self.rounds):
+            self._outgoing.release(t)
+        self._sums, self._result, self._gathering = None, _NOTHING, []
 
-    def retire(self) -> None:
-        self.abandon()
-        del self._arguments, self._on_all_started
+    def close(self, failure: Failure | None) -> None:
+        self._sums, self._result, self._gathering = None, _NOTHING, []
+        super().close(failure)

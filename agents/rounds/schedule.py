@@ -13,10 +13,10 @@ _SCHEDULES_KEPT = 256
 
 
 class CompiledRound:
-    """The frames that one round sends and awaits, each known by its round key (see wire.py)."""
+    """The frames that one round sends and awaits."""
 
     __slots__ = (
-        *("awaited", "dtype", "inputs", "keys", "row_bytes", "schedule", "sends", "tally"),
+        *("dtype", "inputs", "row_bytes", "schedule", "sends", "signature", "sizes", "tally"),
         *("uploads", "width"),
     )
 
@@ -26,14 +26,12 @@ class CompiledRound:
         self.row_bytes = size = self.width * channel.itemsize
         self.tally = schedule, size
         """What the ledger needs to count this round's messages and bytes."""
-        self.keys = {
-            node: round_key(t, node, rows * size, signature)
-            for node, rows in schedule.expects.items()
-        }
-        """By sender, the round key of the frame that is due."""
-        self.awaited = tuple(self.keys.values())
+        self.signature = signature
+        self.sizes = {node: rows * size for node, rows in schedule.expects.items()}
+        """By sender, the size of the payload that is due."""
         self.sends: list[tuple[bytes, bytes, list[Pick] | None, list[str]]] = []
-        """For each distinct frame: its key, its key with OVERFLOW_RISK, its rows, its addresses.
+        """For each distinct frame: the end of its header, the same with OVERFLOW_RISK, its rows and
+        its addresses.
 
         The rows are None if the payload is all of channel 0.
         """
@@ -50,17 +48,15 @@ class CompiledRound:
             )
             is_whole = len(picks) == 1 and picks[0][0] == 0 and picks[0][1] is None
             self.sends.append((plain, flagged, None if is_whole else picks, addresses))
-        self.inputs: list[tuple[bytes | None, int, int, tuple[int, int]]] | None = None
+        self.inputs: list[tuple[int, int, tuple[int, int]]] | None = None
         """Where each input of the update rule lies, if each lies in one piece.
 
-        That is (round key, 0, offset in the frame, shape), or for rows that this node holds itself,
-        (None, channel, first row, shape).
+        That is (sender, offset in its frame, shape), or for rows that this node holds itself,
+        (−1 − channel, first row, shape).
         """
         if schedule.slices is not None:
             self.inputs = [
-                (None, -1 - node, first, (rows, self.width))
-                if node < 0
-                else (self.keys[node], 0, DATA_HEADER_SIZE + first * size, (rows, self.width))
+                (node, first if node < 0 else DATA_HEADER_SIZE + first * size, (rows, self.width))
                 for node, first, rows in schedule.slices
             ]
 
@@ -68,24 +64,19 @@ class CompiledRound:
 class CompiledSchedule:
     """The compiled rounds of all calls that share a roster and a signature."""
 
-    __slots__ = ("_communicator", "_signature", "budget", "rounds", "row_bytes", "sizes")
+    __slots__ = ("_communicator", "_signature", "budget", "rounds", "row_bytes")
 
     def __init__(self, communicator: Communicator, signature: int, channel: Floats) -> None:
         self._communicator, self._signature = communicator, signature & ~OVERFLOW_RISK
         self.row_bytes = channel.shape[1] * channel.itemsize
         self.budget = communicator.round_budget(self.row_bytes)
         self.rounds: dict[int, CompiledRound] = {}
-        self.sizes: dict[bytes, int] = {}
-        """By round key, the size of each frame that the rounds compiled so far expect."""
 
     def compile(self, t: int, channel: Floats) -> CompiledRound:
         compiled = CompiledRound(self._communicator, t, self._signature, channel)
         # A user's rule may send rows of another width in the next call.
         if t < ROUNDS_KEPT and not self._communicator.is_custom:
             self.rounds[t] = compiled
-            for node, key in compiled.keys.items():
-                rows = compiled.schedule.expects[node]
-                self.sizes[key] = DATA_HEADER_SIZE + rows * compiled.row_bytes
         return compiled
 
 

@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...network.protocol.messages import Failure
-from ...network.protocol.wire import DATA_HEADER_SIZE, OVERFLOW_RISK, signature_with_phase
+from ...network.protocol.wire import OVERFLOW_RISK, signature_with_phase
 from ...strategies.base import Block, Floats, Ints
 from ...strategies.channel import ChannelEnd
 from ...strategies.coo import CooMatrix
 from ...strategies.one_step import GatheringBlock, OneStep, step_phase
+from ..links.links import Links
 from .arguments import CallArguments
 from .attempt import Attempt
 from .neighbours import ROUNDS_KEPT, Communicator
 from .outcome import Outcome, StepInputs
-from .pieces import Transfers
 from .schedule import ScheduleCache
 
 _one_step = lru_cache(maxsize=64)(OneStep)  # the virtual engine's nodes share its links
@@ -46,7 +46,7 @@ class NeighbourSteps:
         self,
         arguments: CallArguments,
         number: int,
-        transfers: Transfers,
+        links: Links,
         gate: Callable[[int], bool] | None,
         spent: tuple[Ints, Ints] | None,
     ) -> "StepAttempt":
@@ -56,7 +56,7 @@ class NeighbourSteps:
         end = self._channel_end(arguments)
         # Agents that have taken different numbers of steps must not mix with different weights.
         arguments.signature = signature_with_phase(arguments.signature, phase)
-        attempt = StepAttempt(arguments, number, schedules, transfers, gate, spent, end)
+        attempt = StepAttempt(arguments, number, schedules, links, gate, spent, end)
         attempt.step, attempt.turn, attempt.weights = self._taken, turn, weights
         self._taken += 1
         self._turns[arguments.stream] += 1
@@ -109,13 +109,13 @@ class StepAttempt(Attempt):
         arguments: CallArguments,
         number: int,
         schedules: ScheduleCache,
-        transfers: Transfers,
+        links: Links,
         gate: Callable[[int], bool] | None,
         spent: tuple[Ints, Ints] | None,
         end: ChannelEnd | None,
     ) -> None:
         self._end = end
-        super().__init__(arguments, number, schedules, transfers, gate, spent)
+        super().__init__(arguments, number, schedules, links, gate, spent)
 
     def _first_block(self) -> Block:
         rows = self._arguments.start()
@@ -135,26 +135,13 @@ class StepAttempt(Attempt):
         """Finish with the frames that are here, and send none."""
         if self.failure is not None or not self.rounds:
             return self.outcome()
-        block = self._block
-        if self._open is None:
-            self._open_round(
-                self._compiled.rounds.get(0) or self._compiled.compile(0, block.channels[0].real)
-            )
-        assert self._open is not None
-        self._join_pieces(self._open)
+        offered = self._block.channels[0].real
+        self._open = current = self._compiled.rounds.get(0) or self._compiled.compile(0, offered)
+        self._collect(current)
         if self.failure is not None:
             return self.outcome()
-        current, missing, inbox = self._open, self.missing, self._inbox
-        blanks = {
-            current.keys[node]: bytes(
-                DATA_HEADER_SIZE + current.schedule.expects[node] * current.row_bytes
-            )
-            for node in missing
-        }
-        self._inbox = inbox | blanks
-        rows, self._inbox = self._inputs(current)[0], inbox
-        absent = np.isin(self.communicator.roster.owners[self.weights.columns], missing)
-        return self._combine(rows, absent)
+        absent = np.isin(self.communicator.roster.owners[self.weights.columns], self.missing)
+        return self._combine(self._inputs(current)[0], absent)
 
     def _combine(self, rows: Floats, absent: NDArray[np.bool_] | None) -> Outcome:
         """There is a row for each weight. The reader's own takes the place of one `absent`."""

@@ -9,11 +9,9 @@ Frame types count from 16, in the order of `TYPES`:
     16–22  Beacon, Hello, Status, Register, Welcome, Refuse, Gone    Forming and joining
     23–30  Heartbeat, Vote, Ack, Prepare, Accept, Decide,            Deciding a roster
            Release, Dissolve
-    31–34  Nack, NotYet, Fetch, ResultTransfer                       Lost frames and results
+    31–34  Want, NotYet, Received, Confirmed                         Lost frames, pieces, freeing
     35     Halt                                                      Passed down a binary tree
     36–38  Watch, Telemetry, Receipt                                 Reports to a coordinator
-    39–40  Confirm, Confirmed                                        Freeing kept frames
-    41     Received                                                  Acknowledging pieces
 
 `terms` are the settings that must match, as text: for example {"strategy": "debruijn, degree 3",
 "lifetime": "one average", "dimension": "2", "--agents": "9"}. With `join`, the lifetime is "join()"
@@ -260,7 +258,7 @@ class Heartbeat(MemberMessage):
     hurried: bool = False
     """Whether a leaver can wait no longer for a fence."""
     blames: tuple[NodeId, ...] = ()
-    """Members that do not answer the sender's Nacks."""
+    """Members that do not answer the sender's Wants."""
     moved: Annotated[float, Field(ge=0)] | None = None
     """Seconds since data last moved at the sender: a piece, or a call that finished."""
 
@@ -331,23 +329,27 @@ class Dissolve(MemberMessage):
     """Some members that count as ended because they are in another swarm."""
 
 
-class Nack(Message):
-    """A reader misses a round's frame."""
+class Want(Message):
+    """Asks for a message that has not come, by the key in its fixed header (wire.py).
+
+    With the bit RESULT in `call`, it asks for that call's result. With the round FINISHED, it asks
+    a reader for a Confirmed once that has finished the call, so that its frames can be freed.
+    """
 
     kind = "repeat"
     roster: Digest
     call: Count
-    round: Count
+    round: Count = 0
     signature: Unsigned = 0
     """That of the reader's call: if the calls differ, the frame may never be sent."""
 
 
 class NotYet(Message):
-    """What a Nack or a Confirm asked for has not happened yet."""
+    """What a Want asked for has not happened yet."""
 
     kind = "repeat"
     moved: Annotated[float, Field(ge=0)] | None = None
-    """Seconds since data last moved at the sender. To a Nack for call 0: at any member."""
+    """Seconds since data last moved at the sender. To a Want for call 0: at any member."""
 
 
 class Received(Message):
@@ -364,39 +366,11 @@ class Received(Message):
     """The widest window whose pieces the reader accepts, if its `max_frame` narrows that."""
 
 
-class Confirm(Message):
-    """Asks a reader to say when it has finished a call, so that its frames can be freed."""
-
-    kind = "heartbeat"
-    call: Count
-
-
 class Confirmed(Message):
     """The sender has finished this call."""
 
     kind = "heartbeat"
     call: Count
-
-
-class Fetch(Message):
-    """Asks for the result of a call that others have finished, when the roster changes."""
-
-    kind = "repeat"
-    roster: Digest
-    call: Count
-    ticket: Count = 0
-    """The pieces of a large result carry this in place of their sender's number."""
-
-
-class ResultTransfer(Message):
-    """The answer to a Fetch, unless the result is so large that it goes in pieces."""
-
-    kind = "repeat"
-    roster: Digest
-    call: Count
-    signature: Unsigned
-    rounds: Count
-    value: bytes
 
 
 class Halt(Message):
@@ -437,8 +411,7 @@ _FIRST_TYPE = 16
 TYPES: tuple[type[Message], ...] = (
     *(Beacon, Hello, Status, Register, Welcome, Refuse, Gone),
     *(Heartbeat, Vote, Ack, Prepare, Accept, Decide, Release, Dissolve),
-    *(Nack, NotYet, Fetch, ResultTransfer, Halt, Watch, Telemetry, Receipt),
-    *(Confirm, Confirmed, Received),
+    *(Want, NotYet, Received, Confirmed, Halt, Watch, Telemetry, Receipt),
 )
 _NUMBERS: dict[type[Message], int] = {each: _FIRST_TYPE + at for at, each in enumerate(TYPES)}
 M = TypeVar("M", bound=BaseModel)

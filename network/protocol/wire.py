@@ -13,7 +13,7 @@ with the prefix:
 Types 1 to 4 go on with the fixed header. Its bytes 32–39 are the call's *signature*.
 
     8–15   The roster's digest
-    16–19  Call, from 1
+    16–19  Call, from 1. With 2³¹ added, the payload is one row of that call's result
     20–23  Round, from 0
     24–27  The sender's place in the roster's list of nodes
     28–31  Length of the payload
@@ -35,12 +35,14 @@ In a min, max or exchange, an integer that no float64 holds is sent as the neare
 *residual*, a float64 with the difference. Every value of that frame then has a residual, and so
 does every value that its readers send for the rest of the call.
 
-REPEAT is the same frame again, in answer to a Nack.
+REPEAT is the same frame again, in answer to a Want. A result is sent as a REPEAT, or in pieces, and
+only if it is wanted. Its header has the number of rounds that it took in place of the round.
 
 ABORT takes the place of DATA in the remaining rounds of a call that cannot succeed. Its payload is
-a `Failure` of messages.py, in MessagePack. Its signature is zero, except in answer to a Nack: there
-it is that of the sender's own call, and a reader that finds a neighbour step in it waits for no
-more rounds from that sender.
+a `Failure` of messages.py, in MessagePack. It also answers a Want for a frame that will never be
+sent, and is then empty if the sender knows of no failure. Its signature is that of the sender's
+call, or zero once that is forgotten. A reader that finds a neighbour step in it waits for no more
+rounds from that sender.
 
 PIECE carries part of a payload above 64 KiB, or of any in scatter and gather. It is a ZeroMQ
 message of two frames: a header, then the data. The header's payload is these 21 bytes:
@@ -48,10 +50,9 @@ message of two frames: a header, then the data. The header's payload is these 21
     40–47  Length of the whole payload
     48–55  Offset of this piece, a multiple of 4
     56–59  How many pieces of this payload have been sent again
-    60     Flags: 1 asks for a Received, 2 marker, 4 counted as a repeat, 8 answers a Fetch
+    60     Flags: 1 asks for a Received, 2 marker, 4 counted as a repeat
 
-A piece that answers a Fetch has the result's rounds in place of the round, and the request's
-`ticket` in place of the sender. agents/rounds/pieces.py says when pieces are sent.
+agents/links/pieces.py says when pieces are sent.
 """
 
 import struct
@@ -80,10 +81,13 @@ DATA_HEADER_SIZE = PREFIX.size + _CALL_KEY.size + _ROUND_KEY.size
 _PIECE_FIELDS = struct.Struct("<QQIB")
 _PIECE_KEY = struct.Struct(_ROUND_KEY.format + _PIECE_FIELDS.format[1:])
 PIECE_HEADER_SIZE = DATA_HEADER_SIZE + _PIECE_FIELDS.size
-WANTS_ANSWER, MARKER, REPEATED, RESULT = 1, 2, 4, 8
-"""Flags of a piece. The ledger counts a REPEATED one as a repeat; a RESULT answers a Fetch."""
+WANTS_ANSWER, MARKER, REPEATED = 1, 2, 4
+"""Flags of a piece. The ledger counts a REPEATED one as a repeat."""
+RESULT = 1 << 31
+"""A bit of the call's number: the message is that call's result."""
+FINISHED = (1 << 32) - 1
+"""In a Want, the round after the last."""
 
-# A frame that is just as expected is recognised by comparing these parts, without parsing them.
 PREFIX_PART = slice(0, PREFIX.size)
 CALL_KEY_PART = slice(PREFIX.size, PREFIX.size + _CALL_KEY.size)
 ROUND_KEY_PART = slice(CALL_KEY_PART.stop, DATA_HEADER_SIZE)
@@ -157,6 +161,8 @@ class Piece(bytes):
 
 
 piece_fields = _PIECE_FIELDS.pack
+fixed_header = struct.Struct(f"<3xB4x{_CALL_KEY.size}s{_ROUND_KEY.format[1:]}").unpack_from
+"""A frame's type, call key, round, sender, length of the payload, and signature."""
 
 
 def piece_header(tag: int, call: bytes, t: int, sender: int, signature: int) -> bytes:
@@ -189,11 +195,6 @@ def call_of(key: bytes) -> int:
     return _CALL_KEY.unpack(key)[1]
 
 
-def roster_of(frame: Frame) -> str:
-    """The digest in a fixed header."""
-    return _CALL_KEY.unpack_from(frame, CALL_KEY_PART.start)[0].hex()
-
-
 def frame_type(frame: Frame, tag: int) -> int:
     """The type of a frame of this swarm and this protocol."""
     if len(frame) < PREFIX.size:
@@ -221,10 +222,6 @@ def data_header(frame: Frame) -> DataHeader:
     if length != len(frame) - DATA_HEADER_SIZE:
         raise BadFrameError("wrong length")
     return DataHeader(PREFIX.unpack_from(frame)[2], call, t, sender, signature)
-
-
-def is_abort(frame: Frame) -> bool:
-    return PREFIX.unpack_from(frame)[2] == ABORT
 
 
 def as_repeat(frame: bytes) -> bytes:

@@ -9,12 +9,17 @@ from deadbeat.agents.options import agent_settings
 from deadbeat.agents.rounds.call import Call
 from deadbeat.engines.scenario import Crash, Partition, Pause, Scenario
 from deadbeat.engines.virtual_network import VirtualNetwork
-from deadbeat.network.protocol.messages import type_of
+from deadbeat.network.protocol.messages import Want, decode, type_of
+from deadbeat.network.protocol.wire import PREFIX, RESULT, data_header
 from deadbeat.studies.stress.promises import AgentHistory, Answer, broken_in_calls
 
 
 def kind_of(frame):
-    return (type_of(frame) or type("Data", (), {})).__name__
+    """The name of a control message, or Data. Fetch and Result are those about a call's result."""
+    if (kind := type_of(frame)) is None:
+        return "Result" if data_header(frame).call & RESULT else "Data"
+    is_fetch = kind is Want and decode(frame, PREFIX.unpack_from(frame)[2])[0].call & RESULT
+    return "Fetch" if is_fetch else kind.__name__
 
 
 class NetworkWithPeers(VirtualNetwork):

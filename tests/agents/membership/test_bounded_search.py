@@ -9,14 +9,14 @@ from itertools import count
 from math import inf
 
 import pytest
-from stories import Story
+from stories import Story, kind_of
 
 from deadbeat.network.protocol import messages as m
 from deadbeat.network.protocol.wire import PREFIX
 
 PATIENCE = 4
 LOST, LATE, CRASH = "lost", "late", "crash"
-DECISION = m.Prepare, m.Vote, m.Accept, m.Decide, m.Welcome, m.Release, m.Fetch, m.ResultTransfer
+DECISION = "Prepare", "Vote", "Accept", "Decide", "Welcome", "Release", "Fetch", "Result"
 HEARTBEAT = m.KINDS.index("heartbeat")
 CHANGES = {
     "a newcomer joins": lambda story, names: story.start("z", create=False),
@@ -48,12 +48,12 @@ class Run(Story):
         CHANGES[change](self, names)
 
     def decide(self, source, target, frame):
-        kind = m.type_of(frame)
-        if kind not in DECISION or frame[PREFIX.size] == HEARTBEAT:
+        kind = kind_of(frame)
+        if kind not in DECISION or (kind != "Result" and frame[PREFIX.size] == HEARTBEAT):
             return 0.0
         if {source.state, target.state} != {"running"} or source.node.roster.epoch > 2:
             return 0.0
-        if kind in (m.Prepare, m.Vote, m.Accept) and source.node.roster.epoch > 1:
+        if kind in ("Prepare", "Vote", "Accept") and source.node.roster.epoch > 1:
             return 0.0
         number, step = next(self.numbers), (source, self.network.now, kind)
         ends = {source.names[0], target.names[0]}

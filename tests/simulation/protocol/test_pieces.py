@@ -4,16 +4,15 @@ from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
+from stories import kind_of
 
 from deadbeat.agents.rounds.call import Call
 from deadbeat.agents.settings import AgentSettings
 from deadbeat.engines.scenario import Crash, Scenario
 from deadbeat.engines.virtual_network import VirtualNetwork
-from deadbeat.network.protocol import messages as m
 from deadbeat.network.protocol.wire import (
     MARKER,
     REPEATED,
-    RESULT,
     Piece,
     data_header,
     piece_fields,
@@ -53,7 +52,7 @@ class Swarm:
 
     def _carry(self, source, target, frame):
         self.sent[source.row] += size_of(frame)
-        self.seen[m.type_of(frame)] += 1
+        self.seen[kind_of(frame)] += 1
         if type(frame) is not Piece:
             return 0.0
         if frame.fields.flags & REPEATED:
@@ -103,7 +102,7 @@ def test_scatter_and_gather_is_exact_for_any_number_of_agents_and_values(degree)
         values = draw([1] * hosts, width, 2, np.float32)
         swarm = Swarm(values, degree=degree, largest_whole=32)
         assert_all_got(swarm.run(), values)
-        assert not swarm.seen[m.Nack]
+        assert not swarm.seen["Want"]
 
 
 @pytest.mark.parametrize(
@@ -169,7 +168,7 @@ def test_a_call_far_longer_than_the_timeout_evicts_nobody_and_repeats_nothing(sc
     swarm = Swarm(values, rates=rates, scatters=scatters, degree=2, timeout=15)
     assert_all_got(swarm.run(), values)
     assert swarm.network.now > 90
-    assert not any(swarm.repeated.values()) and not swarm.seen[m.Fetch]
+    assert not any(swarm.repeated.values()) and not swarm.seen["Fetch"]
 
 
 def test_the_window_shrinks_to_suit_a_slow_link():
@@ -218,7 +217,7 @@ def test_a_result_that_others_finished_is_fetched_in_pieces(reader, loss):
     cut_off_before_its_last_piece(swarm, 2, reader, 1)
     outcomes = swarm.run([2])
     assert_all_got(outcomes, values)
-    assert outcomes[reader][0].adopted and not swarm.seen[m.ResultTransfer]
+    assert outcomes[reader][0].adopted and swarm.seen["Result"] > 1
     assert loss or swarm.repeated[1 - reader] == 512 * KIB
 
 
@@ -228,7 +227,7 @@ def test_nobody_gives_up_on_a_roster_while_a_result_is_being_fetched():
     cut_off_before_its_last_piece(swarm, 3, 0, 3)
 
     def slow_down(source, target, frame):
-        if m.type_of(frame) is m.Fetch:
+        if kind_of(frame) == "Fetch":
             swarm.rates[target.row] = 24 * KIB
         return 0.0
 
@@ -275,7 +274,7 @@ def test_a_fetch_goes_to_another_source_if_the_first_dies():
     lost = [3]
 
     def kill_the_source(source, target, frame):
-        if type(frame) is Piece and frame.fields.flags & RESULT and len(lost) == 1:
+        if kind_of(frame) == "Result" and len(lost) == 1:
             if frame.fields.offset > 300 * KIB:
                 lost.append(source.row)
                 swarm.network.schedule_fault(Crash(agent=source.row, time=swarm.network.now))

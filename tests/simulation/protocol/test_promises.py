@@ -1,14 +1,17 @@
 """The promises hold under random faults, and the checker notices when the protocol is broken."""
 
+import numpy as np
 import pytest
 from commands import deadbeat, deadbeat_json
 
+from deadbeat.agents.links.inbox import Inboxes
+from deadbeat.agents.links.repair import Repair
+from deadbeat.agents.links.results import Results
 from deadbeat.agents.membership import paxos
 from deadbeat.agents.roster import NodeRoster
-from deadbeat.agents.rounds.fetching import Fetcher
+from deadbeat.agents.rounds.call import Call
 from deadbeat.agents.rounds.neighbours import Communicator
 from deadbeat.agents.rounds.queue import CallQueue
-from deadbeat.agents.rounds.retransmit import Retransmitter
 from deadbeat.agents.rounds.steps import StepAttempt
 from deadbeat.network.protocol.messages import Level
 from deadbeat.studies.stress.trial import kind_of, program_trial, trial
@@ -24,13 +27,13 @@ def test_random_fault_schedules(first):
 
 
 def ignore_the_digest(monkeypatch):
-    take = CallQueue.receive
+    add = Inboxes.add
 
     def careless(self, frame):
-        digest = self.communicator.digest if self.communicator else frame[8:16]
-        return take(self, frame[:8] + digest + frame[16:])
+        digests = [key[:8] for key in self._open] or [frame[8:16]]
+        return add(self, frame[:8] + digests[-1] + frame[16:])
 
-    monkeypatch.setattr(CallQueue, "receive", careless)
+    monkeypatch.setattr(Inboxes, "add", careless)
 
 
 def let_any_group_go_on(monkeypatch):
@@ -38,7 +41,7 @@ def let_any_group_go_on(monkeypatch):
 
 
 def never_ask_again(monkeypatch):
-    monkeypatch.setattr(Retransmitter, "_ask", lambda self: None)
+    monkeypatch.setattr(Repair, "_is_due", lambda self, wait: False)
 
 
 def forget_a_finished_result(monkeypatch):
@@ -49,10 +52,14 @@ def forget_a_finished_result(monkeypatch):
         return Level(completed=min(vote.level.completed for vote in votes))
 
     def forgetful(self, roster, level, fence):
-        if level and self.window.calls and self.completed > level.completed:
+        if level and self.links.results.latest and self.completed > level.completed:
             self._put_back()
-            self.completed -= 1
-            self.queue.appendleft(type(done := self.window.calls[-1])(done.values, done.shape))
+            self.completed = self.links.inboxes.completed = self.completed - 1
+            values = np.array(self.links.results.latest.values)
+            self.queue.appendleft(Call(values, values.shape[1:]))
+            for call in self.queue:
+                call.due = None
+            self._made = None
         install(self, roster, level, fence)
 
     monkeypatch.setattr(paxos, "highest_level", lowest_level)
@@ -60,13 +67,15 @@ def forget_a_finished_result(monkeypatch):
 
 
 def hand_over_a_made_up_result(monkeypatch):
-    receive = Fetcher.receive
+    collect = Results.collect
 
-    def garbled(self, answer):
-        result = receive(self, answer)
-        return result and result._replace(values=memoryview(bytes(len(result.row()))))
+    def garbled(self):
+        if is_here := collect(self):
+            zeros = memoryview(bytes(len(self._fetched.row())))
+            self._fetched = self._fetched._replace(values=zeros)
+        return is_here
 
-    monkeypatch.setattr(Fetcher, "receive", garbled)
+    monkeypatch.setattr(Results, "collect", garbled)
 
 
 def reckon_only_with_ones_own_spending(monkeypatch):

@@ -43,7 +43,7 @@ def bad_frames(swarm):
         position,
         *(position[:3] + bytes([kind]) + position[4:] for kind in (REPEAT, ABORT)),
         m.encode(m.Beacon(sender=STRANGER, leader=claim, terms={"a": "b"}), tag),
-        m.encode(m.Nack(sender=STRANGER, roster="0" * 16, call=1, round=0), tag),
+        m.encode(m.Want(sender=STRANGER, roster="0" * 16, call=1, round=0), tag),
         m.encode(m.Receipt(sender=STRANGER, serial=1, end=1), tag),
     ]
     whole, heads = st.sampled_from(sound), st.integers(0, 40).map(lambda k: prefix(k, tag))

@@ -21,14 +21,17 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from ...network.protocol.messages import Received
 from ...network.protocol.wire import (
+    DATA_HEADER_SIZE,
     MARKER,
     MESSAGE_KEY_PART,
     PIECE_HEADER_SIZE,
     REPEATED,
-    RESULT,
     WANTS_ANSWER,
+    BadFrameError,
     Piece,
     piece_fields,
 )
@@ -70,12 +73,12 @@ class Transfers:
         self._windows[address] = max(int(new), self.smallest)
 
     def upload(
-        self, address: str, header: bytes, parts: Iterable[memoryview], *, is_result: bool = False
+        self, address: str, header: bytes, parts: Iterable[memoryview], *, is_repeat: bool
     ) -> "Upload":
         """Start to send a message. It goes on for as long as the caller keeps the upload."""
-        if is_result:  # it follows a fault, after which the link may be far slower than measured
+        if is_repeat:  # it follows a fault, after which the link may be far slower than measured
             self._windows.pop(address, None)
-        upload = Upload(self, address, header, parts, (REPEATED | RESULT) * is_result)
+        upload = Upload(self, address, header, parts, REPEATED if is_repeat else 0)
         upload.fill_window()
         return upload
 
@@ -149,7 +152,7 @@ class Upload:
                 self._asked_at = sent
             now = transfers.clock.monotonic
             self._in_transit.append(_InTransit(offset, data, now, sent - self._used))
-            self._send(offset, data, WANTS_ANSWER * asks)
+            self._send(offset, data, WANTS_ANSWER if asks else 0)
 
     def send_marker(self) -> None:
         self._send(self._sent, memoryview(b""), MARKER | REPEATED)
@@ -177,10 +180,12 @@ class Upload:
 class Download:
     """One message on its way in. Pieces wait here until their turn, and until they are wanted."""
 
-    def __init__(self, transfers: Transfers, address: str, first: Piece) -> None:
-        self._transfers, self._address = transfers, address
-        self.header, self.total = bytes(first), first.fields.total
-        self.signature = first.fields.signature
+    def __init__(self, transfers: Transfers, address: str | None, first: Piece) -> None:
+        self._transfers, self._key = transfers, first[MESSAGE_KEY_PART]
+        self.address = address
+        """The sender's. None while the roster that names it has not been installed here."""
+        self.total = first.fields.total
+        self._joined: memoryview | None = None
         self.used = 0
         self.is_complete = False
         self._held: dict[int, Piece] = {}
@@ -211,7 +216,19 @@ class Download:
         if must_answer:
             self._answer()
 
+    def join(self) -> memoryview | None:
+        """`take` into one buffer. Once it is complete, that buffer, laid out as a whole frame."""
+        if self._joined is None:
+            try:
+                self._joined = np.empty(DATA_HEADER_SIZE + self.total, np.uint8).data
+            except (MemoryError, ValueError):
+                raise BadFrameError("no room") from None
+        for offset, data in self.take():
+            self._joined[DATA_HEADER_SIZE + offset : DATA_HEADER_SIZE + offset + len(data)] = data
+        return self._joined if self.is_complete else None
+
     def _answer(self, **fields: object) -> None:
-        key, kind = self.header[MESSAGE_KEY_PART], "repeat" if fields else None
-        fields |= {"message": key, "used": self.used, "window": self._transfers.narrowed}
-        self._transfers.outbox.send(self._address, Received, kind, **fields)
+        if self.address is not None:
+            kind = "repeat" if fields else None
+            fields |= {"message": self._key, "used": self.used, "window": self._transfers.narrowed}
+            self._transfers.outbox.send(self.address, Received, kind, **fields)

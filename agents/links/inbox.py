@@ -1,0 +1,144 @@
+"""Messages that have arrived, until their round uses them."""
+
+from collections.abc import Callable, Sequence
+
+from ...network.protocol.messages import Member
+from ...network.protocol.wire import (
+    ABORT,
+    DATA_HEADER_SIZE,
+    PIECE,
+    REPEAT,
+    RESULT,
+    BadFrameError,
+    Frame,
+    Piece,
+    call_of,
+    fixed_header,
+    size_of,
+)
+from .pieces import Download, Transfers
+from .window import MOST_CALLS
+
+_MOST_EARLY_CALLS = MOST_CALLS + 8
+_MOST_EARLY_MESSAGES = 4096
+
+Slot = tuple[int, int]
+"""A round, and the sender's place in the roster's list of nodes."""
+Arrival = tuple[int, int, int, Frame | Download]
+"""The frame's type, the sender's signature, the size of the payload, and the message itself."""
+
+
+class Inbox:
+    """What has arrived for one call under one roster.
+
+    It is *early* until it is opened, since the call has not started here, or the roster has not
+    been installed.
+    """
+
+    __slots__ = ("arrived", "awaited", "early_bytes", "first_round", "members", "rounds")
+
+    def __init__(self) -> None:
+        self.arrived: dict[Slot, Arrival] = {}
+        self.members: Sequence[Member] = ()
+        """The roster's, once it is open."""
+        self.first_round, self.rounds = 0, 0
+        """Messages of rounds before the first have been used, so their repeats are of no use."""
+        self.awaited: Slot | None = None
+        """If this is set, no other message lets the call get further."""
+        self.early_bytes = 0
+
+
+class Inboxes:
+    """A node's inboxes, by call key. Early ones get bounded memory: what they drop is asked for."""
+
+    def __init__(self, transfers: Transfers, room: int, on_loss: Callable[[], None]) -> None:
+        """`on_loss` hears of each repeat that arrives in place of its original."""
+        self._transfers, self._dropped = transfers, transfers.outbox.ledger.dropped
+        self._room, self._on_loss = room, on_loss
+        self._open: dict[bytes, Inbox] = {}
+        self._early: dict[bytes, Inbox] = {}
+        self.completed = 0
+        """Nothing is needed for calls up to this one."""
+
+    def open(self, key: bytes, members: Sequence[Member], rounds: int) -> Inbox:
+        inbox = self._open.get(key) or self._take_early(key) or Inbox()
+        self._open[key], inbox.members, inbox.rounds = inbox, members, rounds
+        for (_, sender), (kind, _, _, message) in inbox.arrived.items():
+            if kind == PIECE and isinstance(message, Download) and sender < len(members):
+                message.address = members[sender].address
+        return inbox
+
+    def close(self, key: bytes) -> None:
+        if (inbox := self._open.pop(key, None)) is not None:
+            inbox.arrived.clear()
+
+    def sweep(self) -> None:
+        """Drop what came for calls that ended under another roster, and fetched results."""
+        for key in [key for key in (*self._open, *self._early) if self._is_over(key)]:
+            self.close(key)
+            self._take_early(key)
+
+    def add(self, frame: Frame) -> bool:
+        """Take a whole frame. True if the call under way may now get further."""
+        if len(frame) < DATA_HEADER_SIZE:
+            raise BadFrameError("truncated")
+        kind, key, t, sender, size, signature = fixed_header(frame)
+        if size != len(frame) - DATA_HEADER_SIZE:
+            raise BadFrameError("wrong length")
+        inbox, slot = self._inbox_for(key, t, sender, frame), (t, sender)
+        if inbox is None:
+            return False
+        if slot in inbox.arrived:
+            # A sender whose call fails sends no more pieces.
+            old = inbox.arrived[slot][-1]
+            if not (kind == ABORT and isinstance(old, Download) and not old.is_complete):
+                return False
+        elif kind == REPEAT and not call_of(key) & RESULT:
+            self._on_loss()
+        inbox.arrived[slot] = kind, signature, size, frame
+        return bool(inbox.members) and inbox.awaited in (slot, None)
+
+    def add_piece(self, piece: Piece) -> bool:
+        """As `add`."""
+        _, key, t, sender, _, signature = fixed_header(piece)
+        if (inbox := self._inbox_for(key, t, sender, piece)) is None:
+            return False
+        if (t, sender) not in inbox.arrived:
+            address = inbox.members[sender].address if inbox.members else None
+            download = Download(self._transfers, address, piece)
+            inbox.arrived[t, sender] = PIECE, signature, download.total, download
+        if isinstance(message := inbox.arrived[t, sender][-1], Download):
+            message.add(piece)
+        return bool(inbox.members)
+
+    def _inbox_for(self, key: bytes, t: int, sender: int, frame: Frame) -> Inbox | None:
+        """None if the frame is of no use."""
+        if (inbox := self._open.get(key)) is None:
+            return None if self._is_over(key) else self._early_inbox(key, size_of(frame))
+        if t >= inbox.rounds or sender >= len(inbox.members):
+            self._dropped["out of range"] += 1
+            return None
+        return inbox if t >= inbox.first_round else None
+
+    def _early_inbox(self, key: bytes, size: int) -> Inbox | None:
+        if (inbox := self._early.get(key)) is None:
+            inbox = self._early[key] = Inbox()
+        inbox.early_bytes += size
+        self._room -= size
+        if len(inbox.arrived) >= _MOST_EARLY_MESSAGES:
+            self._drop_early(key)
+        while len(self._early) > _MOST_EARLY_CALLS or self._room < 0:
+            self._drop_early(next(iter(self._early)))
+        return self._early.get(key)
+
+    def _drop_early(self, key: bytes) -> None:
+        self._dropped["no room"] += len(self._early[key].arrived) or 1
+        self._take_early(key)
+
+    def _take_early(self, key: bytes) -> Inbox | None:
+        if (inbox := self._early.pop(key, None)) is not None:
+            self._room += inbox.early_bytes
+        return inbox
+
+    def _is_over(self, key: bytes) -> bool:
+        return call_of(key) & ~RESULT <= self.completed
