@@ -17,10 +17,10 @@ demo: $(VENV)/.core
 test: $(VENV)/.test
 	$(BIN)/pytest -n 6 --dist worksteal -m "not slow and not docs and not docker" $(PYTEST_ARGS)
 
-test-slow: $(VENV)/.test $(VENV)/.torch
+test-slow: $(VENV)/.test $(VENV)/.torch $(VENV)/.optimize
 	$(BIN)/pytest -n 2 --dist worksteal -m slow $(PYTEST_ARGS)
 
-test-docs: $(VENV)/.test
+test-docs: $(VENV)/.test $(VENV)/.optimize
 	$(BIN)/pytest -n 3 -m docs $(PYTEST_ARGS)
 
 # These build an image and start up to 82 containers, so they take about as long as all the rest.
@@ -47,7 +47,7 @@ $(VENV)/.core: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.torch: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.test $(VENV)/.lint $(VENV)/.torch $(VENV)/.optimize: $(VENV)/.%: $(VENV)/.core
 	$(INSTALL) -e '.[$*]'
 	touch $@
 

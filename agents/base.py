@@ -18,9 +18,9 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..network.protocol.returns import error_text
 from ..network.protocol.wire import STEPS, Request
-from ..strategies.one_step import step_phase
 from .buffers import Buffer, ModelBuffer, Values, buffer_of
 from .errors import error_of, inexact, refused
+from .notices import Notice, StillForming
 from .result import Result, Roster
 from .rounds.call import Call
 from .rounds.neighbours import Communicator
@@ -30,7 +30,6 @@ from .settings import AgentSettings
 from .streams import UnnamedSteps, checked_stream, is_stream
 
 _log = logging.getLogger("deadbeat")
-_PROGRESS = ("waiting:", "agents so far:")
 _REDUCTIONS = "mean", "sum", "min", "max"
 D = TypeVar("D", bound=Driver)
 
@@ -102,19 +101,19 @@ class AgentBase(Generic[D]):
                 _log.warning("left %r without a farewell (%r)", self._settings.swarm, driver.error)
             driver.close(hurry=True)
 
-    def _notice(self, text: str) -> None:
-        if text.startswith(_PROGRESS):
-            self._progress = text
-            _log.info(text)
+    def _notice(self, notice: Notice) -> None:
+        if isinstance(notice, StillForming):
+            self._progress = notice.text
+            _log.info(notice.text)
         else:
-            _log.warning(text)
+            _log.warning(notice.text)
 
     def _has_roster(self) -> bool:
         node = self._driver.node
-        if node.calls.communicator is not None or node.stopping:
+        if node.communicator is not None or node.stopping:
             return True
         # A short wait is no news. A long one shows even where logging was never set up.
-        if self._progress and node.clock.now > node.clock.patience / 2:
+        if self._progress and node.time > node.intervals.patience / 2:
             _log.warning("swarm %r, %s", self._settings.swarm, self._progress)
             self._progress = ""
         return False
@@ -122,7 +121,7 @@ class AgentBase(Generic[D]):
     @property
     def _communicator(self) -> Communicator:
         """The latest. A node that gives up its first roster has none until it gets another."""
-        self._known = self._driver.node.calls.communicator or self._known
+        self._known = self._driver.node.communicator or self._known
         if self._known is None:
             raise self._driver.error
         return self._known
@@ -149,7 +148,7 @@ class AgentBase(Generic[D]):
     @property
     def calls(self) -> int:
         """How many calls have been made, finished or not. A newcomer's count is the swarm's."""
-        return self._driver.node.calls.made
+        return self._driver.node.calls_made
 
     @property
     def roster(self) -> Roster:
@@ -168,7 +167,7 @@ class AgentBase(Generic[D]):
     @property
     def dropped(self) -> dict[str, int]:
         """Frames that arrived and could not be used, by reason."""
-        return dict(self._driver.node.outbox.ledger.dropped)
+        return dict(self._driver.node.ledger.dropped)
 
     def _submit(
         self, x: Values, operation: str, weight: ArrayLike | None, out: object, stream: object
@@ -192,14 +191,14 @@ class AgentBase(Generic[D]):
         driver, is_step = self._driver, request in STEPS
         if request != "mean" and not is_step:
             self._check_operation(request, weight)
-        scatter_from, pool = inf if is_step else self._scatter_from, driver.node.calls.pool
+        scatter_from, pool = inf if is_step else self._scatter_from, driver.node.pool
         buffer = buffer_of(x, request, scatter_from, self._count, weight, out, pool)
         if driver.shared_memory is not None:
             driver.shared_memory.check(self.name, x, out)
         if stream is not None:
             buffer.call.name_stream(checked_stream(stream))
         elif is_step and (unnamed := self._unnamed_steps()):
-            unnamed.check(x, buffer.call, driver.node.calls.wiring_has_varied)
+            unnamed.check(x, buffer.call, driver.node.wiring_has_varied)
         return buffer
 
     def _unnamed_steps(self) -> UnnamedSteps | None:
@@ -208,7 +207,7 @@ class AgentBase(Generic[D]):
             self._checked_under, channel = communicator, self._settings.strategy.channel
             has_lag = bool(channel and channel.lag)
             with contextlib.suppress(InputError):  # no strategy for this roster: the call says so
-                if self._unnamed is None and (has_lag or step_phase(communicator.strategy, 1)):
+                if self._unnamed is None and (has_lag or communicator.strategy.step_phase(1)):
                     self._unnamed = UnnamedSteps(has_lag)
         return self._unnamed
 
@@ -242,9 +241,9 @@ class AgentBase(Generic[D]):
 
         def may_leave() -> bool:
             nonlocal since
-            since = node.clock.now if since is None else since
-            is_late = node.clock.since(since) >= node.clock.patience
-            return node.calls.made == node.calls.completed or node.stopping or is_late
+            since = node.time if since is None else since
+            is_late = node.time - since >= node.intervals.patience
+            return node.calls_made == node.calls_completed or node.stopping or is_late
 
         return may_leave
 

@@ -22,6 +22,8 @@ class CallControl:
     ) -> None:
         self._queue, self._standstill, self._telemetry = queue, standstill, telemetry
         self._timeout = timeout
+        self.installed: list[NodeRoster] = []
+        """Rosters that the node has yet to act on."""
         self.level, self.freeze, self.start_over = queue.level, queue.freeze, queue.start_over
         self.holds, self.progress = queue.leveller.holds, queue.progress
 
@@ -50,10 +52,7 @@ class CallControl:
         return self._queue.leveller.fetch(level, self._queue.completed, sources)
 
     def install(self, roster: NodeRoster, level: m.Level | None, fence: int | None) -> None:
-        queue = self._queue
         if level is not None:
             self._telemetry.roster_installed(roster)
-        queue.install(roster, level, fence)
-        queue.resume()
-        # Should this node die in the rounds, the record still has its starting positions.
-        self._telemetry.flush(queue.current, urgent=True)
+        self._queue.install(roster, level, fence)
+        self.installed.append(roster)

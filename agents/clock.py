@@ -1,10 +1,19 @@
 """A node's own time, which stands still while the node is paused."""
 
 from math import inf
+from typing import NamedTuple
 
 _TICKS_PER_PATIENCE = 20
 _NODES_PER_SECOND = 10
 _RESOLUTION = 1e-6
+
+
+class Intervals(NamedTuple):
+    """A node's present intervals, in seconds. They grow with the swarm."""
+
+    tick: float
+    heartbeat: float
+    patience: float
 
 
 class Clock:

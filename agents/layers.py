@@ -119,7 +119,7 @@ def _lost_in_an_array(x: Any) -> str | None:
     owner = x.dtype if labels.is_series(x) else x
     if not labels.is_frame(x) and any(hasattr(owner, name) for name in ("unit", "units")):
         return "has a unit, which would be lost: pass plain numbers, in one unit on all agents"
-    if (issubclass(kind, np.ma.MaskedArray) and np.ma.is_masked(x)) or hasattr(kind, "get_mask"):
+    if hasattr(kind, "get_mask") or (issubclass(kind, np.ma.MaskedArray) and np.ma.is_masked(x)):
         return "has masked values, which would count as numbers: fill them first"
     return None
 

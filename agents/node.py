@@ -1,10 +1,11 @@
 """A node: the whole protocol of one process's agents, as a pure state machine.
 
-Frames and the time go in. Frames to send, finished calls and the next deadline come out. It
-touches no socket or clock, so the live and virtual engines run the same code.
+Frames, calls and the time go in. Each input returns its events (events.py), and leaves frames to
+send in `outgoing` and the time of the next tick in `deadline`. A node touches no socket or clock,
+so the live and virtual engines run the same code. Its parts are private to it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -30,62 +31,83 @@ from ..network.protocol.wire import (
 )
 from ..network.transport.probes import Answer
 from .call_control import CallControl
-from .clock import Clock
+from .clock import Clock, Intervals
 from .errors import some_names, stalled
+from .events import CallFinished, NodeEvent, RosterChanged
 from .membership.machine import Membership
 from .membership.state import MembershipState
 from .outbox import Outbox, OutOfTrafficError
 from .roster import NodeRoster
 from .rounds.call import Call
+from .rounds.neighbours import Communicator
 from .rounds.queue import CallQueue
 from .rounds.standstill import Standstill
 from .settings import AgentSettings
 from .telemetry.sender import TelemetrySender
 
 _PROTOCOL_ERRORS = (BadFrameError, OutOfTrafficError, DeadbeatError)
+_HEARTBEATS_WITHOUT_ADDRESS = 4
 
 
-class Changes(NamedTuple):
-    """What an input did, beyond moving rounds along. Whoever drives the node should look again."""
+class Standing(NamedTuple):
+    """What those who check the protocol's promises need to know of a node."""
 
-    finished: list[Call]
-    """Calls that now have their outcome."""
-    notices: list[str]
-    """Lines for the user."""
+    is_leading: bool
+    has_departed: bool
+    """It left, or was put out while it still answered. A node that was lost had no vote."""
+    accepted: NodeRoster | None
+    """A next roster that it has accepted, without yet learning the decision."""
+    still_for: float
+    """The seconds since data last moved, here or at another member."""
 
 
 class Node:
-    """Passes each input to membership, rounds or telemetry, and returns the `Changes` it made."""
+    """Passes each input to membership, links or telemetry, and then lets the calls go on."""
 
     def __init__(
-        self, settings: AgentSettings, me: m.Member, now: float, waited: float = 0.0
+        self,
+        settings: AgentSettings,
+        me: m.Member,
+        now: float,
+        *,
+        waited: float = 0.0,
+        cause_of_silence: str | None = None,
     ) -> None:
-        """`waited`: the seconds of the timeout that a node which this one replaces has used."""
+        """`waited`: the seconds of the timeout that are already used.
+
+        `cause_of_silence`: why peers may not answer, if the driver knows. It replaces every guess.
+        """
         self.settings, self.me = settings, me
         longest_patience = settings.patience or settings.timeout / 3
-        self.clock = clock = Clock(now, settings.effective_patience, longest_patience)
+        self._clock = clock = Clock(now, settings.effective_patience, longest_patience)
         clock.now = waited
-        self.outbox = outbox = Outbox(me, settings)
-        self.telemetry = TelemetrySender(settings, outbox, clock)
-        self.calls = CallQueue(settings, outbox, clock, self._ended)
-        self._links, self._standstill = self.calls.links, Standstill(self.calls, clock)
-        self._control = CallControl(self.calls, self._standstill, self.telemetry, settings.timeout)
+        self._outbox = outbox = Outbox(me, settings)
+        self._telemetry = telemetry = TelemetrySender(settings, outbox, clock)
+        self._calls = calls = CallQueue(settings, outbox, clock)
+        self._links, self._standstill = calls.links, Standstill(calls, clock)
+        self._control = CallControl(calls, self._standstill, telemetry, settings.timeout)
         self._state = MembershipState(me, settings, outbox, clock, self._control)
-        self.membership = Membership(self._state)
-        self.set_time = clock.set
-        self.outgoing, self.probes = outbox.outgoing, outbox.probes
+        self._membership = Membership(self._state)
+        self._membership.prober.known_cause = cause_of_silence
         self._one_shot = settings.one_shot
         self._data_prefix, self._piece_prefix = outbox.data_prefix, prefix(PIECE, outbox.tag)
-        self._next_tick = self.deadline = now
         self._must_announce = False
-        self._finished: list[Call] = []
+        self._events: list[NodeEvent] = []
+        self._former_ids: list[str] = []
+        self.set_time = clock.set
+        self.outgoing, self.probes, self.ledger = outbox.outgoing, outbox.probes, outbox.ledger
+        self.pool = calls.pool
+        """Arrays to copy large inputs into."""
+        self._next_tick = self.deadline = now
         self.error: DeadbeatError | None = None
         self.stopping = False
         """It takes no more part in the swarm, and only finishes its report."""
 
+    # What may be read
+
     @property
     def closed(self) -> bool:
-        return self.stopping and self.telemetry.delivered
+        return self.stopping and self._telemetry.delivered
 
     @property
     def roster(self) -> NodeRoster | None:
@@ -93,30 +115,137 @@ class Node:
         return self._state.installed
 
     @property
+    def communicator(self) -> Communicator | None:
+        """Its agents' places in the roster under which calls run."""
+        return self._calls.communicator
+
+    @property
+    def calls_made(self) -> int:
+        return self._calls.made
+
+    @property
+    def calls_completed(self) -> int:
+        return self._calls.completed
+
+    @property
+    def wiring_has_varied(self) -> bool:
+        return self._calls.wiring_has_varied
+
+    @property
+    def time(self) -> float:
+        """The seconds for which it has been able to listen."""
+        return self._clock.now
+
+    @property
+    def intervals(self) -> Intervals:
+        return Intervals(self._clock.tick, self._clock.heartbeat, self._clock.patience)
+
+    @property
     def waited(self) -> float:
         """How much of its timeout it has used up, in seconds."""
-        return max(self._control.waited, self.membership.waited)
+        return max(self._control.waited, self._membership.waited)
 
-    def submit(self, call: Call) -> Changes:
-        self.telemetry.stopwatch.called()
-        self._guarded(self.calls.submit, call)
-        return self._changes()
+    @property
+    def standing(self) -> Standing:
+        state, accepted = self._state, self._state.acceptor.accepted
+        return Standing(
+            self._membership.is_leading,
+            state.leaving or self.me.id in state.departed,
+            self.roster.after(accepted[1]) if self.roster and accepted else None,
+            self._clock.since(self._calls.progress.made_at),
+        )
 
-    def leave(self) -> Changes:
+    # The caller's inputs
+
+    def submit(self, call: Call) -> list[NodeEvent]:
+        self._telemetry.stopwatch.called()
+        if not self.stopping:
+            self._calls.submit(call)
+        return self._take_events()
+
+    def leave(self) -> list[NodeEvent]:
         """Go as soon as nobody needs this node's last result."""
         self._guarded(self._prepare_to_leave)
-        return self._changes()
+        return self._take_events()
 
-    def abandon(self, error: DeadbeatError) -> Changes:
+    def abandon(self, error: DeadbeatError) -> list[NodeEvent]:
         """Go now. To a swarm that has formed, this is a crash."""
         if self.roster is None:
             self._guarded(self._begin_leaving)
-            self._guarded(self.membership.announce)
+            self._guarded(self._membership.announce)
         self._stop(error)
         self.error = self.error or error
-        return self._changes()
+        return self._take_events()
 
-    def receive(self, frame: Frame) -> Changes | None:
+    # Reporting to coordinators
+
+    def report_to(self, coordinators: Iterable[m.Contact]) -> None:
+        self._telemetry.hear_of(coordinators)
+
+    def report_ending(self, value: object, error: BaseException | None) -> None:
+        """The program has returned or raised."""
+        self._telemetry.program_ended(value, error)
+
+    def report_now(self) -> None:
+        """Send all that has not been reported, even of the call under way."""
+        self._telemetry.flush(self._calls.current, urgent=True)
+
+    @property
+    def has_reported(self) -> bool:
+        return self._telemetry.delivered
+
+    # Staging a fault
+
+    def stop_before(self, t: int | None) -> None:
+        """Take no round from this one on, counting from 0 over all calls. None lets it go on."""
+        self._calls.gate.stop_before, self._calls.gate.has_stopped = t, False
+
+    @property
+    def staged_round(self) -> int | None:
+        return self._calls.gate.stop_before
+
+    @property
+    def is_at_staged_round(self) -> bool:
+        return self._calls.gate.has_stopped
+
+    # The host's inputs
+
+    def slept(self, seconds: float) -> None:
+        """The host was asleep for this long, which its monotonic clock does not show."""
+        if seconds > self._clock.patience:
+            self._clock.was_suspended = True
+
+    def note_troubles(self, troubles: Sequence[str]) -> None:
+        """What is wrong with the host's network, for the error if no swarm forms."""
+        self._membership.prober.troubles = troubles
+
+    def lost_address(self) -> None:
+        """Coordinators' receipts go to an address that is gone, so it waits little for them."""
+        self._telemetry.linger = _HEARTBEATS_WITHOUT_ADDRESS * self._clock.heartbeat
+
+    @property
+    def may_move(self) -> bool:
+        """Whether no roster relies on its address yet."""
+        return self.roster is None and not (self.stopping or self._state.leaving)
+
+    def move(self, me: m.Member, now: float) -> "Node":
+        """Leave, and return a node that goes on with the same agents and calls at another address.
+
+        An id always means one address, so to its peers one process leaves and another starts.
+        """
+        node = Node(self.settings, me, now, waited=self._membership.waited)
+        node._former_ids = [*self._former_ids, self.me.id]
+        node._membership.replaces(node._former_ids)
+        node.report_to(self._outbox.coordinators)
+        node.stop_before(self.staged_round)
+        for call in self._calls.queue:
+            node.submit(call)
+        self.leave()
+        return node
+
+    # The network's inputs
+
+    def receive(self, frame: Frame) -> list[NodeEvent] | None:
         """None if the frame only moved a round along, as most do."""
         try:
             if frame[PREFIX_PART] != self._data_prefix:
@@ -124,60 +253,67 @@ class Node:
                     self._receive_control(frame)
                 elif not self._receive_piece(frame):
                     return None
-            elif self.stopping or not (self._links.inboxes.add(frame) and self.calls.resume()):
+            elif self.stopping or not (self._links.inboxes.add(frame) and self._run_calls()):
                 return None
         except _PROTOCOL_ERRORS as error:
             self._handle(error)
-        return self._changes()
+        return self._take_events()
 
-    def reject(self, bad: BadFrameError) -> Changes:
+    def reject(self, bad: BadFrameError) -> list[NodeEvent]:
         self._handle(bad)
-        return self._changes()
+        return self._take_events()
 
-    def probed(self, address: str, answer: Answer) -> Changes:
-        self.telemetry.probed(address, answer)
+    def probed(self, address: str, answer: Answer) -> list[NodeEvent]:
+        self._telemetry.probed(address, answer)
         if self.roster is None:
-            self.membership.prober.probed(address, answer)
+            self._membership.prober.probed(address, answer)
         if answer == "refused":
-            self._guarded(self.membership.on_refused, address)
-        return self._changes()
+            self._guarded(self._membership.on_refused, address)
+        return self._take_events()
 
     def is_ignored_by(self, address: str) -> bool:
-        return self.membership.prober.has_long_waited_for(address)
+        return self._membership.prober.has_long_waited_for(address)
 
-    def tick(self, seeds: list[str]) -> Changes:
-        clock = self.clock
-        self.membership.prober.seeds = seeds
-        self._guarded(self.calls.resume)
+    def tick(self, seeds: list[str]) -> list[NodeEvent]:
+        clock = self._clock
+        self._membership.prober.seeds = seeds
+        self._guarded(self._run_calls)
         if clock.monotonic >= clock.alarm:
             clock.alarm = inf
-            self._guarded(self.membership.review)
+            self._guarded(self._membership.review)
         if clock.monotonic >= self._next_tick:
             self._next_tick = clock.monotonic + clock.tick
             self._guarded(self._check_timers)
             if self.stopping:
-                self.telemetry.tick(None)
-        return self._changes()
+                self._telemetry.tick(None)
+        return self._take_events()
+
+    @property
+    def heeds_beacons(self) -> bool:
+        """If not, a simulated network need not deliver them."""
+        return self._membership.heeds_beacons
 
     def contacts(self) -> Iterable[str]:
         """Addresses whose links are worth keeping."""
-        role, members = self.membership.role, self.roster.members if self.roster else ()
+        role, members = self._membership.role, self.roster.members if self.roster else ()
         others = (
             role.leader,
             *(each.member for each in role.applicants()),
-            *self.outbox.coordinators,
+            *self._outbox.coordinators,
             *members,
         )
         return (other.address for other in others)
 
     def linger_addresses(self) -> set[str]:
         """Addresses whose queued frames are worth a short wait before the sockets close."""
-        leader = [self.membership.role.leader.address] if self.roster is None else []
-        return {*self.outbox.flush_on_close, *leader}
+        leader = [self._membership.role.leader.address] if self.roster is None else []
+        return {*self._outbox.flush_on_close, *leader}
+
+    # The work
 
     def _guarded(self, action: Callable[..., object], *arguments: object) -> None:
         """Run a part of the protocol, unless the node has stopped."""
-        if not self.stopping and self.membership.exit is None:
+        if not self.stopping and self._membership.exit is None:
             try:
                 action(*arguments)
             except _PROTOCOL_ERRORS as error:
@@ -185,63 +321,88 @@ class Node:
 
     def _handle(self, error: BadFrameError | OutOfTrafficError | DeadbeatError) -> None:
         if isinstance(error, BadFrameError):
-            self.outbox.ledger.dropped[str(error)] += 1
+            self._outbox.ledger.dropped[str(error)] += 1
             if error.note:
-                self.membership.prober.note(str(error), error.note)
+                self._membership.prober.note(str(error), error.note)
         elif isinstance(error, OutOfTrafficError):
             self._halt(self._own_breach(), passing_on=False)
         else:
             self._stop(error)
 
-    def _follow_up(self) -> None:
-        """Do what an input has left to be done once it is through."""
-        if (closing_since := self.calls.closing_since) is not None:
-            since = max(closing_since, self.calls.progress.made_at)
-            is_late = self.clock.since(since) > self.settings.timeout
-            if not self._links.awaited_readers() or self.calls.frozen or is_late:
-                self._guarded(self._begin_leaving)
-        while self._must_announce:
-            self._must_announce = False
-            self._guarded(self.membership.announce)
-        if (end := self.membership.exit) is not None:
-            self._stop(end.error)
-        resume_at = None if self.stopping else self.calls.resume_at
-        self.deadline = min(self._next_tick, self.clock.alarm, resume_at or inf)
+    def _run_calls(self) -> bool:
+        """Take the calls as far as they can go. False if that changed nothing but the round."""
+        calls, has_finished = self._calls, False
+        while (call := calls.advance()) is not None:
+            self._ended(call)
+            has_finished = True
+            if not calls.queue:
+                break
+        return has_finished or calls.gate.has_stopped or calls.gate.opens_at is not None
 
-    def _changes(self) -> Changes:
-        self._follow_up()
-        changes = Changes(self._finished, self.outbox.notices)
-        self._finished, self.outbox.notices = [], []
-        return changes
+    def _take_events(self) -> list[NodeEvent]:
+        """End an input: do what follows from it, and hand over its events.
+
+        Membership never runs a call, nor a call membership, so neither is entered twice.
+        """
+        calls = self._calls
+        while True:
+            if calls.current is not None or calls.queue:
+                self._guarded(self._run_calls)
+            if calls.closing_since is not None and self._may_go(calls.closing_since):
+                self._guarded(self._begin_leaving)
+            if not self._must_announce:
+                break
+            self._must_announce = False
+            self._guarded(self._membership.announce)
+        if installed := self._control.installed:
+            self._events += map(RosterChanged, installed)
+            installed.clear()
+            # Should this node die in the rounds, the record still has its starting positions.
+            self._guarded(self.report_now)
+        if (end := self._membership.exit) is not None:
+            self._stop(end.error)
+        opens_at = None if self.stopping else calls.gate.opens_at
+        self.deadline = min(self._next_tick, self._clock.alarm, opens_at or inf)
+        events, self._events = self._events, []
+        if notices := self._outbox.notices:
+            events[:0] = notices
+            notices.clear()
+        return events
+
+    def _may_go(self, closing_since: float) -> bool:
+        """Whether a node that means to leave has waited enough for its readers."""
+        since = max(closing_since, self._calls.progress.made_at)
+        is_late = self._clock.since(since) > self.settings.timeout
+        return not self._links.awaited_readers() or self._calls.frozen or is_late
 
     def _receive_piece(self, piece: Piece) -> bool:
         """False if it only moved a round along."""
         if piece[PREFIX_PART] != self._piece_prefix:
-            frame_type(piece, self.outbox.tag)  # raises, with the reason
+            frame_type(piece, self._outbox.tag)  # raises, with the reason
         piece.check()
         if piece.fields.flags & REPEATED:
-            self.outbox.ledger.received("repeat", "", size_of(piece))
+            self._outbox.ledger.received("repeat", "", size_of(piece))
         if self.stopping or not self._links.receive_piece(piece):
             return False
-        return self._collect_result() or self.calls.resume()
+        return self._collect_result() or self._run_calls()
 
     def _receive_repair(self, frame: Frame) -> None:
-        if self._links.inboxes.add(frame) and not self._collect_result():
-            self.calls.resume()
+        if self._links.inboxes.add(frame):
+            self._collect_result()
 
     def _collect_result(self) -> bool:
         """True if the result that membership waits for is now here."""
         if is_here := self._links.results.collect():
-            self._guarded(self.membership.on_result)
+            self._guarded(self._membership.on_result)
         return is_here
 
     def _receive_control(self, frame: Frame) -> None:
-        kind = frame_type(frame, self.outbox.tag)
+        kind = frame_type(frame, self._outbox.tag)
         if kind == PIECE:
             raise BadFrameError("truncated")
         if kind in (DATA, REPEAT, ABORT):
             data_header(frame)
-            self.outbox.ledger.received("repeat" if kind == REPEAT else "closing", "", len(frame))
+            self._outbox.ledger.received("repeat" if kind == REPEAT else "closing", "", len(frame))
             return self._guarded(self._receive_repair, frame)
         message, column = m.decode(frame, kind)
         sender = message.sender
@@ -249,96 +410,93 @@ class Node:
             type(message) is m.Beacon or (type(message) is m.Watch and message.via == MULTICAST)
         )
         if sender.id != self.me.id or not is_beacon:
-            self.outbox.ledger.received(
+            self._outbox.ledger.received(
                 column, MULTICAST if is_beacon else sender.address, len(frame)
             )
         if message.to not in ("", self.me.id):
             if not isinstance(message, m.Gone):
-                self._guarded(lambda: self.outbox.send(sender, m.Gone, id=message.to))
+                self._guarded(lambda: self._outbox.send(sender, m.Gone, id=message.to))
         elif type(message) is m.Receipt:
-            self.telemetry.on_receipt(message)
+            self._telemetry.on_receipt(message)
         elif type(message) is m.Gone and any(
-            coordinator.id == message.id for coordinator in self.outbox.coordinators
+            coordinator.id == message.id for coordinator in self._outbox.coordinators
         ):
-            self.telemetry.dismiss(message.id)
+            self._telemetry.dismiss(message.id)
         else:
             self._guarded(self._dispatch, message, column)
 
     def _dispatch(self, message: m.Message, column: Kind) -> None:
         if message.coordinators:
-            self.telemetry.hear_of(message.coordinators)
+            self._telemetry.hear_of(message.coordinators)
         match message:
             case m.Heartbeat() | m.Ack():
-                self.calls.progress.hear(message.moved)
-                self.membership.receive(message, column)
+                self._calls.progress.hear(message.moved)
+                self._membership.receive(message, column)
             case m.MemberMessage() | m.Beacon():
-                self.membership.receive(message, column)
-            case m.Want() | m.NotYet():
+                self._membership.receive(message, column)
+            case m.Want() | m.NotYet() | m.Received() | m.Confirmed():
                 self._links.receive(message)
-            case m.Received() | m.Confirmed():
-                self._links.receive(message)
-                self.calls.resume()
             case m.Halt():
                 if self.roster is not None and message.sender.id in self.roster:
                     self._halt(message.breach, passing_on=True)
             case m.Watch():
                 # The leader passes a new coordinator on to the rest.
-                is_news = message.sender not in self.outbox.coordinators
+                is_news = message.sender not in self._outbox.coordinators
                 self._must_announce |= is_news and message.via != MULTICAST
-                self.telemetry.hear_of([message.sender], directly=True)
-                self.membership.receive(message, column)
+                self._telemetry.hear_of([message.sender], directly=True)
+                self._membership.receive(message, column)
             case _:
-                self.membership.receive(message, column)
+                self._membership.receive(message, column)
 
     def _check_timers(self) -> None:
-        calls, settings = self.calls, self.settings
+        calls, settings = self._calls, self.settings
         self._collect_result()
         self._standstill.tick()
         self._links.want(() if calls.frozen else calls.wanted())
-        if self.roster is not None and self.membership.waited > settings.timeout / 2:
-            self._links.want_news(self.membership.role.leader)
-        self.membership.tick()
-        self.telemetry.tick(calls.current)
+        if self.roster is not None and self._membership.waited > settings.timeout / 2:
+            self._links.want_news(self._membership.role.leader)
+        self._membership.tick()
+        self._telemetry.tick(calls.current)
         # A caller may come just at the timeout, and a broken link then takes 1.5 patiences to find.
-        is_stalled = self._control.waited > settings.timeout + 2 * self.clock.patience
-        if is_stalled and self.membership.is_settled and not self._state.leaving:
+        is_stalled = self._control.waited > settings.timeout + 2 * self._clock.patience
+        if is_stalled and self._membership.is_settled and not self._state.leaving:
             t, awaited = (
                 calls.attempt and calls.attempt.t,
                 some_names(w.peer for w in calls.wanted()),
             )
-            absent = self.membership.role.attendance().missing
-            self.membership.give_up(stalled(settings, calls.completed + 1, t, awaited, absent))
+            absent = self._membership.role.attendance().missing
+            self._membership.give_up(stalled(settings, calls.completed + 1, t, awaited, absent))
 
     def _ended(self, call: Call) -> None:
-        self._finished.append(call)
+        self._events.append(CallFinished(call))
         if self._one_shot:
             self._prepare_to_leave()
         else:
-            self.outbox.used = 0
-            self._must_announce |= self.calls.completed == self.calls.fence
-        self.telemetry.ended(call)
+            self._outbox.used = 0
+            self._must_announce |= self._calls.completed == self._calls.fence
+        self._telemetry.ended(call)
         if self._one_shot:
-            self.telemetry.flush(None, urgent=True)
+            self.report_now()
 
     def _prepare_to_leave(self) -> None:
         """Leave, but first let the others get what they still lack of a large call."""
-        if self.outbox.limit is None:
-            self.calls.close()
-        if self.calls.closing_since is None:
+        if self._outbox.limit is None:
+            self._calls.close()
+        if self._calls.closing_since is None:
             self._begin_leaving()
 
     def _begin_leaving(self) -> None:
-        self.calls.closing_since = None
+        self._calls.closing_since = None
         if not self._state.leaving:
-            self.calls.queue.clear()
-            self.membership.leave()
+            self._calls.queue.clear()
+            self._membership.leave()
             self._must_announce = True
 
     def _own_breach(self) -> LimitExceeded:
-        communicator, attempt = self.calls.communicator, self.calls.attempt
+        communicator, attempt = self._calls.communicator, self._calls.attempt
         return LimitExceeded(
             limit="max_traffic",
-            allowed=self.outbox.limit or 0,
+            allowed=self._outbox.limit or 0,
             agent=communicator and int(communicator.indices[0]),
             round=attempt and attempt.t + 1,
             name=None if communicator else self.me.label(0),
@@ -346,13 +504,13 @@ class Node:
 
     def _halt(self, breach: LimitExceeded, *, passing_on: bool) -> None:
         """Stop, and tell the others down a binary tree, so that three messages each are enough."""
-        self.outbox.reserve = 1
-        if (communicator := self.calls.communicator) and (passing_on or not self._state.leaving):
+        self._outbox.reserve = 1
+        if (communicator := self._calls.communicator) and (passing_on or not self._state.leaving):
             members, number = communicator.roster.members, communicator.number
             root = [] if passing_on or number == 0 else [members[0]]
             for member in [*root, *members[2 * number + 1 : 2 * number + 3]]:
-                if self.outbox.can_spend(1):
-                    self.outbox.send(member, m.Halt, breach=breach)
+                if self._outbox.can_spend(1):
+                    self._outbox.send(member, m.Halt, breach=breach)
         if self._state.leaving:
             self._stop(None)
         else:
@@ -362,13 +520,13 @@ class Node:
         if self.stopping:
             return
         self.stopping, self.error = True, error
-        self.outbox.reserve = 0
-        self.calls.pool.close()
+        self._outbox.reserve = 0
+        self._calls.pool.close()
         left = NodeExit(
             node=self.me.id,
             status=error.status if error else 0,
             error=str(error or ""),
             failure=failure,
-            dropped=self.outbox.ledger.dropped.total(),
+            dropped=self._outbox.ledger.dropped.total(),
         )
-        self.telemetry.close(left, self.calls.current)
+        self._telemetry.close(left, self._calls.current)

@@ -16,6 +16,7 @@ from ..network.protocol.messages import (
     encode,
 )
 from ..network.protocol.wire import DATA, prefix, swarm_tag
+from .notices import Notice, Warned
 from .settings import AgentSettings
 
 RESERVE = 4
@@ -39,8 +40,7 @@ class Outbox:
         self.ledger = Ledger()
         self.outgoing: list[tuple[str, bytes]] = []
         self.probes: list[str] = []
-        self.notices: list[str] = []
-        """Lines for the user."""
+        self.notices: list[Notice] = []
         self.flush_on_close: set[str] = set()
         """Addresses whose queued frames are worth waiting for when the sockets close."""
         self.coordinators: tuple[Contact, ...] = ()
@@ -75,6 +75,9 @@ class Outbox:
         self.send_frame(address, encode(message, self.tag, kind), kind or message.kind)
         if type(message) in _FLUSHED_ON_CLOSE and len(self.flush_on_close) < _MOST_FLUSHED:
             self.flush_on_close.add(address)
+
+    def warn(self, text: str) -> None:
+        self.notices.append(Warned(text))
 
     def beacon(self, message: type[Message], **fields: Any) -> None:
         self.send(MULTICAST, message, **fields)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..agents.errors import error_of, inexact
+from ..agents.notices import Notice
 from ..agents.options import agent_names, agent_settings
 from ..agents.rounds.call import Call
 from ..agents.runtime.asyncio_driver import AsyncioDriver
@@ -78,12 +79,16 @@ def command(
     if len(names) > (settings.agents or len(names)):
         raise InputError(f"--count {count} is more than the swarm's --agents {settings.agents}")
     AsyncioDriver.check_files(settings, len(names))
-    driver = AsyncioDriver(settings, names, say)
+    driver = AsyncioDriver(settings, names, _say)
     outcome = asyncio.run(average_once(driver, start, lambda call: _print(call, driver, json)))
     if outcome.failure is not None:
         raise error_of(outcome.failure)
     if not outcome.is_exact:
         raise inexact(settings, outcome.rounds)
+
+
+def _say(notice: Notice) -> None:
+    say(notice.text)
 
 
 def _run_program(
@@ -97,7 +102,7 @@ def _run_program(
     try:
         with results_alone(json):
             function = choose_program(text).function
-            driver = AsyncioDriver.open(settings, names, say)
+            driver = AsyncioDriver.open(settings, names, _say)
             asyncio.run(run_programs([(function, driver, position)], endings.append))
     finally:
         for ending in endings:  # even if a signal came while the agent was leaving
@@ -152,7 +157,7 @@ def _print(call: Call, driver: AsyncioDriver, json: bool) -> None:
             "names": roster.names if roster.size <= _MOST_LISTED else None,
             "start": call.values[row].tolist(),
             "position": value if np.isfinite(value).all() else None,
-            "control_sent": driver.node.outbox.ledger.sent_by_kind() if row == 0 else None,
+            "control_sent": driver.node.ledger.sent_by_kind() if row == 0 else None,
         }
         if json:
             show_json(line)

@@ -126,8 +126,8 @@ def run_agents(job: Job, spec: ProcessSpec, pipes: Pipes) -> NoReturn:
 def _prepare(driver: AsyncioDriver, job: Job, spec: ProcessSpec, announce: int | None) -> None:
     if announce is not None:
         os.write(announce, f"{driver.endpoint.address}\n".encode())
-    driver.node.telemetry.hear_of(job.coordinators)
-    driver.node.calls.stop_before = spec.crash_before
+    driver.node.report_to(job.coordinators)
+    driver.node.stop_before(spec.crash_before)
 
 
 def _average(job: Job, spec: ProcessSpec, pipes: Pipes) -> int:

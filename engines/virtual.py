@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 
-from ..agents.node import Changes
+from ..agents.events import NodeEvent
 from ..agents.rounds.call import Call
 from ..agents.runtime.program import Ending
 from ..agents.settings import AgentSettings
@@ -63,7 +63,7 @@ def _start_late(
 def _add_hosts(network: VirtualNetwork, experiment: Experiment, programs: VirtualPrograms) -> None:
     scenario, positions, settings = experiment.scenario, experiment.positions, experiment.settings
 
-    def average_once(host: Host, finished: Call | None) -> Changes | None:
+    def average_once(host: Host, finished: Call | None) -> list[NodeEvent] | None:
         if finished is not None or host.node is None:
             return None
         return host.node.submit(Call(positions[[host.row]], positions.shape[1:]))

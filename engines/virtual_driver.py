@@ -5,7 +5,7 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
-from ..agents.node import Changes
+from ..agents.events import NodeEvent
 from ..agents.rounds.call import Call
 from ..agents.runtime.program import Ending, Program, run_program
 from ..agents.shared_memory import SharedMemory
@@ -35,7 +35,7 @@ class VirtualDriver:
     def error(self) -> Exception:
         return self.node.error or InputError("this agent has left the swarm")
 
-    def act(self, action: Callable[[], Changes | None]) -> None:
+    def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         self._network.act(self._host, action)
 
     def wake(self) -> None:
@@ -97,7 +97,7 @@ class _Process:
     def _on_idle(self) -> None:
         if not self._is_over and not self._driver.waiters:
             driver, error = self._driver, DeadbeatError(_STUCK)
-            driver.act(lambda: driver.node.telemetry.program_ended(None, error))
+            driver.act(lambda: driver.node.report_ending(None, error))
             self._on_end(Ending(driver.node.me.label(0), error=error))
             self.task.cancel()
 

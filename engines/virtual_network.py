@@ -10,7 +10,9 @@ from math import inf
 from random import Random
 from typing import Any
 
-from ..agents.node import Changes, Node
+from ..agents.events import CallFinished, NodeEvent, RosterChanged
+from ..agents.node import Node
+from ..agents.notices import Notice
 from ..agents.roster import NodeRoster
 from ..agents.rounds.call import Call
 from ..agents.runtime.driver import new_member
@@ -27,7 +29,7 @@ _COORDINATOR = Contact(id="0" * 28, address="coordinator:1")
 _PROBE_PATIENCE = 2.5
 _HELD_BACK = 0.05
 _OBJECTS_PER_COLLECTION = 100_000
-HostProgram = Callable[["Host", Call | None], Changes | None]
+HostProgram = Callable[["Host", Call | None], list[NodeEvent] | None]
 
 
 @dataclass(eq=False)
@@ -77,7 +79,7 @@ class VirtualNetwork:
         self.seeds: list[str] = []
         self.filters: list[Callable[[Host, Host, bytes], float]] = []
         """Each sees every frame with its source and target, and gives it an extra delay, or inf."""
-        self.on_notice: Callable[[Host, str], None] = lambda host, text: None
+        self.on_notice: Callable[[Host, Notice], None] = lambda host, notice: None
         self.quiet_from = 0.0
         """When the last fault was injected, or ended."""
         self.happened: list[Fault] = []
@@ -143,12 +145,11 @@ class VirtualNetwork:
         if host.state != "unborn":
             return
         member = new_member(host.names, host.address, self.now + host.clock_error, self.random)
-        host.node = Node(settings, member, self.now)
-        host.node.membership.prober.known_cause = self._cause_of_silence()
+        host.node = Node(settings, member, self.now, cause_of_silence=self._cause_of_silence())
         self._by_address[host.address] = host
         host.state = "running"
         if self.collector:
-            host.node.telemetry.hear_of([_COORDINATOR])
+            host.node.report_to([_COORDINATOR])
         self._arm(host)
         self.act(host, lambda: host.program(host, None))
 
@@ -158,7 +159,9 @@ class VirtualNetwork:
             return f"the simulated network loses messages ({option_name('loss', loss)})"
         return "the simulated faults keep some agents from answering"
 
-    def act(self, host: Host, action: Callable[..., Changes | None], *arguments: Any) -> None:
+    def act(
+        self, host: Host, action: Callable[..., list[NodeEvent] | None], *arguments: Any
+    ) -> None:
         """Give a host one input, and carry out what comes of it."""
         node = host.node
         if node is None or host.state != "running":
@@ -166,20 +169,21 @@ class VirtualNetwork:
         if self.now < host.paused_until:
             return self.at(host.paused_until, self.act, host, action, *arguments)
         node.set_time(self.now)
-        pending = [action(*arguments)]
-        has_changed = pending[0] is not None
-        while pending:
-            if changes := pending.pop(0):
-                for notice in changes.notices:
+        events = action(*arguments)
+        has_changed = events is not None
+        while events:
+            match events.pop(0):
+                case CallFinished(call):
+                    events += host.program(host, call) or ()
+                case RosterChanged(roster):
+                    host.rosters.append(roster)
+                case notice:
                     self.on_notice(host, notice)
-                pending += [host.program(host, call) for call in changes.finished]
-        if (roster := node.roster) and roster not in host.rosters[-1:] and node.me.id in roster:
-            host.rosters.append(roster)
         if node.outgoing or node.probes:
             self._flush(host, node)
         if host.state != "running":
             return
-        if node.calls.stopped:
+        if node.is_at_staged_round:
             self._reach_round(host, node)
         elif node.closed:
             self._end(host, "exited")
@@ -189,16 +193,16 @@ class VirtualNetwork:
             host.armed_for = node.deadline
             self.at(max(node.deadline, self.now), self.act, host, self._tick, node)
 
-    def _tick(self, node: Node) -> Changes | None:
+    def _tick(self, node: Node) -> list[NodeEvent] | None:
         return node.tick(self.seeds) if self.now >= node.deadline else None
 
     def _arm(self, host: Host) -> None:
         if host.node is not None:
             rounds = [fault.round - 1 for fault in host.staged if fault.round]
-            host.node.calls.stop_before, host.node.calls.stopped = min(rounds, default=None), False
+            host.node.stop_before(min(rounds, default=None))
 
     def _reach_round(self, host: Host, node: Node) -> None:
-        due = [fault for fault in host.staged if (fault.round or 0) - 1 == node.calls.stop_before]
+        due = [fault for fault in host.staged if (fault.round or 0) - 1 == node.staged_round]
         host.staged = [fault for fault in host.staged if fault not in due]
         self._arm(host)
         for fault in due:
@@ -213,7 +217,7 @@ class VirtualNetwork:
         if isinstance(fault, Crash) and is_alive:
             if host.node is not None:
                 # The record shows the rounds that it took, which a real crash might not leave.
-                host.node.telemetry.flush(host.node.calls.current, urgent=True)
+                host.node.report_now()
                 self._flush(host, host.node)
             self._end(host, "vanished" if fault.silent else "crashed")
         elif isinstance(fault, Pause):
@@ -248,7 +252,7 @@ class VirtualNetwork:
                         other is not host
                         and other.ended_at is None
                         and other.node
-                        and other.node.membership.heeds_beacons
+                        and other.node.heeds_beacons
                     ):
                         self._deliver(host, other, frame)
             elif address == _COORDINATOR.address:

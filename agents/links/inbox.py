@@ -47,6 +47,9 @@ class Inbox:
         """If this is set, no other message lets the call get further."""
         self.early_bytes = 0
 
+    def address_of(self, sender: int) -> str | None:
+        return self.members[sender].address if sender < len(self.members) else None
+
 
 class Inboxes:
     """A node's inboxes, by call key. Early ones get bounded memory: what they drop is asked for."""
@@ -64,8 +67,8 @@ class Inboxes:
         inbox = self._open.get(key) or self._take_early(key) or Inbox()
         self._open[key], inbox.members, inbox.rounds = inbox, members, rounds
         for (_, sender), (kind, _, _, message) in inbox.arrived.items():
-            if kind == PIECE and isinstance(message, Download) and sender < len(members):
-                message.address = members[sender].address
+            if kind == PIECE and isinstance(message, Download):
+                message.address = inbox.address_of(sender)
         return inbox
 
     def close(self, key: bytes) -> None:
@@ -104,7 +107,7 @@ class Inboxes:
         if (inbox := self._inbox_for(key, t, sender, piece)) is None:
             return False
         if (t, sender) not in inbox.arrived:
-            address = inbox.members[sender].address if inbox.members else None
+            address = inbox.address_of(sender)
             download = Download(self._transfers, address, piece)
             inbox.arrived[t, sender] = PIECE, signature, download.total, download
         if isinstance(message := inbox.arrived[t, sender][-1], Download):

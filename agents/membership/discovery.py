@@ -5,6 +5,7 @@ from math import inf
 
 from ...network.protocol.messages import RUNNING, Beacon, Candidate, Contact
 from ..errors import alone, twin_swarm
+from ..notices import StillForming
 from .prober import SeedProber
 from .state import MembershipState
 
@@ -47,15 +48,16 @@ class Discovery:
         wanted = self._state.settings.agents
         if present not in (self._shown, wanted):
             self._shown = present
-            self._state.outbox.notices.append(
+            text = (
                 f"waiting: {present} of {wanted} agents" if wanted else f"agents so far: {present}"
             )
+            self._state.outbox.notices.append(StillForming(text))
 
     def show_alone(self) -> None:
         state = self._state
         if not self._has_shown_alone and not self.running():
             self._has_shown_alone = True
-            state.outbox.notices.append(alone(len(state.me.names)))
+            state.outbox.warn(alone(len(state.me.names)))
 
     def note_running(self, members: Iterable[Contact]) -> None:
         self._unanswered = 0
@@ -110,7 +112,7 @@ class Discovery:
             return False
         if leader.origin not in self._twins and len(self._twins) < _MOST_RUNNING:
             self._twins.add(leader.origin)
-            state.outbox.notices.append(twin_swarm(state.settings, leader))
+            state.outbox.warn(twin_swarm(state.settings, leader))
         return True
 
 

@@ -162,7 +162,7 @@ class Founder(Role):
             member = registration.member
             self._remove(node)
             self._discovery.learn_lost({node: len(member.names)})
-            self._state.outbox.notices.append(f"lost {listing(some_names([member]))} while forming")
+            self._state.outbox.warn(f"lost {listing(some_names([member]))} while forming")
         return None
 
     def search(self) -> None:

@@ -43,6 +43,7 @@ The leader is only the preferred proposer: no invariant depends on who leads, or
 
 import logging
 from collections import Counter
+from collections.abc import Iterable
 from itertools import chain
 
 from ...errors import SwarmError
@@ -90,6 +91,10 @@ class Membership:
         """A message that waits for a result to be fetched."""
         self._must_confirm = False
         """Whether the next roster may have been decided before this node was suspended."""
+
+    def replaces(self, nodes: Iterable[str]) -> None:
+        """This node has the agents of these, so that peers must not count them as lost too."""
+        self._discovery.learn_lost(dict.fromkeys(nodes, 0))
 
     @property
     def is_leading(self) -> bool:
@@ -179,7 +184,8 @@ class Membership:
         newcomers = [each for each in applicants if each.member.id not in roster]
         if me.id not in roster:
             return self._depart(newcomers)
-        self._outbox.notices += errors.roster_notices(before, roster, decision)
+        for text in errors.roster_notices(before, roster, decision):
+            self._outbox.warn(text)
         if not state.leaving:
             self._waiting_since = None
         if roster.leader.id != me.id:

@@ -52,7 +52,7 @@ class SeedProber:
     def note(self, subject: str, text: str, *, aloud: bool = True) -> None:
         if subject in self.notes or len(self.notes) < _MOST_NOTES:
             if aloud and text not in self.notes.values():
-                self._outbox.notices.append(text)
+                self._outbox.warn(text)
             self.notes[subject] = text
 
     def greet(self, whom: Contact | str, gap: float | None = None) -> None:

@@ -8,8 +8,6 @@ on with an ABORT frame in place of each position. The news then reaches everyone
 as a result would, nobody is left waiting, and all start the next call.
 """
 
-from collections.abc import Callable
-
 from numpy import ascontiguousarray, concatenate, ndarray, uint8, zeros
 
 from ...network.protocol.budgets import RoundBudget, breach_of, message_bytes
@@ -32,6 +30,7 @@ from ..links.links import Links
 from ..links.pieces import Download
 from .arguments import CallArguments
 from .base import BaseAttempt
+from .gate import RoundGate
 from .neighbours import Pick
 from .outcome import Outcome
 from .schedule import CompiledRound, CompiledSchedule, ScheduleCache
@@ -51,7 +50,7 @@ class Attempt(BaseAttempt):
         number: int,
         schedules: ScheduleCache,
         links: Links,
-        gate: Callable[[int], bool] | None,
+        gate: RoundGate | None,
         spent: tuple[Ints, Ints] | None,
     ) -> None:
         super().__init__(arguments, number, schedules.communicator, links)
@@ -125,7 +124,7 @@ class Attempt(BaseAttempt):
                     self._inbox.arrived.pop((t, sender), None)
                 self._frames, self._open = {}, None
                 self._inbox.first_round = self.t = t = t + 1
-            if self._gate is not None and not self._gate(t):
+            if self._gate is not None and not self._gate.allows(t, self.rounds):
                 return False
             if t == self.rounds:
                 return True

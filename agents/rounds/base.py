@@ -43,7 +43,7 @@ class BaseAttempt(ABC):
         self._outgoing = links.open(roster, key, number, arguments.signature)
         self.t = 0
         """The present round."""
-        self.stepped = 0
+        self.stepped: int = 0
         """The number of rounds whose inputs it has used."""
         self.positions: list[Floats] = []
         """Those that telemetry has not yet taken."""

@@ -1,7 +1,6 @@
 """A node's calls, one after another: starting, restarting under a new roster, and finishing."""
 
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ..settings import AgentSettings
 from .attempt import Attempt
 from .base import BaseAttempt
 from .call import Call
+from .gate import RoundGate
 from .levelling import Leveller
 from .neighbours import Communicator
 from .outcome import Outcome
@@ -28,12 +28,10 @@ from .steps import NeighbourSteps, StepAttempt
 
 
 class CallQueue:
-    """The calls of one node. One runs at a time, and `ended` hears of each outcome."""
+    """The calls of one node. One runs at a time, and only in `advance`."""
 
-    def __init__(
-        self, settings: AgentSettings, outbox: Outbox, clock: Clock, ended: Callable[[Call], None]
-    ) -> None:
-        self._settings, self._outbox, self._clock, self._ended = settings, outbox, clock, ended
+    def __init__(self, settings: AgentSettings, outbox: Outbox, clock: Clock) -> None:
+        self._settings, self._outbox, self._clock = settings, outbox, clock
         limits = settings.limits
         self._metered = (limits.max_messages, limits.max_bytes, limits.max_traffic) != (None,) * 3
         self.communicator: Communicator | None = None
@@ -54,16 +52,7 @@ class CallQueue:
         self.fence: int | None = None
         """No call after this one starts under the present roster."""
         self.leveller = Leveller(links.results)
-        self._is_paced = settings.pace > 0
-        self.stop_before: int | None = None
-        """A round before which to stop, so that a crash can be staged there.
-
-        It counts from 0, over all of this node's calls.
-        """
-        self._rounds_taken = 0
-        self.stopped = False
-        self.resume_at: float | None = None
-        """The monotonic time at which a paced round may start."""
+        self.gate = RoundGate(settings, clock)
 
     @property
     def made(self) -> int:
@@ -80,11 +69,9 @@ class CallQueue:
             running = len(self.queue) + (self.current is not None)
             call.due = self._made = max(self._made, self.completed + running) + 1
         self.queue.append(call)
-        if self.current is None:
-            self._next()
 
     def freeze(self) -> None:
-        self.frozen, self.resume_at = True, None
+        self.frozen, self.gate.opens_at = True, None
 
     def level(self) -> Level:
         # A call that was put back, and has not started again, has still spent what it had.
@@ -132,25 +119,32 @@ class CallQueue:
             self.attempt.put_back()
         if self.current is not None:
             self.queue.appendleft(self.current)
-        self.current = self.attempt = self.resume_at = None
+        self.current = self.attempt = self.gate.opens_at = None
 
-    def _next(self) -> None:
-        while self.queue and self.current is None:
-            is_behind = bool(self.leveller.backlog)
-            if not is_behind and (self.frozen or self._clock.was_suspended or self.links.is_full):
-                return
-            if not is_behind and self.fence is not None and self.completed >= self.fence:
-                return
-            self.current = call = self.queue.popleft()
-            call.number = self.completed + 1
-            if call.due not in (None, call.number):
-                raise renumbered(self._settings, call.due or 0, call.number)
-            if is_behind:
-                self._catch_up(call)
-            else:
-                self._run(call)
+    def advance(self) -> Call | None:
+        """Take every round whose inputs are in. Returns the call that this finishes, if any."""
+        is_halted = self.frozen or self._clock.was_suspended
+        if (attempt := self.attempt) is None:
+            if not self.queue:
+                return None
+            if self.leveller.backlog:
+                return self._catch_up(self._take_next())
+            is_at_fence = self.fence is not None and self.completed >= self.fence
+            if is_halted or is_at_fence or self.links.is_full:
+                return None
+            attempt = self.attempt = self._attempt_now(self._take_next())
+        if is_halted or not attempt.proceed():
+            return None
+        return self._finish(attempt.outcome())
 
-    def _catch_up(self, call: Call) -> None:
+    def _take_next(self) -> Call:
+        self.current = call = self.queue.popleft()
+        call.number = self.completed + 1
+        if call.due not in (None, call.number):
+            raise renumbered(self._settings, call.due or 0, call.number)
+        return call
+
+    def _catch_up(self, call: Call) -> Call:
         """Finish a call that others finished before the roster changed."""
         level, steps, _ = self.leveller.backlog[0]
         if call.request not in STEPS:
@@ -163,20 +157,19 @@ class CallQueue:
             outcome = attempt.finish_now()
         if call.number == level.completed:
             self.leveller.backlog.popleft()
-        self._finish(outcome)
+        return self._finish(outcome)
 
-    def _run(self, call: Call) -> None:
+    def _attempt_now(self, call: Call) -> BaseAttempt:
+        """An attempt under the present roster."""
         assert self._steps is not None
         roster = self._steps.communicator.roster
         if (floor := self._settings.min_agents) and roster.size < floor:
             raise too_few(self._settings, roster)
-        self.attempt = attempt = self._start(call, self._steps)
-        if attempt.proceed():
-            self._finish(attempt.outcome())
+        return self._start(call, self._steps)
 
     def _start(self, call: Call, steps: NeighbourSteps) -> BaseAttempt:
         assert self._schedules is not None
-        gate = self._gate if self._is_paced or self.stop_before is not None else None
+        gate = self.gate if self.gate.is_needed else None
         spent = None
         if self._metered:
             nothing = np.zeros(len(call.values), int)
@@ -205,33 +198,6 @@ class CallQueue:
                 f"run on that many: {error}"
             ) from None
 
-    def _gate(self, t: int) -> bool:
-        assert self.attempt is not None
-        is_round = t < self.attempt.rounds or self._settings.one_shot
-        if is_round and self.stop_before is not None and self._rounds_taken + t >= self.stop_before:
-            self.stopped = True
-            return False
-        if not self._settings.pace or t == self.attempt.rounds:
-            return True
-        if self.resume_at is None:
-            self.resume_at = self._clock.monotonic + self._settings.pace
-        if self._clock.monotonic < self.resume_at:
-            return False
-        self.resume_at = None
-        return True
-
-    def resume(self) -> bool:
-        """Run what calls and rounds can run. False if that changed nothing but the round."""
-        if (attempt := self.attempt) is not None:
-            if self.frozen or self._clock.was_suspended:
-                return False
-            if not attempt.proceed():
-                return self.stopped or self.resume_at is not None
-            self._finish(attempt.outcome())
-        if self.queue:
-            self._next()
-        return True
-
     def wanted(self) -> list[Wanted]:
         """What the calls wait for."""
         if self.attempt is not None:
@@ -244,17 +210,17 @@ class CallQueue:
         if self.current is None and not self.queue and self.links.await_before_leaving():
             self.closing_since = self._clock.now
 
-    def _finish(self, outcome: Outcome) -> None:
+    def _finish(self, outcome: Outcome) -> Call:
         call = self.current
         assert call is not None
         call.outcome = outcome
         self.completed = call.number
-        self._rounds_taken += outcome.rounds
+        self.gate.earlier_rounds += outcome.rounds
         self._note_progress()
-        self.current = self.attempt = self.resume_at = None
+        self.current = self.attempt = self.gate.opens_at = None
         if not outcome.adopted and call.request not in STEPS:
             self.leveller.finished(call, outcome)
         for attempt in call.attempts:
             attempt.close(outcome.failure)
         self.links.finish(call.number, call.values.nbytes, heard_all=outcome.is_exact)
-        self._ended(call)
+        return call

@@ -5,8 +5,6 @@ timing. A node that ends the scatter has heard from every other, and so knows th
 the same call. Until then it may learn that they have not: it then tells its readers, and stops.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...network.protocol.messages import Failure
@@ -15,6 +13,7 @@ from ..links.links import Links
 from ..links.pieces import Download, Upload
 from .arguments import CallArguments
 from .base import BaseAttempt
+from .gate import RoundGate
 from .neighbours import Communicator
 from .outcome import Outcome
 from .pool import ArrayPool, Bytes
@@ -35,7 +34,7 @@ class ScatterAttempt(BaseAttempt):
         schedule: ScatterSchedule,
         links: Links,
         pool: ArrayPool,
-        gate: Callable[[int], bool] | None,
+        gate: RoundGate | None,
     ) -> None:
         super().__init__(arguments, number, communicator, links)
         self.schedule, self._gate = schedule, gate
@@ -99,7 +98,7 @@ class ScatterAttempt(BaseAttempt):
                 self._result = self._pool.take("result", len(sums.own))
                 sums.finish(self.schedule.own_block, self._result, is_summed=self.t > 0)
                 self._sums = None
-            if self._gate is not None and not self._gate(self.t):
+            if self._gate is not None and not self._gate.allows(self.t, self.rounds):
                 return False
             if self.t == self.rounds:
                 # Every block has come back, so every piece of the scatter has been used.

@@ -5,7 +5,6 @@ roster changed is finished here with whatever inputs have come.
 """
 
 from collections import Counter
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -16,10 +15,11 @@ from ...network.protocol.wire import OVERFLOW_RISK, signature_with_phase
 from ...strategies.base import Block, Floats, Ints
 from ...strategies.channel import ChannelEnd
 from ...strategies.coo import CooMatrix
-from ...strategies.one_step import GatheringBlock, OneStep, step_phase
+from ...strategies.one_step import GatheringBlock, OneStep
 from ..links.links import Links
 from .arguments import CallArguments
 from .attempt import Attempt
+from .gate import RoundGate
 from .neighbours import ROUNDS_KEPT, Communicator
 from .outcome import Outcome, StepInputs
 from .schedule import ScheduleCache
@@ -47,11 +47,11 @@ class NeighbourSteps:
         arguments: CallArguments,
         number: int,
         links: Links,
-        gate: Callable[[int], bool] | None,
+        gate: RoundGate | None,
         spent: tuple[Ints, Ints] | None,
     ) -> "StepAttempt":
         turn = self._turns[arguments.stream]
-        phase = step_phase(self.communicator.strategy, turn)
+        phase = self.communicator.strategy.step_phase(turn)
         schedules, weights = self._phases.get(phase) or self._add_phase(phase)
         end = self._channel_end(arguments)
         # Agents that have taken different numbers of steps must not mix with different weights.
@@ -110,7 +110,7 @@ class StepAttempt(Attempt):
         number: int,
         schedules: ScheduleCache,
         links: Links,
-        gate: Callable[[int], bool] | None,
+        gate: RoundGate | None,
         spent: tuple[Ints, Ints] | None,
         end: ChannelEnd | None,
     ) -> None:

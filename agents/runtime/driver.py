@@ -11,11 +11,13 @@ from pydantic import ValidationError
 
 from ...errors import InputError
 from ...network.protocol.messages import Member
-from ..node import Changes, Node
+from ..events import NodeEvent
+from ..node import Node
+from ..notices import Notice
 from ..roster import new_id
 from ..shared_memory import SharedMemory
 
-Notify = Callable[[str], None]
+Notify = Callable[[Notice], None]
 """Takes the node's lines for the user."""
 
 
@@ -33,7 +35,7 @@ class Driver(Protocol):
         """Why the node takes no more calls."""
         ...
 
-    def act(self, action: Callable[[], Changes | None]) -> None:
+    def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         """Give the node an instruction, and send what follows from it."""
 
     def close(self, *, hurry: bool = False) -> None: ...

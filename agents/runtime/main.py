@@ -40,9 +40,9 @@ async def average_once(
         _on_signals(stop)
         driver.act(lambda: driver.node.submit(call))
         await driver.until(
-            lambda: bool(call.outcome or driver.node.stopping or driver.node.calls.stopped)
+            lambda: bool(call.outcome or driver.node.stopping or driver.node.is_at_staged_round)
         )
-        if driver.node.calls.stopped:
+        if driver.node.is_at_staged_round:
             await _crash(driver)
         if call.outcome is not None:
             on_outcome(call)
@@ -85,7 +85,7 @@ async def run_programs(
     async def crash_when_due(driver: AsyncioDriver, running: asyncio.Task[None]) -> None:
         # Not `driver.until`: on Windows that serves one waiter at a time, and the program is one.
         while not running.done():
-            if driver.node.calls.stopped:
+            if driver.node.is_at_staged_round:
                 await _crash(driver)
             await asyncio.wait([running], timeout=_LOOK_EVERY)
 
@@ -95,7 +95,7 @@ async def run_programs(
             _kept.append(program)
             driver.attach()
             tasks.append(asyncio.create_task(run(program, driver, position)))
-            if driver.node.calls.stop_before is not None:
+            if driver.node.staged_round is not None:
                 tasks.append(asyncio.create_task(crash_when_due(driver, tasks[-1])))
         await asyncio.wait(tasks)
     finally:
@@ -137,10 +137,8 @@ def _on_signals(stop: Callable[[int], None]) -> None:
 
 async def _crash(driver: AsyncioDriver) -> None:
     """A staged crash. The coordinator gets the rounds so far, so that the record shows them."""
-    telemetry = driver.node.telemetry
-    driver.act(lambda: telemetry.flush(driver.node.calls.current, urgent=True))
+    node = driver.node
+    driver.act(node.report_now)
     with contextlib.suppress(TimeoutError):
-        await asyncio.wait_for(
-            driver.until(lambda: telemetry.delivered), driver.node.clock.heartbeat
-        )
+        await asyncio.wait_for(driver.until(lambda: node.has_reported), node.intervals.heartbeat)
     os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))

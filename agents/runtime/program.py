@@ -71,7 +71,7 @@ async def run_program(
         return driver
 
     def end(ending: Ending) -> None:
-        driver.act(lambda: driver.node.telemetry.program_ended(ending.value, ending.error))
+        driver.act(lambda: driver.node.report_ending(ending.value, ending.error))
         on_end(ending)
 
     async def call() -> None:

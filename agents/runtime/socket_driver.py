@@ -12,12 +12,14 @@ from typing import Self
 from ...errors import InputError, SwarmError
 from ...fork_hooks import AroundFork, around_fork
 from ...network.discovery.seeds import Seeds
-from ...network.protocol.messages import Member, Register, encode
+from ...network.protocol.messages import Member
 from ...network.transport.endpoint import Endpoint
 from ...network.transport.fd_limit import require_files_for
 from ...subprocesses import cores
 from ...wording import option_name
-from ..node import Changes, Node
+from ..events import NodeEvent
+from ..node import Node
+from ..notices import Notice, Warned
 from ..roster import NodeRoster
 from ..rounds.neighbours import Communicator
 from ..settings import AgentSettings
@@ -30,9 +32,11 @@ _YIELDS = 2
 _LOOK_EVERY = 0.1
 """A newcomer listens for 0.3 s before it founds a swarm, so a member must answer within that."""
 _LONGEST_STEP = 2.0
+_SHORTEST_SLEEP = 0.01
 _drivers = weakref.WeakSet["SocketDriver"]()
 
-Work = Callable[[Node], list[Changes]]
+Work = Callable[[Node], list[list[NodeEvent]]]
+"""Returns the events of each input that did more than move a round along."""
 
 
 @around_fork
@@ -88,7 +92,6 @@ class SocketDriver:
         self._closed = threading.Event()
         self._owner_steps = 0
         self._wall_offset = time.time() - time.monotonic()
-        self._former_ids: list[str] = []
         self._is_lingering = False
         self._warned: str | None = None
         self._communicator: Communicator | None = None
@@ -121,15 +124,15 @@ class SocketDriver:
             raise
         return driver
 
-    def act(self, action: Callable[[], Changes | None]) -> None:
-        def work(node: Node) -> list[Changes]:
+    def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
+        def work(node: Node) -> list[list[NodeEvent]]:
             node.set_time(now := time.monotonic())
-            changes = [action() or Changes([], [])]
+            events = [action() or []]
             # An owner whose calls all finish at once never waits, and the node must still tick.
             if now >= node.deadline:
-                return changes + self._service(node)
+                return events + self._service(node)
             self.endpoint.flush(node)
-            return changes
+            return events
 
         self._step(work)
 
@@ -153,26 +156,27 @@ class SocketDriver:
         """For an event loop to wake its waiters. An owner that blocks in `wait` looks itself."""
 
     def _run(self, work: Work) -> bool:
-        """True if the node reported changes."""
+        """True if the work did more than move a round along."""
         # The monotonic clock stands still while a laptop sleeps, but the wall clock does not.
         before, self._wall_offset = self._wall_offset, time.time() - time.monotonic()
-        if self._wall_offset - before > self.node.clock.patience:
-            self.node.clock.was_suspended = True
+        if self._wall_offset - before > _SHORTEST_SLEEP:
+            self.node.slept(self._wall_offset - before)
         try:
-            all_changes = work(self.node)
+            inputs = work(self.node)
         except Exception as error:  # raised in a callback or a thread, nobody would see it
             self._ended = error
             return True
         except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
             self._ended = SwarmError(_INTERRUPTED)
             raise
-        for changes in all_changes:
-            for notice in changes.notices:
-                self._notify(notice)
-        return bool(all_changes)
+        for events in inputs:
+            for event in events:
+                if isinstance(event, Notice):
+                    self._notify(event)
+        return bool(inputs)
 
-    def _service(self, node: Node) -> list[Changes]:
-        communicator = node.calls.communicator
+    def _service(self, node: Node) -> list[list[NodeEvent]]:
+        communicator = node.communicator
         if communicator is None:
             node = self._while_forming(node)
         elif communicator is not self._communicator:
@@ -180,53 +184,26 @@ class SocketDriver:
             self._yields = range(_YIELDS * _is_oversubscribed(communicator.roster, node.me))
         if node.stopping and not self._is_lingering:
             self._is_lingering = True
-            if self.endpoint.diagnose(forming=False):  # receipts go to an address that has gone
-                node.telemetry.linger = node.clock.heartbeat * 4
+            if self.endpoint.diagnose(forming=False):
+                node.lost_address()
         return self.endpoint.service(node)
 
     def _while_forming(self, node: Node) -> Node:
         """Follow the host's address and report its troubles. Returns the node to drive."""
         endpoint = self.endpoint
-        may_move = node.roster is None and not (node.stopping or node.membership.state.leaving)
-        if may_move and endpoint.follow_interfaces():
-            node = self._restart(node)
+        if node.may_move and endpoint.follow_interfaces():
+            random = Random(secrets.randbits(128))
+            member = new_member(node.me.names, endpoint.address, time.time(), random)
+            old, node = node, node.move(member, time.monotonic())
+            self.node = node
+            endpoint.flush(old)
             if endpoint.links.interfaces.trouble is None:
-                address = node.me.address
-                self._notify(f"this host's address has changed: the agent is now at {address}")
-        node.membership.prober.troubles = endpoint.troubles()
+                moved = f"this host's address has changed: the agent is now at {member.address}"
+                self._notify(Warned(moved))
+        node.note_troubles(endpoint.troubles())
         if (warning := endpoint.warning()) and warning != self._warned:
             self._warned = warning
-            self._notify(warning)
-        return node
-
-    def _restart(self, old: Node) -> Node:
-        """Replace a node that has no roster by one at the endpoint's new address.
-
-        An id always means one address, so to its peers this is one process that left and another
-        that started.
-        """
-        random = Random(secrets.randbits(128))
-        member = new_member(old.me.names, self.endpoint.address, time.time(), random)
-        self.node = node = Node(old.settings, member, time.monotonic(), old.membership.waited)
-        # Peers that take the old node for crashed would count its agents twice, as lost and as
-        # present, and start short. The new node passes on that no agents were lost with it.
-        self._former_ids.append(old.me.id)
-        lost = dict.fromkeys(self._former_ids, 0)
-        farewell = Register(
-            sender=old.outbox.contact,
-            sent_at=0,
-            echo=0,
-            names=member.names,
-            leaving=True,
-            lost=lost,
-        )
-        node.receive(encode(farewell, node.outbox.tag))
-        node.telemetry.hear_of(old.outbox.coordinators)
-        node.calls.stop_before = old.calls.stop_before
-        for call in old.calls.queue:
-            node.submit(call)
-        old.leave()
-        self.endpoint.flush(old)
+            self._notify(Warned(warning))
         return node
 
     def wait(self, is_met: Callable[[], bool]) -> None:
@@ -243,7 +220,7 @@ class SocketDriver:
 
     def _watch_owner(self) -> None:
         """The heartbeat thread: take over when the owner leaves a deadline or a frame waiting."""
-        interval, seen = min(self.node.clock.tick, _LOOK_EVERY), -1
+        interval, seen = min(self.node.intervals.tick, _LOOK_EVERY), -1
         while not self._closed.wait(interval):
             is_away = seen == self._owner_steps
             if is_away and (time.monotonic() > self.node.deadline or self.endpoint.has_input()):

@@ -66,7 +66,7 @@ class Troubler:
         """Fewer than half of these hosts' agents. Half the time, the leader is the first."""
         random, order = self._random, self._random.sample(hosts, len(hosts))
         if random.random() < 0.5:
-            order.sort(key=lambda host: host.node is None or not host.node.membership.is_leading)
+            order.sort(key=lambda host: host.node is None or not host.node.standing.is_leading)
         room = (sum(len(host.names) for host in hosts) - 1) // 2
         chosen: list[Host] = []
         for host in order[: most or random.randint(1, max(1, len(hosts) // 2))]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...agents.errors import full
-from ...agents.node import Changes
+from ...agents.events import NodeEvent
 from ...agents.rounds.call import Call
 from ...agents.settings import AgentSettings
 from ...coordinator.record.model import Header, Record
@@ -132,7 +132,7 @@ class StressedSwarm:
         if host.node and program.is_thinking:
             self.network.act(host, host.node.leave)
 
-    def _on_result(self, host: Host, finished: Call | None) -> Changes | None:
+    def _on_result(self, host: Host, finished: Call | None) -> list[NodeEvent] | None:
         if finished is None:
             return self._next_call(host)
         if not self.settings.one_shot:
@@ -141,10 +141,10 @@ class StressedSwarm:
             self.network.at(self.network.now + pause, self.network.act, host, self._next_call, host)
         return None
 
-    def _next_call(self, host: Host) -> Changes | None:
+    def _next_call(self, host: Host) -> list[NodeEvent] | None:
         program, node, random = self.programs[host.row], host.node, self.random
         assert node is not None
-        if program.leaves or node.calls.completed >= self.last_call:
+        if program.leaves or node.calls_completed >= self.last_call:
             return node.leave()
         if program.hangs:
             return None
@@ -174,7 +174,7 @@ class StressedSwarm:
         return str(node.error) == str(full(node.settings))
 
     def latest_call(self) -> int:
-        return max(host.node.calls.completed if host.node else 0 for host in self.network.hosts)
+        return max(host.node.calls_completed if host.node else 0 for host in self.network.hosts)
 
     def has_finished(self, host: Host, call: int) -> bool:
         calls = self.programs[host.row].calls[-2:]

@@ -3,7 +3,6 @@
 from random import Random
 from typing import NamedTuple
 
-from ...agents.node import Node
 from ...agents.roster import NodeRoster
 from ...coordinator.verify.verdict import Verdict
 from ...engines.virtual_network import Host, seldom_collecting
@@ -151,7 +150,7 @@ def _wait_for_the_end(swarm: StressedSwarm) -> None:
         swarm.network.wait(TIMEOUT)
         running = swarm.running()
         nodes = [host.node for host in running if host.node]
-        is_moving = any(n.clock.since(n.calls.progress.made_at) < TIMEOUT for n in nodes)
+        is_moving = any(node.standing.still_for < TIMEOUT for node in nodes)
         is_held_up = any(len(programs[h.row].calls) == made[h.row] for h in running)
         extensions += is_held_up
         if not running or (is_held_up and not is_moving) or extensions > _MOST_EXTENSIONS:
@@ -188,7 +187,7 @@ def _decided_by_minority(swarm: StressedSwarm, hosts: list[Host]) -> list[str]:
     departed = {
         host.node.me.id
         for host in hosts
-        if host.node and (swarm.programs[host.row].leaves or _has_departed(host.node))
+        if host.node and (swarm.programs[host.row].leaves or host.node.standing.has_departed)
     }
     last_votes = [(node, roster.encoded) for node, roster in _accepted(hosts)]
     chain = {key: min(rosters, key=str) for key, rosters in _chain(hosts).items()}
@@ -201,18 +200,12 @@ def _decided_by_minority(swarm: StressedSwarm, hosts: list[Host]) -> list[str]:
     return []
 
 
-def _has_departed(node: Node) -> bool:
-    """Whether it left, or was put out while it still answered. One that was lost had no vote."""
-    state = node.membership.state
-    return state.leaving or node.me.id in state.departed
-
-
 def _accepted(hosts: list[Host]) -> list[tuple[str, NodeRoster]]:
     """Each node that has accepted a roster and not learnt the decision, with that roster."""
     return [
-        (node.me.id, node.roster.after(accepted[1]))
+        (node.me.id, accepted)
         for node in (host.node for host in hosts if host.node)
-        if node.roster and (accepted := node.membership.state.acceptor.accepted)
+        if (accepted := node.standing.accepted)
     ]
 
 

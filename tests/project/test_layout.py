@@ -10,6 +10,10 @@ import networkx as nx
 import pytest
 from commands import ROOT
 
+from deadbeat.agents.settings import AgentSettings
+from deadbeat.engines.scenario import Scenario
+from deadbeat.engines.virtual_network import VirtualNetwork
+
 LEVELS = {
     "cli": 7,
     "studies": 6,
@@ -103,6 +107,24 @@ def test_state_machines_have_no_socket_clock_or_thread():
     assert {"membership", "rounds", "telemetry", "protocol"} < {p.parent.name for p in machines}
     banned = {"time", "socket", "asyncio", "threading", "secrets", "os", "datetime"}
     assert not [(p.name, n) for p in machines for n in imports(p) if n[0] in banned]
+
+
+def test_a_node_keeps_its_parts_to_itself():
+    """Pyright refuses any use of a private name, so it is enough that no public one is a part."""
+    network = VirtualNetwork(Scenario(), seed=0)
+    host = network.add(AgentSettings(agents=1), 0.0, lambda *_: None)
+    network.wait(1.0)
+    parts = {type(value) for name, value in vars(host.node).items() if name.startswith("_")}
+    parts = {part for part in parts if part.__module__.startswith("deadbeat.agents")}
+    assert {"CallQueue", "Clock", "Links", "Outbox", "TelemetrySender"} < {
+        part.__name__ for part in parts
+    }
+    public = [name for name in dir(host.node) if not name.startswith("_")]
+    assert not [name for name in public if type(getattr(host.node, name)) in parts]
+
+    inner = [["deadbeat", "agents", name] for name in ("links", "membership", "telemetry")]
+    drivers = [p for p in SOURCES if ROOT / "agents" not in p.parents or p.parent.name == "runtime"]
+    assert not [(p.name, n) for p in drivers for n in imports(p) if n[:3] in inner]
 
 
 def test_every_package_is_listed_for_the_wheel():

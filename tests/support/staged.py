@@ -38,9 +38,7 @@ def stage(fault, when):
         show = agent.show_json
         agent.show_json = lambda line: (show(line), os.kill(os.getpid(), signal.SIGKILL))
     elif fault == "kill":
-        before(
-            AsyncioDriver, "attach", lambda d: setattr(d.node.calls, "stop_before", int(when) - 1)
-        )
+        before(AsyncioDriver, "attach", lambda d: d.node.stop_before(int(when) - 1))
     else:
         due = [int(when) - 1]
 

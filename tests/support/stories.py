@@ -10,16 +10,21 @@ from deadbeat.agents.rounds.call import Call
 from deadbeat.engines.scenario import Crash, Partition, Pause, Scenario
 from deadbeat.engines.virtual_network import VirtualNetwork
 from deadbeat.network.protocol.messages import Want, decode, type_of
-from deadbeat.network.protocol.wire import PREFIX, RESULT, data_header
+from deadbeat.network.protocol.wire import FINISHED, PREFIX, RESULT, data_header
 from deadbeat.studies.stress.promises import AgentHistory, Answer, broken_in_calls
 
 
 def kind_of(frame):
-    """The name of a control message, or Data. Fetch and Result are those about a call's result."""
+    """The name of a control message, or Data.
+
+    A Want for a call's result is a Fetch, and gets a Result. One for word of its end is a Confirm.
+    """
     if (kind := type_of(frame)) is None:
         return "Result" if data_header(frame).call & RESULT else "Data"
-    is_fetch = kind is Want and decode(frame, PREFIX.unpack_from(frame)[2])[0].call & RESULT
-    return "Fetch" if is_fetch else kind.__name__
+    if kind is not Want:
+        return kind.__name__
+    want = decode(frame, PREFIX.unpack_from(frame)[2])[0]
+    return "Fetch" if want.call & RESULT else "Confirm" if want.round == FINISHED else "Want"
 
 
 class NetworkWithPeers(VirtualNetwork):

@@ -23,5 +23,5 @@ def test_a_delay_of_a_second_causes_few_repeats():
 
 
 def test_lost_frames_are_asked_for_at_once():
-    """Simulated seconds. A reader that always waits a tick before it asks takes LIMIT."""
-    assert max(run_with(loss=0.2).returns.values()) < LIMIT
+    """In simulated seconds. A reader that always waits a tick before it asks takes 250."""
+    assert max(run_with(loss=0.2).returns.values()) < 245

@@ -14,7 +14,10 @@ from deadbeat.network.protocol.wire import REPEAT, RESULT, call_key, prefix, rou
 def links_among(count):
     members = [Member(id=f"{n:028x}", address=f"h{n}:1", names=("",)) for n in range(count)]
     settings, clock = AgentSettings(), Clock(0.0, 10.0, 10.0)
-    links, roster = Links(settings, Outbox(members[0], settings), clock), NodeRoster.first(members, members[0].id, 0, keeps_names=False)
+    links, roster = (
+        Links(settings, Outbox(members[0], settings), clock),
+        NodeRoster.first(members, members[0].id, 0, keeps_names=False),
+    )
     links.results.decided(roster)
     links.results.want(1, members[1:])
     return links, roster, clock

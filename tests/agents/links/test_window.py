@@ -11,4 +11,4 @@ def test_steps_go_on_far_past_the_window_after_a_reader_has_died():
     for _ in range(300):
         story.call("a", "b", request="mix")
     story.network.wait(10)
-    assert [story.hosts[name].node.calls.completed for name in "ab"] == [300, 300]
+    assert [story.hosts[name].node.calls_completed for name in "ab"] == [300, 300]

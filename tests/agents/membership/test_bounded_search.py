@@ -72,7 +72,7 @@ class Run(Story):
 
     def staying(self):
         running = (name for name, host in self.hosts.items() if host.state == "running")
-        return [name for name in running if not self.hosts[name].node.membership.state.leaving]
+        return [name for name in running if not self.hosts[name].node._membership.state.leaving]
 
     def is_settled(self):
         running = [host for host in self.hosts.values() if host.state == "running"]
@@ -80,7 +80,7 @@ class Run(Story):
         return all(
             host.node.roster
             and host.node.roster.numbers.keys() == ids
-            and not host.node.calls.frozen
+            and not host.node._calls.frozen
             for host in running
         )
 
@@ -96,7 +96,7 @@ class Run(Story):
         failed = [
             f"{name}: {host.node.error}"
             for name, host in self.hosts.items()
-            if name not in self.faulted and not host.node.membership.state.leaving
+            if name not in self.faulted and not host.node._membership.state.leaving
             if host.node.error or not all(call.outcome for call in self.calls[name])
         ]
         rosters = (roster for host in self.hosts.values() for roster in host.rosters)

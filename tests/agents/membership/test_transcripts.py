@@ -26,6 +26,7 @@ import pytest
 from stories import Story
 
 from deadbeat.agents.errors import error_of
+from deadbeat.agents.notices import Warned
 from deadbeat.agents.result import Result
 
 TRANSCRIPTS = sorted(Path(__file__).with_name("testdata").glob("*.txt"))
@@ -36,10 +37,14 @@ class Transcript(Story, logging.Handler):
         Story.__init__(self)
         logging.Handler.__init__(self)
         self.lines = {}
-        self.network.on_notice = lambda host, text: self.note(host.names[0], f"warns: {text}")
+        self.network.on_notice = self.on_notice
+
+    def on_notice(self, host, notice):
+        if isinstance(notice, Warned):
+            self.note(host.names[0], f"warns: {notice.text}")
 
     def note(self, name, text):
-        if not re.match("warns: (waiting|agents so far)|applies to", text):
+        if not text.startswith("applies to"):
             self.lines.setdefault(text.split("\n")[0], []).append(name)
 
     def emit(self, record):

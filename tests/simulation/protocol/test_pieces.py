@@ -246,7 +246,7 @@ def test_pieces_that_fit_no_message_are_counted_and_change_nothing(scatters):
     swarm = Swarm(values, scatters=scatters, largest_whole=64)
 
     def forge(source, target, frame):
-        if type(frame) is Piece and target.row == 0 and not target.node.outbox.ledger.dropped:
+        if type(frame) is Piece and target.row == 0 and not target.node.ledger.dropped:
             head, total = frame[:40], frame.fields.total
             for header, offset, size in (
                 (head, total, 8),
@@ -263,7 +263,7 @@ def test_pieces_that_fit_no_message_are_counted_and_change_nothing(scatters):
 
     swarm.network.filters.append(forge)
     assert_all_got(swarm.run(), values)
-    dropped = swarm.network.hosts[0].node.outbox.ledger.dropped
+    dropped = swarm.network.hosts[0].node.ledger.dropped
     assert dropped == {"wrong length": 3, "out of range": 2, "truncated": 1}
 
 
@@ -339,7 +339,7 @@ def test_nobody_gives_up_at_a_fence_while_others_still_move_pieces(finisher):
     newcomer = swarm.network.add(settings, 2.0, lambda host, call: None)
     swarm.network.run(6)
     host = swarm.network.hosts[finisher]
-    assert swarm.calls[finisher][0].outcome and host.node.calls.fence == 1
+    assert swarm.calls[finisher][0].outcome and host.node._calls.fence == 1
     swarm.network.act(host, host.node.submit, swarm.calls[finisher][1])
     swarm.network.run(42)
     assert [each.node.error for each in swarm.network.hosts] == [None] * 4

@@ -23,7 +23,7 @@ class Programs(Story):
         self.network.at(self.network.now + self.seconds.get(name, 0), self.go_on, name)
 
     def go_on(self, name):
-        if (done := self.hosts[name].node.calls.completed) == len(self.requests):
+        if (done := self.hosts[name].node.calls_completed) == len(self.requests):
             return self.leave(name)
         self.called_at[name] = self.network.now
         self.call(name, request=self.requests[done])
@@ -39,7 +39,7 @@ class Programs(Story):
         for name in names:
             node = self.hosts[name].node
             assert (node.error, node.closed) == (None, True), name
-            assert node.calls.completed == len(self.requests), name
+            assert node.calls_completed == len(self.requests), name
         assert self.longest_wait > TIMEOUT + 5
 
 
@@ -68,7 +68,7 @@ def test_a_slow_agent_that_then_hangs_is_put_out():
     story.seconds["a"] = 1000  # after its third step, at 60 s
     story.network.wait(15 + TIMEOUT + 4)
     assert "did not make its call" in str(story.hosts["a"].node.error)
-    assert all(story.hosts[name].node.calls.completed == 5 for name in "bcdefg")
+    assert all(story.hosts[name].node.calls_completed == 5 for name in "bcdefg")
 
 
 def test_steps_that_it_has_yet_to_catch_up_do_not_keep_a_cut_off_agent_alive():

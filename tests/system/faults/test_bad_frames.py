@@ -66,7 +66,7 @@ def test_each_is_counted_and_draws_no_answer(frame):
     me = m.Member(id=new_id(0, 2), address="127.0.0.1:2", names=("a",))
     node = Node(AgentSettings(swarm="lab", agents=2), me, 0.0)
     node.receive(frame)
-    assert node.outbox.ledger.dropped.total() == 1
+    assert node.ledger.dropped.total() == 1
     assert not node.outgoing and not node.stopping
     collector = Collector(STRANGER, "lab", 0.0)
     collector.receive(frame)
@@ -114,7 +114,7 @@ async def test_one_that_bears_the_right_roster_and_call_is_not_taken_for_a_posit
     async with Party(4, degree=2) as party:
         waiting = asyncio.create_task(party.call("a1"))
         await asyncio.sleep(0)
-        calls = party["a1"]._driver.node.calls
+        calls = party["a1"]._driver.node._calls
         sender = sender or calls.attempt.missing[0]
         with pusher(party["a1"].address) as socket:
             head = prefix(DATA, swarm_tag(party.swarm)) + calls.attempt.call_key

@@ -90,7 +90,7 @@ async def test_one_that_is_later_than_the_agents_remember_says_what_it_lacks():
             for _ in range(600):
                 await party.average()
             coordinator = swarm.coordinator("--out", "late.db")
-            await until(lambda: all(a._driver.node.outbox.coordinators for a in party))
+            await until(lambda: all(a._driver.node._outbox.coordinators for a in party))
         assert coordinator.finish() == 0, coordinator
     (verdict,) = coordinator.json()
     assert 100 < verdict["calls"] < 600

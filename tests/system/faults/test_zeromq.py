@@ -56,7 +56,7 @@ async def test_each_position_is_applied_once_when_a_link_is_reset_mid_round():
                     assert {result.agents for result in await party.average()} == {5}
                 assert relay.resets_left == 0
             assert behind.calls == 9
-            assert any(a._driver.node.outbox.ledger.sent_by_kind()["repeat"] for a in party)
+            assert any(a._driver.node.ledger.sent_by_kind()["repeat"] for a in party)
 
 
 async def test_the_last_message_of_a_two_way_burst_needs_no_timer():

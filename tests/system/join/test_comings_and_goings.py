@@ -22,7 +22,7 @@ def names(results):
 async def test_an_agent_keeps_its_index_while_its_node_starts_over(monkeypatch):
     async with Party(1) as party:
         with monkeypatch.context() as patch:
-            patch.setattr(party["a0"]._driver.node.calls, "communicator", None)
+            patch.setattr(party["a0"]._driver.node._calls, "communicator", None)
             assert (party["a0"].index, party["a0"].roster.names) == (0, ("a0",))
 
 
@@ -81,7 +81,7 @@ async def test_one_that_arrives_mid_call_is_taken_in_at_the_next():
     async with Party(3) as party:
         early = asyncio.gather(party.call("a0"), party.call("a1"))
         joining = asyncio.create_task(party.join("b", create=False))
-        await until(lambda: party["a0"]._driver.node.calls.fence is not None)
+        await until(lambda: party["a0"]._driver.node._calls.fence is not None)
         assert not joining.done()
         assert names([await party.call("a2"), *await early]) == "a0 a1 a2"
         await joining

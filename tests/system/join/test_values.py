@@ -116,9 +116,12 @@ async def test_a_result_names_its_roster_and_holds_only_its_value():
             assert agent.reads_from == [2 * index % 5, (2 * index + 1) % 5]
         run = deadbeat.simulate(np.arange(5.0), degree=2)
         assert sum(result.messages_sent for result in results) == run.messages.data
-        inputs = weakref.ref(party["a0"]._driver.node.calls.window.calls[-1].values)
         gc.disable()  # it counts objects, not bytes, so large arrays cannot wait for it
         try:
+            made = [asyncio.ensure_future(agent.average(np.zeros(1 << 17))) for agent in party]
+            inputs = weakref.ref(party["a0"]._driver.node._calls.current.values)
+            await asyncio.gather(*made)
+            del made
             for _ in range(2):
                 await party.each("average", np.zeros((5, 1 << 17)))
             assert inputs() is None
