@@ -152,11 +152,10 @@ class Communicator:
     def strategy(self) -> Strategy:
         """Raises InputError if it cannot run on this many agents."""
         if self._strategy is None:
-            spec, roster = self.settings.strategy, self.roster
+            spec, roster = self.settings.averaging, self.roster
             if roster.founders:
                 spec = spec.among(roster.names, roster.founders)
-            # In a program the channel acts on neighbour steps alone, and averages stay exact.
-            self._strategy = (spec if self.settings.one_shot else spec.perfect).build(roster.size)
+            self._strategy = spec.build(roster.size)
         return self._strategy
 
     def for_step(self, step: Strategy) -> "Communicator":
