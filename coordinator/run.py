@@ -187,12 +187,19 @@ class Run:
     def table(self, name: str, *, call: int | None = None) -> "Table":
         """Columns for `pandas.DataFrame`, over every call and roster.
 
-        `name` is "positions", "results", "rounds", "reach", "ledger", "control", "calls" or
-        "weights".
+        `name` is "positions", "results", "rounds", "reach", "ledger", "control", "calls",
+        "weights" or "log".
         """
         from .view.export.tables import make_table
 
         return make_table(self.verdict, name, call)
+
+    def logged(self, name: str) -> Floats:
+        """What `agent.log` was given under this name, with shape (entries, agents, …).
+
+        Agents are in the order of their rows. NaN where one logged it fewer times than another.
+        """
+        return self.verdict.log.array(name)
 
     def ledger(self, *, call: int | None = None) -> "Table":
         """Data messages and bytes by round and link, as counted at both ends."""
@@ -258,7 +265,7 @@ class Run:
         try:
             store.write(self.record.events, self.record.counts)
         finally:
-            store.close(complete=self.record.header.complete)
+            store.close(complete=self.record.header.complete, is_copy=True)
         self.path = store.path
 
     def __repr__(self) -> str:

@@ -1,1 +1,5 @@
-"""Reports to coordinators: `tracer.py` turns a call into events, and `sender.py` delivers them."""
+"""Reports to coordinators.
+
+tracer.py turns a node's calls and log into events, with batches.py for the many small ones.
+sender.py delivers them.
+"""

@@ -2,42 +2,34 @@
 
 Events are numbered and kept, within a bound, so a coordinator that comes late or loses a frame gets
 them again. With no coordinator, a finished call is only queued: nothing is encoded.
-Mixes and exchanges are too many for that, and are logged in batches (steps.py).
 """
 
-import json
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from ...network.protocol.events import (
-    Event,
-    NodeJoined,
-    ProgramEnded,
-    RosterInstalled,
-    encode_event,
-)
+from ...network.protocol.events import Event, NodeJoined, RosterInstalled, encode_event
 from ...network.protocol.messages import Contact, Receipt, Telemetry
-from ...network.protocol.returns import MOST_RETURNED, as_json, error_text
 from ...network.protocol.wire import STEPS
 from ...network.transport.probes import Answer
+from ...strategies.base import Floats
 from ..clock import Clock
 from ..outbox import Outbox
 from ..roster import NodeRoster
 from ..rounds.call import Call
 from ..settings import AgentSettings
-from .steps import StepTracer
+from .batches import program_ending
 from .stopwatch import Stopwatch
-from .tracer import CallTracer
+from .tracer import Tracer, positions_held
 
 _KEPT_UNRECORDED = 2 << 20
 _KEPT_RECORDED, _KEPT_AT_MOST = 64 << 20, 256 << 20
 """Bytes of log for a coordinator that lags. The first grows, up to the second, to hold a call."""
 _KEPT_OF_ONE_CALL = 16 << 20
-_CALL_OVERHEAD = 4096
-_BATCH_BYTES = 4 << 20
-_STEP_BYTES, _STEP_SECONDS = 256 << 10, 0.5
-"""Steps are logged once they come to this many bytes, or have waited this long."""
+_COPIED_OF_ONE_STEP = 256 << 10
+_REPORT_BYTES, _FRAME_BYTES = 1 << 20, 4 << 20
+_BATCH_SECONDS = 0.5
+"""Steps and log entries wait this long for more of their kind."""
 _MOST_COORDINATORS = 4
 _MOST_PINNED = 256
 _LONGEST_LINGER = 30.0
@@ -70,10 +62,8 @@ class TelemetrySender:
         """Events that are kept when the log is trimmed: the rest mean nothing without them."""
         self._end = self._log_bytes = 0
         self._capacity = _KEPT_AT_MOST if settings.one_shot else _KEPT_RECORDED
-        self._pending: deque[tuple[Call, int]] = deque()
-        self._pending_bytes = self._forgotten = 0
-        self._tracer: CallTracer | None = None
-        self._steps, self._steps_logged_at = StepTracer(outbox.me.id), 0.0
+        self._tracer, self._batches_closed_at = Tracer(outbox.me.id), 0.0
+        self._forgotten = 0
         self.stopwatch = Stopwatch(outbox.me.id, clock)
         self._coordinators: dict[str, _Coordinator] = {}
         self._dismissed: deque[str] = deque(maxlen=64)
@@ -100,11 +90,21 @@ class TelemetrySender:
         for event in events:
             self.add(event)
 
-    def program_ended(self, value: object, error: BaseException | None) -> None:
-        """Log what the node's program returned or raised, unless the node has stopped."""
+    def program_ended(
+        self, value: object, error: BaseException | None, by_row: bool = False
+    ) -> None:
+        """Report what the node's program returned or raised, unless the node has stopped."""
         if self._closing_at is None:
-            returned, text = json.dumps(as_json(value, MOST_RETURNED)), error and error_text(error)
-            self.add(ProgramEnded(node=self._outbox.me.id, returned=returned, error=text))
+            self.add(program_ending(self._outbox.me.id, value, error, by_row))
+
+    def log(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
+        """Report an entry of the program's log. The arrays are kept, and must not change."""
+        if self._closing_at is None:
+            self._tracer.log(call, time, values)
+            if self._rationed and self._coordinators:
+                self._tracer.keep_at_most(self._capacity)  # It goes with the next call's report.
+            else:
+                self._pass_on()
 
     def roster_installed(self, roster: NodeRoster) -> None:
         node = self._outbox.me.id
@@ -123,51 +123,38 @@ class TelemetrySender:
 
     def ended(self, call: Call) -> None:
         self.stopwatch.ended()
-        if call.request in STEPS:
-            return self._step_ended(call)
-        rounds = 1 if call.scatters else call.outcome.rounds if call.outcome else 0
-        if self._is_too_large(call, rounds + 1):
-            return self._forget(call)
-        size = _CALL_OVERHEAD + (call.values.nbytes + 128) * (rounds + 1)
-        self._pending.append((call, size))
-        self._pending_bytes += size
-        if self._coordinators:
-            self._capacity = max(self._capacity, min(4 * size, _KEPT_AT_MOST))
-            if self._rationed and not self._one_shot:
-                self._report_call()
-            elif self._pending_bytes > _BATCH_BYTES:
-                self.flush(None)
+        if self._is_too_large(call, positions_held(call)):
+            self._forget(call)
         else:
-            while self._pending_bytes > _KEPT_UNRECORDED and len(self._pending) > 1:
-                self._pending_bytes -= self._pending.popleft()[1]
+            self._tracer.add(call)
+            self._pass_on()
 
-    def _step_ended(self, call: Call) -> None:
-        if not self._coordinators and call.values.nbytes > _STEP_BYTES:
-            return  # too large to copy for a coordinator that may never come
-        if not self._is_too_large(call, 0):
-            self._steps.add(call)
-        if self._coordinators and self._rationed and self._steps_are_due():
-            self._report_call()
-        elif self._steps.size > _STEP_BYTES:
-            self._add_all(self._steps.drain_events())
-            self._trim()
+    def _pass_on(self) -> None:
+        """Send what the tracer holds if that is due, or with no coordinator keep it bounded."""
+        held = self._tracer.size
+        if not self._coordinators:
+            self._tracer.keep_at_most(_KEPT_UNRECORDED)
+            return
+        self._capacity = max(self._capacity, min(4 * held, _KEPT_AT_MOST))
+        if self._rationed and not self._one_shot:
+            if held or self._batches_are_due():
+                self._outbox.used -= 1  # charge this report to the call that has just ended
+                self._push(None, urgent=True)
+        elif held > _REPORT_BYTES:
             self.flush(None)
 
-    def _steps_are_due(self) -> bool:
-        waited = self._clock.since(self._steps_logged_at)
-        return waited >= _STEP_SECONDS or self._steps.size > _STEP_BYTES
-
-    def _report_call(self) -> None:
-        self._outbox.used -= 1  # charge this report to the call that has just ended
-        self._push(None, urgent=True)
+    def _batches_are_due(self) -> bool:
+        return self._clock.since(self._batches_closed_at) >= _BATCH_SECONDS
 
     def _is_too_large(self, call: Call, rounds: int) -> bool:
         """Whether a call fits no frame, or is too large to keep for a coordinator that may come."""
-        if 8 * call.values.size > self._settings.max_frame:
+        if call.number == self._forgotten or 8 * call.values.size > self._settings.max_frame:
             return True
         if self._coordinators or self._one_shot:
-            return call.number == self._forgotten
-        return call.number == self._forgotten or rounds * call.values.nbytes > _KEPT_OF_ONE_CALL
+            return False
+        if call.request in STEPS:
+            return call.values.nbytes > _COPIED_OF_ONE_STEP
+        return rounds * call.values.nbytes > _KEPT_OF_ONE_CALL
 
     def _forget(self, call: Call) -> None:
         self._forgotten, call.is_unrecorded = call.number, True
@@ -178,22 +165,13 @@ class TelemetrySender:
         self, current: Call | None, *, last: bool = False, urgent: bool = False
     ) -> None:
         """Log the events of finished calls, and those so far of the call under way."""
-        calls = [(call, True) for call, _ in self._pending]
-        is_step = current is not None and current.request in STEPS
-        if urgent or self._steps_are_due():
-            self._steps_logged_at = self._clock.now
-            if current is not None and is_step and not self._is_too_large(current, 0):
-                self._steps.add(current)
-            self._add_all(self._steps.drain_events())
-        if current is not None and not is_step and not self._is_too_large(current, 0):
-            calls.append((current, last))
-        self._pending.clear()
-        self._pending_bytes = 0
-        for call, is_over in calls:
-            if self._tracer is None or not self._tracer.follows(call):
-                self._tracer = CallTracer(self._outbox.me.id, call)
-            self._add_all(self._tracer.drain_events(last=is_over))
-        if calls or not self._steps.size:
+        if closes_batches := urgent or self._batches_are_due():
+            self._batches_closed_at = self._clock.now
+        if current is not None and self._is_too_large(current, 0):
+            current = None
+        end = self._end
+        self._add_all(self._tracer.drain_events(current, last=last, batches=closes_batches))
+        if self._end > end or not self._tracer.has_open_batches:
             self._add_all(self.stopwatch.drain_events())
         self._trim()
 
@@ -250,7 +228,7 @@ class TelemetrySender:
         if events:
             end = self._end
             room = self._settings.max_frame // 2
-            room = room if self._rationed else min(room, _BATCH_BYTES)
+            room = room if self._rationed else min(room, _FRAME_BYTES)
             for number, data, _ in (*self._pinned, *self._log):
                 if number < first or len(data) > self._settings.max_frame:
                     continue

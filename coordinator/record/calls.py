@@ -24,7 +24,7 @@ from ...network.protocol.wire import DATA_HEADER_SIZE
 from ...strategies.base import Floats, Ints, Strategy
 from ...strategies.spec import StrategySpec
 from .roster import RosterRecord
-from .series import CallSeries, Finish, Positions, Side, Traffic, Values, nans
+from .series import CallSeries, Finish, RoundValues, Sent, Side, Traffic, Values, nans
 from .series import extremes as extremes
 
 _ONE_ROW = np.zeros(1, np.intp)
@@ -131,7 +131,7 @@ class AttemptRecord(CallSeries):
     def result_parts(self) -> Iterator[Values]:
         return self.parts(self.returned)
 
-    def positions(self) -> Iterator[Positions]:
+    def positions(self) -> Iterator[RoundValues]:
         for node in self.scatters:
             yield from self._scatter_positions(node)
         width = self.width
@@ -139,16 +139,16 @@ class AttemptRecord(CallSeries):
             indices = self.roster.indices[event.node]
             if len(event.data) == event.rounds * len(indices) * width:
                 values = event.data.reshape(1, event.rounds, len(indices), width)
-                yield Positions(_ONE_ROW, indices, event.first, values)
+                yield RoundValues(_ONE_ROW, indices, event.first, values)
 
-    def _scatter_positions(self, node: str) -> Iterator[Positions]:
+    def _scatter_positions(self, node: str) -> Iterator[RoundValues]:
         last = self._scatter_rounds(node)
         start, result = self.call.inputs.get(node), self.own_result(node)
         rounds_at_start = last if result else last + 1
         for event, first, rounds in (start, 0, rounds_at_start), (result, last, 1):
             for rows, indices, values in self.parts([event] if event else []):
                 repeated = np.broadcast_to(values[:, None], (1, rounds, *values.shape[1:]))
-                yield Positions(rows, indices, first, repeated)
+                yield RoundValues(rows, indices, first, repeated)
 
     def summaries(self) -> Iterator[tuple[int, Floats]]:
         for event in self.envelopes:
@@ -196,15 +196,15 @@ class AttemptRecord(CallSeries):
                 links = event.senders, event.receivers, event.sizes
                 yield Traffic(_ONE_ROW, event.node, event.first, event.rounds, *links)
 
-    def sent(self, until: int | None = None) -> tuple[Ints, Ints]:
+    def sent_by_kind(self, until: int | None = None) -> Sent:
         if (strategy := self.implied) is None:
-            return super().sent(until)
+            return super().sent_by_kind(until)
         # A strategy counts its messages without listing them, and there may be billions.
         load = strategy.total_load(self.rounds if until is None else min(until, self.rounds))
-        return load.messages[None], message_bytes(load, self._row_bytes)[None]
+        return Sent(_ONE_ROW, np.array([[load.messages, message_bytes(load, self._row_bytes)]]))
 
     def received(self) -> int:
-        return int(self.sent()[0].sum()) if self.implied else super().received()
+        return int(self.sent_by_call()[:, 0].sum()) if self.implied else super().received()
 
     def wiring(self, strategy: Strategy, rounds: int) -> Ints:
         """A wiring goes by the first round that has it."""

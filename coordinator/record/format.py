@@ -20,7 +20,7 @@ from .model import Header, Record
 FORMAT = 3
 _APPLICATION = int.from_bytes(b"dbt.")
 _JSON_COLUMNS = {"names", "setup", "shape", "failure"}
-_ALWAYS_SINCE = {"steps": 3, "programs": 3, "timings": 3, "scatters": 3}
+_ALWAYS_SINCE = {"steps": 3, "programs": 3, "timings": 3, "scatters": 3, "logs": 3}
 """A file of an earlier format may lack these tables."""
 _VALUES_PER_PIECE = 1 << 23
 """A longer array is kept in the table `pieces`, because SQLite takes no row above a gigabyte."""
@@ -43,8 +43,10 @@ CREATE TABLE exits (node TEXT, status INT, error TEXT, failure TEXT, dropped INT
 CREATE TABLE steps (node TEXT, roster TEXT, request TEXT, itemsize INT, shape TEXT, ending TEXT,
                     failure TEXT, earlier INT, calls BLOB, steps BLOB, readers BLOB, sources BLOB,
                     weights BLOB, absent BLOB, sent BLOB, received BLOB, size INT, inputs BLOB,
-                    results BLOB, stream TEXT, turns BLOB);
-CREATE TABLE programs (node TEXT, returned TEXT, error TEXT);
+                    results BLOB, stream TEXT, turns BLOB, outline INT);
+CREATE TABLE programs (node TEXT, returned TEXT, error TEXT, shape TEXT, data BLOB);
+CREATE TABLE logs (node TEXT, name TEXT, shape TEXT, entries BLOB, turns BLOB, calls BLOB,
+                   times BLOB, data BLOB);
 CREATE TABLE timings (node TEXT, roster TEXT, installed REAL, began REAL, ended REAL);
 CREATE TABLE scatters (node TEXT, call INT, roster TEXT, rounds INT, size INT);
 CREATE TABLE control (node TEXT, kind TEXT, peer TEXT, sent INT, sent_bytes INT, received INT,
@@ -108,7 +110,7 @@ def version_of(db: sqlite3.Connection, path: Path) -> int:
     return version
 
 
-class Rows(NamedTuple):
+class FileRows(NamedTuple):
     """What a file holds, as SQLite gives it. Each kind of event has its columns and its rows."""
 
     header: str
@@ -117,9 +119,9 @@ class Rows(NamedTuple):
     long_arrays: dict[int, bytearray]
 
 
-def fetch(db: sqlite3.Connection, format: int) -> Rows:
+def fetch(db: sqlite3.Connection, format: int) -> FileRows:
     (header,) = db.execute("SELECT json FROM header").fetchone()
-    rows = Rows(header, {}, db.execute(f"SELECT {_CONTROL} FROM control").fetchall(), {})
+    rows = FileRows(header, {}, db.execute(f"SELECT {_CONTROL} FROM control").fetchall(), {})
     tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
     for kind in EVENTS:
         if kind.table in tables or format >= _ALWAYS_SINCE.get(kind.table, 1):
@@ -131,7 +133,7 @@ def fetch(db: sqlite3.Connection, format: int) -> Rows:
     return rows
 
 
-def as_record(rows: Rows) -> Record:
+def as_record(rows: FileRows) -> Record:
     record = Record(Header.model_validate_json(rows.header))
     for kind, (columns, values) in rows.events.items():
         in_json, arrays = _JSON_COLUMNS.intersection(columns), array_fields(kind)

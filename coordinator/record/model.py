@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from math import prod
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import AfterValidator, Field
 
@@ -13,6 +13,7 @@ from ...network.protocol.events import (
     DataMessages,
     Envelope,
     Event,
+    LogBatch,
     NodeExit,
     NodeJoined,
     PositionsByRound,
@@ -38,6 +39,10 @@ def _checked_json(returned: str) -> str:
     except (ValueError, RecursionError):
         raise DamagedError("what a program returned is not JSON") from None
     return returned
+
+
+def _wrong_size(event: Event) -> DamagedError:
+    return DamagedError(f"a row of the table {event.table} has arrays of the wrong size")
 
 
 class ProgramEnding(Model):
@@ -88,6 +93,7 @@ class Record:
         """The rosters that each node installed, in order."""
         self.steps: list[StepBatch] = []
         """Mixes and exchanges, of every origin. `calls` has only the swarm-wide calls."""
+        self.logs: list[LogBatch] = []
         self.endings: dict[str, ProgramEnded] = {}
         self.timings: dict[tuple[str, str], Timing] = {}
         """The latest for each node and roster."""
@@ -117,8 +123,11 @@ class Record:
         elif isinstance(event, StepBatch):
             self._add_steps(event)
         elif isinstance(event, ProgramEnded):
-            _checked_json(event.returned)
-            self.endings[event.node] = event
+            self._add_ending(event)
+        elif isinstance(event, LogBatch):
+            if not event.fits(self.nodes[event.node].agents):
+                raise _wrong_size(event)
+            self.logs.append(event)
         elif isinstance(event, Timing):
             self.timings[event.node, event.roster] = event
         self.events.append(event)
@@ -158,11 +167,27 @@ class Record:
 
     def _add_steps(self, batch: StepBatch) -> None:
         roster = self._roster_of(batch, batch.roster)
-        if not batch.fits(roster.size, roster.indices[batch.node]):
-            raise DamagedError(f"a row of the table {batch.table} has arrays of the wrong size")
+        may_lack_values = self.header.engine == "array"
+        fits = batch.fits(roster.size, roster.indices[batch.node])
+        if not (fits and (batch.has_values or may_lack_values)):
+            raise _wrong_size(batch)
         self.steps.append(batch)
         if batch.has_results:
             self._first_to_finish = self._first_to_finish or roster.origin
+
+    def _add_ending(self, ending: ProgramEnded) -> None:
+        returned, agents = (
+            json.loads(_checked_json(ending.returned)),
+            self.nodes[ending.node].agents,
+        )
+        if ending.shape is not None:
+            if returned is None:
+                fits = len(ending.data) == agents * prod(ending.shape)
+            else:
+                fits = isinstance(returned, list) and len(cast(list[Any], returned)) == agents
+            if not fits:
+                raise _wrong_size(ending)
+        self.endings[ending.node] = ending
 
     def _add_to_call(self, event: _OfCall) -> None:
         if event.node not in self._origins:
@@ -218,7 +243,7 @@ class Record:
             rounds = event.rounds if isinstance(event, PositionsByRound) else 1
             fits = len(event.data) == rounds * len(call_input.data)
         if not fits:
-            raise DamagedError(f"a row of the table {event.table} has arrays of the wrong size")
+            raise _wrong_size(event)
 
     @property
     def origin(self) -> str | None:
@@ -244,8 +269,8 @@ class Record:
 
     @property
     def is_program(self) -> bool:
-        """Whether the agents ran a program, or made a call that only a program makes."""
-        return self.header.program is not None or bool(self.steps or self.endings)
+        """Whether the agents ran a program, or did what only a program does."""
+        return self.header.program is not None or bool(self.steps or self.logs or self.endings)
 
     @property
     def setup(self) -> Setup | None:

@@ -39,7 +39,7 @@ class Values(NamedTuple):
     values: Floats
 
 
-class Positions(NamedTuple):
+class RoundValues(NamedTuple):
     """Like `Values`, after each round from `first`: (calls, rounds, agents, width)."""
 
     rows: Ints
@@ -73,6 +73,15 @@ class Traffic(NamedTuple):
     senders: Ints
     receivers: Ints
     sizes: Ints
+
+
+class Sent(NamedTuple):
+    """Data messages and their bytes. Calls in which the same were sent are of one *kind*."""
+
+    kinds: Ints
+    """By call."""
+    totals: Ints
+    """(kinds, 2, agents): the messages, and the bytes."""
 
 
 class Weights(NamedTuple):
@@ -126,7 +135,7 @@ class CallSeries(ABC):
     def result_parts(self) -> Iterable[Values]: ...
 
     @abstractmethod
-    def positions(self) -> Iterable[Positions]:
+    def positions(self) -> Iterable[RoundValues]:
         """Round 0 is the start."""
 
     @abstractmethod
@@ -173,6 +182,8 @@ class CallSeries(ABC):
     def gather(self, parts: Iterable[Values]) -> Floats:
         """(calls, agents, width)."""
         parts, shape = list(parts), (len(self.calls), self.roster.size, self.width)
+        if not parts:
+            return np.broadcast_to(np.nan, shape)
         if len(parts) == 1 and parts[0].values.shape == shape:
             return parts[0].values
         values = nans(*shape)
@@ -189,20 +200,20 @@ class CallSeries(ABC):
     def results(self) -> Floats:
         return self.gather(self.result_parts())
 
-    def finished(self) -> NDArray[np.bool_]:
-        """By call and index: whether the agent returned."""
-        finished = np.zeros((len(self.calls), self.roster.size), bool)
+    def finishers(self) -> Ints:
+        """By call: how many agents returned."""
+        counts = np.zeros(len(self.calls), int)
         for finish in self.finishes():
-            finished[finish.rows[:, None], self.roster.indices[finish.node]] = True
-        return finished
+            counts[finish.rows] += len(self.roster.indices[finish.node])
+        return counts
 
-    def known_positions(self) -> Iterator[Positions]:
+    def known_positions(self) -> Iterator[RoundValues]:
         """`positions`, and for a summary the first and the last, which it also keeps."""
         yield from self.positions()
         if self.is_summary:
             rows, everyone = np.arange(len(self.calls)), np.arange(self.roster.size)
             for t, values in {self.rounds: self.results(), 0: self.inputs()}.items():
-                yield Positions(rows, everyone, t, values[:, None])
+                yield RoundValues(rows, everyone, t, values[:, None])
 
     def envelope(self) -> Floats:
         """(calls, rounds + 1, 2, width): each coordinate's lowest and highest recorded value."""
@@ -217,17 +228,36 @@ class CallSeries(ABC):
             lows[place], highs[place] = np.fmin(lows[place], low), np.fmax(highs[place], high)
         return bounds
 
-    def sent(self, until: int | None = None) -> tuple[Ints, Ints]:
-        """Data messages and their bytes, by call and index: all, or those of the first rounds."""
-        messages, sizes = np.zeros((2, len(self.calls), self.roster.size), np.int64)
-        for some in self.traffic("sent"):
+    def sent_by_kind(self, until: int | None = None) -> Sent:
+        """In all rounds, or in the first few."""
+        parts = list(self.traffic("sent"))
+        # Calls are told apart by the sum of a 64-bit hash of each part that they have.
+        marks = np.zeros(len(self.calls), np.int64)
+        for some in parts if len(marks) > 1 else ():
+            content = some.first, some.rounds, some.senders.tobytes(), some.sizes.tobytes()
+            marks[some.rows] += hash(content)
+        _, examples, kinds = np.unique(marks, return_index=True, return_inverse=True)
+        is_example = np.zeros(len(marks), bool)
+        is_example[examples] = True
+        totals = np.zeros((len(examples), 2, self.roster.size), np.int64)
+        for some in parts:
             rounds = some.rounds
             if until is not None:
                 rounds = min(rounds, max(0, until + 1 - some.first))
-            place = some.rows[:, None], some.senders
-            np.add.at(messages, place, rounds)
-            np.add.at(sizes, place, some.sizes.astype(np.int64)[None] * rounds)
-        return messages, sizes
+            for kind in kinds[some.rows[is_example[some.rows]]]:
+                np.add.at(totals[kind, 0], some.senders, rounds)
+                np.add.at(totals[kind, 1], some.senders, some.sizes.astype(np.int64) * rounds)
+        return Sent(kinds, totals)
+
+    def sent(self, until: int | None = None) -> tuple[Ints, Ints]:
+        """Data messages and their bytes, by call and index."""
+        kinds, totals = self.sent_by_kind(until)
+        return totals[kinds, 0], totals[kinds, 1]
+
+    def sent_by_call(self) -> Ints:
+        """(calls, 2): the whole swarm's data messages and their bytes."""
+        kinds, totals = self.sent_by_kind()
+        return totals.sum(axis=2)[kinds]
 
     def received(self) -> int:
         """All data messages, as their receivers counted them."""

@@ -102,13 +102,14 @@ class Store:
 
     def __init__(self, path: str | Path | None, header: Header, *, force: bool = False) -> None:
         check_force(path, force)
+        self._is_replacing = False
         if path is None:
             wanted = first = _claim(numbered(time.strftime("run-%Y%m%d-%H%M%S"), ".db"))
         else:
             wanted = Path(path)
             _check_name(wanted, force)
-            is_replacing = force and os.path.lexists(wanted)
-            first = _claim([_spare_name(wanted) if is_replacing else wanted])
+            self._is_replacing = force and os.path.lexists(wanted)
+            first = _claim([_spare_name(wanted) if self._is_replacing else wanted])
         self._wanted = wanted
         self.path: Path = first
         self._file: Path = self.path.absolute()
@@ -196,16 +197,25 @@ class Store:
         if old != self._wanted_file:
             _remove(old)
 
-    def close(self, *, complete: bool, header: Header | None = None) -> None:
+    def close(self, *, complete: bool, header: Header | None = None, is_copy: bool = False) -> None:
         """Write the rest, with any later `header`, and give the record its name.
 
-        After a failed write the file keeps what it had, and replaces no other.
+        After a failed write the file keeps what it had, and replaces no other. Nor does a run that
+        was cut short, unless this `is_copy` of its record, which a user has asked for.
         """
         self._header = (header or self._header).model_copy(update={"complete": complete})
         try:
             if not self._has_failed:
                 with self._reporting():
                     self._finish()
+                    if complete or is_copy or not self._is_replacing:
+                        self._take_name()
+                    else:
+                        _log.warning(
+                            "this run was cut short, so %s is kept, and the run is in %s",
+                            self._wanted,
+                            self.path,
+                        )
         finally:
             self._db.close()
             if self._has_failed and self._is_empty and self._file != self._wanted_file:
@@ -220,6 +230,8 @@ class Store:
             with contextlib.suppress(sqlite3.Error):
                 self._go_on_in_copy()
         self._db.close()
+
+    def _take_name(self) -> None:
         if self._file == self._wanted_file:
             return
         try:

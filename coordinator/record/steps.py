@@ -9,21 +9,23 @@ from ...network.protocol.events import StepBatch
 from ...network.protocol.messages import Failure
 from ...strategies.base import Floats, Ints, Strategy
 from ...strategies.coo import CooMatrix
-from ...strategies.one_step import step_phase, step_weights
 from .model import Record
 from .roster import RosterRecord
-from .series import CallSeries, Finish, Positions, Side, Traffic, Values, Weights
+from .series import CallSeries, Finish, RoundValues, Side, Traffic, Values, Weights
 
 
 class StepSeries(CallSeries):
-    """The steps of one request, stream and shape under one roster."""
+    """The steps of one request, stream and shape under one roster.
+
+    Those whose values the array engine did not keep are a series of their own.
+    """
 
     is_swarm_wide = False
 
     def __init__(self, roster: RosterRecord, batches: Sequence[StepBatch]) -> None:
         self.roster, self._first = roster, batches[0]
         self.stream, self.itemsize = self._first.stream, self._first.itemsize
-        self.earlier = self._first.earlier
+        self.earlier, self.has_values = self._first.earlier, self._first.has_values
         calls = np.concatenate([batch.calls for batch in batches])
         self._calls, places = np.unique(calls, return_index=True)
         self.steps: Ints = np.concatenate([batch.steps for batch in batches])[places]
@@ -76,19 +78,20 @@ class StepSeries(CallSeries):
 
     def input_parts(self) -> Iterator[Values]:
         for batch, rows, indices in self.batches:
-            yield self._values(rows, indices, batch.inputs)
+            if self.has_values:
+                yield self._values(rows, indices, batch.inputs)
 
     def result_parts(self) -> Iterator[Values]:
         """An exchange leaves an agent with its input."""
         for batch, rows, indices in self.batches:
-            if batch.has_results:
+            if batch.has_results and self.has_values:
                 data = batch.results if self.request == "mix" else batch.inputs
                 yield self._values(rows, indices, data)
 
-    def positions(self) -> Iterator[Positions]:
+    def positions(self) -> Iterator[RoundValues]:
         for t, parts in enumerate([self.input_parts(), self.result_parts()]):
             for rows, indices, values in parts:
-                yield Positions(rows, indices, t, values[:, None])
+                yield RoundValues(rows, indices, t, values[:, None])
 
     def finishes(self) -> Iterator[Finish]:
         for batch, rows, _ in self.batches:
@@ -113,11 +116,11 @@ class StepSeries(CallSeries):
                 yield Weights(rows, indices, *terms, batch.absent_by_step())
 
     def matrix(self, strategy: Strategy, wiring: int) -> CooMatrix:
-        return step_weights(strategy, np.arange(self.roster.size), wiring)
+        return strategy.step_weights(np.arange(self.roster.size), wiring)
 
     def wiring(self, strategy: Strategy, rounds: int) -> Ints:
         """A wiring goes by the first phase of the strategy that has its matrix."""
-        phases = [step_phase(strategy, turn) for turn in self.turns.tolist()]
+        phases = [strategy.step_phase(turn) for turn in self.turns.tolist()]
         by_content: dict[tuple[bytes, ...], int] = {}
         firsts: dict[int, int] = {}
         for phase in sorted(set(phases)):
@@ -163,7 +166,8 @@ def step_series(record: Record) -> list[StepSeries]:
     ours = (batch for batch in record.steps if rosters[batch.roster].origin == origin)
     groups: dict[tuple[object, ...], list[StepBatch]] = {}
     for batch in _latest_reports(ours):
-        key = batch.roster, batch.request, batch.stream, batch.itemsize, batch.shape
+        variable = batch.request, batch.stream, batch.itemsize, batch.shape, batch.outline
+        key = batch.roster, variable, batch.has_values
         groups.setdefault(key, []).append(batch)
     found = [StepSeries(rosters[group[0].roster], group) for group in groups.values()]
     return sorted(found, key=lambda series: (series.roster.epoch, series.calls[0]))

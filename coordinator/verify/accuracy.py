@@ -152,7 +152,7 @@ class Measure:
     def agreed(self) -> bool:
         """Whether the agents returned results within the tolerance of each other."""
         is_narrow = self.spread is not None and self.spread <= self.tolerance
-        return bool(self.results) and (self.is_accurate or is_narrow)
+        return bool(self.results) and (self.is_accurate or (is_narrow and self.diverged is None))
 
     @cached_property
     def diverged(self) -> int | None:

@@ -11,10 +11,10 @@ from ...network.protocol.budgets import LimitExceeded
 from ...network.protocol.events import NodeExit
 from ...strategies.base import LIMIT_TOLERANCE, Floats, Strategy
 from ...strategies.coo import SUM_TOLERANCE
-from ...strategies.imperfect import Imperfect
 from ...strategies.spec import StrategySpec
 from ...wording import natural
 from ..record.calls import AttemptRecord, CallRecord
+from ..record.log import Log
 from ..record.model import Record
 from ..record.roster import RosterRecord
 from ..record.series import CallSeries, spreads
@@ -24,7 +24,7 @@ from .lineage import Lineage
 from .program import ProgramVerdict
 from .seconds import seconds
 from .tracks import Track, tracks
-from .traffic import Messages
+from .traffic import Messages, RunningTotals
 from .weights import neither_sum_is_one
 
 _ROUNDED_WEIGHTS = 1e-6
@@ -129,6 +129,14 @@ class Measurements:
         return Messages(self.record, self.series)
 
     @cached_property
+    def running_totals(self) -> RunningTotals:
+        return RunningTotals(self.record, self.series)
+
+    @cached_property
+    def log(self) -> Log:
+        return Log(self.record)
+
+    @cached_property
     def tracks(self) -> list[Track]:
         return tracks(self.lineage, self.series)
 
@@ -198,9 +206,7 @@ class Measurements:
         else:
             return None
         strategy = self.strategy(self.lineage.rosters[0])
-        if isinstance(strategy, Imperfect):
-            strategy = strategy.perfect
-        return strategy and neither_sum_is_one(strategy, tolerance)
+        return strategy and neither_sum_is_one(strategy.perfect, tolerance)
 
     def silent_agents(self, call: CallRecord) -> int:
         """How many agents of the call's final roster reported no result."""
@@ -223,7 +229,7 @@ class Measurements:
         if spec is None or not spec.can_build:
             return None
         first = record.rosters_by_digest.get(roster.origin)
-        if spec.name == "graph" and record.header.engine != "array":
+        if spec.keeps_nodes and record.header.engine != "array":
             names = record.names(roster, labelled=False)
             founders = record.names(first, labelled=False) if first else []
             # An agent that never reported has no name here, and so no known node of the graph.
@@ -260,9 +266,11 @@ class Measurements:
         """The last in the main chain that its whole roster finished, or else that anyone did."""
         found: list[tuple[bool, int, StepSeries, int]] = []
         for series in self.steps:
-            finished = series.finished()
-            for is_whole, marks in (True, finished.all(axis=1)), (False, finished.any(axis=1)):
-                if self.lineage.is_main(series.roster) and len(rows := np.flatnonzero(marks)):
+            if not (series.has_values and self.lineage.is_main(series.roster)):
+                continue
+            counts = series.finishers()
+            for is_whole, marks in (True, counts >= series.roster.size), (False, counts > 0):
+                if len(rows := np.flatnonzero(marks)):
                     found.append((is_whole, int(series.calls[rows[-1]]), series, int(rows[-1])))
         if not found:
             return None

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...network.protocol.events import CallResult
 from ...strategies.base import Strategy
-from ...strategies.imperfect import Imperfect
 from ..record.calls import AttemptRecord
 from ..record.model import Record
 from ..record.series import extremes
@@ -42,7 +41,7 @@ def wrong_round(record: Record, attempt: AttemptRecord, strategy: Strategy) -> s
     trajectories = attempt.trajectories()
     envelope = attempt.envelope()[0] if attempt.is_summary else None
     returned = _returned_by_round(attempt)
-    asked = strategy.channel.rounds if isinstance(strategy, Imperfect) else None
+    asked = strategy.channel and strategy.channel.rounds
     most = strategy.length if strategy.finite_rounds is None else strategy.finite_rounds
     if most is not None and attempt.rounds > most:
         return f"the record has {attempt.rounds} rounds, more than the strategy takes"

@@ -32,7 +32,9 @@ class StepAudit:
         strategy: Strategy | None,
     ) -> None:
         self._record, self._series, self._strategy = record, series, strategy
-        self._others = [other for other in others if other.roster is series.roster]
+        self._others = [
+            other for other in others if other.roster is series.roster and other.has_values
+        ]
         self._inputs = series.inputs()
         self._everyone = np.arange(series.roster.size)
         self._channel = channel = spec.channel or Channel()
@@ -140,7 +142,7 @@ class StepAudit:
         self, batch: StepBatch, rows: Ints, indices: Ints
     ) -> Iterator[tuple[int, str]]:
         series, channel, count = self._series, self._channel, len(rows)
-        if not batch.has_results or not series.width:
+        if not (batch.has_results and batch.has_values and series.width):
             return
         readers, sources, is_mix = batch.readers, batch.sources, series.request == "mix"
         # These arrays run over weights or agents, then steps, then coordinates.

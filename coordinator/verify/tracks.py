@@ -75,7 +75,7 @@ def tracks(lineage: Lineage, every: Sequence[CallSeries]) -> list[Track]:
 
 
 def _passed(series: CallSeries) -> Stretch | None:
-    is_finished = series.finished().any(axis=1)
+    is_finished = series.finishers() > 0
     if not (is_finished.any() and any(series.input_parts())):
         return None
     values = series.inputs()[is_finished]

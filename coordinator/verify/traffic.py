@@ -1,7 +1,6 @@
 """The totals of a record's messages."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +10,8 @@ from ...network.protocol.ledger import KINDS, Kind
 from ...strategies.base import Ints
 from ..record.calls import AttemptRecord
 from ..record.model import Record
-from ..record.series import CallSeries
+from ..record.roster import RosterRecord
+from ..record.series import CallSeries, Sent
 
 
 def sent_by_agent(record: Record, attempt: AttemptRecord, until: int | None) -> tuple[Ints, Ints]:
@@ -28,26 +28,52 @@ class _Data(NamedTuple):
     most_bytes: int
 
 
-def _sent_by_call(every: Sequence[CallSeries]) -> Iterator[tuple[Ints, Ints]]:
-    """Arrays of messages and of bytes, with an entry for each agent's part in each call.
+def _most_in_one_call(every: Sequence[tuple[CallSeries, Sent]]) -> tuple[int, int]:
+    """The most messages, and the most bytes, that one agent sent for one call.
 
     A call that started again has its rosters added up. An agent's index changes with the roster,
     but its node does not.
     """
-    attempts = Counter(call for series in every for call in series.calls.tolist())
+    calls = np.concatenate([np.empty(0, int), *(series.calls for series, _ in every)])
+    numbers, attempts = np.unique(calls, return_counts=True)
+    repeated = numbers[attempts > 1]
     restarted: dict[tuple[int, str], Ints] = {}
-    for series in every:
-        calls, (messages, sizes) = series.calls.tolist(), series.sent()
-        again = [row for row, call in enumerate(calls) if attempts[call] > 1]
-        for row in again:
+    for series, (kinds, totals) in every if len(repeated) else ():
+        for row in np.flatnonzero(np.isin(series.calls, repeated)):
             for node, indices in series.roster.indices.items():
-                sent = np.array([messages[row, indices], sizes[row, indices]])
-                restarted[calls[row], node] = restarted.get((calls[row], node), 0) + sent
-        if again:
-            messages, sizes = np.delete(messages, again, 0), np.delete(sizes, again, 0)
-        yield messages, sizes
-    for sent in restarted.values():
-        yield sent[0], sent[1]
+                key = int(series.calls[row]), node
+                restarted[key] = restarted.get(key, 0) + totals[kinds[row]][:, indices]
+    peaks = [totals.max(axis=(0, 2)) for _, (_, totals) in every]
+    peaks += [sent.max(axis=1) for sent in restarted.values()]
+    messages, size = np.max([(0, 0), *peaks], axis=0).tolist()
+    return messages, size
+
+
+class RunningTotals:
+    """Each agent's data messages and their bytes, from the start of a run to the end of a call."""
+
+    def __init__(self, record: Record, every: Sequence[CallSeries]) -> None:
+        self._record = record
+        found: dict[RosterRecord, dict[bytes, tuple[list[Ints], Ints]]] = {}
+        for series in every:
+            kinds, totals = series.sent_by_kind()
+            ours = found.setdefault(series.roster, {})
+            for kind, sent in enumerate(totals):
+                ours.setdefault(sent.tobytes(), ([], sent))[0].append(series.calls[kinds == kind])
+        self._kinds = {
+            roster: [(np.sort(np.concatenate(calls)), sent) for calls, sent in ours.values()]
+            for roster, ours in found.items()
+        }
+        """By roster: the calls in which the same messages were sent, and those."""
+
+    def of(self, node: str, calls: Ints) -> Ints:
+        """(calls, 2, the node's agents), up to and including each of these calls."""
+        totals = np.zeros((len(calls), 2, self._record.nodes[node].agents), np.int64)
+        for roster in set(self._record.histories.get(node, ())):
+            for numbers, sent in self._kinds.get(roster, ()):
+                so_far = numbers.searchsorted(calls, "right")
+                totals += so_far[:, None, None] * sent[:, roster.indices[node]]
+        return totals
 
 
 class Messages:
@@ -63,15 +89,10 @@ class Messages:
 
     @cached_property
     def _data(self) -> _Data:
-        total = _Data(0, 0, 0, 0)
-        for messages, sizes in _sent_by_call(self._series):
-            total = _Data(
-                total.messages + int(messages.sum()),
-                total.size + int(sizes.sum()),
-                max(total.most_messages, int(messages.max(initial=0))),
-                max(total.most_bytes, int(sizes.max(initial=0))),
-            )
-        return total
+        every = [(series, series.sent_by_kind()) for series in self._series]
+        sums = (np.bincount(kinds) @ totals.sum(axis=2) for _, (kinds, totals) in every)
+        messages, size = sum(sums, np.zeros(2, np.int64)).tolist()
+        return _Data(messages, size, *_most_in_one_call(every))
 
     @property
     def data(self) -> int:

@@ -10,8 +10,6 @@ import numpy as np
 
 from ...errors import InputError, SwarmError
 from ...strategies.base import LIMIT_TOLERANCE
-from ...strategies.custom import Custom
-from ...strategies.imperfect import Imperfect
 from ...wording import command, counted
 from .accuracy import LARGEST
 from .checks import CHECKS
@@ -112,7 +110,7 @@ class Verdict(Measurements):
             return "The program failed" if self.program.failures else "Program NOT confirmed"
         steps = {"mix": set[int](), "exchange": set[int]()}
         for series in self.steps:
-            steps[series.request].update(series.calls[series.finished().any(axis=1)].tolist())
+            steps[series.request].update(series.calls[series.finishers() > 0].tolist())
         made: list[str] = []
         if mixes := len(steps["mix"]):
             made.append("1 mix" if mixes == 1 else f"{mixes:,} mixes")
@@ -133,7 +131,7 @@ class Verdict(Measurements):
         if (taken := last.attempt.rounds) <= (last.rounds or 0):
             return []
         strategy = self.strategy(last.attempt.roster)
-        is_own = strategy and not isinstance(strategy, Custom | Imperfect)
+        is_own = strategy and strategy.rounds_are_worst_case
         is_worst_case = is_own and strategy and strategy.rounds(last.relative_tolerance) == taken
         return [
             f"all agents were within the tolerance from round {last.rounds:,}, but none can see "

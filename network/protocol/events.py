@@ -186,12 +186,15 @@ class StepBatch(Event):
     size: Count
     """The bytes of one message."""
     inputs: FlatFloats
+    """Empty, like `results`, if the array engine did not keep the values of these steps."""
     results: FlatFloats
     """For an exchange, the weighted sum of the values that came, by which they can be checked."""
     stream: Name = ""
     """The name of the variable, if the program gave one."""
     turns: FlatInts
     """For each call, how many steps of its own stream came before it under this roster."""
+    outline: Count = 0
+    """A checksum of the value's keys and labels. Each outline has a buffer of its own for `lag`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -203,11 +206,17 @@ class StepBatch(Event):
     def has_results(self) -> bool:
         return self.ending in ("whole", "cut")
 
+    @property
+    def has_values(self) -> bool:
+        return len(self.inputs) > 0 or 0 in self.shape
+
     def fits(self, size: int, indices: Ints) -> bool:
         """Whether the arrays agree with each other, for a node with these indices in a roster."""
         count, entries = len(self.calls), len(self.weights)
-        values = count * len(indices) * prod(self.shape)
-        everyone = np.concatenate([self.sources, self.sent, self.received])
+        values = count * len(indices) * prod(self.shape) if self.has_values else 0
+        everyone = np.concatenate([self.readers, self.sources, self.sent, self.received])
+        is_ours = np.zeros(size, bool)
+        is_ours[indices] = True
         return bool(
             0 < count == len(self.steps) == len(self.turns)
             and entries == len(self.readers) == len(self.sources)
@@ -216,7 +225,8 @@ class StepBatch(Event):
             and min(self.calls.min(), self.steps.min(), self.turns.min()) >= 0
             and ((everyone >= 0) & (everyone < size)).all()
             and ((self.absent >= 0) & (self.absent < count * entries)).all()
-            and {*self.readers.tolist(), *self.sent[::2].tolist()} <= set(indices.tolist())
+            and is_ours[self.readers].all()
+            and is_ours[self.sent[::2]].all()
         )
 
     def absent_by_step(self) -> NDArray[np.bool_]:
@@ -231,6 +241,36 @@ class ProgramEnded(Event):
     table = "programs"
     returned: str
     error: str | None
+    shape: tuple[Count, ...] | None = None
+    """That of one row, if it returned a row for each agent. Otherwise all returned the value."""
+    data: FlatFloats = Field(default_factory=lambda: np.empty(0))
+    """In place of `returned`: the rows, if they are of floats."""
+
+
+class LogBatch(Event):
+    """What the node's agents logged under one name, in some entries of their log."""
+
+    table = "logs"
+    name: str
+    shape: tuple[Count, ...]
+    entries: FlatInts
+    """For each entry, how many came before it."""
+    turns: FlatInts
+    """How many of those had this name."""
+    calls: FlatInts
+    """The swarm's count of calls at that moment."""
+    times: FlatFloats
+    """Seconds since the swarm formed."""
+    data: FlatFloats
+
+    def fits(self, agents: int) -> bool:
+        """Whether the arrays agree with each other, for a node with this many agents."""
+        count = len(self.entries)
+        return bool(
+            0 < count == len(self.turns) == len(self.calls) == len(self.times)
+            and len(self.data) == count * agents * prod(self.shape)
+            and min(self.entries.min(), self.turns.min(), self.calls.min()) >= 0
+        )
 
 
 class Timing(Event):
@@ -259,6 +299,7 @@ EVENTS: tuple[type[Event], ...] = (
     ProgramEnded,
     Timing,
     ScatterRounds,
+    LogBatch,
 )
 
 

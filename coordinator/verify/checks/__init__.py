@@ -24,7 +24,7 @@ CHECKS: tuple[Check, ...] = (
     calls.messages_follow_the_wiring,
     calls.results_are_accurate,
     calls.all_returned_one_result,
-    members.unstaged_evictions,
+    members.evictions,
     calls.gaps_in_the_record,
     setup.rule_is_at_hand,
     setup.degree_of_a_rule,

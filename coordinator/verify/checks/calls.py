@@ -5,7 +5,6 @@ A mix or an exchange promises no consensus, so the rest are for swarm-wide calls
 
 import numpy as np
 
-from ....strategies.imperfect import Imperfect
 from ....wording import counted, option_name
 from ...record.calls import AttemptRecord
 from ...record.series import CallSeries
@@ -127,6 +126,13 @@ def gaps_in_the_record(run: Measurements) -> Findings:
     numbers = run.call_numbers
     if (run.attempted_calls or run.steps) and (absent := numbers[-1] - len(numbers)) > 0:
         yield Note(f"calls that the record lacks: {absent} of {numbers[-1]}")
+    if bare := sum(len(series.calls) for series in run.steps if not series.has_values):
+        yield Note(
+            f"mixes and exchanges that are recorded without their values: {bare:,}. To keep them "
+            f"all, give {option_name('summary', False)}"
+        )
+    if lacking := run.log.lacking:
+        yield Note(f"logged values that the record lacks: at least {lacking:,}")
 
 
 def shortfall(run: Measurements, measure: Measure) -> str | None:
@@ -141,7 +147,7 @@ def shortfall(run: Measurements, measure: Measure) -> str | None:
     strategy, advice = run.strategy(measure.attempt.roster), ""
     if run.bad_weights or (measure.agreed and not measure.is_accurate):
         pass  # More rounds would change nothing.
-    elif isinstance(strategy, Imperfect) and strategy.channel.rounds is None:
+    elif strategy and strategy.channel and strategy.channel.rounds is None:
         advice = f". For a longer run, give {option_name('rounds')}"
     elif strategy and strategy.rounds(measure.relative_tolerance) is None:
         advice = f". The strategy runs until {option_name('max_rounds')}, so try raising that"

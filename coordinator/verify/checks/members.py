@@ -55,21 +55,27 @@ def indices_are_distinct(run: Measurements) -> Findings:
             yield Problem(f"{held.max()} agents hold index {index} in roster {roster.digest}")
 
 
-def unstaged_evictions(run: Measurements) -> Findings:
-    """Names each agent that the others went on without, unless a staged fault explains that."""
+def evictions(run: Measurements) -> Findings:
+    """Names each agent that the others went on without, unless it was crashed on purpose."""
     record, struck = run.record, run.record.header.struck
     if struck is None and record.header.scenario:
         return  # An earlier release did not record whom its faults hit.
     missed, evicted = _steps_that_missed(run), _evicted(run)
+    hit = {
+        node
+        for node in evicted
+        if not set(struck or ()).isdisjoint(record.names_of(node, labelled=False))
+    }
     # The change of roster after a staged fault also cuts short the steps of healthy agents.
-    late = [] if struck else [node for node in missed if node not in evicted]
+    late = [] if hit else [node for node in missed if node not in evicted]
     for node in sorted([*evicted, *late], key=lambda node: run.names([node])):
-        if not set(struck or ()).isdisjoint(record.names_of(node, labelled=False)):
+        # A pause or a partition may or may not be why an agent was evicted, so that is told too.
+        if node in hit and node not in record.exits:
             continue
         without = [f"call {number}" for number in sorted(missed.get(node, ()))]
         what = "had fallen behind when the roster changed"
         if node in evicted:
-            what = "was evicted, with no staged fault"
+            what = "was evicted" if node in hit else "was evicted, with no staged fault"
             if (first := _first_step_after(run, node)) is not None:
                 without.append(f"all from call {first}")
         sentences = [f"{agents_named(run.names([node]))} {what}"]

@@ -1,7 +1,5 @@
 """Checks of what the run was asked to do: its weights, its rule and its faults."""
 
-from ....strategies.custom import Custom
-from ....strategies.imperfect import Imperfect
 from ....wording import option_name
 from ..measurements import Measurements
 from .findings import Findings, Note, Problem
@@ -26,10 +24,8 @@ def degree_of_a_rule(run: Measurements) -> Findings:
     allowed = run.setup and run.setup.limits.max_degree
     if not (allowed and run.last):
         return
-    rule = run.strategy(run.last.attempt.roster)
-    if isinstance(rule, Imperfect):
-        rule = rule.perfect
-    if isinstance(rule, Custom) and rule.degree <= allowed < rule.reach:
+    strategy = run.strategy(run.last.attempt.roster)
+    if (rule := strategy and strategy.perfect) and rule.degree <= allowed < rule.reach:
         yield Note(
             f"{option_name('max_degree')} counts the agents that a rule reads from. If it also "
             f"uses its own position, its degree in the paper's sense is {rule.reach}"

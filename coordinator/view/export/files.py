@@ -16,6 +16,7 @@ from ....errors import InputError
 from ....outputs import check_free, format_of, writing
 from ....wording import option_name, visible
 from ...verify.verdict import Verdict
+from .log import log_fields
 from .tables import Table, check_table, make_table, usual_tables
 
 FORMATS = ("csv", "json", "npz")
@@ -65,12 +66,15 @@ def _write_json(file: BinaryIO, table: Table) -> None:
     file.write(b"\n]\n")
 
 
-def _structured(table: Table) -> NDArray[Any]:
+def _structured(name: str, table: Table) -> NDArray[Any]:
+    """If its columns are too many, the coordinates of each value become one field."""
     columns = {title: c.astype(str) if c.dtype == object else c for title, c in table.items()}
     if len(ascii([(title, c.dtype.str) for title, c in columns.items()])) > _LONGEST_DTYPE:
-        coordinates = [c for c in columns.values() if c.dtype.kind == "f"]
-        columns = {title: c for title, c in columns.items() if c.dtype.kind != "f"}
-        columns["position"] = np.stack(coordinates, axis=1)
+        floats = [title for title, c in columns.items() if c.dtype.kind == "f"]
+        fields = log_fields(floats) if name == "log" else {"position": floats}
+        for field, titles in fields.items():
+            values = [columns.pop(title) for title in titles]
+            columns[field] = values[0] if titles == [field] else np.stack(values, axis=1)
     rows = len(next(iter(columns.values())))
     array = np.empty(rows, [(title, c.dtype, c.shape[1:]) for title, c in columns.items()])
     for title, column in columns.items():
@@ -130,7 +134,9 @@ def export(
     for target, names in plan.items():
         with writing(target, force) as file:
             if (ending := format_of(target, FORMATS)) == "npz":
-                arrays = {name: _structured(make_table(verdict, name, call)) for name in names}
+                arrays = {
+                    name: _structured(name, make_table(verdict, name, call)) for name in names
+                }
                 arrays |= _arrays(verdict, call) if "positions" in names else {}
                 np.savez_compressed(file, **arrays)  # pyright: ignore[reportArgumentType]
             else:

@@ -1,6 +1,6 @@
 """A record as tidy tables: one observation a row, as columns that pandas takes directly.
 
-Each table is one function of a series of calls, listed in `_TABLES`.
+Each table of calls is one function of a series of them, listed in `_TABLES`.
 """
 
 from collections.abc import Callable, Iterable
@@ -21,6 +21,7 @@ from ...verify.accuracy import errors_by_round
 from ...verify.reach import reach
 from ...verify.verdict import Verdict
 from ..model.plot import coordinate_names
+from .log import cells_of_log, log_table
 
 Table = dict[str, NDArray[Any]]
 """Columns of equal length. Text is held as Python strings."""
@@ -142,16 +143,16 @@ def _reach(verdict: Verdict, series: CallSeries) -> Table:
 
 
 def _calls(verdict: Verdict, series: CallSeries) -> Table:
-    count, (messages, sizes) = len(series.calls), series.sent()
+    count, (messages, sizes) = len(series.calls), series.sent_by_call().T
     return {
         "call": series.calls,
         "request": np.full(count, series.request, object),
         "agents": np.full(count, series.roster.size),
-        "finished": series.finished().sum(axis=1),
+        "finished": series.finishers(),
         "spread_before": spreads(series.inputs()),
         "spread_after": spreads(series.results()),
-        "sent": messages.sum(axis=1),
-        "sent_bytes": sizes.sum(axis=1),
+        "sent": messages,
+        "sent_bytes": sizes,
     }
 
 
@@ -204,7 +205,7 @@ def _cells_of_positions(series: CallSeries) -> int:
 
 
 def _cells_of_ledger(series: CallSeries) -> int:
-    return 11 * max(int(series.sent()[0].sum()), series.received())
+    return 11 * max(int(series.sent_by_call()[:, 0].sum()), series.received())
 
 
 def _cells_of_weights(series: CallSeries) -> int:
@@ -230,19 +231,27 @@ _TABLES = {
     "calls": _Maker(_calls),
     "weights": _Maker(_weights, _cells_of_weights, StepSeries),
 }
-TABLES = ("positions", "results", "rounds", "reach", "ledger", "control", "calls", "weights")
+_OF_ANY_RUN = ("positions", "results", "rounds", "reach", "ledger", "control")
+_OF_A_PROGRAM = (*_OF_ANY_RUN, "calls", "weights")
+TABLES = (*_OF_A_PROGRAM, "log")
 
 
 def usual_tables(record: Record) -> tuple[str, ...]:
-    """Those that are written if none is named. The last two say little of a single average."""
-    return TABLES if record.is_program else TABLES[:-2]
+    """Those that are written if none is named."""
+    if record.logs:
+        return TABLES
+    return _OF_A_PROGRAM if record.is_program else _OF_ANY_RUN
 
 
 def check_table(verdict: Verdict, name: str, call: int | None) -> None:
     if name not in TABLES:
         raise InputError(f"there is no table called {name!r}: choose {', '.join(TABLES)}")
-    chosen = verdict.series_of(call)
-    if name in _TABLES and (cells := sum(map(_TABLES[name].cells, chosen))) > MOST_CELLS:
+    chosen, cells = verdict.series_of(call), 0
+    if name in _TABLES:
+        cells = sum(map(_TABLES[name].cells, chosen))
+    elif name == "log":
+        cells = cells_of_log(verdict, call)
+    if cells > MOST_CELLS:
         raise InputError(
             f"the table {name} would have {cells:,} cells, and the most is {MOST_CELLS:,}: "
             f"choose another with {option_name('table')}, or one call with {option_name('call')}"
@@ -254,6 +263,8 @@ def make_table(verdict: Verdict, name: str, call: int | None = None) -> Table:
     check_table(verdict, name, call)
     if name == "control":
         return _control(verdict.record)
+    if name == "log":
+        return log_table(verdict, call)
     maker = _TABLES[name]
     numbers = {roster: number for number, roster in enumerate(verdict.record.rosters, 1)}
     has_streams = any(series.stream for series in verdict.steps)

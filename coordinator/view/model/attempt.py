@@ -11,7 +11,15 @@ from ...record.calls import AttemptRecord
 from ...record.model import Record
 from ...verify.reach import reach
 from ...verify.verdict import Verdict
-from .plot import AttemptPlotData, Course, Heard, Links, listed_links, plot_data, strategy_links
+from .plot import (
+    AttemptPlotData,
+    Course,
+    DrawnLinks,
+    Heard,
+    listed_links,
+    plot_data,
+    strategy_links,
+)
 from .timeline import statuses
 from .traffic_series import limits_of_attempt, sent_by_round
 
@@ -84,7 +92,7 @@ def _values(attempt: AttemptRecord, rounds: Ints) -> Iterator[tuple[int, Ints, F
             yield place, indices, values[rounds[place] - first]
 
 
-def _links(attempt: AttemptRecord, strategy: Strategy | None, rounds: Ints) -> Iterator[Links]:
+def _links(attempt: AttemptRecord, strategy: Strategy | None, rounds: Ints) -> Iterator[DrawnLinks]:
     """From the strategy; or from the recorded messages, for a user's class that is not at hand."""
     sent = [] if strategy else list(attempt.traffic("sent"))
     for t in np.maximum(rounds, 1).tolist():

@@ -42,7 +42,7 @@ class Absentee:
     place: list[float]
 
 
-class Links(NamedTuple):
+class DrawnLinks(NamedTuple):
     """One round's links. `into(block)` gives readers and sources, at least those of the block."""
 
     key: Hashable
@@ -132,7 +132,7 @@ class Course(NamedTuple):
     """In parts: a place in `times`, some agents' indices, and a row for each of them."""
     envelope: Floats
     """(times, 2, width)."""
-    links: Iterable[Links]
+    links: Iterable[DrawnLinks]
     degree: int
     sent: Iterable[Ints]
     """For each time: every agent's data messages so far."""
@@ -207,22 +207,22 @@ def _positions(course: Course, indices: Ints, width: int) -> tuple[Floats, Ints]
     return positions.T, reported
 
 
-def strategy_links(strategy: Strategy, t: int) -> Links:
+def strategy_links(strategy: Strategy, t: int) -> DrawnLinks:
     def into(block: Ints) -> list[tuple[Ints, Ints]]:
         return [(read.readers, read.sources) for read in strategy.reads(block, t)]
 
-    return Links(strategy.phase(t), into) if strategy.finite_rounds != 0 else listed_links([])
+    return DrawnLinks(strategy.phase(t), into) if strategy.finite_rounds != 0 else listed_links([])
 
 
-def listed_links(links: list[tuple[Ints, Ints]]) -> Links:
+def listed_links(links: list[tuple[Ints, Ints]]) -> DrawnLinks:
     def into(_: Ints) -> list[tuple[Ints, Ints]]:
         return links
 
-    return Links(tuple(end.tobytes() for pair in links for end in pair), into)
+    return DrawnLinks(tuple(end.tobytes() for pair in links for end in pair), into)
 
 
 def _wirings(
-    rounds: Iterable[Links], indices: Ints, degree: int
+    rounds: Iterable[DrawnLinks], indices: Ints, degree: int
 ) -> tuple[list[list[list[int]]], list[list[int]], list[int]]:
     """The fields `wirings`, `source_counts` and `wiring_of`."""
     # Where each agent reads from very many, only a few agents' links are in memory at once.

@@ -96,7 +96,7 @@ def _layout(
 ) -> tuple[str, Floats | None]:
     """A ring suits wiring that goes by index. A user's own graph has a shape of its own."""
     if not (
-        verdict.spec and verdict.spec.name in ("graph", "matrix") and 2 < count <= _MOST_LAID_OUT
+        verdict.spec and verdict.spec.matrix and verdict.spec.agents and 2 < count <= _MOST_LAID_OUT
     ):
         return "ring", None
     ends: list[Ints] = []

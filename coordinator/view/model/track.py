@@ -8,7 +8,7 @@ from ....strategies.base import Floats, Ints
 from ...record.roster import RosterRecord
 from ...verify.tracks import Stretch, Track
 from ...verify.verdict import Verdict
-from .plot import AttemptPlotData, Course, Links, listed_links, plot_data, strategy_links
+from .plot import AttemptPlotData, Course, DrawnLinks, listed_links, plot_data, strategy_links
 from .story import Part, tell
 from .timeline import departures
 from .traffic_series import limits
@@ -16,15 +16,11 @@ from .traffic_series import limits
 _MOST_TRACKS, _MOST_STRETCHES = 6, 24
 _EVEN_CALLS, _EARLY_CALLS = 120, 30
 
-_Totals = dict[RosterRecord, tuple[Ints, Ints]]
-"""By roster: its calls in order, and each agent's data messages up to and including each."""
-
 
 def track_plots(verdict: Verdict, call: int | None, *, is_over: bool) -> list[AttemptPlotData]:
     """Of the longest tracks, and of the one that holds `call`. One average alone is no track."""
     tracks = [t for t in verdict.tracks if len(t.calls) > 1 or t.request in ("mix", "exchange")]
     tracks.sort(key=lambda track: (call is None or call not in track.calls, -len(track.calls)))
-    totals = _totals(verdict)
     plots: list[AttemptPlotData] = []
     for track in sorted(tracks[:_MOST_TRACKS], key=lambda track: track.calls[0]):
         kept = _kept_calls(track, call)
@@ -32,7 +28,7 @@ def track_plots(verdict: Verdict, call: int | None, *, is_over: bool) -> list[At
             track.stretches, key=lambda s: (call not in s.calls.tolist(), -len(s.calls))
         )
         stretches = sorted(ranked[:_MOST_STRETCHES], key=lambda stretch: stretch.calls[0])
-        parts = [_part(verdict, track, each, kept, totals, is_over) for each in stretches]
+        parts = [_part(verdict, track, each, kept, is_over) for each in stretches]
         plots += tell(verdict, parts, f"track {track.calls[0]}", track.label, is_over=is_over)
     return plots
 
@@ -46,31 +42,19 @@ def _kept_calls(track: Track, call: int | None) -> Ints:
     return np.concatenate([*kept, np.array([call or 0])])
 
 
-def _totals(verdict: Verdict) -> _Totals:
-    sent: dict[RosterRecord, list[tuple[Ints, Ints]]] = {}
-    for series in verdict.series:
-        sent.setdefault(series.roster, []).append((series.calls, series.sent()[0]))
-    totals: _Totals = {}
-    by_node: dict[str, Ints] = {}
-    for roster in filter(sent.__contains__, verdict.lineage.rosters):
-        calls, counts = (np.concatenate(column) for column in zip(*sent[roster], strict=True))
-        order = np.argsort(calls, kind="stable")
-        running = counts[order].cumsum(axis=0)
-        for node, indices in roster.indices.items():
-            running[:, indices] += by_node.get(node, 0)
-            by_node[node] = running[-1, indices]
-        totals[roster] = calls[order], running
-    return totals
+def _sent(verdict: Verdict, roster: RosterRecord, calls: Ints) -> Ints:
+    """By call and index: the data messages so far."""
+    sent = np.zeros((len(calls), roster.size), np.int64)
+    for node, indices in roster.indices.items():
+        sent[:, indices] = verdict.running_totals.of(node, calls)[:, 0]
+    return sent
 
 
-def _part(
-    verdict: Verdict, track: Track, stretch: Stretch, kept: Ints, totals: _Totals, is_over: bool
-) -> Part:
+def _part(verdict: Verdict, track: Track, stretch: Stretch, kept: Ints, is_over: bool) -> Part:
     record, roster, rows = verdict.record, stretch.roster, np.isin(stretch.calls, kept)
     calls, values, names = stretch.calls[rows], stretch.values[rows], record.names(roster)
     status = departures(verdict, roster, is_over=is_over)
     status = {i: why for node, why in status.items() for i in roster.indices[node].tolist()}
-    numbers, running = totals[roster]
     # Limits hold for each call, so what is used is the most in any one.
     messages = verdict.messages
     used = {"max_messages": messages.max_per_agent, "max_bytes": messages.max_bytes_per_agent}
@@ -87,7 +71,7 @@ def _part(
         envelope=np.stack([np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)], axis=1),
         links=(_links(verdict, roster, track.request, call) for call in calls.tolist()),
         degree=verdict.degree or 0,
-        sent=running[numbers.searchsorted(calls, "right") - 1],
+        sent=_sent(verdict, roster, calls),
         limits=limits(verdict, verdict.breach, used.get),
     )
     return Part(plot_data(record, course), roster, names, values[0])
@@ -99,7 +83,7 @@ def _reported(values: Floats) -> Iterator[tuple[int, Ints, Floats]]:
         yield place, indices, rows[indices]
 
 
-def _links(verdict: Verdict, roster: RosterRecord, request: str, call: int) -> Links:
+def _links(verdict: Verdict, roster: RosterRecord, request: str, call: int) -> DrawnLinks:
     """A step's recorded links, or those of an average's first round."""
     for series in verdict.steps:
         if series.roster is roster and series.request == request and call in series.calls:

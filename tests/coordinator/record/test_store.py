@@ -195,3 +195,14 @@ def test_a_run_can_be_pickled(options):
     if "program" in options:
         assert type(again.failures["0"]) is KeyError and "no data" in str(again.failures["1"])
         assert isinstance(again.returns["2"], np.ndarray)
+
+
+def test_a_run_that_was_cut_short_replaces_no_record(record, caplog):
+    deadbeat.simulate(range(7), out="run.db")
+    store = Store("run.db", record.header, force=True)
+    store.write(record.events[:9], {})
+    store.close(complete=False)
+    assert deadbeat.load("run.db").agents == 7 and events_in(store.path) == 9
+    assert f"the run is in {store.path}" in caplog.text
+    deadbeat.load(store.path).save("run.db", force=True)
+    assert events_in("run.db") == 9

@@ -1,6 +1,7 @@
 """What is no clean pass, and that a run and its record agree on it."""
 
 import asyncio
+import contextlib
 import os
 
 import networkx as nx
@@ -153,3 +154,14 @@ def test_weights_are_not_blamed_if_one_sum_is_right_or_they_only_give_the_links(
     for weights in by_rows, by_rows.T, [2 * by_rows, by_rows / 2]:
         assert judged([0, 1], matrix=weights, program=mixes).problems == []
     assert judged(range(6), matrix=LAPLACIAN, program=exchanges).problems == []
+
+
+def test_a_harmless_pause_does_not_hide_a_later_eviction():
+    async def program(agent, x):
+        with contextlib.suppress(deadbeat.SwarmError):
+            while agent.calls < 10:
+                await asyncio.sleep(60 if (agent.name, agent.calls) == ("2", 4) else 0)
+                x = await agent.mix(x)
+
+    run = judged(range(6), program=program, pauses="2@1+0.1", timeout=12)
+    assert any(note.startswith("agent 2 was evicted. These mixes") for note in run.verdict.notes)

@@ -119,7 +119,7 @@ def test_agents_may_crash_join_late_and_leave_early(channel):
         for _ in range(20 if agent.name == "0" else 120):
             x = await agent.mix(x) + 1
 
-    options = {"crashes": "2@2s", "joins": "7@1s", "pace": 0.05, "loss": 0.1}
+    options = {"crashes": "2@40", "joins": "7@1s", "pace": 0.05, "loss": 0.1}
     run = record_of(program, 8, strategy="ring", **options, **channel)
     assert run.problems == [] and list(run.returns) == list("0134567")
     assert len(run.verdict.notes) == 1 and len(run.to_dict()["rosters"]) > 3
@@ -247,3 +247,10 @@ def test_wrong_messages_are_found_in_an_average_that_follows_right_ones():
     events = record.events[:at] + record.events[at + 1 :]
     (problem,) = Run(Record(record.header, events)).problems
     assert problem.startswith("call 3: the process of agent") and "data messages" in problem
+
+
+def test_under_lag_values_with_other_keys_are_replayed_apart():
+    async def program(agent, x):
+        return [await agent.mix({key: x[0] + n}, stream="s") for n, key in enumerate("acac")]
+
+    assert deadbeat.simulate(range(4), program=program, lag=1, seed=1).problems == []
