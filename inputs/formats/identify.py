@@ -79,18 +79,7 @@ def text_format(text: str, suffix: str) -> str:
     is_markup = re.match(r"<[?!a-zA-Z]", start) and not start.startswith("<NA>")
     if is_markup and "graphml" in text[:65536] and "<gexf" not in start:
         return "GraphML"
-    for pattern, (name, advice) in _UNREAD_TEXT.items():
-        if re.search(pattern, head or start):
-            raise refusal(name, advice)
-    if is_markup:
-        raise InputError("it is a web page or XML, but not GraphML; save the data as CSV")
-    if suffix in _LOOKALIKE_SUFFIXES or any(
-        re.search(p, head, re.MULTILINE) for p in _TABLE_LOOKALIKES
-    ):
-        raise InputError(
-            "it is in a format that is not read; save it as CSV, with an agent or an edge on each "
-            "line, or see docs/files.md for the other formats"
-        )
+    _check_is_read(head or start, suffix, is_markup=bool(is_markup))
     for name, pattern in _READ_TEXT.items():
         if re.search(pattern, head or start, re.MULTILINE):
             return name
@@ -104,3 +93,18 @@ def text_format(text: str, suffix: str) -> str:
     if suffix in (".json", ".jsonl", ".ndjson") or re.match(r'\{\s*"|\[\s*[-\d\[{"]', start):
         return "JSON"
     return "YAML" if re.match(r"(---\n)?[\w-]+:\s*\n\s*(- |\w+:)", start) else TABLE
+
+
+def _check_is_read(head: str, suffix: str, *, is_markup: bool) -> None:
+    for pattern, (name, advice) in _UNREAD_TEXT.items():
+        if re.search(pattern, head):
+            raise refusal(name, advice)
+    if is_markup:
+        raise InputError("it is a web page or XML, but not GraphML; save the data as CSV")
+    if suffix in _LOOKALIKE_SUFFIXES or any(
+        re.search(pattern, head, re.MULTILINE) for pattern in _TABLE_LOOKALIKES
+    ):
+        raise InputError(
+            "it is in a format that is not read; save it as CSV, with an agent or an edge on each "
+            "line, or see docs/files.md for the other formats"
+        )

@@ -52,7 +52,7 @@ def outer_keys_are_columns(table: dict[str, dict[str, Any]], hints: Hints, *, ma
 
 
 def keys_of_lists_are_columns(table: dict[str, Any], hints: Hints, *, matrix: bool) -> bool:
-    """For {"a": [...], "b": [...]}. Short lists, or many, are positions under their names."""
+    """For {"a": [...], "b": [...]}. Many short lists are positions under their names."""
     if names_columns(table):
         return True
     lists: list[list[Any]] = [value for value in table.values() if isinstance(value, list)]
@@ -66,7 +66,7 @@ def keys_of_lists_are_columns(table: dict[str, Any], hints: Hints, *, matrix: bo
     elif "0" in table:  # As pandas numbers columns that have no names.
         is_doubtful = longest >= len(table)
     else:
-        is_doubtful = longest > max(3, len(table))
+        is_doubtful = longest > len(table)
     return _ask(hints) if is_doubtful else False
 
 

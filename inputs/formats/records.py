@@ -29,11 +29,7 @@ def document_table(node: JsonValue, hints: Hints, *, matrix: bool = False) -> Gr
     decimal = hints.decimal_mark()
     while isinstance(node, dict) and (key := _inner_key(node)) is not None:
         if key == "data" and isinstance(names := node.get("columns"), list):
-            grid = _from_list(node[key], notes, decimal)
-            grid.check_width(len(names), "the list of columns")
-            index = node.get("index")
-            labels = list(map(_text, index)) if isinstance(index, list) else []
-            return _with_index(replace(grid, header=tuple(map(_text, names))), labels)
+            return _with_titles(_from_list(node[key], notes, decimal), names, node.get("index", ""))
         if len(node) > 1:
             notes.append(f"Read the entries under {key!r}.")
         node = node[key]
@@ -59,6 +55,13 @@ def document_table(node: JsonValue, hints: Hints, *, matrix: bool = False) -> Gr
     header = ("name", *(f"value[{i + 1}]" for i in range(grid.width)))
     rows = [(key, *row) for key, row in zip(node, grid.rows, strict=True)]
     return replace(_grid(rows, header, notes, decimal), keyed=True)
+
+
+def _with_titles(grid: Grid, columns: list[JsonValue], index: JsonValue) -> Grid:
+    """With the labels that pandas writes beside the data for orient="split"."""
+    grid.check_width(len(columns), "the list of columns")
+    labels = list(map(_text, index)) if isinstance(index, list) else []
+    return _with_index(replace(grid, header=tuple(map(_text, columns))), labels)
 
 
 def _with_index(grid: Grid, index: list[str]) -> Grid:
@@ -89,26 +92,12 @@ def _inner_key(node: dict[str, JsonValue]) -> str | None:
     nested = [key for key, value in node.items() if isinstance(value, list | dict)]
     if sorted(nested) == ["columns", "data", "index"]:  # pandas, with orient="split"
         return "data"
-    if sum(map(bool, map(words.axis, nested))) > 1:
+    if _are_columns(node, nested):
         return None
-    found = [
-        key
-        for key in nested
-        if any(_COLLECTIONS.fullmatch(word) for word in words.words(key)[-1:])
-        or (words.is_place(key) and words.is_start(key))
-    ]
-    if found and any(words.is_name(key) or words.is_id(key) for key in nested):
-        sizes = {len(value) for value in node.values() if isinstance(value, list)}
-        if len(sizes) == 1 and all(isinstance(node[key], list) for key in nested):
-            return None
     tables = [key for key in nested if isinstance(node[key], list) and _is_table(node[key])]
-    found = found or tables
-    if not found and len(nested) == 1:
-        value = node[nested[0]]
-        agent = isinstance(value, dict) and any(words.axis(k) or words.is_place(k) for k in value)
-        found = [] if agent or (isinstance(value, list) and len(node) == 1) else nested
+    found = list(filter(_names_collection, nested)) or tables or _only_part(node, nested)
     if len(found) > 1:
-        found = [key for key in found if words.is_place(key)] or found
+        found = list(filter(words.is_place, found)) or found
     if len(found) == 1 and _may_be_another(found[0], tables):
         found = list(dict.fromkeys(found + tables))
     if len(found) > 1:
@@ -116,6 +105,36 @@ def _inner_key(node: dict[str, JsonValue]) -> str | None:
             f"it holds several tables ({listed(found)}); choose one with {option_name('variable')}"
         )
     return found[0] if found else None
+
+
+def _names_collection(key: str) -> bool:
+    """Such as agents, edge_weights or initial_positions."""
+    parts = words.words(key)
+    if parts and _COLLECTIONS.fullmatch(parts[-1]):
+        return True
+    return words.is_place(key) and words.is_start(key)
+
+
+def _are_columns(node: dict[str, JsonValue], nested: list[str]) -> bool:
+    """Whether the keys are x and y, or the like of names and values, with lists of one length."""
+    if sum(bool(words.axis(key)) for key in nested) > 1:
+        return True
+    has_labels = any(words.is_name(key) or words.is_id(key) for key in nested)
+    if not (has_labels and any(map(_names_collection, nested))):
+        return False
+    lists = [value for value in node.values() if isinstance(value, list)]
+    return len(lists) == len(nested) and len(set(map(len, lists))) == 1
+
+
+def _only_part(node: dict[str, JsonValue], nested: list[str]) -> list[str]:
+    """The key of the one list or mapping in a node, unless that is one agent or one column."""
+    if len(nested) != 1:
+        return []
+    value = node[nested[0]]
+    if isinstance(value, dict):
+        is_agent = any(words.axis(key) or words.is_place(key) for key in value)
+        return [] if is_agent else nested
+    return [] if len(node) == 1 else nested
 
 
 def _may_be_another(key: str, tables: list[str]) -> bool:

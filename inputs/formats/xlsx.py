@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -45,7 +46,8 @@ def _read(data: bytes, hints: Hints) -> Grid:
         load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
         for results in (True, False)
     )
-    title = _choose(formulas.worksheets, hints.sheet or hints.variable)
+    sheets, wanted = formulas.worksheets, hints.sheet or hints.variable
+    title = _named_sheet(sheets, wanted) if wanted else _only_sheet(sheets)
     rows: list[Row] = []
     lines: list[int] = []
     cells = 0
@@ -63,15 +65,18 @@ def _read(data: bytes, hints: Hints) -> Grid:
             lines.append(line)
     if not rows:
         raise InputError(f"the sheet {title!r} is empty")
-    # A table may start anywhere on its sheet.
-    left = min(next(i for i, cell in enumerate(row) if cell != "") for row in rows)
-    right = max(i + 1 for row in rows for i, cell in enumerate(row) if cell != "")
+    notes = [f"Read the sheet {title!r}."] if len(sheets) > 1 else []
+    return replace(_trimmed(rows, lines), notes=notes, decimal=hints.decimal_mark())
+
+
+def _trimmed(rows: list[Row], lines: list[int]) -> Grid:
+    """Without the empty columns on each side, as a table may start anywhere on its sheet."""
+    filled = {column for row in rows for column, cell in enumerate(row) if cell != ""}
+    left, right = min(filled), max(filled) + 1
     limits.check_count(len(rows) * (right - left), limits.SHEET_CELLS, "cells")
     return Grid(
         Rows.of(row[left:right] + ("",) * (right - max(len(row), left)) for row in rows),
         lines,
-        notes=[f"Read the sheet {title!r}."] if len(formulas.worksheets) > 1 else [],
-        decimal=hints.decimal_mark(),
         unit="row",
         locate=lambda line, column: f"cell {get_column_letter(left + column + 1)}{line}",
     )
@@ -82,24 +87,27 @@ def _rows(sheet: Any) -> Any:
     return sheet.iter_rows(values_only=True)
 
 
-def _choose(sheets: list[Any], wanted: str | None) -> str:
+def _named_sheet(sheets: list[Any], wanted: str) -> str:
     titles: list[str] = [sheet.title for sheet in sheets]
-    if wanted is not None:
-        numbered = {str(number): title for number, title in enumerate(titles, 1)}
-        known = numbered | {fold(title): title for title in titles}
-        if fold(wanted) not in known:
-            raise InputError(
-                f"{wanted!r} is none of its sheets ({listed(titles)}); "
-                f"choose one with {option_name('sheet')}"
-            )
-        return known[fold(wanted)]
+    numbered = {str(number): title for number, title in enumerate(titles, 1)}
+    known = numbered | {fold(title): title for title in titles}
+    if fold(wanted) not in known:
+        raise InputError(
+            f"{wanted!r} is none of its sheets ({listed(titles)}); "
+            f"choose one with {option_name('sheet')}"
+        )
+    return known[fold(wanted)]
+
+
+def _only_sheet(sheets: list[Any]) -> str:
+    """The one visible sheet that holds numbers, or else that holds anything."""
     tops = {
         sheet.title: [v for row in islice(_rows(sheet), 200) for v in row if v is not None]
         for sheet in sheets
         if sheet.sheet_state == "visible"
     }
     numeric = [t for t, top in tops.items() if any(is_numeric(_cell(v, None, False)) for v in top)]
-    found = numeric or [title for title, top in tops.items() if top] or titles[:1]
+    found = numeric or [title for title, top in tops.items() if top] or [sheets[0].title]
     if len(found) > 1:
         raise InputError(
             f"several sheets hold data ({listed(found)}); choose one with {option_name('sheet')}"

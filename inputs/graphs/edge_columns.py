@@ -9,7 +9,7 @@ from ..tables import words
 from ..tables.grid import Grid, listed, quote
 from ..tables.numbers import as_text, is_numeric, is_quantity
 from ..tables.selection import requested_columns
-from .model import is_count, label
+from .model import Label, is_count, label
 
 
 def edge_columns(grid: Grid, hints: Hints) -> list[int]:
@@ -91,22 +91,25 @@ def _check_third_column(grid: Grid) -> None:
                 f"{grid.where(index, 2)} holds {quote(row[2])}, which is no weight; correct it, "
                 f"or name the two ends of an edge with {option_name('columns')}"
             )
-    ids, starts, ends = ([label(row[c]) for row in grid.rows[:1000]] for c in range(3))
-    are_ids = is_count(ids) or (len(set(ids)) == len(ids) and set(ids).isdisjoint(starts))
-    are_edges = all(
-        isinstance(end, int) and end != start for start, end in zip(starts, ends, strict=True)
-    )
-    if grid.header and all(grid.header) and not words.is_weight(grid.header[2]):
+    ids, starts, ends = (list(map(label, grid.rows[:1000].column(c))) for c in range(3))
+    if len(set(ends)) == 1 or not all(isinstance(end, int) for end in ends):
+        return  # These can be no nodes.
+    if grid.header and all(grid.header):
         # In time, tx, rx the ends come last. pandas' own titles say nothing.
-        could_be_nodes = all(isinstance(end, int) for end in ends) and len(set(ends)) > 1
-        if could_be_nodes and grid.header[2] not in ("2", "column 4"):
+        if not words.is_weight(grid.header[2]) and grid.header[2] not in ("2", "column 4"):
             raise InputError(
                 f"which of {listed(grid.header)} are the two ends of an edge? Name them, and then "
                 f"any weight, with {option_name('columns')}"
             )
-    if are_ids and are_edges and len(set(ends)) > 1 and not set(ends).isdisjoint(starts):
+    if _could_be_numbered_edges(ids, starts, ends):
         raise InputError(
             f"a row such as {listed([as_text(cell) for cell in grid.rows[0]])} may be an edge and "
             f"its weight, or an id and an edge; give {option_name('columns', '1,2,3')} for the "
             f"first, or {option_name('columns', '2,3')} for the second"
         )
+
+
+def _could_be_numbered_edges(ids: list[Label], starts: list[Label], ends: list[Label]) -> bool:
+    are_ids = is_count(ids) or (len(set(ids)) == len(ids) and set(ids).isdisjoint(starts))
+    has_loops = any(start == end for start, end in zip(starts, ends, strict=True))
+    return are_ids and not has_loops and not set(ends).isdisjoint(starts)

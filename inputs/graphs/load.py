@@ -24,7 +24,7 @@ from ..tables.header import find_header
 from ..tables.selection import requested_columns
 from . import neighbours
 from .arrays import graphs_from_array
-from .edge_list import weights_as_cells
+from .edge_rows import weights_as_cells
 from .graphml import read_graphml
 from .links import links_of
 from .listings import read_gml
@@ -82,6 +82,11 @@ def _read(source: InputFile, hints: Hints, *, matrix: bool) -> list[WeightedGrap
     if source.format in DOCUMENTS:
         parts = _sequence(document := source.document()) or [document]
         return [_from_document(part, source, hints, matrix=matrix) for part in parts]
+    return [_from_cells(source, hints, matrix=matrix)]
+
+
+def _from_cells(source: InputFile, hints: Hints, *, matrix: bool) -> WeightedGraph:
+    """From a text table or a workbook."""
     text = weights_as_cells(source.text)
     grid = replace(source, text=text).grid()
     layout = hints.choice("layout", LAYOUTS)
@@ -94,12 +99,12 @@ def _read(source: InputFile, hints: Hints, *, matrix: bool) -> list[WeightedGrap
         lists = list(neighbours.in_table(grid))
         if layout is None:
             neighbours.check_complete(lists)
-        return [neighbours.graph_from_neighbours(lists)]
+        return neighbours.graph_from_neighbours(lists)
     if layout is None and hints.columns is None and grid.width < len(grid.rows):
         neighbours.check_not_neighbours(neighbours.in_table(grid))
     # Only a list of edges has NetworkX's attributes.
     suffix = source.suffix if text == source.text else ".edgelist"
-    return [graph_from_table(grid, suffix, hints, matrix=matrix)]
+    return graph_from_table(grid, suffix, hints, matrix=matrix)
 
 
 def _sequence(document: JsonValue) -> list[JsonValue]:

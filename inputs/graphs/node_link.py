@@ -12,7 +12,8 @@ from ..tables.header import find_header
 from ..tables.numbers import Cell
 from ..tables.words import edge_role, fold
 from .edge_columns import edge_columns, weight_attribute
-from .edge_list import EdgeList, distinct_nodes, table_edges
+from .edge_list import EdgeList, distinct_nodes
+from .edge_rows import table_edges
 from .listings import named_graph, parser_errors
 from .model import Label, WeightedGraph, label
 
@@ -96,21 +97,26 @@ def _node_link(top: dict[str, Any], hints: Hints, *, matrix: bool) -> tuple[list
     nodes = distinct_nodes(ids if any(i != "" for i in ids) else list(map(str, range(len(ids)))))
     if not listed:
         return nodes, EdgeList.between([])
-    rows: list[JsonValue] = [
-        {key: _id(value) if edge_role(key) else value for key, value in item.items()}
-        if isinstance(item, dict) and isinstance(item.get("source"), list)
-        else item
-        for item in listed
-    ]
-    table = find_header(document_table(rows, hints), hints)
+    table = find_header(document_table(list(map(_with_plain_ends, listed)), hints), hints)
     edges = table_edges(table, edge_columns(table, hints), matrix=matrix)
-    ends = edges.ends
+    if _are_places(edges.ends, nodes, items):
+        edges = replace(edges, names=[nodes[int(place)] for place in edges.names])
+    return nodes, edges
+
+
+def _with_plain_ends(edge: JsonValue) -> JsonValue:
+    """An edge whose ends are lists gets their text, as its nodes did."""
+    if isinstance(edge, dict) and isinstance(edge.get("source"), list):
+        return {key: _id(value) if edge_role(key) else value for key, value in edge.items()}
+    return edge
+
+
+def _are_places(ends: set[Label], nodes: list[Label], items: list[JsonValue]) -> bool:
+    """D3 gives the ends of a link as places in the list of nodes."""
     has_ids = any(not isinstance(item, dict) or "id" in item for item in items)
-    has_numbers = has_ids and any(isinstance(node, int) for node in nodes)
-    if ends <= set(nodes) or has_numbers or not ends <= set(range(len(nodes))):
-        return nodes, edges
-    # D3 gives the ends of a link as places in the list of nodes.
-    return nodes, replace(edges, names=[nodes[int(place)] for place in edges.names])
+    if ends <= set(nodes) or (has_ids and any(isinstance(node, int) for node in nodes)):
+        return False
+    return ends <= set(range(len(nodes)))
 
 
 def _adjacency(top: dict[str, Any]) -> tuple[list[tuple[Cell, Cell]], list[tuple[Any, Any, Any]]]:

@@ -1,6 +1,7 @@
 """A table as a square matrix, with labels along its top, down its side, both or neither."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,10 +34,8 @@ def labelled_matrix(grid: Grid, hints: Hints) -> WeightedGraph | None:
     # The corner is empty, a word or absent. A number there makes this a row of data.
     if len(top) == width and is_numeric(top[0]):
         return None
-    across, down = [label(c) for c in top[1 - width :]], [label(row[0]) for row in body.rows]
-    spelling = {fold(str(name)): name for name in down}
-    if set(across) != set(down):
-        across = [spelling.get(fold(str(name)), name) for name in across]
+    down = list(map(label, body.column(0)))
+    across = _spelled_as(down, list(map(label, top[1 - width :])))
     if set(across) != set(down) or len(set(down)) != len(down):
         return None
     body = find_header(body, Hints(header="no"))
@@ -45,40 +44,57 @@ def labelled_matrix(grid: Grid, hints: Hints) -> WeightedGraph | None:
     return from_dense(body.numbers([column[name] for name in down]), down)
 
 
+def _spelled_as(down: list[Label], across: list[Label]) -> list[Label]:
+    """The labels along the top may differ in case from those down the side."""
+    if set(across) == set(down):
+        return across
+    spelling = {fold(str(name)): name for name in down}
+    return [spelling.get(fold(str(name)), name) for name in across]
+
+
 def square_matrix(table: Grid, hints: Hints) -> WeightedGraph | None:
+    """A matrix with labels on one side at most, or None if the table has another shape."""
+    if table.header is None and hints.header is None:
+        table = _without_column_numbers(table, hints)
     size, labels = len(table.rows), list[Label]()
-    settled = hints.layout is not None
-    first = tuple(map(as_text, table.rows[0]))
-    # pandas numbers the columns unless told otherwise.
-    numbered = size == table.width + 1 and first == tuple(map(str, range(table.width)))
-    numbered = numbered and table.header is None and hints.header is None
-    if numbered and (table.width > 3 or settled):
-        table, size = table.part(1), size - 1
-    elif numbered and _are_weights(table.part(1)):
-        raise InputError(
-            f"{table.line(0)} ({listed(first)}) may number the columns of a matrix or be an edge; "
-            f"give {option_name('layout', 'matrix')} or {option_name('layout', 'edges')}"
-        )
     if table.width == size + 1 and not any(map(is_numeric, table.column(0))):
         if size < 3 and not any(map(is_numeric, table.column(1))):
-            return None
-        if _has_column_labels(table.header) and size > 1 and not settled:
+            return None  # These are edges between names.
+        if _has_column_labels(table.header) and size > 1 and hints.layout is None:
             raise InputError(
                 "its rows and its columns have different labels; make them agree, or give "
                 f"{option_name('layout', 'matrix')} to pair them in order"
             )
-        labels = [label(cell) for cell in table.column(0)]
+        labels = list(map(label, table.column(0)))
     elif table.width != size or (size <= 3 and _has_names(table)):
         return None
     elif table.header and _has_column_labels(("", *table.header)):
-        labels = [label(name) for name in table.header]
-    columns = list(range(table.width - size, table.width))
-    # Beside R's row numbers, its titles V1, V2, … give the place of each column.
-    titled = {fold(table.name(c)): c for c in columns}
-    if not labels and titled.keys() == {f"v{c + 1}" for c in range(size)}:
-        columns = [titled[f"v{c + 1}"] for c in range(size)]
-    values = table.numbers(columns)
+        labels = list(map(label, table.header))
+    columns = range(table.width - size, table.width)
+    values = table.numbers(columns if labels else _in_order_of_titles(table, columns))
     return from_dense(values, labels if len(set(labels)) == size else None)
+
+
+def _without_column_numbers(table: Grid, hints: Hints) -> Grid:
+    """pandas numbers the columns unless told otherwise."""
+    first = tuple(map(as_text, table.rows[0]))
+    if len(table.rows) != table.width + 1 or first != tuple(map(str, range(table.width))):
+        return table
+    if table.width > 3 or hints.layout is not None:
+        return table.part(1)
+    if _are_weights(table.part(1)):
+        raise InputError(
+            f"{table.line(0)} ({listed(first)}) may number the columns of a matrix or be an edge; "
+            f"give {option_name('layout', 'matrix')} or {option_name('layout', 'edges')}"
+        )
+    return table
+
+
+def _in_order_of_titles(table: Grid, columns: range) -> Sequence[int]:
+    """Beside R's row numbers, its titles V1, V2, … give the place of each column."""
+    titled = {fold(table.name(c)): c for c in columns}
+    titles = [f"v{number}" for number in range(1, len(columns) + 1)]
+    return [titled[title] for title in titles] if titled.keys() == set(titles) else columns
 
 
 def _has_column_labels(header: tuple[str, ...] | None) -> bool:

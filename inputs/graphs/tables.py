@@ -8,12 +8,13 @@ from ..formats import size_limits as limits
 from ..formats.hints import Hints
 from ..tables.grid import Grid, listed
 from ..tables.header import find_header
-from ..tables.numbers import as_text, is_numeric
+from ..tables.numbers import Cell, as_text, is_numeric
+from ..tables.rows import Rows
 from ..tables.selection import requested_columns
 from ..tables.totals import check_unnamed_rows, without_totals
 from ..tables.words import axis, fold, words
 from .edge_columns import edge_columns, lists_entries, titled_columns
-from .edge_list import (
+from .edge_rows import (
     all_nodes,
     check_first_row,
     check_skipped,
@@ -26,6 +27,7 @@ from .square import check_not_edges, labelled_matrix, square_matrix
 
 LAYOUTS = ("matrix", "edges", "arcs", "neighbours", "columns")
 _EDGE_SUFFIXES = (".edges", ".edgelist", ".el")
+_INDEX_TITLES: tuple[list[str], ...] = ([], ["index"], ["unnamed", "0"])
 
 
 def graph_from_table(grid: Grid, suffix: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
@@ -156,44 +158,58 @@ def _without_index(table: Grid) -> Grid:
     """Drop the row labels that pandas and R write, unless they name a matrix's rows."""
     if table.header is None:
         return table
-    titles = [words(name) for name in table.header]
-    marked = (c for c, title in enumerate(titles) if title in ([], ["index"], ["unnamed", "0"]))
+    marked = (c for c, title in enumerate(table.header) if words(title) in _INDEX_TITLES)
     place = 0 if table.keyed else next(marked, None)
-    if place is None or table.width < (2 if table.header[place] == "" else 3):
+    if place is None or not _is_index(table, table.header, place):
         return table
-    index = [label(cell) for cell in table.column(place)]
-    # After pandas.concat, the index starts again.
-    may_repeat = table.header[place] == "" and index[:1] == [0]
-    is_repeated = len(set(index)) < len(index) and not may_repeat
-    if is_repeated or (place and index[:2] not in ([0, 1], [1, 2])):
-        return table
-    if not all(isinstance(name, int) for name in index):
-        others = {*map(label, table.header), *map(label, table.column(1))}
-        if table.width == 2 or len(index) == table.width - 1 or not others.isdisjoint(index):
-            return table
     table.notes.append(f"Left out column {place + 1}, which labels the rows.")
     return table.select([c for c in range(table.width) if c != place])
 
 
+def _is_index(table: Grid, titles: tuple[str, ...], place: int) -> bool:
+    """Whether a column with the title of an index also holds one."""
+    is_untitled = titles[place] == ""
+    if table.width < (2 if is_untitled else 3):
+        return False
+    index = [label(cell) for cell in table.column(place)]
+    may_repeat = is_untitled and index[:1] == [0]  # After pandas.concat, the index starts again.
+    if len(set(index)) < len(index) and not may_repeat:
+        return False
+    if place > 0 and index[:2] not in ([0, 1], [1, 2]):
+        return False
+    if all(isinstance(name, int) for name in index):
+        return True
+    # Names may be those of a matrix's rows, or the ends of edges.
+    if table.width in (2, len(index) + 1):
+        return False
+    return {*map(label, titles), *map(label, table.column(1))}.isdisjoint(index)
+
+
 def _with_header(grid: Grid, hints: Hints) -> Grid:
     """Like `find_header`, but a first row of names above other names is kept as an edge."""
-    top = grid.rows[:50]
-    if hints.header is None and grid.header is None and {len(row) for row in top} == {2}:
-        named = sum(not any(map(is_numeric, row)) for row in top)
-        if 2 * named > len(top) > named > 1 and not titled_columns(tuple(map(as_text, top[0]))):
-            return find_header(grid, Hints(header="no"))  # A few of the names are numbers.
+    if hints.header is not None or grid.header is not None:
+        return find_header(grid, hints)
+    if _mixes_names_and_numbers(grid.rows[:50]):
+        return find_header(grid, Hints(header="no"))
     table = find_header(grid, hints)
-    if hints.header is None and grid.header is None and not titled_columns(table.header):
-        start = len(grid.rows) - len(table.rows)
-        has_names = any(
-            isinstance(label(cell), str) and not is_numeric(cell)
-            for row in table.rows[:50]
-            for cell in row[:2]
-        )
-        if start and table.width == 2 and has_names:
-            first = next(i for i, row in enumerate(grid.rows) if len(row) > 1 and row[1] != "")
-            return find_header(grid.part(first), Hints(header="no"))
-    return table
+    if len(table.rows) == len(grid.rows) or table.width != 2 or titled_columns(table.header):
+        return table
+    if not any(map(_is_name, table.rows[:50].cells([0, 1]))):
+        return table
+    first = next(i for i, row in enumerate(grid.rows) if len(row) > 1 and row[1] != "")
+    return find_header(grid.part(first), Hints(header="no"))
+
+
+def _mixes_names_and_numbers(top: Rows) -> bool:
+    """Whether these are edges between names, a few of which are numbers, with no known titles."""
+    if (top.widths != 2).any() or titled_columns(tuple(map(as_text, top[0]))):
+        return False
+    named = sum(not any(map(is_numeric, row)) for row in top)
+    return named > 1 and len(top) / 2 < named < len(top)
+
+
+def _is_name(cell: Cell) -> bool:
+    return isinstance(label(cell), str) and not is_numeric(cell)
 
 
 def _declared_direction(table: Grid) -> bool | None:

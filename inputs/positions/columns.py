@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from ...errors import InputError
 from ...wording import option_name
+from ..graphs.model import is_count
 from ..tables import words
 from ..tables.grid import Grid, listed
 from ..tables.numbers import Cell, as_text, is_number, is_numeric, is_quantity, whole
@@ -26,57 +27,79 @@ def detect_columns(grid: Grid, *, has_preamble: bool) -> tuple[list[int], dict[i
     if grid.header and (named := named_coordinates(grid.header, left)):
         reasons |= {c: "not a coordinate" for c in left if c not in named}
         return named, {c: why for c, why in reasons.items() if c not in named}
-    for column in (c for c, why in reasons.items() if why == "text"):
-        if _LIST.match(as_text(grid.rows[0][column])):
-            raise InputError(
-                f"{grid.where(0, column)} holds a list in one cell; give each coordinate a column "
-                f"of its own, or choose other columns with {option_name('columns')}"
-            )
-    if not left and len(grid.rows) == 1 and "text" in reasons.values():
-        raise InputError("it has one row and no numbers; add a row for each agent")
+    _check_no_lists(grid, [c for c, why in reasons.items() if why == "text"])
     if not left:
-        why = listed([f"{grid.name(c)}: {why}" for c, why in reasons.items()])
-        advice = "give each agent a row of numbers"
-        if grid.delimiter is not None:
-            advice += f", or check {option_name('delimiter')}"
-        raise InputError(f"no column holds coordinates ({why}); {advice}")
+        raise _no_coordinates(grid, reasons)
     spare = [c for c in left if words.is_metadata(grid.name(c))]
     if len(spare) < len(left):
         reasons |= dict.fromkeys(spare, "not a coordinate")
         left = [c for c in left if c not in spare]
     if len(left) > 1 and _is_row_number(grid, left):
         reasons[left.pop(0)] = COUNTS_ROWS
-    # Logs, missions and benchmarks look like this, and keep flags and times among their numbers.
-    is_plain = not has_preamble and set(reasons.values()) <= {"empty"}
-    if grid.header is None and len(left) > 3 and not is_plain:
-        raise InputError(
-            f"it has no header, and not all of its {len(left)} columns of numbers may be "
-            f"coordinates; choose some with {option_name('columns')}, or give "
-            f"{option_name('columns', _column_numbers(left))} for all"
-        )
+    if grid.header is None and (has_preamble or set(reasons.values()) - {"empty"}):
+        _check_few_columns(left)
     return left, reasons
 
 
+def _check_few_columns(numeric: list[int]) -> None:
+    """Logs, missions and benchmarks have no header, and flags and times among their numbers."""
+    if len(numeric) > 3:
+        raise InputError(
+            f"it has no header, and not all of its {len(numeric)} columns of numbers may be "
+            f"coordinates; choose some with {option_name('columns')}, or give "
+            f"{option_name('columns', _column_numbers(numeric))} for all"
+        )
+
+
+def _check_no_lists(grid: Grid, columns: list[int]) -> None:
+    for column in columns:
+        if _LIST.match(as_text(grid.rows.cell(0, column))):
+            raise InputError(
+                f"{grid.where(0, column)} holds a list in one cell; give each coordinate a column "
+                f"of its own, or choose other columns with {option_name('columns')}"
+            )
+
+
+def _no_coordinates(grid: Grid, reasons: dict[int, str]) -> InputError:
+    if len(grid.rows) == 1 and "text" in reasons.values():
+        return InputError("it has one row and no numbers; add a row for each agent")
+    why = listed([f"{grid.name(c)}: {why}" for c, why in reasons.items()])
+    advice = "give each agent a row of numbers"
+    if grid.delimiter is not None:
+        advice += f", or check {option_name('delimiter')}"
+    return InputError(f"no column holds coordinates ({why}); {advice}")
+
+
 def _reason_to_exclude(grid: Grid, column: int) -> str | None:
-    name = grid.header[column] if grid.header else ""
-    sample = [row[column] for row in grid.rows[:_SAMPLE]]
-    if words.is_name(name):
+    if grid.header and words.is_name(grid.header[column]):
         return "names"
-    fractions = any(is_number(cell) and whole(cell) is None for cell in sample)
-    # pandas gives no title to any level of its index.
-    titles = grid.header or ("none",)
-    unnamed = not name and not any(titles[: column + 1]) and grid.width > 1
-    unnamed = unnamed and (column == 0 or any(titles))
-    if (words.is_id(name) or unnamed) and not fractions:
+    sample = grid.rows[:_SAMPLE].column(column)
+    if _is_titled_as_id(grid, column) and not any(map(_is_fraction, sample)):
         return "an id"
-    cells = grid.column(column) if not any(map(is_numeric, sample)) else sample
-    if any(is_numeric(cell) or is_quantity(cell) for cell in dict.fromkeys(cells)):
+    if any(map(is_numeric, sample)):
         return None
-    if any(cell != "" for cell in cells):
+    cells = set(grid.column(column))
+    if any(is_numeric(cell) or is_quantity(cell) for cell in cells):
+        return None
+    if cells != {""}:
         return "text"
     # With no header, a gap among numbers is a missing coordinate, unless tabs only align them.
-    gap = grid.unit == "entry" or (column > 0 and grid.delimiter in (",", ";"))
-    return None if grid.header is None and gap else "empty"
+    is_gap = grid.unit == "entry" or (column > 0 and grid.delimiter in (",", ";"))
+    return None if grid.header is None and is_gap else "empty"
+
+
+def _is_fraction(cell: Cell) -> bool:
+    return is_number(cell) and whole(cell) is None
+
+
+def _is_titled_as_id(grid: Grid, column: int) -> bool:
+    if grid.header is None:
+        return False
+    if title := grid.header[column]:
+        return words.is_id(title)
+    # pandas gives no title to any level of its index.
+    is_leading = not any(grid.header[:column]) and grid.width > 1
+    return is_leading and (column == 0 or any(grid.header))
 
 
 def _is_row_number(grid: Grid, numeric: list[int]) -> bool:
@@ -86,33 +109,47 @@ def _is_row_number(grid: Grid, numeric: list[int]) -> bool:
     columns that hold some fractions.
     """
     first, rest = numeric[0], numeric[1:]
-    if first > 1 or (grid.header and re.search(r"\d", grid.header[first])):
+    if not (ids := _possible_ids(grid, first)):
         return False
-    cells = [row[first] for row in grid.rows[:_SAMPLE]]
-    ids = [number for number in map(whole, cells) if number is not None and 0 <= number < 1e19]
-    if len(ids) < len(cells):
-        return False
+    sample = grid.rows[:_SAMPLE]
     # Few programs write an id as 1.0, though JSON and workbooks do not keep the difference.
-    is_plain = all(as_text(cell).isdecimal() for cell in cells)
-    ids = [int(as_text(cell)) for cell in cells] if is_plain else ids
-    counts = min(ids) in (0, 1) and ids == list(range(ids[0], ids[0] + len(ids)))
-    fractions = any(whole(row[c]) is None for row in grid.rows[:_SAMPLE] for c in rest[:10])
-    is_likely = counts and len(ids) >= 5 and len(rest) > 1 and fractions
+    is_plain = all(as_text(cell).isdecimal() for cell in sample.column(first))
+    has_fractions = None in map(whole, sample.cells(rest[:10]))
+    is_likely = is_count(ids) and len(ids) >= 5 and len(rest) > 1 and has_fractions
     if is_likely and is_plain:
         return True
-    run = sorted(ids) == list(range(min(ids), min(ids) + len(ids)))
-    rising = all(a < b for a, b in pairwise(ids))
-    is_possible = (counts and len(ids) >= 3) or (len(ids) >= 5 and (run or (rising and fractions)))
-    if is_likely or (is_plain and is_possible):
+    if is_likely or (is_plain and _looks_like_ids(ids, has_fractions=has_fractions)):
         without, with_id = _column_numbers(rest), _column_numbers(numeric)
         raise InputError(
             f"{grid.name(first)} runs {listed([str(i) for i in ids[:3]])}, so it may be an id or "
             f"a coordinate; give {option_name('columns', without)} to leave it out, or "
             f"{option_name('columns', with_id)} to keep it"
         )
-    if counts and len(ids) >= 2:
+    if is_count(ids) and len(ids) >= 2:
         grid.notes.append(id_note(grid.name(first)))
     return False
+
+
+def _possible_ids(grid: Grid, column: int) -> list[int]:
+    """A sample of the column, if its place, its title and its numbers could be those of ids."""
+    if column > 1 or (grid.header and re.search(r"\d", grid.header[column])):
+        return []
+    ids: list[int] = []
+    for cell in grid.rows[:_SAMPLE].column(column):
+        number = whole(cell)
+        if number is None or not 0 <= number < 1e19:
+            return []
+        text = as_text(cell)
+        ids.append(int(text) if text.isdecimal() else number)  # A float would round a long id.
+    return ids
+
+
+def _looks_like_ids(ids: list[int], *, has_fractions: bool) -> bool:
+    """A short count, a shuffled run of numbers, or rising numbers beside fractions."""
+    if len(ids) < 5:
+        return len(ids) >= 3 and is_count(ids)
+    is_run = sorted(ids) == list(range(min(ids), min(ids) + len(ids)))
+    return is_run or (has_fractions and all(a < b for a, b in pairwise(ids)))
 
 
 def id_note(column: str) -> str:
@@ -130,17 +167,7 @@ def identifiers(
     grid: Grid, chosen: Sequence[int], counter: int | None
 ) -> tuple[tuple[str, ...], ...]:
     """The name and id columns that tell all rows apart, with the names first."""
-    taken = set(chosen)
-    spare = [c for c in range(grid.width) if c not in taken]
-    if grid.header:
-        titles = grid.header
-        found = [c for c in spare if words.is_name(titles[c])]
-        found += [c for c in spare if words.is_id(titles[c]) or (c == 0 and not titles[c])]
-    else:
-        found = list[int]()
-    first: list[Cell] = [grid.rows[0][c] for c in spare[:1]]
-    if not found and first and not is_numeric(first[0]) and (spare[0] == 0 or not grid.header):
-        found = spare[:1]
+    found = _label_columns(grid, sorted(set(range(grid.width)) - set(chosen)))
     distinct: list[tuple[str, ...]] = []
     for column in found if counter is None else [*found, counter]:
         names = tuple(map(as_text, grid.column(column)))
@@ -149,3 +176,14 @@ def identifiers(
         elif any(names) and not distinct:
             grid.notes.append(f"{grid.name(column)} has gaps or repeats, so it names no agents.")
     return tuple(distinct)
+
+
+def _label_columns(grid: Grid, spare: list[int]) -> list[int]:
+    """Those of the spare columns that are titled as names or ids, or else the first, if text."""
+    titles = {c: grid.header[c] for c in spare} if grid.header else {}
+    names = [c for c, title in titles.items() if words.is_name(title)]
+    ids = [c for c, title in titles.items() if words.is_id(title) or (c == 0 and not title)]
+    if names or ids or not spare:
+        return names + ids
+    is_text = not is_numeric(grid.rows.cell(0, spare[0]))
+    return spare[:1] if is_text and (spare[0] == 0 or not grid.header) else []

@@ -3,7 +3,6 @@
 import logging
 import math
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,12 +21,18 @@ from ..graphs.node_link import graph_form
 from ..tables import words
 from ..tables.grid import Grid, listed
 from ..tables.header import find_header, numbered_columns
-from ..tables.numbers import as_text, is_number, whole
+from ..tables.numbers import is_number
 from ..tables.rows import Rows
 from ..tables.selection import requested_columns
-from ..tables.totals import check_last_values, check_unnamed_rows, without_totals
+from ..tables.totals import (
+    check_last_values,
+    check_summary_labels,
+    check_unnamed_rows,
+    without_totals,
+)
 from .arrays import as_positions
 from .columns import COUNTS_ROWS, detect_columns, id_note, identifiers
+from .headerless import check_headerless
 
 _log = logging.getLogger("deadbeat.inputs")
 _GRAPH_FORMATS = ("Matrix Market", "GraphML", "GML", "Pajek", ADJLIST)
@@ -125,11 +130,8 @@ def _used(names: Sequence[str]) -> str:
 
 def _from_table(cells: Grid, hints: Hints) -> Positions:
     grid = find_header(cells, hints)
-    if grid.header is None and hints.header is None:
-        grid = _numbered_header(grid)
-        _check_commented_id(grid)
-    if grid.header is None and hints.delimiter is None and hints.decimal is None:
-        _check_decimal_commas(grid)
+    if grid.header is None:
+        check_headerless(grid, hints)
     grid = without_totals(grid)
     reasons: dict[int, str] = {}
     if hints.columns is None:
@@ -137,68 +139,26 @@ def _from_table(cells: Grid, hints: Hints) -> Positions:
         chosen, reasons = detect_columns(grid, has_preamble=has_preamble)
     else:
         chosen = requested_columns(grid.header or [""] * grid.width, hints.columns)
-    advice = f", or choose other columns with {option_name('columns')}" if grid.width > 1 else ""
-    if grid.header is None and not any(is_number(grid.rows.cell(0, c)) for c in chosen):
-        advice += f", or give {option_name('header')}"
-    values = grid.numbers(chosen, advice)
+    values = grid.numbers(chosen, _advice(grid, chosen))
     check_unnamed_rows(grid, chosen)
+    check_summary_labels(grid, chosen)
     check_last_values(grid, values)
     _check_one_header(grid)
     counter = next((c for c, why in reasons.items() if why == COUNTS_ROWS), None)
     names = identifiers(grid, chosen, counter)
     if hints.layout is None and names and len(chosen) > len(values):
-        if sorted(words.axis(name) or "" for name in names[0]) in (["x", "y"], ["x", "y", "z"]):
-            raise InputError(
-                f"its rows are called {listed(names[0])}; give {option_name('layout', 'columns')} "
-                f"for an agent in each column, or {option_name('layout', 'rows')}"
-            )
+        _check_rows_are_agents(names[0])
     used = tuple(grid.name(c) for c in chosen)
-    notes = [_used(used)]
-    if reasons:
-        left_out = [f"{listed([grid.name(c)])} ({reasons[c]})" for c in sorted(reasons)]
-        more = ", …" if len(left_out) > 8 else ""
-        notes.append(f"Left out {', '.join(left_out[:8])}{more}.")
-    return Positions(values, used, names, (*notes, *grid.notes, *_hidden_rows(grid)))
+    notes = (_used(used), *_left_out(grid, reasons), *grid.notes, *_hidden_rows(grid))
+    return Positions(values, used, names, notes)
 
 
-def _numbered_header(grid: Grid) -> Grid:
-    """A header of numbers looks like data: years, or the 0, 1, 2 that pandas writes."""
-    first = tuple(map(as_text, grid.rows[0]))
-    if len(grid.rows) < 2 or grid.unit == "entry":
-        return grid
-    titled = words.is_name(first[0]) or words.is_id(first[0])
-    years = [int(cell) for cell in first[1:] if re.fullmatch("(19|20)[0-9][0-9]", cell)]
-    dated = 1 < len(years) == grid.width - 1 and years == sorted(set(years))
-    if (titled and first[0] != grid.rows[1][0]) or (dated and not is_number(first[0])):
-        raise _header_or_position(grid)
-    places = [c for c, cell in enumerate(first) if is_number(cell)]
-    if not places or not all(first[c].isdecimal() for c in places):
-        return grid
-    if first[0] == "" and len(places) > 1 and all(row[0] != "" for row in grid.rows[1:100]):
-        raise _header_or_position(grid)  # pandas leaves the cell above its index empty.
-    if numbered_columns(first):
-        below = [as_text(row[c]) for row in grid.rows[1:100] for c in places[:100]]
-        has_floats = all(is_number(cell) and not cell.lstrip("-").isdecimal() for cell in below)
-        # Beside a name, alone or between blanks, 0 and 1 are far likelier to be a position.
-        is_bare = 1 < len(places) == len(first) - first.count("") and grid.delimiter != " "
-        if has_floats or is_bare:
-            raise _header_or_position(grid)
-        if len(places) > 1 or grid.width == 1:
-            header = option_name("header", "yes")
-            grid.notes.append(f"Read {grid.line(0)} as a position; if not, give {header}.")
-    return grid
-
-
-def _check_commented_id(grid: Grid) -> None:
-    """Above whole numbers, "# robot positions" may be a remark, or the titles of ids and values."""
-    for line, cells, _ in grid.comments:
-        fits = line < grid.lines[0] and len(cells) == grid.width > 1
-        if fits and words.is_thing(as_text(cells[0])):
-            if all(whole(row[0]) is not None for row in grid.rows[:1000]):
-                raise InputError(
-                    f"line {line} may be a remark or the header; give {option_name('header', line)}"
-                    f" if it is the header, or {option_name('header', 'no')}"
-                )
+def _advice(grid: Grid, chosen: list[int]) -> str:
+    """The other cures for a cell that is no number."""
+    advice = f", or choose other columns with {option_name('columns')}" if grid.width > 1 else ""
+    if grid.header is None and not any(map(is_number, grid.rows[:1].cells(chosen))):
+        advice += f", or give {option_name('header')}"
+    return advice
 
 
 def _check_one_header(grid: Grid) -> None:
@@ -209,30 +169,19 @@ def _check_one_header(grid: Grid) -> None:
                 raise InputError(f"{grid.line(index)} looks like a second header; remove it")
 
 
-def _header_or_position(grid: Grid) -> InputError:
-    return InputError(
-        f"{grid.line(0)} ({listed([as_text(cell) for cell in grid.rows[0]])}) may be a header or "
-        f"a position; give {option_name('header', grid.lines[0])} if it is the header, or "
-        f"{option_name('header', 'no')}"
-    )
-
-
-def _check_decimal_commas(grid: Grid) -> None:
-    """Lines like 1,5 are two columns, unless their digits suggest one, as in 1,05 or 1,375."""
-    if grid.delimiter != "," or grid.width != 2:
-        return
-    pairs = [(as_text(a), as_text(b)) for a, b in grid.rows[:1000]]
-    if not all(a.lstrip("+-").isdecimal() and b.isdecimal() for a, b in pairs):
-        return
-    odd = [(a, b) for a, b in pairs if re.match(r"0\d", b) or a == "-0"]
-    if odd or all(len(b) > max(2, len(a)) and not b.endswith("00") for a, b in pairs):
+def _check_rows_are_agents(names: Sequence[str]) -> None:
+    if sorted(words.axis(name) or "" for name in names) in (["x", "y"], ["x", "y", "z"]):
         raise InputError(
-            f"{','.join((odd or pairs)[0])!r} may be one number or two; give "
-            f"{option_name('decimal', 'comma')} for one, or {option_name('delimiter', 'comma')} "
-            "for two"
+            f"its rows are called {listed(names)}; give {option_name('layout', 'columns')} for an "
+            f"agent in each column, or {option_name('layout', 'rows')}"
         )
-    comma = option_name("decimal", "comma")
-    grid.notes.append(f"Read two numbers on each line; for one, give {comma}.")
+
+
+def _left_out(grid: Grid, reasons: dict[int, str]) -> list[str]:
+    if not reasons:
+        return []
+    shown = [f"{listed([grid.name(c)])} ({reasons[c]})" for c in sorted(reasons)[:8]]
+    return [f"Left out {', '.join(shown)}{', …' if len(reasons) > 8 else ''}."]
 
 
 def _hidden_rows(grid: Grid) -> list[str]:
@@ -240,8 +189,6 @@ def _hidden_rows(grid: Grid) -> list[str]:
     lines = [
         str(line) for line, row, _ in grid.comments if len(row) == grid.width and is_number(row[-1])
     ]
-    return (
-        [f"Skipped line {listed(lines)}, where a comment mark stands before numbers."]
-        if lines
-        else []
-    )
+    if not lines:
+        return []
+    return [f"Skipped line {listed(lines)}, where a comment mark stands before numbers."]

@@ -203,16 +203,7 @@ def _detect(grid: Grid) -> Grid:
     if any(map(_is_data, last)) or _is_bare_name(last, shape, sample):
         start, above = len(above.rows) - 1, above.part(0, -1)
     elif _is_header(above, shape.width):
-        if (
-            len(above.rows) > 1
-            and shape.could_be_header(above.rows[-2])
-            and not _header_words(last)
-        ):
-            raise InputError(
-                f"{above.line(-2)} and {above.line(-1)} both look like the header; if the second "
-                "is data, give it numbers, and if not, give "
-                f"{option_name('header', above.lines[-1])}"
-            )
+        _check_one_candidate(above, shape)
         header, above = _texts(last), above.part(0, -1)
     _check_no_table(above)
     if above.rows:
@@ -220,6 +211,17 @@ def _detect(grid: Grid) -> Grid:
         grid.notes.append(f"Skipped the title on {grid.unit} {lines}.")
     data = grid.part(start)
     return replace(data, header=header or _commented_header(data))
+
+
+def _check_one_candidate(above: Grid, shape: _Shape) -> None:
+    """Refuse two rows of words above the data, unless the lower has words that headers use."""
+    if len(above.rows) < 2 or _header_words(above.rows[-1]):
+        return
+    if shape.could_be_header(above.rows[-2]):
+        raise InputError(
+            f"{above.line(-2)} and {above.line(-1)} both look like the header; if the second is "
+            f"data, give it numbers, and if not, give {option_name('header', above.lines[-1])}"
+        )
 
 
 def _check_no_table(title: Grid) -> None:

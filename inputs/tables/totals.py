@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from . import words
-from .grid import Grid
+from .grid import Grid, quote
+from .numbers import as_text
 
 
 def without_totals(grid: Grid) -> Grid:
@@ -33,6 +34,22 @@ def check_unnamed_rows(grid: Grid, used: Sequence[int]) -> None:
             raise InputError(
                 f"{grid.line(row)} has no name, so it may hold totals; remove it if it does, and "
                 "name it if not"
+            )
+
+
+def check_summary_labels(grid: Grid, used: Sequence[int]) -> None:
+    """Refuse a row labelled as a summary that was not skipped. `used` columns hold no labels."""
+    if 0 in used or len(grid.rows) <= 2:
+        return
+    labels = grid.column(0)
+    if not any(isinstance(cell, str) and cell[:1].isalpha() for cell in (labels[0], labels[-1])):
+        return
+    for row, label in enumerate(map(as_text, labels)):
+        # Max is also a name, so it is in doubt only where a summary would stand.
+        if words.is_total(label) or (row == len(labels) - 1 and words.is_extreme(label)):
+            raise InputError(
+                f"{grid.line(row)} is labelled {quote(label)}, so it may be a summary; remove it "
+                "if it is, and rename it if not"
             )
 
 

@@ -23,6 +23,8 @@ _TOTALS = _set(
     "summe gesamt mittelwert somme moyenne totale "
     "totaal suma promedio итого 合计 合計 平均 합계"
 )
+_STARTS_AS_TOTAL = re.compile(rf"\W*(grand|sub|{'|'.join(_TOTALS)})", re.IGNORECASE)
+_EXTREMES = _set("min max minimum maximum")
 _UNITS = _set("m cm mm km µm um ft in px deg rad ° s ms meter meters metre metres degrees -")
 _SOURCES = _set("source src from sender tail start u node1 nodea fromnodeid endnodes1")
 _TARGETS = _set("target dst dest destination to receiver head end v node2 nodeb tonodeid endnodes2")
@@ -100,7 +102,13 @@ def is_metadata(name: str) -> bool:
 
 
 def is_total(label: str) -> bool:
+    if not _STARTS_AS_TOTAL.match(label):  # Asked of every row, and `words` is slow.
+        return False
     return "".join(words(label)).removeprefix("grand") in _TOTALS
+
+
+def is_extreme(label: str) -> bool:
+    return "".join(words(label)) in _EXTREMES
 
 
 def is_unit(text: str) -> bool:

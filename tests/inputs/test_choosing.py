@@ -87,6 +87,14 @@ def test_a_trajectory_header_names_its_translation(mark):
         ("%a 1.5\nb 4\n", "line 1 may be a comment"),
         ("x,y\n1,2\n########,3\n", "line 3, column 1"),
         (",0,1\n0,1.5,2\n,0,1\n0,3.5,4\n", "line 3 looks like a second header"),
+        ("2019,2020\n1.5,2\n3,4\n", "line 1 .* may be a header"),
+        ("1,2\n1.5,2.5\n3.5,4.5\n0.5,9.5\n", "line 1 .* may be a header"),
+        ("3 2\n1.5 2\n3 4\n7 1\n", "line 1 .* may be a header"),
+        ("2\n1.5\n7\n", "line 1 .* may be a header"),
+        ("name,v\na,1\nb,5\nstd,4\nmax,9\n", "line 4 is labelled 'std'"),
+        ("name,v\na,1\nb,5\nMax,5\nMean,3\n", "line 4 is labelled 'Max'"),
+        ("name,v\nTotal,7\na,1\nb,6\n", "line 2 is labelled 'Total'"),
+        ('{"temp": [1, 2, 3], "damp": [40, 50, 60]}', "--orient"),
         ("12,375\n3,125\n", "one number or two"),
     ],
 )
@@ -131,6 +139,18 @@ def test_columns_name_the_attribute_that_holds_the_weight():
 def test_an_edge_in_each_column():
     np.save("e.npy", np.array(PATH + [(v, u) for u, v in PATH]).T)
     assert is_path(graph(Path("e.npy"), layout="columns"))
+
+
+def test_ids_that_differ_in_leading_zeros_are_not_merged():
+    with pytest.raises(InputError, match="'01' and '1' may be one node or two"):
+        graph("source,target\n01,1\n1,2\n")
+    assert is_path(graph("source,target\n01,02\n02,03\n03,04\n"))
+    assert is_path(graph("source,target\n1,2.0\n2,3.0\n3,4.0\n"))
+
+
+def test_a_missing_number_is_no_node_even_if_the_other_ends_are_names():
+    with pytest.raises(InputError, match="line 4, column 2"):
+        graph("source,target\na,1\nb,2\nc,nan\nd,4\n")
 
 
 def test_two_edges_with_attributes_are_no_matrix():
