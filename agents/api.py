@@ -21,6 +21,7 @@ from .keyword_help import explains_join
 from .options import JoinOptions, agent_names, agent_settings
 from .result import Result
 from .runtime.asyncio_driver import AsyncioDriver
+from .runtime.call_stack import mark_program_task
 from .runtime.driver import AsyncDriver, BlockingDriver, Notify
 from .runtime.socket_driver import SocketDriver
 from .settings import AgentSettings
@@ -68,6 +69,7 @@ class Agent(AgentBase[AsyncDriver]):
 
     async def __aenter__(self) -> Self:
         self._check_not_joined()
+        mark_program_task()
         opened = await self._open_driver(self._settings, self._names, self._notice)
         with self._joining(opened) as driver:
             await driver.until(self._has_roster)

@@ -24,6 +24,14 @@ def frame_of(index: Any, columns: Any, series: list[Any]) -> Any:
     return sys.modules["pandas"].DataFrame(values, index).set_axis(columns, axis=1)
 
 
+def _text(levels: list[Any], label: Any) -> str:
+    """Levels with names are matched by those, in whatever order the index has them."""
+    if None in levels or len(set(levels)) < len(levels):
+        return repr(label)
+    parts = label if len(levels) > 1 else [label]
+    return ", ".join(sorted(f"{level}={part!r}" for level, part in zip(levels, parts, strict=True)))
+
+
 class RowLabels:
     """An index, and an order of its rows that all agents with the same labels share.
 
@@ -33,7 +41,7 @@ class RowLabels:
 
     def __init__(self, index: Any, is_by_agent: bool) -> None:
         self._index, self._order = index, np.arange(len(index))
-        texts = [] if is_by_agent else [repr(label) for label in index.tolist()]
+        texts = [] if is_by_agent else [_text(index.names, label) for label in index.tolist()]
         if texts and index.is_unique:
             self._order = np.array(sorted(range(len(texts)), key=texts.__getitem__))
             texts.sort()
@@ -41,7 +49,7 @@ class RowLabels:
         """The labels that agents must agree on, in the shared order."""
 
     def in_shared_order(self, series: Any) -> NDArray[Any]:
-        return series.infer_objects().to_numpy()[self._order]
+        return series.to_numpy()[self._order]
 
     def series(self, values: NDArray[Any], name: object) -> Any:
         """Values in the shared order, as a Series in the caller's."""

@@ -4,7 +4,7 @@ import contextlib
 from collections import UserList, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Number
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
@@ -35,9 +35,12 @@ class Layer:
 
     def __init__(self, x: Any, path: Path, row_labels: RowLabels | None = None) -> None:
         self.path, self.labels = path, row_labels
-        self._list: object = x if _is_list(x) else None
         self.name: object = x.name if row_labels else None
-        self.source: Any = _array(x, f"x{subscripts(path)}", row_labels)
+        if lost := _lost_in_an_array(x):
+            raise InputError(f"x{subscripts(path)} {lost}")
+        x = _as_list_if_mixed(row_labels.in_shared_order(x) if row_labels else x)
+        self._list: object = x if _is_list(x) else None
+        self.source: Any = _array(x, f"x{subscripts(path)}")
         """An array, or a tensor of a type that NumPy lacks. None once it has been copied."""
         self.shape: tuple[int, ...] = tuple(self.source.shape)
         given: np.dtype[Any] = FLOAT32 if tensors.is_tensor(self.source) else self.source.dtype
@@ -124,13 +127,19 @@ def _lost_in_an_array(x: Any) -> str | None:
     return None
 
 
-def _array(x: Any, name: str, row_labels: RowLabels | None) -> Any:
-    if lost := _lost_in_an_array(x):
-        raise InputError(f"{name} {lost}")
+def _as_list_if_mixed(x: Any) -> Any:
+    """An array of objects is how NumPy and pandas hold large integers beside floats."""
+    if isinstance(x, np.ndarray) and (array := cast(NDArray[Any], x)).dtype == object:
+        if all(isinstance(item, Number | np.bool_) for item in array.flat):
+            return array.tolist()
+    return cast(Any, x)
+
+
+def _array(x: Any, name: str) -> Any:
     try:
         if tensors.is_tensor(x) and tensors.is_tensor(x := tensors.as_array(x)):
             return x
-        array: NDArray[Any] = np.asarray(row_labels.in_shared_order(x) if row_labels else x)
+        array: NDArray[Any] = np.asarray(x)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"{name} is no array of numbers: {error}") from None
     if array.dtype.kind not in "biufc" and not is_bfloat16(array.dtype):

@@ -87,7 +87,7 @@ def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
             return 0
         # Views are made anew for each call, so the memory counts, and not the object.
         address = array.__array_interface__["data"][0], array.shape, array.strides
-        contents = crc32(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        contents = crc32(array.tobytes())
     elif isinstance(x, Mapping | list | tuple):
         items: Iterable[tuple[Any, Any]] = enumerate(cast(Iterable[Any], x))
         if isinstance(x, Mapping):

@@ -5,24 +5,26 @@ without names would share those too: each would get every second matrix, or the 
 Only the program knows what is one variable, so this goes by where in it each step is made.
 """
 
-import inspect
 import weakref
-from collections.abc import Callable, Iterator
-from functools import lru_cache
-from itertools import islice
-from types import CodeType, FrameType
+from collections import defaultdict, deque
+from collections.abc import Callable
+from types import FrameType
 from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from ..errors import InputError
 from ..network.protocol.wire import OVERFLOW_RISK, signature_with_phase
+from ..strategies.base import Floats
 from ..wording import option_name
 from .rounds.call import Call
+from .runtime.call_stack import CallStacks, Place
 
 _LONGEST_NAME = 200
 _MOST_REMEMBERED = 1024
-_NOT_THE_PROGRAM = "deadbeat.agents.", "deadbeat.engines.", "asyncio."
+_MOST_VARIABLES, _SAMPLED = 256, 32
+_BEYOND_CHANCE = 12
+"""Steps in a row. One variable with few possible values can equal an older result by chance."""
 
 
 def is_stream(name: object) -> TypeGuard[str]:
@@ -37,18 +39,11 @@ def checked_stream(name: object) -> str:
     return name
 
 
-class _Place(NamedTuple):
-    """A call in the source."""
-
-    file: str
-    line: int | None
-    column: int | None
-
-
 class _Origin(NamedTuple):
     """Where a step was made, from the outermost function of the program, and what it passed."""
 
-    places: tuple[_Place, ...]
+    lane: int
+    places: tuple[Place, ...]
     form: int
 
 
@@ -62,21 +57,19 @@ class UnnamedSteps:
         self._latest: _Origin | None = None
         self._latest_of_form: dict[int, _Origin] = {}
         """Each form of argument has its own buffer for `lag`."""
-        self._unused: dict[int, Callable[[], object]] = {}
-        """Results of mixes that no step has been given yet, by id, oldest first."""
-        self._newest: dict[int, int] = {}
-        """The id of the latest result of each form."""
+        self._results: defaultdict[int, _Results] = defaultdict(_Results)
+        self._stacks = CallStacks()
 
     def check(self, x: object, call: Call, wiring_has_varied: bool) -> None:
         """Raises InputError if this step seems to pass another variable than an earlier one."""
-        frames = list(_program_frames())[::-1]
+        lane, callers = self._stacks.find()
         form = _form_of(call)
-        origin = _Origin(tuple(_place(frame.f_code, frame.f_lasti) for frame in frames), form)
+        origin = _Origin(lane, tuple(caller.place for caller in callers), form)
         is_new = origin not in self._holders
         if is_new:
             if len(self._holders) >= _MOST_REMEMBERED:
                 return
-            self._holders[origin] = [_names_of(x, frame) for frame in frames]
+            self._holders[origin] = [_names_of(x, caller.frame) for caller in callers]
         if wiring_has_varied and self._latest not in (None, origin) and not is_new:
             raise _refusal(origin, self._latest, "each would get only some of the matrices")
         before = self._latest_of_form.get(form, origin)
@@ -84,7 +77,7 @@ class UnnamedSteps:
             if not is_new or not self._is_one_variable(before, origin):
                 lag = option_name("lag")
                 raise _refusal(origin, before, f"with {lag} each would get the other's values")
-        if self._is_older_result(x, form) and (self._has_lag or wiring_has_varied):
+        if self._results[form].is_older(x, call) and (self._has_lag or wiring_has_varied):
             raise _refusal(origin, None, "they would share one turn of the matrices, and one lag")
         self._latest = self._latest_of_form[form] = origin
 
@@ -97,8 +90,30 @@ class UnnamedSteps:
         return bool(next(parted, None))
 
     def returned(self, value: object, call: Call) -> None:
-        """A loop over layers makes all its steps from one place, but their results tell of it."""
-        self._newest[_form_of(call)] = id(value)
+        if (results := self._results.get(_form_of(call))) is not None:
+            results.returned(value, call)
+
+
+class _Results:
+    """The results of the mixes of one form.
+
+    A loop over layers makes all its steps from one place, but passes each an earlier result.
+    """
+
+    def __init__(self) -> None:
+        self._unused: dict[int, Callable[[], object]] = {}
+        """Those that no step has been given yet, by id, oldest first."""
+        self._newest: int | None = None
+        self._samples: deque[bytes] = deque(maxlen=_MOST_VARIABLES)
+        """Some numbers of each, newest first."""
+        self._distances: set[int] = set()
+        """How many steps back the result was that each of the last `_repeats` steps passed."""
+        self._repeats = 0
+
+    def returned(self, value: object, call: Call) -> None:
+        assert call.outcome is not None
+        self._samples.appendleft(_sample(call.outcome.values))
+        self._newest = id(value)
         try:
             self._unused[id(value)] = weakref.ref(value)
         except TypeError:
@@ -107,32 +122,26 @@ class UnnamedSteps:
         if len(self._unused) > _MOST_REMEMBERED:
             del self._unused[next(iter(self._unused))]
 
-    def _is_older_result(self, x: object, form: int) -> bool:
-        held = self._unused.pop(id(x), None)
-        return held is not None and held() is x and id(x) != self._newest.get(form, id(x))
+    def is_older(self, x: object, call: Call) -> bool:
+        """Whether x is an earlier result than the newest: the same object, or again a copy."""
+        held, sample = self._unused.pop(id(x), None), _sample(call.values)
+        distances = set[int]()
+        if sample in self._samples and sample != self._samples[0]:
+            distances = {back for back, each in enumerate(self._samples) if each == sample}
+        if not (kept := distances & self._distances):
+            self._repeats = 0
+        self._distances, self._repeats = kept or distances, self._repeats + 1
+        is_same_object = held is not None and held() is x and id(x) != self._newest
+        return is_same_object or self._repeats >= _BEYOND_CHANCE
+
+
+def _sample(rows: Floats) -> bytes:
+    flat = rows.reshape(-1)
+    return flat[:: 1 + flat.size // _SAMPLED].tobytes()
 
 
 def _form_of(call: Call) -> int:
     return signature_with_phase(call.signature, 0) | OVERFLOW_RISK
-
-
-def _program_frames() -> Iterator[FrameType]:
-    """The caller's stack, innermost first, as far as the event loop."""
-    frame, has_begun = inspect.currentframe(), False
-    while frame is not None:
-        if not frame.f_globals.get("__name__", "").startswith(_NOT_THE_PROGRAM):
-            has_begun = True
-            yield frame
-        elif has_begun:
-            return
-        frame = frame.f_back
-
-
-@lru_cache(maxsize=_MOST_REMEMBERED)
-def _place(code: CodeType, offset: int) -> _Place:
-    """Not the offset itself, since Python compiles some expressions twice."""
-    line, _, column, _ = next(islice(code.co_positions(), offset // 2, None))
-    return _Place(code.co_filename, line, column)
 
 
 def _names_of(x: object, frame: FrameType) -> set[str]:
@@ -143,7 +152,9 @@ def _refusal(origin: _Origin, other: _Origin | None, harm: str) -> InputError:
     pairs = zip(origin.places, other.places if other else (), strict=False)
     where = "one line"
     if parted := next((pair for pair in pairs if pair[0] != pair[1]), None):
-        where = " and ".join(f"{place.file}:{place.line}" for place in parted[::-1])
+        where = " and ".join(dict.fromkeys(f"{each.file}:{each.line}" for each in parted[::-1]))
+    elif other is not None and other.lane != origin.lane:
+        where = "tasks that run side by side"
     return InputError(
         f"steps from {where} seem to pass different variables in turn, and {harm}. Name each, as "
         'in mix(x, stream="x"), or pass both in one call'

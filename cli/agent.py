@@ -13,6 +13,7 @@ from ..agents.rounds.call import Call
 from ..agents.runtime.asyncio_driver import AsyncioDriver
 from ..agents.runtime.main import average_once, run_programs
 from ..agents.runtime.program import Ending
+from ..agents.runtime.program_globals import keep_until_exit
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError, InputError
 from ..inputs.arguments import whole_number
@@ -102,6 +103,7 @@ def _run_program(
     try:
         with results_alone(json):
             function = choose_program(text).function
+            keep_until_exit(function)
             driver = AsyncioDriver.open(settings, names, _say)
             asyncio.run(run_programs([(function, driver, position)], endings.append))
     finally:

@@ -12,14 +12,14 @@ import signal
 import sys
 import threading
 import time
-import types
-from collections.abc import Callable, Coroutine, Generator
+from collections.abc import Callable, Coroutine
 from typing import Any, NamedTuple, NoReturn
 
 from ..agents.api import Agent
 from ..agents.runtime.asyncio_driver import AsyncioDriver
 from ..agents.runtime.main import average_once, run_programs
 from ..agents.runtime.program import Ending, Program
+from ..agents.runtime.program_globals import keep_until_exit
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError, StoppedError
 from ..network.protocol.messages import Contact
@@ -158,6 +158,7 @@ def _load(sent: SentProgram, row: int) -> Program:
         return fail
 
     modules = sent.own_modules()
+    keep_until_exit(function, modules.values())
 
     def take_over() -> None:
         """From any other agent of this process. `pickle` looks classes up in `sys.modules`."""
@@ -168,28 +169,35 @@ def _load(sent: SentProgram, row: int) -> Program:
         async def call() -> Any:
             return await function(agent, position)
 
-        return await _before_each_step(take_over, call())
+        return await _EachStep(take_over, call())
 
     return program
 
 
-@types.coroutine
-def _before_each_step(
-    action: Callable[[], None], coroutine: Coroutine[Any, Any, Any]
-) -> Generator[Any, Any, Any]:
-    """Await the coroutine, and call `action` each time that it starts or resumes."""
-    steps: Any = coroutine
-    resume, given = steps.send, None
-    while True:
-        action()
-        try:
-            awaited = resume(given)
-        except StopIteration as end:
-            return end.value
-        try:
-            resume, given = steps.send, (yield awaited)
-        except BaseException as error:
-            resume, given = steps.throw, error
+class _EachStep:
+    """Awaits a coroutine, and calls `action` each time that it starts or resumes."""
+
+    def __init__(self, action: Callable[[], None], coroutine: Coroutine[Any, Any, Any]) -> None:
+        self._action = action
+        self.cr_await = coroutine
+        """Named as a coroutine's is, so that the program's frames can be found through this."""
+
+    def __await__(self) -> Any:
+        return self
+
+    def __next__(self) -> Any:
+        return self.send(None)
+
+    def send(self, value: Any) -> Any:
+        self._action()
+        return self.cr_await.send(value)
+
+    def throw(self, *error: Any) -> Any:
+        self._action()
+        return self.cr_await.throw(*error)
+
+    def close(self) -> None:
+        self.cr_await.close()
 
 
 def _run_program(job: Job, sent: SentProgram, spec: ProcessSpec, pipes: Pipes) -> int:

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+_MOST_CHILDREN = 2**31
+
 
 class _Global(NamedTuple):
     """A library's global generator, and what can be done with it."""
@@ -72,6 +74,7 @@ class PickledGenerators:
     def __init__(self, agents: int) -> None:
         self._agents = agents
         self._found: list[tuple[Any, int]] = []
+        self._spawners: list[np.random.SeedSequence] = []
 
     def reduce(self, obj: Any) -> Any:
         """For a pickler's `reducer_override`. A global generator stands for the receiver's own."""
@@ -82,10 +85,16 @@ class PickledGenerators:
                 if obj is each.generator:
                     return _global_generator, (module,)
             self._found.append((obj, _draw(obj)))
+        elif isinstance(obj, np.random.SeedSequence):
+            self._spawners.append(obj)
         return NotImplemented
 
     def seed_for(self, row: int) -> None:
         """If the program has one for each agent, all seeded alike, they stay alike."""
+        for seeds in self._spawners:  # each stays the same seed, but spawns other children
+            first = seeds.n_children_spawned + row * (_MOST_CHILDREN // self._agents)
+            state: dict[str, Any] = {**seeds.state, "n_children_spawned": first}
+            seeds.__init__(**state)
         alike = Counter(drawn for _, drawn in self._found)
         for generator, drawn in self._found:
             _seed(generator, [drawn] if alike[drawn] >= self._agents else [drawn, row])

@@ -37,7 +37,7 @@ class Outline(NamedTuple):
     labels: Sequence[str] = ()
 
     def __str__(self) -> str:
-        text = f"complex {self.shape}" if self.is_complex else str(self.shape)
+        text = f"{self.shape}, complex" if self.is_complex else str(self.shape)
         if self.labels:
             text += f" labelled {_some(self.labels)}"
         return f"{self.key!r:.60}: {text}" if self.key else text
@@ -127,7 +127,7 @@ class CallArguments:
     def describe(self) -> str:
         text = f"{self.values.dtype} of shape {self.shape}"
         if self._outline and self._outline[0].key:
-            text = f"a dict of {self.values.dtype} with keys and shapes {{{_some(self._outline)}}}"
+            text = f"layers of {self.values.dtype} with keys and shapes {{{_some(self._outline)}}}"
         elif self._outline:
             text = f"{self.values.dtype} of shape {self._outline[0]}"
         return f"{text} on the stream {self.stream!r}" if self.stream else text

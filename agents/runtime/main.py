@@ -17,10 +17,6 @@ from .program import Ending, Program, run_program
 
 _LAST_REPORT_SECONDS = 0.8
 _LOOK_EVERY = 0.01
-_kept: list[Program] = []
-"""Programs live until Python exits, as a module does. If their globals were collected sooner, an
-open file among them could be closed before its buffer is written.
-"""
 
 
 async def average_once(
@@ -92,7 +88,6 @@ async def run_programs(
     _on_signals(stop)
     try:
         for program, driver, position in agents:
-            _kept.append(program)
             driver.attach()
             tasks.append(asyncio.create_task(run(program, driver, position)))
             if driver.node.staged_round is not None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 from ...errors import DeadbeatError
 from ...strategies.base import Floats
 from ..api import Agent
+from .call_stack import mark_program_task
 from .driver import AsyncDriver
 
 Program = Callable[[Agent, Floats], Awaitable[Any]]
@@ -75,6 +76,7 @@ async def run_program(
         on_end(ending)
 
     async def call() -> None:
+        mark_program_task()
         try:
             value = await _in_this_process(program, agent, position)
         except (KeyboardInterrupt, GeneratorExit):

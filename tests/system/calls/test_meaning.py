@@ -101,6 +101,20 @@ def test_pandas_objects_are_matched_by_label(engine):
     assert returns_of(engine, main, 3) == [True] * 3
 
 
+def test_named_levels_are_matched_by_name_and_mixed_numbers_stay_exact():
+    async def main(agent, _):
+        trips = pd.DataFrame({"from": [*"aabb"], "to": [*"abab"], "n": [0.0, 100, 0, 0]})
+        levels = ["from", "to"] if agent.name == "0" else ["to", "from"]
+        mean = await agent.average(trips.groupby(levels)["n"].sum())
+        mixed = pd.Series({"time": TIME + agent.index, "share": 0.5}, dtype=object)
+        with pytest.raises(InputError, match="a sum is exact only"):
+            await agent.sum(mixed)
+        again = await agent.min(await agent.max(mixed))
+        return mean.reorder_levels(["from", "to"])["a", "b"], again["time"]
+
+    assert returns_of("virtual", main, 2) == [(100, TIME + 1)] * 2
+
+
 class Quantity(np.ndarray):
     unit = "km"
 

@@ -71,6 +71,33 @@ async def layer_by_layer(agent, x):
             await agent.mix(layer, out=layer)
 
 
+async def in_tasks(agent, x):
+    y = x + 1
+    for _ in range(3):
+        x = await asyncio.create_task(gossip(agent, x))
+        y = await asyncio.create_task(gossip(agent, y))
+
+
+async def side_by_side(agent, x):
+    async def loop(value):
+        for _ in range(3):
+            value = await gossip(agent, value)
+
+    await asyncio.gather(loop(x), loop(x + 1))
+
+
+async def copied_rows(agent, x):
+    table = np.stack([x, x + 1000])
+    for _ in range(8):
+        for row in range(2):
+            table[row] = await agent.mix(table[row])
+
+
+def test_a_live_program_is_followed_into_its_tasks():
+    run = deadbeat.simulate(range(3), program=in_tasks, engine="live", **LATE)
+    assert len(run.failures) == 3 and "stream=" in run.problems[0]
+
+
 @ALL_ENGINES
 def test_unnamed_variables_in_turn_are_refused_on_varying_wiring(engine):
     async def main(agent, x):
@@ -81,7 +108,10 @@ def test_unnamed_variables_in_turn_are_refused_on_varying_wiring(engine):
     assert returns_of(engine, main, 4, **VARYING) == [3] * 4
 
 
-@pytest.mark.parametrize("program", [two_lines, one_line, through_a_helper, layer_by_layer])
+@pytest.mark.parametrize(
+    "program",
+    [two_lines, one_line, through_a_helper, layer_by_layer, in_tasks, side_by_side, copied_rows],
+)
 def test_unnamed_variables_are_refused_only_where_they_would_leak(program):
     for options in VARYING, LATE:
         run = deadbeat.simulate(range(4), program=program, **options)
@@ -97,6 +127,24 @@ def test_one_variable_needs_no_name_although_it_has_several_phases(options):
             await agent.average(x)
         for _ in range(20):
             x = await gossip(agent, x)
+        for _ in range(5):
+            x = await asyncio.create_task(gossip(agent, x))
+
+    assert not deadbeat.simulate(range(4), program=main, **options).problems
+
+
+@pytest.mark.parametrize("options", [VARYING, LATE], ids=["varying", "late"])
+def test_a_background_task_that_mixes_random_bits_is_one_variable(options):
+    async def main(agent, x):
+        async def loop():
+            for bit in np.random.default_rng(agent.index).integers(2, size=200):
+                await agent.mix(float(bit))
+
+        task = asyncio.create_task(loop())
+        while not task.done():
+            await asyncio.sleep(0.01)
+            await asyncio.sleep(0.02)
+        await task
 
     assert not deadbeat.simulate(range(4), program=main, **options).problems
 

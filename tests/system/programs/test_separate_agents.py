@@ -1,5 +1,6 @@
 """Live agents are as separate as processes started by hand, and end as those do."""
 
+import gzip
 import random
 import signal
 import subprocess
@@ -107,6 +108,16 @@ def test_pickled_generators_differ_between_agents_and_runs_but_repeat_if_seeded(
     assert returns(drawing(5), processes=2) == first
 
 
+def test_a_pickled_seed_sequence_is_one_seed_but_spawns_other_children_in_each_agent():
+    seeds = np.random.SeedSequence()
+
+    async def main(agent, x):
+        await agent.average(x)
+        return [np.random.default_rng(each).random() for each in (seeds, *seeds.spawn(1))]
+
+    assert distinct(returns(main, processes=1)) == [1, 3]
+
+
 def test_generators_that_were_seeded_alike_for_each_agent_stay_alike():
     generators = [np.random.default_rng(1) for _ in range(3)]
 
@@ -148,9 +159,10 @@ def test_pytorch_draws_differ_unless_seeded_alike():
 
 
 UNFINISHED = """
-import atexit, os, pathlib, threading, time
+import atexit, gzip, os, pathlib, threading, time
 
 log = open(f"log-{os.getpid()}", "a")
+packed = []
 
 def checkpoint(name):
     time.sleep(SECONDS)
@@ -159,6 +171,8 @@ def checkpoint(name):
 async def main(agent, x):
     await agent.average(x)
     log.write(agent.name)
+    packed.append(gzip.open(f"packed-{agent.name}", "wt"))
+    packed[0].write(agent.name)
     atexit.register(pathlib.Path(f"handler-{agent.name}").touch)
     threading.Thread(target=checkpoint, args=(agent.name,)).start()
 """
@@ -166,6 +180,8 @@ async def main(agent, x):
 
 def assert_finished(names):
     assert sorted("".join(log.read_text() for log in Path().glob("log-*"))) == [*names]
+    for name in names:
+        assert gzip.decompress(Path(f"packed-{name}").read_bytes()).decode() == name
     for kind in "checkpoint", "handler":
         assert sorted(file.name[-1] for file in Path().glob(f"{kind}-*")) == [*names]
 
