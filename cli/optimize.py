@@ -18,9 +18,22 @@ EXAMPLES = """
 # Better weights for a ring, and a run with them
 deadbeat optimize --agents 9 --strategy ring --out weights.mtx
 deadbeat run --matrix weights.mtx --engine array
+# The symmetric weights that converge fastest
+deadbeat optimize --agents 9 --strategy ring --objective rho
 """
 
-MaxSteps = Annotated[int, option("--max-steps", "Stop the search after this many steps.")]
+Objective = Annotated[
+    str,
+    option(
+        "--objective",
+        "What to lower: cost, the LQR cost J; or rho, over symmetric weights, which needs CVXPY.",
+        metavar="NAME",
+    ),
+]
+MaxSteps = Annotated[
+    int | None,
+    option("--max-steps", "Stop the search after this many steps (2,000; for rho, 100,000)."),
+]
 Out = Annotated[
     Path | None,
     option("--out", "Save the weights for --matrix, as .mtx, .csv or .npy.", metavar="FILE"),
@@ -30,14 +43,15 @@ Out = Annotated[
 @takes(STRATEGY, READING)
 def command(
     agents: Annotated[int | None, AGENTS] = None,
+    objective: Objective = "cost",
     gamma: Gamma = 1.0,
-    max_steps: MaxSteps = 2000,
+    max_steps: MaxSteps = None,
     out: Out = None,
     force: Force = False,
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Search for the weights on a strategy's links that lower its LQR cost."""
+    """Search for the weights on a strategy's links that lower its LQR cost, or its ρ."""
     options = strategy_arguments(given)
     from rich.console import Console
 
@@ -48,6 +62,7 @@ def command(
         found = optimize(
             given["strategy"],
             agents=agents,
+            objective=objective,
             gamma=gamma,
             max_steps=max_steps,
             progress=lambda cost: status.update(f"Searching: J = {number(cost)}"),
@@ -65,7 +80,9 @@ def command(
 def _show(found: Optimization) -> None:
     start = found.start
     show(f"{start.strategy}: {counted(start.agents, 'agent')}, on the same links\n")
-    ends = (("start", start), ("local optimum" if found.converged else "best found", found.result))
+    is_global = found.objective == "rho"
+    optimum = "fastest symmetric" if is_global else "local optimum"
+    ends = (("start", start), (optimum if found.converged else "best found", found.result))
     rows = [
         (label, number(each.cost), number(each.j1), number(each.j2), radius(each.rho))
         for label, each in ends
@@ -73,7 +90,9 @@ def _show(found: Optimization) -> None:
     rows.append(("optimum at any degree", number(start.unconstrained_cost), "", "", ""))
     show_table(("weights", f"J(γ={start.gamma:g})", "J1", "J2", "ρ"), rows)
     steps = counted(found.steps, "step")
-    if found.converged:
+    if found.converged and is_global:
+        show(f"\nNo symmetric weights on these links have a lower ρ. Found in {steps}.")
+    elif found.converged:
         show(f"\nA local optimum, after {steps}. Other weights on these links may be cheaper.")
     else:
         show(f"\nThe search stopped short of an optimum after {steps}; see --max-steps.")

@@ -24,7 +24,7 @@ StrategyName = Annotated[
     option(
         "--strategy",
         "Who reads from whom: debruijn (the default), exponential, lti, ring, torus, complete, "
-        "kronecker, cayley, matrix, graph, or your own file.py:Class or module:Class.",
+        "kronecker, cayley, matrix, graph, tree, or your own file.py:Class or module:Class.",
         metavar="NAME",
     ),
 ]
@@ -51,7 +51,22 @@ WEIGHTS: Group = {
         ),
     ],
     "graph": Annotated[
-        Path | None, _option("--graph", "An undirected graph, run with Metropolis weights.", "FILE")
+        Path | None,
+        _option(
+            "--graph",
+            "The links that agents may use. Strategy tree is exact on them. A 3-D array is a "
+            "sequence of graphs, taken in turn.",
+            "FILE",
+        ),
+    ],
+    "weights": Annotated[
+        str | None,
+        _option(
+            "--weights",
+            "The weights on a graph: metropolis (the default), best-constant, optimal, or equal "
+            "and push, which take one-way edges.",
+            "NAME",
+        ),
     ],
     "group": Annotated[
         str | None,

@@ -21,6 +21,7 @@ from .costs import (
     kronecker_cost,
     normal_cost,
     sequence_cost,
+    tree_cost,
     unconstrained_optimum,
     window_cost,
 )
@@ -30,6 +31,7 @@ from .exponential import Exponential
 from .kronecker import Kronecker
 from .spectrum import ROUNDING, Eigenvalues, Spectrum, check_conditions, is_normal, spectrum
 from .time_invariant import TimeInvariant
+from .tree import Tree
 
 DENSE_LIMIT = 4096
 """The most agents for which a matrix with no known structure is analysed."""
@@ -170,6 +172,8 @@ def _facts(strategy: Strategy) -> _Facts:
             return _Facts(_EXACT, cost, rate=Estimate(1.0))
         case TimeInvariant():
             return _of_time_invariant(strategy)
+        case Tree():
+            return _of_tree(strategy)
         case Cayley():
             return _of_cayley(strategy)
         case Kronecker():
@@ -222,6 +226,11 @@ def _of_time_invariant(strategy: TimeInvariant) -> _Facts:
         return facts._replace(notes=(note,))
     matrix = strategy.entries(np.arange(strategy.agents))
     return facts._replace(cost=finite_cost(matrix, strategy.finite_rounds or 0))
+
+
+def _of_tree(tree: Tree) -> _Facts:
+    note = f"Each round takes another level of the tree, {_ALL_ROUNDS.format(tree.finite_rounds)}"
+    return _Facts(_EXACT, tree_cost(tree), varying=(note,))
 
 
 def _of_sequence(matrices: list[CooMatrix], exact: bool) -> _Facts:

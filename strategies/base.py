@@ -124,6 +124,8 @@ class Strategy(ABC):
     degree: int
     finite_rounds: int | None = None
     operations: tuple[Operation, ...] = ("mean",)
+    no_average: str | None = None
+    """Why it serves only for `mix` and `exchange`, if it does."""
     length: int | None = None
     """The rule has no step beyond this many rounds. None if it can go on for ever."""
     cycle = 1
@@ -158,6 +160,16 @@ class Strategy(ABC):
     @abstractmethod
     def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
         """The state of the agents in `block` before round 0."""
+
+    def check_operation(self, operation: str) -> None:
+        """Raise InputError unless it can compute this."""
+        if reason := self.perfect.no_average:
+            raise InputError(reason)
+        if operation not in self.operations:
+            raise InputError(
+                f"strategy {self.name} gives means only: for {operation}, use debruijn, "
+                "exponential, complete or, on a graph, tree"
+            )
 
     def restart(self, block: Ints, positions: Floats, t: int) -> Block:
         """`start` again, in round t of a run that is longer than `length`."""

@@ -60,9 +60,12 @@ class CooMatrix:
         kept = np.arange(int(counts.sum())) + np.repeat(high - np.cumsum(counts), counts)
         return CooMatrix(self.size, self.rows[kept], self.columns[kept], self.values[kept])
 
+    def transposed(self) -> "CooMatrix":
+        return self.collect(self.size, self.columns, self.rows, self.values)
+
     @cached_property
     def symmetric(self) -> bool:
-        turned = self.collect(self.size, self.columns, self.rows, self.values)
+        turned = self.transposed()
         straight = self.collect(self.size, self.rows, self.columns, self.values)
         return (
             np.array_equal(turned.rows, straight.rows)

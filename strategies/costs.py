@@ -22,6 +22,7 @@ import numpy as np
 from .coo import CooMatrix, Doubles
 from .debruijn import WindowStrategy
 from .spectrum import Complexes
+from .tree import Tree
 
 _DOUBLINGS = 50
 _BATCH_VALUES = 1 << 16
@@ -147,6 +148,16 @@ def kronecker_bounds(n: int, power: int, trace: float, base_rho: float) -> tuple
     """
     lower = sum(n ** (power - s) * trace**s - 1 for s in range(power))
     return lower, lower + power * (trace**power - 1) / (1 - base_rho**2)
+
+
+def tree_cost(tree: Tree) -> Cost:
+    """A mean of s starts has a squared error of 1/s − 1/N.
+
+    An agent at depth d holds its own start for r − d rounds, and then its subtree's mean for 2d.
+    """
+    n, depths = tree.agents, tree.depths
+    j1 = np.sum((tree.radius - depths) * (1 - 1 / n) + 2 * depths * (1 / tree.sizes - 1 / n))
+    return Cost(float(j1), n - 1.0)
 
 
 def window_cost(strategy: WindowStrategy) -> Cost:

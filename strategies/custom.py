@@ -16,7 +16,6 @@ from ..errors import InputError
 from .base import Adjustment, Block, Floats, Ints, Operation, Read, Strategy
 from .channel import Channel
 from .coo import CooMatrix, Doubles
-from .linear import only_means
 from .rule import Rule
 
 T = TypeVar("T")
@@ -306,7 +305,7 @@ class Custom(Strategy):
         return [Read(np.repeat(block, [len(each) for each in lists]), sources)]
 
     def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
-        only_means(self, operation)
+        self.check_operation(operation)
         return _RuleBlock(self, block, positions, 0)
 
     def restart(self, block: Ints, positions: Floats, t: int) -> Block:

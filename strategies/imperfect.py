@@ -14,7 +14,6 @@ from ..wording import option_name
 from .base import Block, Floats, Ints, Load, Operation, Read, RoundEdges, Strategy, WiringTotals
 from .channel import Channel, ChannelEnd
 from .coo import CooMatrix
-from .linear import only_means
 from .switching import PlainWeights
 
 _MOST_LINKS = 10**8
@@ -79,7 +78,7 @@ class Imperfect(Strategy):
         return t % self.inner.length if self.inner.length else t
 
     def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
-        only_means(self, operation)
+        self.check_operation(operation)
         return _ChannelBlock(self, ChannelEnd(self.channel, self.seed, block), positions)
 
     def start_trials(self, positions: Floats, trials: range) -> Block:
@@ -127,6 +126,12 @@ class Imperfect(Strategy):
 
     def weights(self, block: Ints, t: int) -> CooMatrix:
         return self.perfect.weights(block, t)
+
+    def step_weights(self, block: Ints, t: int) -> CooMatrix:
+        return self.perfect.step_weights(block, t)
+
+    def step_phase(self, t: int) -> int:
+        return self.perfect.step_phase(t)
 
     def phase(self, t: int) -> int:
         return self.inner.phase(self.inner_round(t))

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
 from .base import Block, Floats, Ints, Operation, Read, Strategy, WiringTotals, equal_load
 from .convergence import exact_round, rounds_needed
 from .coo import SUM_TOLERANCE, CooMatrix, Doubles
@@ -67,7 +66,7 @@ class Linear(Strategy):
         return [Read(entries.rows, entries.columns)]
 
     def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
-        only_means(self, operation)
+        self.check_operation(operation)
         return _LinearBlock(self, block, positions)
 
     def totals(self, rounds: int) -> WiringTotals:
@@ -82,14 +81,6 @@ class Linear(Strategy):
         out[...] = swarm.position
 
 
-def only_means(strategy: Strategy, operation: Operation) -> None:
-    if operation != "mean":
-        raise InputError(
-            f"strategy {strategy.name} computes only means, not the {operation}: "
-            "use debruijn, exponential or complete"
-        )
-
-
 def is_convex(matrix: CooMatrix) -> bool:
     sums = np.bincount(matrix.rows, matrix.values)
     return bool(np.all(matrix.values >= 0) and np.all(sums <= 1 + SUM_TOLERANCE))
@@ -98,8 +89,8 @@ def is_convex(matrix: CooMatrix) -> bool:
 class Explicit(Linear):
     """x ← M x for any square matrix, given entry by entry: i reads from j where M[i, j] ≠ 0.
 
-    Nothing is assumed of M, so it need not converge. For a user's undirected graph, M holds the
-    Metropolis weights, which reach the mean if the graph is connected.
+    Nothing is assumed of M, so it need not converge. For a user's graph, M holds the weights that a
+    rule of graph_weights.py gives.
     """
 
     def __init__(self, name: str, matrix: CooMatrix) -> None:

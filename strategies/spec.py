@@ -26,13 +26,15 @@ from .coo import CooMatrix
 from .custom import Custom, check_rule, rule_name
 from .debruijn import DeBruijn
 from .exponential import Exponential
+from .graph_weights import DEFAULT_WEIGHTS, WEIGHT_RULES, WeightRule
 from .imperfect import Imperfect
 from .kronecker import Kronecker
 from .linear import Explicit
 from .rule import Rule
-from .subgraph import induced, nodes_of
+from .subgraph import check_connected, induced, nodes_of
 from .switching import Switching
 from .time_invariant import TimeInvariant
+from .tree import Tree
 
 DEFAULT_DEGREE = 3
 MOST_AGENTS = 2**31 - 1
@@ -45,7 +47,8 @@ _FIELDS: dict[str, set[str]] = {
     "kronecker": {"matrix"},
     "cayley": {"group", "generators", "weights"},
     "matrix": {"matrix", "later"},
-    "graph": {"matrix"},
+    "graph": {"matrix", "later", "weighting"},
+    "tree": {"matrix"},
 }
 NAMES = tuple(_FIELDS)
 
@@ -94,10 +97,10 @@ class MatrixSpec(BaseModel):
 class StrategySpec(BaseModel):
     """Everything that defines a strategy, except the number of agents.
 
-    `matrix` is the base of `kronecker`, or the weights of `matrix` and `graph`. `cayley` without a
-    `group` is on Z_N. A user's class is in `rule`, which no dump holds: a spec from a record or
-    the network knows the class by name only, and never imports it. Nor does a dump hold `seed`,
-    which a record keeps in its header.
+    `matrix` is the base of `kronecker`, or the weights of `matrix`, `graph` and `tree`. `cayley`
+    without a `group` is on Z_N. A user's class is in `rule`, which no dump holds: a spec from a
+    record or the network knows the class by name only, and never imports it. Nor does a dump hold
+    `seed`, which a record keeps in its header.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -111,6 +114,8 @@ class StrategySpec(BaseModel):
     rule: type[Rule] | None = Field(default=None, exclude=True, repr=False)
     later: tuple[MatrixSpec, ...] | None = None
     """For a switching topology, the matrices that follow `matrix`."""
+    weighting: str | None = None
+    """The rule that gave a graph its weights, unless that is the default."""
     params: str | None = None
     """A user's rule's settings, as a JSON object."""
     channel: Channel | None = None
@@ -151,6 +156,8 @@ class StrategySpec(BaseModel):
                     f"matrix {place} of the sequence (from 0) is for {matrix.size} agents, but "
                     f"the first is for {self.agents}"
                 )
+        if self.weighting is not None and self.weighting not in WEIGHT_RULES:
+            raise ValueError(f"there are no weights called {self.weighting!r}")
         if self.params is not None and not isinstance(json.loads(self.params), dict):
             raise ValueError("a rule's settings must be a JSON object")
         if self.name == "cayley":
@@ -203,7 +210,15 @@ class StrategySpec(BaseModel):
     @property
     def keeps_nodes(self) -> bool:
         """Whether each agent keeps its node of a user's graph while others come and go."""
-        return self.name == "graph"
+        return self.name in ("graph", "tree")
+
+    @property
+    def weight_rule(self) -> WeightRule:
+        return WEIGHT_RULES[self.weighting or DEFAULT_WEIGHTS]
+
+    def matrices(self) -> list[CooMatrix]:
+        """`matrix`, and those that follow it."""
+        return [each.entries() for each in (self.matrix, *(self.later or ())) if each]
 
     @property
     def can_build(self) -> bool:
@@ -227,6 +242,8 @@ class StrategySpec(BaseModel):
             parts.append("group " + "x".join(map(str, self.group)))
         if self.matrix:
             parts.append(f"{self.matrix.size}x{self.matrix.size}")
+        if self.weighting:
+            parts.append(self.weighting)
         if self.matrix or self.generators:
             digest = blake2s(repr(self.model_dump()).encode(), digest_size=6).hexdigest()
             parts.append(f"weights {digest}")
@@ -246,8 +263,12 @@ class StrategySpec(BaseModel):
         nodes = nodes_of(names, founders, self.matrix.size)
         if nodes == list(range(self.matrix.size)):
             return self
-        weights = induced(self.matrix.entries(), nodes, names)
-        return self.model_copy(update={"matrix": MatrixSpec.of(weights)})
+        graphs, rule = [induced(graph, nodes) for graph in self.matrices()], self.weight_rule
+        check_connected(graphs, rule, names)
+        if len(nodes) < self.matrix.size:  # and otherwise only their order has changed
+            rule = WEIGHT_RULES[rule.among_fewer] if rule.among_fewer else rule
+            graphs = [rule.weigh(graph) for graph in graphs]
+        return self.model_copy(update=matrix_fields(graphs))
 
     def build(self, agents: int) -> Strategy:
         """The strategy for this many agents. Raises InputError if there is none."""
@@ -256,6 +277,12 @@ class StrategySpec(BaseModel):
     def build_on_channel(self, agents: int) -> Imperfect:
         """`build`, for a caller that needs the channel's own methods."""
         return Imperfect(self.perfect.build(agents), self.channel or Channel(), self.seed)
+
+
+def matrix_fields(matrices: Sequence[CooMatrix]) -> dict[str, Any]:
+    """The fields of a spec that hold these matrices, which take turns."""
+    first, *later = map(MatrixSpec.of, matrices)
+    return {"matrix": first, "later": tuple(later) or None}
 
 
 def _unpickle(fields: dict[str, Any], rule: bytes | None, seed: int) -> StrategySpec:
@@ -286,8 +313,11 @@ def _build(spec: StrategySpec, agents: int) -> Strategy:
         return Cayley(spec.name, spec.group or (agents,), spec.generators, spec.weights)
     if spec.matrix is None:
         return _BY_SIZE[spec.name](agents)
+    first, *later = matrices = spec.matrices()
     if spec.name == "kronecker":
-        return Kronecker(agents, spec.matrix.entries())
-    if spec.later:
-        return Switching([matrix.entries() for matrix in (spec.matrix, *spec.later)])
-    return Explicit(spec.name, spec.matrix.entries())
+        return Kronecker(agents, first)
+    if spec.name == "tree":
+        return Tree(first)
+    strategy = Switching(spec.name, matrices) if later else Explicit(spec.name, first)
+    strategy.no_average = spec.weight_rule.no_average
+    return strategy

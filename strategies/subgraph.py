@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
-from .coo import CooMatrix, metropolis
+from .coo import CooMatrix
+from .graph_weights import WeightRule
+from .links import links_in
+from .paths import missing_path
 
 
 def nodes_of(names: Sequence[str], founders: Sequence[str], size: int) -> list[int]:
@@ -29,23 +32,21 @@ def nodes_of(names: Sequence[str], founders: Sequence[str], size: int) -> list[i
     return [node if node >= 0 else next(free) for node in nodes]
 
 
-def induced(graph: CooMatrix, nodes: Sequence[int], names: Sequence[str]) -> CooMatrix:
-    """The Metropolis weights among these nodes, in their order. They must be connected."""
+def induced(graph: CooMatrix, nodes: Sequence[int]) -> CooMatrix:
+    """The entries among these nodes, in their order."""
     index = np.full(graph.size, -1)
     index[list(nodes)] = np.arange(len(nodes))
-    ends, other_ends = index[graph.rows], index[graph.columns]
-    kept = (ends >= 0) & (other_ends >= 0)
-    weights = metropolis(len(nodes), ends[kept], other_ends[kept])
-    starts: list[int] = np.searchsorted(weights.rows, np.arange(len(nodes) + 1)).tolist()
-    columns: list[int] = weights.columns.tolist()
-    reached, frontier = {0}, [0]
-    for agent in frontier:
-        new = set(columns[starts[agent] : starts[agent + 1]]) - reached
-        reached |= new
-        frontier += new
-    if len(reached) < len(nodes):
-        apart = min(set(range(len(nodes))) - reached)
+    rows, columns = index[graph.rows], index[graph.columns]
+    kept = (rows >= 0) & (columns >= 0)
+    return CooMatrix.collect(len(nodes), rows[kept], columns[kept], graph.values[kept])
+
+
+def check_connected(graphs: Sequence[CooMatrix], rule: WeightRule, names: Sequence[str]) -> None:
+    """Together, the graphs must join those that are left, who would otherwise form two swarms."""
+    if not rule.needs_all_paths:
+        graphs = [*graphs, *(graph.transposed() for graph in graphs)]
+    if apart := missing_path(links_in(graphs)):
+        source, target = (names[index] for index in apart)
         raise InputError(
-            f"without the missing agents, the graph has no path from {names[0]} to {names[apart]}"
+            f"without the missing agents, the graph has no path from {source} to {target}"
         )
-    return weights

@@ -7,7 +7,7 @@ import numpy as np
 from .base import Block, Floats, Ints, Operation, Read, Strategy
 from .convergence import cycles_needed, exact_cycles
 from .coo import CooMatrix
-from .linear import WeightedBlock, is_convex, only_means
+from .linear import WeightedBlock, is_convex
 
 
 class _SequenceBlock(WeightedBlock):
@@ -25,7 +25,7 @@ class _SequenceBlock(WeightedBlock):
         self.move_to(self._weights[t].weigh_in_order(self.block, inbox[0]))
 
 
-class _Sequence(Strategy):
+class WeightSequence(Strategy):
     """x ← M(t) x, where M(t) is whatever `weights` gives."""
 
     def phase(self, t: int) -> int:
@@ -36,11 +36,11 @@ class _Sequence(Strategy):
         return [Read(weights.rows, weights.columns)]
 
     def start(self, block: Ints, positions: Floats, operation: Operation = "mean") -> Block:
-        only_means(self, operation)
+        self.check_operation(operation)
         return _SequenceBlock(self, block, positions)
 
 
-class PlainWeights(_Sequence):
+class PlainWeights(WeightSequence):
     """x ← M(t) x with another strategy's matrices and edges, and nothing else of its rule.
 
     It has neither that strategy's second value nor its shortcuts in arithmetic.
@@ -54,16 +54,16 @@ class PlainWeights(_Sequence):
         return self.other.weights(block, t)
 
 
-class Switching(_Sequence):
+class Switching(WeightSequence):
     """A switching topology: x ← M(t mod T) x, for a user's T matrices of one size.
 
     In round t, i reads from j where that matrix has a weight in row i and column j. No single
     matrix need be connected: the agents reach their mean if repeating the product of all T would.
     """
 
-    def __init__(self, matrices: Sequence[CooMatrix]) -> None:
+    def __init__(self, name: str, matrices: Sequence[CooMatrix]) -> None:
         degree = max(int(np.bincount(matrix.rows).max()) for matrix in matrices)
-        super().__init__("matrix", matrices[0].size, degree)
+        super().__init__(name, matrices[0].size, degree)
         self.matrices, self.cycle = matrices, len(matrices)
         self.convex = all(map(is_convex, matrices))
         cycles = exact_cycles(matrices)

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from ..errors import InputError
 from .coo import CooMatrix, Doubles
 from .costs import lyapunov
 
+SEARCH_LIMIT = 512
 _GRADIENT_TOLERANCE = 1e-5
 _PERTURBATION = 1e-3
 
@@ -23,6 +25,14 @@ class SearchResult(NamedTuple):
     matrix: CooMatrix
     steps: int
     converged: bool
+
+
+def check_size(agents: int) -> None:
+    if agents > SEARCH_LIMIT:
+        raise InputError(
+            f"each step of the search for weights costs N³, so it takes at most {SEARCH_LIMIT} "
+            f"agents, not {agents}"
+        )
 
 
 class CostFunction:

@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError
 from ..inputs.arguments import as_list, check_tolerance, whole_number
 from ..inputs.positions.arrays import PAPER_AGENTS
-from ..inputs.strategy.choice import OWNERS, StrategyLike, choose_strategy, strategy_name
+from ..inputs.strategy.choice import OWNERS, StrategyLike, choose_strategy, strategy_name, takes
 from ..network.protocol.budgets import Limits
 from ..strategies.spec import MOST_AGENTS, StrategySpec
 from ..wording import counted, option_name
@@ -190,7 +190,7 @@ def _candidates(
     choices: list[PlanChoice] = []
     are_exact = True
     for each in as_list(strategies) or list(SEARCHED):
-        if isinstance(each, str) and strategy_name(each) in OWNERS.values():
+        if isinstance(each, str) and any(takes(strategy_name(each), key) for key in OWNERS):
             raise InputError(
                 f"strategy {each} has no degree to choose: `deadbeat compare` gives its rounds and "
                 "messages"

@@ -1,7 +1,7 @@
 """Turns a user's arguments into a `StrategySpec`, for Python and the command line alike."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, NotRequired, TypeAlias, TypedDict, cast
 
@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from ...errors import InputError
 from ...strategies.custom import check_rule, rule_name
 from ...strategies.rule import Rule
-from ...strategies.spec import BY_DEGREE, NAMES, MatrixSpec, StrategySpec
+from ...strategies.spec import BY_DEGREE, NAMES, StrategySpec, matrix_fields
 from ...wording import option_name
 from ..arguments import whole_number
 from .channel import params_text
@@ -33,7 +33,9 @@ OWNERS = {
     "graph": "graph",
     "group": "cayley",
     "generators": "cayley",
+    "weights": "graph",
 }
+"""The strategy that each option implies."""
 
 
 class StrategyOptions(TypedDict):
@@ -43,6 +45,7 @@ class StrategyOptions(TypedDict):
     base: NotRequired[MatrixLike]
     matrix: NotRequired[MatrixLike]
     graph: NotRequired[MatrixLike]
+    weights: NotRequired[str | None]
     group: NotRequired[GroupLike | None]
     generators: NotRequired[GeneratorsLike | None]
     params: NotRequired[Mapping[str, Any] | None]
@@ -56,6 +59,7 @@ def choose_strategy(
     base: MatrixLike = None,
     matrix: MatrixLike = None,
     graph: MatrixLike = None,
+    weights: str | None = None,
     group: GroupLike | None = None,
     generators: GeneratorsLike | None = None,
     params: Mapping[str, Any] | None = None,
@@ -66,7 +70,7 @@ def choose_strategy(
     Without a strategy, the other arguments imply one (`base` means kronecker), or else it is
     debruijn. An argument that does not apply is refused. `hints` say how to read a file.
     """
-    arguments = dict(zip(OWNERS, (base, matrix, graph, group, generators), strict=True))
+    arguments = dict(zip(OWNERS, (base, matrix, graph, group, generators, weights), strict=True))
     given = [name for name, value in arguments.items() if value is not None]
     if hints is not None:
         hints = _checked_hints(hints, any(is_file(arguments[name]) for name in FILE_ARGUMENTS))
@@ -78,7 +82,7 @@ def choose_strategy(
         return strategy
     name, rule = _resolve(strategy, given)
     for argument in given:
-        if OWNERS[argument] != name:
+        if not takes(name, argument):
             raise InputError(
                 f"{option_name(argument)} is for strategy {OWNERS[argument]}, not {name}: "
                 "leave one out"
@@ -96,21 +100,37 @@ def choose_strategy(
             from .cayley import cayley_fields
 
             fields |= cayley_fields(group, generators)
-        elif name in OWNERS.values():
-            from ..graphs.arguments import graph_entries, matrix_entries, matrix_sequence
-
-            argument = "base" if name == "kronecker" else name
-            if not given:
-                raise InputError(f"strategy {name} needs {option_name(argument)}")
-            if name == "matrix":
-                first, *later = map(MatrixSpec.of, matrix_sequence(matrix, argument, hints))
-                fields |= {"matrix": first, "later": later or None}
-            else:
-                read = graph_entries if name == "graph" else matrix_entries
-                fields["matrix"] = MatrixSpec.of(read(arguments[argument], argument, hints))
+        elif argument := next((each for each in FILE_ARGUMENTS if takes(name, each)), None):
+            if argument not in given:
+                needy = option_name("weights") if weights and not strategy else f"strategy {name}"
+                raise InputError(f"{needy} needs {option_name(argument)}")
+            fields |= _read_fields(name, arguments[argument], weights, hints)
         return StrategySpec(**fields)
     except ValidationError as error:
         raise InputError(_first_problem(error)) from None
+
+
+def takes(name: str | None, option: str) -> bool:
+    """Whether a strategy takes one of the options in OWNERS."""
+    return OWNERS[option] == name or (name, option) == ("tree", "graph")
+
+
+def implied_strategy(options: Iterable[str]) -> str:
+    """The strategy that is meant if none is named, and these options are given."""
+    return next((OWNERS[option] for option in options if option in OWNERS), "debruijn")
+
+
+def _read_fields(
+    name: str, source: MatrixLike, weights: object, hints: "Hints | None"
+) -> dict[str, Any]:
+    from ..graphs.arguments import matrix_entries, matrix_sequence
+    from .graph import graph_fields
+
+    if name == "kronecker":
+        return matrix_fields([matrix_entries(source, "base", hints)])
+    if name == "matrix":
+        return matrix_fields(matrix_sequence(source, "matrix", hints))
+    return graph_fields(name, source, weights, hints)
 
 
 def is_file(argument: object) -> bool:
@@ -148,7 +168,7 @@ def strategy_name(text: str) -> str:
 
 def _resolve(strategy: object, given: list[str]) -> tuple[str, type[Rule] | None]:
     if strategy is None:
-        return OWNERS[given[0]] if given else "debruijn", None
+        return implied_strategy(given), None
     if isinstance(strategy, str) and ":" in strategy:
         from .rule_import import import_rule
 

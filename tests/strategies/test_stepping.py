@@ -203,7 +203,7 @@ def test_complete_takes_a_million_agents_in_one_round(operation):
 
 
 def test_a_weighted_strategy_refuses_other_operations():
-    with pytest.raises(InputError, match="only means"):
+    with pytest.raises(InputError, match="means only"):
         choose_strategy("ring").build(5).start(np.arange(5), np.ones((5, 1)), "max")
 
 

@@ -30,6 +30,8 @@ STRATEGIES = {
     "complete": (5, {"strategy": "complete"}),
     "matrix": (4, {"matrix": DIRECTED}),
     "graph": (6, {"graph": nx.wheel_graph(6)}),
+    "tree": (7, {"strategy": "tree", "graph": nx.lollipop_graph(4, 3)}),
+    "graphs": (4, {"graph": [nx.path_graph(3), nx.star_graph(3)], "weights": "best-constant"}),
     "push-sum": (6, {"strategy": f"{ROOT}/examples/push_sum.py:PushSum"}),
     "quantised": (6, {"strategy": f"{ROOT}/examples/quantised.py:Quantised", "tolerance": 0.1}),
 }

@@ -1,0 +1,44 @@
+"""A user's graph, or a list of them, with the weights that a rule puts on it."""
+
+from typing import Any
+
+from ...errors import InputError
+from ...strategies.graph_weights import DEFAULT_WEIGHTS, WEIGHT_RULES
+from ...strategies.links import links_in
+from ...strategies.paths import missing_path
+from ...strategies.spec import matrix_fields
+from ...wording import option_name
+from ..formats.hints import Hints
+from ..graphs.arguments import graph_sequence
+
+
+def choose_weights(weights: object) -> str:
+    """A key of WEIGHT_RULES. Case does not matter, and best_constant is best-constant."""
+    if weights is None:
+        return DEFAULT_WEIGHTS
+    if isinstance(weights, str):
+        if (name := "-".join(weights.lower().replace("_", " ").split())) in WEIGHT_RULES:
+            return name
+    raise InputError(
+        f"{option_name('weights')} takes one of {', '.join(WEIGHT_RULES)}, not {weights!r:.60}; "
+        f"give numbers of your own with {option_name('matrix')}"
+    )
+
+
+def graph_fields(
+    strategy: str, source: Any, weights: object, hints: Hints | None
+) -> dict[str, Any]:
+    """The fields of the spec of strategy graph or tree."""
+    name = choose_weights(weights)
+    rule, is_tree = WEIGHT_RULES[name], strategy == "tree"
+    user = "strategy tree" if is_tree else f"{name} weights"
+    graphs = graph_sequence(source, hints, needs_both_ways=None if rule.allows_one_way else user)
+    if is_tree and len(graphs) > 1:
+        raise InputError(f"strategy tree needs one graph, not {len(graphs)} that take turns")
+    if rule.needs_all_paths and (apart := missing_path(links_in(graphs))):
+        raise InputError(
+            f"{user} need a path from every agent to every other, but there is none from agent "
+            f"{apart[0]} to agent {apart[1]}"
+        )
+    fields = matrix_fields([rule.weigh(graph) for graph in graphs])
+    return fields | {"weighting": None if name == DEFAULT_WEIGHTS else name}
