@@ -11,7 +11,7 @@ from .base import Strategy, fewest_rounds
 from .cayley import Cayley
 from .complete import Complete
 from .continuous import de_bruijn_rate, kronecker_rate, rate_of
-from .convergence import exact_round, product_of, rounds_needed
+from .convergence import exact_round, product_of, rounds_needed, traces_vanish
 from .coo import ROUNDED_SUM, CooMatrix, describe_sum
 from .costs import (
     Cost,
@@ -321,6 +321,8 @@ def _check_size(agents: int) -> None:
 
 def _of_matrix(matrix: CooMatrix, exact: bool) -> _Facts:
     _check_size(matrix.size)
+    # An eigenvalue of 1e-14 leaves a run exact, but its tenth root is a Kronecker matrix's ρ.
+    exact = exact and traces_vanish(matrix, 2 * ROUNDING)
     zeros = np.zeros(matrix.size - 1, np.complex128)
     verdict, others = (_EXACT, Eigenvalues(zeros, zeros)) if exact else spectrum(matrix)
     if verdict.failures:

@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 
 from .digits import Estimate
-from .spectrum import Complexes, Eigenvalues
+from .spectrum import ROUNDING, Complexes, Eigenvalues
 
 _MOST_PRODUCTS = 10**6
 
@@ -38,7 +38,7 @@ def kronecker_rate(others: Eigenvalues, power: int) -> Estimate | None:
 
 
 def _kronecker_rate(eigenvalues: Complexes, power: int) -> float:
-    letters = np.append(1, np.where(np.abs(eigenvalues) < 1e-13, 0, eigenvalues))
+    letters = np.append(1, np.where(np.abs(eigenvalues) < 4 * ROUNDING, 0, eigenvalues))
     largest = float(eigenvalues.real.max())
     for length in (length for length in range(2, power + 1) if power % length == 0):
         words = np.array(list(combinations_with_replacement(range(len(letters)), length)))

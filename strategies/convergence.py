@@ -35,7 +35,7 @@ def exact_round(matrix: CooMatrix) -> int | None:
     The error of every convergent M falls to rounding level in the end. Only if M − E is nilpotent
     does it drop there from one round to the next, and within N − 1 rounds.
     """
-    if matrix.imbalance or not _traces_vanish(matrix):
+    if matrix.imbalance or not traces_vanish(matrix, 1e-12):
         return None
     if matrix.size == 1:
         return 0
@@ -81,13 +81,13 @@ def cycles_needed(matrices: Sequence[CooMatrix], tolerance: float) -> int | None
     return _by_probes(matrices, tolerance / sqrt(matrices[0].size))
 
 
-def _traces_vanish(matrix: CooMatrix) -> bool:
+def traces_vanish(matrix: CooMatrix, tolerance: float) -> bool:
     """Whether Tr (M − E) = Tr (M − E)² = 0. This finds a small eigenvalue that powers hide."""
     rows, columns = matrix.rows.astype(np.int64), matrix.columns.astype(np.int64)
     forward, backward = rows * matrix.size + columns, columns * matrix.size + rows
     _, here, there = np.intersect1d(forward, backward, assume_unique=True, return_indices=True)
     diagonals = matrix.values[rows == columns], matrix.values[here] * matrix.values[there]
-    return all(abs(terms.sum() - 1) <= 1e-12 * np.abs(terms).sum() for terms in diagonals)
+    return all(abs(terms.sum() - 1) <= tolerance * np.abs(terms).sum() for terms in diagonals)
 
 
 def rounds_needed(matrix: CooMatrix, tolerance: float) -> int | None:

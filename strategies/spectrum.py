@@ -69,7 +69,7 @@ def check_conditions(
     if ones > 1:
         failures["B"] = (
             f"eigenvalue 1 occurs {ones} times, so some disagreement never fades, as in a graph "
-            f"of {ones} separate parts"
+            f"of {ones} separate parts, or of parts joined by less than {_ON_THE_CIRCLE:g}"
         )
         if inside:
             rho = Estimate(1.0)

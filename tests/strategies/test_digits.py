@@ -91,3 +91,9 @@ def test_a_weak_link_costs_digits_of_j_and_of_the_rate(link):
     for figure, truth in (found.j1, j1), (found.noise_disagreement, j1 / 2):
         digits = len(np.format_float_scientific(figure).partition("e")[0]) - 1
         assert figure == approx(truth, rel=min(1e-4, 10.0 ** (1 - digits)))
+
+
+def test_a_base_that_is_almost_uniform_is_not_given_the_figures_of_the_uniform_one():
+    near = 0.5 + np.array([[1, -1], [-1, 1]]) * 1e-14  # ρ is (2e-14)^(1/10) = 0.043
+    found = analyze(base=near, agents=1024)
+    assert found.rho is None and found.continuous_rate is None and len(found.notes) == 2
