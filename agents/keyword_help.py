@@ -21,13 +21,16 @@ _FLAG = re.compile(r"--(no-)?([a-z][a-z-]*)")
 _LINE = re.compile(r"(.{1,80})(?: |$)")
 
 STRATEGY: Section = {
-    "strategy": 'Who reads from whom: "debruijn" (the default), "exponential", "ring", "torus", '
-    '"complete", "kronecker", "cayley", "matrix", "graph", or a subclass of `deadbeat.Rule`.',
+    "strategy": 'Who reads from whom: "debruijn" (the default), "exponential", "lti", "ring", '
+    '"torus", "complete", "kronecker", "cayley", "matrix", "graph", "tree", or a subclass of '
+    "`deadbeat.Rule`.",
     "degree": "How many agents each one reads from in a round (default 3). More takes fewer "
     "rounds, and more messages.",
     "matrix": "Any square matrix, as an array or a file: row i holds the weights that agent i "
     "gives. A list of matrices is taken in turn.",
-    "graph": "An undirected graph, from NetworkX, an array or a file, run with Metropolis weights.",
+    "graph": "A graph, from NetworkX, an array or a file. A list of graphs is taken in turn.",
+    "weights": 'The weights on a graph: "metropolis" (the default), "best-constant", "optimal", or '
+    '"equal" and "push", which take one-way edges.',
     "base": 'The n×n base of "kronecker", for a power of n agents.',
     "group": 'The group of "cayley", such as (9, 9). Default: cyclic.',
     "generators": 'The offsets that "cayley" reads from, such as [-1, 0, 1], or a dict from each '

@@ -15,7 +15,7 @@ class SwarmRound(NamedTuple):
     t: int
     positions: Floats
     diverged: bool
-    """Some position is no longer finite. No round follows this one."""
+    """Some position is no longer finite, though all starts were. No round follows this one."""
 
 
 def run_rounds(
@@ -28,7 +28,8 @@ def run_rounds(
     positions = swarm.position
     swarm.may_overflow = not isfinite(np.vdot(positions, positions))
     # A convex rule keeps moderate positions moderate, which saves a pass over them in each round.
-    may_diverge = swarm.may_overflow or not strategy.convex
+    # An infinite start, as a minimum or maximum may have, is no divergence.
+    may_diverge = bool(np.isfinite(positions).all()) if swarm.may_overflow else not strategy.convex
     for t in range(rounds + 1):
         if t > 0:
             positions = np.empty_like(positions) if store is None else store[t % len(store)]

@@ -209,7 +209,7 @@ class Founder(Role):
                 self._ask(member, "roster")
         if self._unconfirmed:
             return None
-        is_graph = state.settings.strategy.name == "graph"
+        is_graph = state.settings.strategy.keeps_nodes
         wanted = state.settings.agents + state.settings.spare_places if state.settings.agents else 0
         roster = NodeRoster.first(
             members, state.me.id, state.outbox.next_serial(), keeps_names=is_graph, wanted=wanted
