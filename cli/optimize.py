@@ -91,7 +91,7 @@ def _show(found: Optimization) -> None:
     show_table(("weights", f"J(γ={start.gamma:g})", "J1", "J2", "ρ"), rows)
     steps = counted(found.steps, "step")
     if found.converged and is_global:
-        show(f"\nNo symmetric weights on these links have a lower ρ. Found in {steps}.")
+        show(f"\nThe least ρ of symmetric weights on these links, to about 1e-5, after {steps}.")
     elif found.converged:
         show(f"\nA local optimum, after {steps}. Other weights on these links may be cheaper.")
     else:

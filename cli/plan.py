@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ..inputs.positions.arrays import PAPER_AGENTS
-from ..strategies.spec import BY_DEGREE
+from ..strategies.spec import BY_DEGREE, NAMES
 from ..studies.plan import Plan, describe, plan, spelled
 from ..wording import counted
 from .agent_options import LIMITS, TOLERANCE
@@ -82,7 +82,7 @@ def _show(result: Plan, more_flags: str) -> None:
     show(f"Best: {describe(best)}.\nChosen by: {result.rule}.")
     if result.rival:
         show(f"On links that change each round: {describe(result.rival)}.")
-    if best.strategy in BY_DEGREE or best.strategy == "complete":
-        degree = f" --degree {max(2, best.degree)}" * (best.strategy in BY_DEGREE)
+    if best.strategy in NAMES:
+        degree = f" --degree {max(2, best.degree)}" if best.strategy in BY_DEGREE else ""
         flags = f"--agents {result.agents} --strategy {best.strategy}{degree}"
         show(f"\n  deadbeat run {flags}{more_flags} {spelled(result.limits)}".rstrip())
