@@ -6,15 +6,6 @@ from .base import Block, Floats, Ints, Operation, Read, Strategy
 from .coo import CooMatrix
 
 
-def step_phase(strategy: Strategy, t: int) -> int:
-    """Steps with the same phase have the same weights."""
-    return strategy.step_phase(t)
-
-
-def step_weights(strategy: Strategy, block: Ints, t: int) -> CooMatrix:
-    return strategy.step_weights(block, t)
-
-
 class GatheringBlock(Block):
     """Offers some rows, and keeps those that it reads: one for each weight."""
 
