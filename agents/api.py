@@ -80,7 +80,7 @@ class Agent(AgentBase[AsyncDriver]):
         with self._leaving() as driver:
             if not (may_leave := self._may_leave(raised))():
                 await driver.until(may_leave)
-            driver.act(driver.node.leave)
+            driver.act(lambda: driver.node.leave(cut_short=raised is not None))
             await driver.until(lambda: driver.node.closed)
             await driver.aclose()
 
@@ -168,7 +168,7 @@ class BlockingAgent(AgentBase[BlockingDriver]):
     def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
         with self._leaving() as driver:
             driver.wait(self._may_leave(raised))
-            driver.act(driver.node.leave)
+            driver.act(lambda: driver.node.leave(cut_short=raised is not None))
             driver.wait(lambda: driver.node.closed)
             driver.close()
 

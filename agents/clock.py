@@ -34,10 +34,19 @@ class Clock:
         self._pace(patience)
 
     def _pace(self, patience: float) -> None:
-        """Timers are checked every `tick` seconds, and heartbeats go out every `heartbeat`."""
+        """Set every threshold, in seconds."""
         self.patience = patience
+        """A node that has been silent for this long counts as lost."""
         self.tick = patience / _TICKS_PER_PATIENCE
+        """How often timers are checked."""
         self.heartbeat = 2 * self.tick
+        """How often a node writes to its leader."""
+        self.overdue = 2 * self.heartbeat
+        """After this much silence a node is asked again, and its port is probed."""
+        self.in_touch = patience / 4
+        """A node that was heard this recently has no fault on its link with this one."""
+        self.lapse = patience / 2
+        """After this much silence a node is no longer relied on, though it is not yet lost."""
         self._longest_gap = 3 * self.tick
 
     def allow_for(self, nodes: int) -> None:
@@ -57,12 +66,14 @@ class Clock:
     def since(self, then: float) -> float:
         return self.now - then
 
-    def waited(self, then: float, seconds: float) -> bool:
-        """Whether this many seconds have passed. If not, set the alarm for when they will have."""
+    def time_left(self, then: float, seconds: float) -> float:
+        """What is left of a wait of so many seconds that began then, or 0 if it is over."""
         left = seconds - self.since(then)
-        if left > _RESOLUTION:
-            self.alarm = min(self.alarm, self.monotonic + left)
-        return left <= _RESOLUTION
+        return left if left > _RESOLUTION else 0.0
+
+    def wake_after(self, seconds: float) -> None:
+        """Set the alarm, unless it is already set for sooner."""
+        self.alarm = min(self.alarm, self.monotonic + seconds)
 
     def due(self, then: float, interval: float) -> bool:
         """Whether `interval` has passed, to the nearest tick."""

@@ -46,10 +46,22 @@ def too_late(settings: AgentSettings) -> str:
 
 def full(settings: AgentSettings) -> SwarmError:
     return SwarmError(
-        f"the swarm {settings.swarm!r} is running, and already has its {option_name('agents')}: "
-        f"use another {option_name('swarm')} name for a separate run, or "
-        f"{option_name('create', False)} to join this one"
+        f"the swarm {settings.swarm!r} is running, and already has its {option_name('agents')}, "
+        f"counting any that have finished: use another {option_name('swarm')} name for a separate "
+        f"run, or {option_name('create', False)} to join this one"
     )
+
+
+def crowded(settings: AgentSettings, came: int, wanted: int) -> SwarmError:
+    return SwarmError(
+        f"{came} agents came to found the swarm {settings.swarm!r}, with "
+        f"{option_name('agents', wanted)}, so none was taken: give each job a "
+        f"{option_name('swarm')} name of its own, or correct the number"
+    )
+
+
+def unreachable(other: Contact) -> str:
+    return f"the agent at {other.address} is heard but never answers, so it counts as lost"
 
 
 def alone(agents: int) -> str:

@@ -5,7 +5,7 @@ send in `outgoing` and the time of the next tick in `deadline`. A node touches n
 so the live and virtual engines run the same code. Its parts are private to it.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -30,12 +30,13 @@ from ..network.protocol.wire import (
     size_of,
 )
 from ..network.transport.probes import Answer
+from ..strategies.base import Floats
 from .call_control import CallControl
 from .clock import Clock, Intervals
 from .errors import some_names, stalled
 from .events import CallFinished, NodeEvent, RosterChanged
-from .membership.machine import Membership
-from .membership.state import MembershipState
+from .membership.participation import Participation
+from .membership.state import NodeState
 from .outbox import Outbox, OutOfTrafficError
 from .roster import NodeRoster
 from .rounds.call import Call
@@ -86,10 +87,9 @@ class Node:
         self._calls = calls = CallQueue(settings, outbox, clock)
         self._links, self._standstill = calls.links, Standstill(calls, clock)
         self._control = CallControl(calls, self._standstill, telemetry, settings.timeout)
-        self._state = MembershipState(me, settings, outbox, clock, self._control)
-        self._membership = Membership(self._state)
+        self._state = NodeState(me, settings, outbox, clock, self._control)
+        self._membership = Participation(self._state)
         self._membership.prober.known_cause = cause_of_silence
-        self._one_shot = settings.one_shot
         self._data_prefix, self._piece_prefix = outbox.data_prefix, prefix(PIECE, outbox.tag)
         self._must_announce = False
         self._events: list[NodeEvent] = []
@@ -112,7 +112,7 @@ class Node:
     @property
     def roster(self) -> NodeRoster | None:
         """The latest roster that it knows to be decided. One that has left is not in it."""
-        return self._state.installed
+        return self._membership.roster
 
     @property
     def communicator(self) -> Communicator | None:
@@ -137,6 +137,12 @@ class Node:
         return self._clock.now
 
     @property
+    def formed_at(self) -> float | None:
+        """The monotonic time at which its swarm was founded, even if it joined later."""
+        member = self._membership.member
+        return member.state.formed_at if member else None
+
+    @property
     def intervals(self) -> Intervals:
         return Intervals(self._clock.tick, self._clock.heartbeat, self._clock.patience)
 
@@ -147,12 +153,15 @@ class Node:
 
     @property
     def standing(self) -> Standing:
-        state, accepted = self._state, self._state.acceptor.accepted
+        member, still_for = self._membership.member, self._clock.since(self._calls.progress.made_at)
+        if member is None:
+            return Standing(False, self._state.leaving, None, still_for)
+        state, accepted = member.state, member.state.acceptor.accepted
         return Standing(
-            self._membership.is_leading,
+            member.is_leading,
             state.leaving or self.me.id in state.departed,
-            self.roster.after(accepted[1]) if self.roster and accepted else None,
-            self._clock.since(self._calls.progress.made_at),
+            state.roster.after(accepted[1]) if accepted else None,
+            still_for,
         )
 
     # The caller's inputs
@@ -163,8 +172,12 @@ class Node:
             self._calls.submit(call)
         return self._take_events()
 
-    def leave(self) -> list[NodeEvent]:
-        """Go as soon as nobody needs this node's last result."""
+    def leave(self, *, cut_short: bool = False) -> list[NodeEvent]:
+        """Go as soon as nobody needs this node's last result.
+
+        `cut_short`: an error or a signal ended its work, so its place stays open for a restart.
+        """
+        self._state.is_cut_short |= cut_short
         self._guarded(self._prepare_to_leave)
         return self._take_events()
 
@@ -182,9 +195,16 @@ class Node:
     def report_to(self, coordinators: Iterable[m.Contact]) -> None:
         self._telemetry.hear_of(coordinators)
 
-    def report_ending(self, value: object, error: BaseException | None) -> None:
-        """The program has returned or raised."""
-        self._telemetry.program_ended(value, error)
+    def report_ending(
+        self, value: object, error: BaseException | None, by_row: bool = False
+    ) -> None:
+        """The program has returned or raised. `by_row`: the value has a row for each agent."""
+        self._state.is_cut_short |= error is not None
+        self._telemetry.program_ended(value, error, by_row)
+
+    def report_entry(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
+        """The program has logged these values. They are kept, and must not change."""
+        self._telemetry.log(call, time, values)
 
     def report_now(self) -> None:
         """Send all that has not been reported, even of the call under way."""
@@ -295,25 +315,19 @@ class Node:
 
     def contacts(self) -> Iterable[str]:
         """Addresses whose links are worth keeping."""
-        role, members = self._membership.role, self.roster.members if self.roster else ()
-        others = (
-            role.leader,
-            *(each.member for each in role.applicants()),
-            *self._outbox.coordinators,
-            *members,
-        )
+        others = *self._membership.contacts(), *self._outbox.coordinators
         return (other.address for other in others)
 
     def linger_addresses(self) -> set[str]:
         """Addresses whose queued frames are worth a short wait before the sockets close."""
-        leader = [self._membership.role.leader.address] if self.roster is None else []
+        leader = [self._membership.leader.address] if self.roster is None else []
         return {*self._outbox.flush_on_close, *leader}
 
     # The work
 
     def _guarded(self, action: Callable[..., object], *arguments: object) -> None:
         """Run a part of the protocol, unless the node has stopped."""
-        if not self.stopping and self._membership.exit is None:
+        if not self.stopping and self._state.exit is None:
             try:
                 action(*arguments)
             except _PROTOCOL_ERRORS as error:
@@ -359,7 +373,7 @@ class Node:
             installed.clear()
             # Should this node die in the rounds, the record still has its starting positions.
             self._guarded(self.report_now)
-        if (end := self._membership.exit) is not None:
+        if (end := self._state.exit) is not None:
             self._stop(end.error)
         opens_at = None if self.stopping else calls.gate.opens_at
         self.deadline = min(self._next_tick, self._clock.alarm, opens_at or inf)
@@ -371,8 +385,7 @@ class Node:
 
     def _may_go(self, closing_since: float) -> bool:
         """Whether a node that means to leave has waited enough for its readers."""
-        since = max(closing_since, self._calls.progress.made_at)
-        is_late = self._clock.since(since) > self.settings.timeout
+        is_late = self._state.timeouts.readers_are_overdue(closing_since)
         return not self._links.awaited_readers() or self._calls.frozen or is_late
 
     def _receive_piece(self, piece: Piece) -> bool:
@@ -449,33 +462,36 @@ class Node:
                 self._membership.receive(message, column)
 
     def _check_timers(self) -> None:
-        calls, settings = self._calls, self.settings
+        calls, timeouts = self._calls, self._state.timeouts
         self._collect_result()
         self._standstill.tick()
         self._links.want(() if calls.frozen else calls.wanted())
-        if self.roster is not None and self._membership.waited > settings.timeout / 2:
-            self._links.want_news(self._membership.role.leader)
+        if self.roster is not None and timeouts.needs_news:
+            self._links.want_news(self._membership.leader)
         self._membership.tick()
         self._telemetry.tick(calls.current)
-        # A caller may come just at the timeout, and a broken link then takes 1.5 patiences to find.
-        is_stalled = self._control.waited > settings.timeout + 2 * self._clock.patience
-        if is_stalled and self._membership.is_settled and not self._state.leaving:
-            t, awaited = (
-                calls.attempt and calls.attempt.t,
-                some_names(w.peer for w in calls.wanted()),
-            )
-            absent = self._membership.role.attendance().missing
-            self._membership.give_up(stalled(settings, calls.completed + 1, t, awaited, absent))
+        if timeouts.call_is_stalled(self._control.waited):
+            self._fail_stalled_call()
+
+    def _fail_stalled_call(self) -> None:
+        """Give up, unless a change of roster may yet rescue the call."""
+        calls, member = self._calls, self._membership.member
+        if member is None or not member.is_settled or self._state.leaving:
+            return
+        t = calls.attempt and calls.attempt.t
+        awaited = some_names(want.peer for want in calls.wanted())
+        absent = member.role.attendance().missing
+        self._state.end(stalled(self.settings, calls.completed + 1, t, awaited, absent))
 
     def _ended(self, call: Call) -> None:
         self._events.append(CallFinished(call))
-        if self._one_shot:
+        if self.settings.takes_one_average:
             self._prepare_to_leave()
         else:
             self._outbox.used = 0
             self._must_announce |= self._calls.completed == self._calls.fence
         self._telemetry.ended(call)
-        if self._one_shot:
+        if self.settings.takes_one_average:
             self.report_now()
 
     def _prepare_to_leave(self) -> None:

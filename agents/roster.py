@@ -10,7 +10,6 @@ last, and then by the random part of the id.
 """
 
 import hashlib
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property, lru_cache
@@ -33,8 +32,8 @@ from ..network.protocol.messages import (
 )
 from ..network.protocol.wire import BadFrameError
 from ..strategies.base import Ints
+from ..wording import natural
 
-_DIGITS = re.compile(r"([0-9]+)")
 _TIME_DIGITS = 12
 
 
@@ -44,11 +43,6 @@ def new_id(seconds: float, random_bits: int) -> str:
     A wrong clock only changes who leads.
     """
     return f"{int(seconds * 1000) % 16**_TIME_DIGITS:012x}{random_bits:016x}"
-
-
-def natural(name: str) -> tuple[str | int, ...]:
-    """A key that sorts "a2" before "a10"."""
-    return tuple([int(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(name))])
 
 
 def labels(members: Iterable[Member], most: int | None = None) -> tuple[str, ...]:
@@ -74,7 +68,6 @@ class _RosterMessage(Model):
     members: Annotated[tuple[Member, ...], Field(min_length=1)]
     nonce: str
     founders: tuple[str, ...]
-    wanted: Count
     places: Count
 
 
@@ -96,7 +89,6 @@ class NodeRoster:
         members: Iterable[Member],
         nonce: str,
         founders: tuple[str, ...] = (),
-        wanted: int = 0,
         places: int = 0,
     ) -> None:
         self.founders = founders
@@ -108,20 +100,19 @@ class NodeRoster:
             raise BadFrameError("malformed")
         self.leader = self.member(leader)
         self.size = headcount(self.members)
-        self.wanted = wanted
-        """The `agents` for which the swarm was founded, or 0 if it is open to any number."""
-        self.places = max(places, wanted, self.size)
-        """Its agents and its vacancies. A member that is lost leaves a vacancy. One that leaves
-        does so only if the swarm would otherwise have fewer places than `wanted`."""
+        self.places = max(places, self.size) if places else 0
+        """Its agents and its vacancies, or 0 if it is open to any number. A member that is lost or
+        cut short leaves a vacancy. One that has finished takes its place with it, or an agent of
+        the next job would join what is left of this one."""
         self.digest = _hash([nonce, since, *((m.id, m.address, m.names) for m in self.members)])
         self.origin = origin or self.digest
         """The digest of the swarm's first roster."""
 
     @staticmethod
     def first(
-        members: Iterable[Member], leader: str, serial: int, *, keeps_names: bool, wanted: int = 0
+        members: Iterable[Member], leader: str, serial: int, *, keeps_names: bool, places: int = 0
     ) -> "NodeRoster":
-        roster = NodeRoster(1, 1, "", leader, members, f"{leader} {serial}", wanted=wanted)
+        roster = NodeRoster(1, 1, "", leader, members, f"{leader} {serial}", places=places)
         roster.founders = roster.names if keeps_names else ()
         return NodeRoster.decode(roster.encoded)
 
@@ -151,7 +142,7 @@ class NodeRoster:
     @property
     def vacancies(self) -> float:
         """How many more agents the swarm takes in, apart from those with create=False."""
-        return self.places - self.size if self.wanted else inf
+        return self.places - self.size if self.places else inf
 
     def __str__(self) -> str:
         return f"{' '.join(labels(self.members, 40))}, led by {self.leader.label(0)}"
@@ -210,7 +201,6 @@ def _successor(roster: NodeRoster, proposal: Proposal) -> NodeRoster:
     if is_changed:
         since, nonce = epoch, _hash([nonce, proposal.model_dump()])
     members = [*kept, *proposal.added]
-    places = roster.places - headcount(roster.members[number] for number in proposal.left)
-    return NodeRoster(
-        epoch, since, roster.origin, leader, members, nonce, roster.founders, roster.wanted, places
-    )
+    finished = (roster.members[number] for number in {*proposal.left} - {*proposal.cut_short})
+    places = roster.places - headcount(finished) if roster.places else 0
+    return NodeRoster(epoch, since, roster.origin, leader, members, nonce, roster.founders, places)

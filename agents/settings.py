@@ -19,6 +19,7 @@ from ..strategies.spec import StrategySpec
 from ..wording import flag_of, option_name
 
 MOST_AGENTS = 1_000_000
+_SCATTER, _OWN_RULE = "scatter (as no strategy or limit is named)", "the strategy's own rule"
 
 
 class AgentSettings(NetworkSettings):
@@ -101,13 +102,24 @@ class AgentSettings(NetworkSettings):
                 )
 
     @property
-    def one_shot(self) -> bool:
+    def takes_one_average(self) -> bool:
+        """Whether these agents leave after their first call, as those of `deadbeat agent` do."""
         return self.dimension is not None
+
+    @property
+    def admits_newcomers(self) -> bool:
+        """Whether a swarm of these agents takes in others once it has formed."""
+        return not self.takes_one_average
+
+    @property
+    def leaves_together(self) -> bool:
+        """Whether a member that has finished stays in the roster until all have."""
+        return self.takes_one_average
 
     @property
     def averaging(self) -> StrategySpec:
         """The strategy of swarm-wide calls. In a program, a channel acts only on steps."""
-        return self.strategy if self.one_shot else self.strategy.perfect
+        return self.strategy if self.takes_one_average else self.strategy.perfect
 
     @cached_property
     def effective_patience(self) -> float:
@@ -119,11 +131,13 @@ class AgentSettings(NetworkSettings):
         """The settings that two agents must have in common to share a roster, as text."""
         shared: dict[str, object] = {
             "strategy": self.strategy.summary,
-            "lifetime": "one average" if self.one_shot else "join()",
+            "lifetime": "one average" if self.takes_one_average else "join()",
             "dimension": self.dimension,
         }
         options = self.shared_values()
-        if self.one_shot:  # after `join`, a swarm may grow past the number that it began with
+        if not self.takes_one_average:
+            shared["the method for large arrays"] = _SCATTER if self.scatter_from else _OWN_RULE
+        if not self.admits_newcomers:  # otherwise the swarm may grow past this number
             options["agents"] = self.agents
         options |= self.limits.shared_values()
         shared |= {flag_of(name): value for name, value in options.items()}

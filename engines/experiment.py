@@ -233,7 +233,7 @@ def prepare(
 
 
 def _for_founders(settings: AgentSettings, founders: list[int]) -> AgentSettings:
-    if settings.one_shot:
+    if not settings.admits_newcomers:
         raise InputError(
             f"{option_name('joins')} needs {option_name('program')}: a swarm that takes one "
             "average takes nobody in"

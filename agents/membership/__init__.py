@@ -1,8 +1,13 @@
 """Finding the other nodes, and agreeing on each roster.
 
-`machine.py` is the state machine, and opens with its states, transitions and invariants. Each state
-is a role: `founding.py` has the two of a node with no roster, `leader.py` and `follower.py` the
-rest. `paxos.py` is the decision itself, and `detector.py` says who has failed. `admission.py`
-answers nodes with no roster, which find others through `discovery.py` and `prober.py`, and
-found no swarm before `inquiry.py` has asked whether one runs.
+A node runs one of two state machines, and `participation.py` passes it from one to the other.
+
+- With no roster: `rendezvous.py`, which opens with how a swarm forms. Its two roles are in
+  `founding.py`, and `search.py` says whom a founder greets.
+- With a roster: `machine.py`, which opens with its states, transitions and invariants. Its roles
+  are in `leader.py` and `follower.py`. `paxos.py` is the decision itself, `detector.py` says who
+  has failed, and `admission.py` answers nodes that have no roster.
+
+Both send beacons and greetings through `discovery.py` and `prober.py`. `timeouts.py` says when a
+wait has been too long, and `events.py` lists the steps that are logged.
 """

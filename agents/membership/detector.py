@@ -51,18 +51,19 @@ class FailureDetector:
     def _supporters(self, within: float | None = None) -> Iterator[Member]:
         """Those that follow and were heard within so many seconds, by default half the patience."""
         yield self._state.me
-        since = self._clock.now - (within or self._clock.patience / 2)
+        since = self._clock.now - (within or self._clock.lapse)
         for node, follower in self.followers.items():
             if follower.heard_at > since and node not in self._state.dead:
                 if follower.latest is None or follower.latest.following:
                     yield follower.member
 
     def count_support(self) -> None:
+        """Count the agents that follow this node, and note any time without a quorum."""
         clock, is_quorum = self._clock, self._state.is_quorum
         self.support = headcount(self._supporters())
         if not is_quorum(self.support):
             self._isolated_at = clock.now
-        elif not is_quorum(headcount(self._supporters(2 * clock.heartbeat))):
+        elif not is_quorum(headcount(self._supporters(clock.overdue))):
             self._gaps.append((self._counted_at, clock.now))
         self._counted_at = clock.now
 
@@ -73,12 +74,13 @@ class FailureDetector:
         return Attendance(headcount(seen), some_names(seen), some_names(absent))
 
     def is_lost(self, follower: FollowerProgress) -> bool:
+        """Whether a member has ended, or was silent for a patience while a quorum was heard."""
         patience, node = self._clock.patience, follower.member.id
         if node in self._state.dead:
             return True
         if node == self._suspect and follower.heard_at < self._began:
             # A quorum that is quick to follow this node has found the old leader silent too.
-            if self._isolated_at < self._began + patience / 2:
+            if self._isolated_at < self._began + self._clock.lapse:
                 return True
         # A leader whose link flaps hears only some between the gaps, and must not blame the rest.
         since = max(follower.heard_at, self._isolated_at)
@@ -109,7 +111,7 @@ class FailureDetector:
             if self._is_in_touch(node) and self._is_in_touch(heartbeat.sender.id)
         }
         for (accuser, accused), since in self._blamed_since.items():
-            if clock.since(since) <= clock.patience / 2:
+            if clock.since(since) <= clock.lapse:
                 continue
             if ends := [node for node in (accuser, accused) if self._can_spare([node])]:
                 disputes = self._state.disputes
@@ -130,21 +132,16 @@ class FailureDetector:
     def _is_in_touch(self, node: str) -> bool:
         """False for this node too: heartbeats already test its own links, both ways."""
         follower = self.followers.get(node)
-        return follower is not None and not self.is_silent(follower, self._clock.patience / 4)
+        return follower is not None and not self.is_silent(follower, self._clock.in_touch)
 
     def hung_callers(self, heartbeats: list[Heartbeat]) -> dict[str, Expulsion]:
-        """Those whose caller has kept others waiting past the timeout, if the rest are a quorum.
-
-        At first only those long idle count, since others may just be passing on a late step. If the
-        wait goes on, so does any that is behind and in no call: it is slow, or was often stopped.
-        """
-        clock, waiter = self._clock, max(heartbeats, key=lambda heartbeat: heartbeat.overdue)
-        # A waiter that misses this node's Acks does not know that the calls have moved on.
-        moved = self._state.calls.progress.since_any()
-        if not waiter.overdue or (moved is not None and moved < self._state.settings.timeout):
-            self._punctual_at = clock.now
+        """Those whose caller has kept others waiting too long, if the rest are a quorum."""
+        timeouts = self._state.node.timeouts
+        waiter = max(heartbeats, key=lambda heartbeat: heartbeat.overdue)
+        if not timeouts.callers_are_overdue(waiter.overdue):
+            self._punctual_at = self._clock.now
             return {}
-        allowed = 0.0 if clock.since(self._punctual_at) > clock.patience / 2 else waiter.overdue / 2
+        allowed = timeouts.idleness_allowed(waiter.overdue, self._punctual_at)
         hung = [
             heartbeat.sender.id
             for heartbeat in heartbeats

@@ -1,50 +1,59 @@
-"""Beacons and greetings: how a node with no roster finds others, and how members answer it."""
+"""Beacons and greetings: how nodes find each other, and what they learn by it."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from math import inf
+from typing import Any
 
-from ...network.protocol.messages import RUNNING, Beacon, Candidate, Contact
-from ..errors import alone, twin_swarm
+from ...network.protocol.messages import RUNNING, Beacon, Candidate, Contact, Hello, Refuse, Status
+from ..errors import alone, mismatch
 from ..notices import StillForming
+from ..roster import NodeRoster
 from .prober import SeedProber
-from .state import MembershipState
+from .state import NodeState
 
-_BEACON_GAP = 0.02
+BEACON_GAP = 0.02
+"""The fewest seconds between two beacons of one node."""
 _MOST_RUNNING = 8
-_FIRST_TO_ANSWER = 4
 
 
 class Discovery:
-    """What a node has learnt of others, in whatever role."""
+    """What a node has learnt of others, with or without a roster. `leader` says whom it follows."""
 
-    def __init__(self, state: MembershipState, prober: SeedProber) -> None:
-        self._state, self._clock, self.prober = state, state.clock, prober
+    def __init__(self, state: NodeState, leader: Callable[[], Candidate]) -> None:
+        self._state, self._clock, self._leader = state, state.clock, leader
+        self.prober = SeedProber(state.outbox, state.clock, lambda: self._greeting(leader()))
         self.lost: dict[str, int] = {}
         """Nodes that came and went before the first roster, and their numbers of agents."""
         self._running: dict[str, float] = {}
         """By address, when each of some members of a running swarm was last heard of."""
-        self._beaconed_at = self._greeted_at = -inf
+        self._beaconed_at = -inf
         self._unanswered = 0
         """This node's beacons since it last heard a member, while it has no roster."""
-        self._repeats = 0
-        """How often a stranger has repeated its beacon."""
-        self._twins: set[str] = set()
+        self._left_out: dict[str, tuple[int, float]] = {}
+        """By origin, the latest epoch that is known to lack this node, and since when."""
         self._shown, self._has_shown_alone = 0, False
 
-    def beacon(self, leader: Candidate, gap: float = _BEACON_GAP) -> None:
+    def _greeting(self, leader: Candidate) -> dict[str, Any]:
+        """The fields that a Beacon and a Hello share."""
+        state = self._state
+        return {"leader": leader, "terms": state.settings.shared, "hosts": len(state.me.names)}
+
+    def beacon(self, leader: Candidate, gap: float = BEACON_GAP) -> None:
         """Send a beacon, unless the last was less than `gap` seconds ago."""
         state = self._state
         if state.settings.multicast and self._clock.since(self._beaconed_at) >= gap:
             self._beaconed_at = self._clock.now
-            fields = {"terms": state.settings.shared, "unanswered": self._unanswered}
-            state.outbox.beacon(Beacon, leader=leader, **fields)
-            self._unanswered = 0 if state.installed or self.running() else self._unanswered + 1
+            state.outbox.beacon(Beacon, unanswered=self._unanswered, **self._greeting(leader))
+            has_found_one = leader.rank == RUNNING or self.running()
+            self._unanswered = 0 if has_found_one else self._unanswered + 1
 
     def learn_lost(self, lost: dict[str, int]) -> None:
+        """A count of 0 wins: it says that the node was replaced by a restart of itself."""
         for node, agents in lost.items():
             self.lost[node] = min(agents, self.lost.get(node, agents))
 
     def show_progress(self, present: int) -> None:
+        """Tell the user how many agents have gathered, if that has changed."""
         wanted = self._state.settings.agents
         if present not in (self._shown, wanted):
             self._shown = present
@@ -54,12 +63,14 @@ class Discovery:
             self._state.outbox.notices.append(StillForming(text))
 
     def show_alone(self) -> None:
+        """Tell the user, once, that no other process has been found."""
         state = self._state
         if not self._has_shown_alone and not self.running():
             self._has_shown_alone = True
             state.outbox.warn(alone(len(state.me.names)))
 
     def note_running(self, members: Iterable[Contact]) -> None:
+        """These nodes are members of a running swarm, or follow its leader."""
         self._unanswered = 0
         for member in members:
             if member.address in self._running or len(self.running()) < _MOST_RUNNING:
@@ -74,130 +85,52 @@ class Discovery:
     def on_refused(self, address: str) -> None:
         self._running.pop(address, None)
 
-    def answer_as_member(self, beacon: Beacon, leader: Candidate) -> None:
-        """The leader and a few members answer a stranger's beacon. More do if it hears none.
+    def is_from_a_match(self, greeting: Beacon) -> bool:
+        """Whether a beacon or Hello is from another node that could share a swarm with this one.
 
-        Only the stranger can tell: an answer that this node hears may not reach it.
+        If their settings differ, the users of both are told.
         """
-        state = self._state
-        if beacon.leader.rank == RUNNING:
-            return
-        self._repeats = min(self._repeats + 1, beacon.unanswered, 16)
-        number = state.roster.numbers.get(state.me.id, inf)
-        if leader.id == state.me.id or number < _FIRST_TO_ANSWER ** (1 + self._repeats):
-            self.beacon(leader)
-
-    def look_for_twins(self, leader: Candidate) -> None:
-        """Beacon and greet seeds now and then, so that two swarms of one name hear each other."""
-        clock, state, prober = self._clock, self._state, self.prober
-        if leader.id == state.me.id:
-            self.beacon(leader, clock.heartbeat - clock.tick / 2)
-        elif prober.has_many_seeds:
-            return
-        is_due = clock.since(self._greeted_at) > clock.patience
-        if is_due and prober.seeds and not state.settings.one_shot:
-            self._greeted_at = clock.now
-            for seed in prober.next_seeds(1, prober.outside(state.roster.members, prober.seeds)):
-                prober.greet(seed)
-
-    def is_twin(self, sender: Contact, leader: Candidate) -> bool:
-        """Take note if the sender is in a running swarm. True if this node is in another."""
-        state = self._state
-        if leader.rank != RUNNING:
+        state, shared, sender = self._state, self._state.settings.shared, greeting.sender
+        is_hello = isinstance(greeting, Hello)
+        if sender.id == state.me.id:
+            if is_hello:
+                self.prober.answered(greeting.via, sender, settled=True)
             return False
-        if state.installed is None:
-            self.note_running([sender])
-            return False
-        if leader.origin == state.installed.origin:
-            return False
-        if leader.origin not in self._twins and len(self._twins) < _MOST_RUNNING:
-            self._twins.add(leader.origin)
-            state.outbox.warn(twin_swarm(state.settings, leader))
-        return True
+        if greeting.terms == shared:
+            return True
+        if is_hello or self._leader().id == state.me.id:
+            self.prober.note("terms", mismatch(shared, greeting.terms, sender))
+        if is_hello:
+            state.outbox.send(sender, Refuse, reason="mismatch", terms=shared)
+        return False
 
+    def note_answer(self, status: Status) -> None:
+        """If this Status answers a Hello, the address that was greeted has been reached."""
+        if status.via:
+            has_same_leader = status.leader.id == self._leader().id
+            self.prober.answered(status.via, status.sender, settled=has_same_leader)
+            self.prober.answered(status.sender.address, status.sender, settled=False)
 
-class LeaderSearch:
-    """A founder's search for other groups, and for a better candidate to follow.
+    def note_refusal(self, refuse: Refuse) -> None:
+        """A refusal of a greeting is an answer too."""
+        if refuse.reason != "foreign":
+            self.prober.answered(refuse.sender.address, refuse.sender, settled=False)
+        if refuse.reason == "mismatch":
+            shared = self._state.settings.shared
+            self.prober.note("terms", mismatch(shared, refuse.terms, refuse.sender))
 
-    A group greets seeds at a rate in proportion to its size. Groups merge as they meet, so all are
-    found in about log N ticks, and no node connects to everyone unless it ends up leading them.
-    """
+    def note_roster(self, status: Status) -> None:
+        """A Status tells of a roster or group that lacks this node, and of its size."""
+        if status.epoch > self._left_out.get(status.leader.origin, (0, 0.0))[0]:
+            self._left_out[status.leader.origin] = status.epoch, self._clock.now
+        self._clock.allow_for(status.nodes)
 
-    def __init__(
-        self, state: MembershipState, discovery: Discovery, me: Candidate, hints: Sequence[Contact]
-    ) -> None:
-        self._state, self._clock, self._me, self._hints = state, state.clock, me, hints
-        self._discovery, self._prober = discovery, discovery.prober
-        self._began = self._seeded_at = state.clock.now
-        self._best: Candidate | None = None
-        self._best_at = -inf
-        self._prober.start_over()
+    def is_outdated(self, roster: NodeRoster, echo: float | None) -> bool:
+        """Whether this node has been put out since that roster, which a late Welcome brings.
 
-    @property
-    def age(self) -> float:
-        return self._clock.since(self._began)
-
-    @property
-    def _listens_first(self) -> bool:
-        """A long list of seeds means many processes that start at once, as containers do.
-
-        They answer slowly, and each one greeted takes room in a neighbour table that all may share.
-        So a new node listens first, and then greets only the best candidate that it has heard.
+        `min_agents` can let a swarm split, and each side counts its own epochs. So there a member
+        is believed if it answers a later question with the same roster.
         """
-        return self._prober.has_many_seeds and self.age < 2 * self._clock.patience
-
-    @property
-    def join_pending(self) -> bool:
-        """Whether a better candidate may be about to answer."""
-        clock = self._clock
-        return clock.since(self._best_at) < (
-            clock.patience if self._listens_first else clock.heartbeat
-        )
-
-    def request_join(self, other: Candidate) -> None:
-        """Greet a better candidate, unless a still better one is about to answer."""
-        best = self._best if self.join_pending else None
-        if self._listens_first:
-            if other.rank == RUNNING:
-                self._prober.greet(other)
-            elif best is None or not best.outranks(other):
-                self._best, self._best_at = other, self._clock.now
-        elif best is None or other.outranks(best):
-            self._best, self._best_at = other, self._clock.now
-            self._prober.greet(other)
-
-    def beacon(self, gap: float = _BEACON_GAP) -> None:
-        if self.join_pending:
-            # Should the greeting never arrive, only beacons tell the other that it is not alone.
-            gap = 2 * self._clock.heartbeat
-            if self.age < gap:
-                return
-        self._discovery.beacon(self._me, gap)
-
-    def tick(self, group: Container[str], size: int) -> None:
-        clock, prober = self._clock, self._prober
-        is_new = self.age < clock.tick / 2
-        for address in self._discovery.running():
-            prober.greet(address)
-        # Many nodes that give up one slow leader would otherwise all greet its hints at once.
-        holds_back = len(self._hints) > 1 and self._listens_first
-        holds_back &= self.age < 2 * clock.heartbeat or self.join_pending
-        if self.age < clock.patience and not holds_back:
-            for hint in self._hints:
-                if hint.id not in group:
-                    prober.greet(hint)
-            if self._hints and is_new:
-                return
-        self.beacon(clock.tick / 2)
-        if not self._listens_first:
-            # With several seeds, a beacon's answer makes fewer connections than a seed's.
-            tries_beacon = is_new and self._state.settings.multicast and len(prober.seeds) > 1
-            if not self.join_pending and not tries_beacon:
-                prober.greet_seeds(1 if is_new else 2 * size)
-        elif self._best is not None and self.join_pending:
-            if clock.due(self._began, clock.heartbeat):
-                prober.greet(self._best)
-        elif clock.due(self._seeded_at, 2 * clock.heartbeat):
-            prober.greet_seeds(2 * size - 1)
-            if size == 1:
-                self._seeded_at = clock.now
+        epoch, since = self._left_out.get(roster.origin, (0, 0.0))
+        may_split = self._state.settings.min_agents is not None
+        return roster.epoch <= epoch and not (may_split and echo is not None and echo >= since)

@@ -10,7 +10,8 @@ from ...errors import SwarmError
 from ...network.protocol import messages as m
 from ...network.protocol.ledger import Kind
 from ..errors import some_names
-from .state import Attendance, Campaign, Exit, MembershipState, Role, Transition
+from .role import Campaign, Role, Transition
+from .state import Attendance, Exit, MembershipState, NodeState
 
 _MOST_AT_ONCE = 32
 
@@ -21,7 +22,7 @@ class LeaderLink:
     Only an echo of the node's own heartbeat counts, since a leader that cannot hear is no use.
     """
 
-    def __init__(self, state: MembershipState, leader: m.Contact) -> None:
+    def __init__(self, state: NodeState, leader: m.Contact) -> None:
         self._state, self._clock, self._leader = state, state.clock, leader
         self.sent_at = self.echo = self._probed_at = state.clock.now
 
@@ -37,10 +38,10 @@ class LeaderLink:
         """Probe the leader's port if its answer is overdue. True if a heartbeat is due."""
         clock = self._clock
         is_overdue = clock.due(self.echo, clock.heartbeat + clock.tick)
-        if is_overdue and clock.due(self._probed_at, 2 * clock.heartbeat):
+        if is_overdue and clock.due(self._probed_at, clock.overdue):
             self._probed_at = clock.now
             self._state.outbox.probes.append(self._leader.address)
-        is_unanswered = clock.since(self.echo) > 2 * clock.heartbeat
+        is_unanswered = clock.since(self.echo) > clock.overdue
         return clock.due(self.sent_at, clock.tick if is_unanswered else clock.heartbeat)
 
 
@@ -50,20 +51,21 @@ class Follower(Role):
     def __init__(self, state: MembershipState, leader: m.Contact) -> None:
         self._state, self.leader = state, leader
         now = state.clock.now
-        self._link, self._quorum_at = LeaderLink(state, leader), now
-        # Until a new leader says otherwise, or two proposers could win this vote in turns for ever.
+        self._link, self._quorum_at = LeaderLink(state.node, leader), now
+        # Assume that a new leader has a majority until its first Ack. Otherwise two rival proposers
+        # could keep taking this member's vote from each other.
         self._majority_at = now
         self._ack: m.Ack | None = None
         self._led_since = self._acked_at = now
 
     @property
     def is_loyal(self) -> bool:
-        return self._state.clock.since(self._majority_at) < self._state.clock.patience / 2
+        return self._state.clock.since(self._majority_at) < self._state.clock.lapse
 
     @property
     def led_for(self) -> float:
         clock = self._state.clock
-        is_in_touch = clock.since(self._acked_at) < clock.patience / 2
+        is_in_touch = clock.since(self._acked_at) < clock.lapse
         return clock.since(self._led_since) if is_in_touch else 0.0
 
     def attendance(self) -> Attendance:
@@ -75,7 +77,7 @@ class Follower(Role):
     def _send(self, kind: Kind) -> None:
         state = self._state
         self._link.sent_at = state.clock.now
-        unanswered = state.clock.since(self._link.echo) > state.clock.patience / 2
+        unanswered = state.clock.since(self._link.echo) > state.clock.lapse
         heartbeat = state.heartbeat(self.leader.id, unanswered=unanswered)
         state.outbox.post(self.leader.address, heartbeat, kind)
 
@@ -105,6 +107,7 @@ class Follower(Role):
         return self.review()
 
     def review(self) -> Transition:
+        """Campaign once the leader has had no quorum for a patience, and it is this one's turn."""
         state, clock = self._state, self._state.clock
         late = clock.since(self._quorum_at) - clock.patience
         if late < 0:
@@ -144,10 +147,11 @@ class Departing(Role):
         return None if self._state.can_have_quorum() else Exit(self._error)
 
     def tick(self) -> None:
+        """Send the decision to the leader, and to ever more members while that is silent."""
         state, clock = self._state, self._state.clock
         if clock.due(self._heard_at, clock.tick):
             state.send_decision(self.leader)
-        if clock.since(self._heard_at) > 2 * clock.heartbeat:
+        if clock.since(self._heard_at) > clock.overdue:
             members = [member for member in state.roster.members if member.id not in state.dead]
             for _ in range(min(self._at_once, len(members))):
                 member = members[self._turn % len(members)]

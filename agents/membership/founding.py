@@ -1,71 +1,44 @@
-"""The roles of a node that has no roster: it gathers others to found a swarm, or follows.
+"""The two roles of a node that has no roster: it gathers others to found a swarm, or follows.
 
-1. Every node starts as a founder. It beacons, and sends Hello to its peers and to any better
-   candidate that it hears of. Candidates compare by rank, then by id.
-2. A Status from a better candidate itself, with a recent `echo`, shows that the link works both
-   ways. The node then sends it a Register with each heartbeat, and passes its own followers on.
-3. Every member of a running swarm answers a Hello. The leader and the first four members answer a
-   stranger's beacon, and four times as many each time that it is repeated.
-4. A founder with enough agents asks every 0.1 s whether a swarm runs. Once it has asked three times
-   (alone, five) by beacon and at each of its peers, it checks that its followers are still
-   there, and sends each a Welcome. It founds nothing within one patience of hearing a member.
-
-A member of the first roster that answers from another swarm counts as dead. If no quorum is left,
-a node that has finished no call starts over at step 1, where it would otherwise fail.
+rendezvous.py says how they work together, and applies the transitions that they return.
 """
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 from ...network.protocol import messages as m
 from ...network.protocol.ledger import Kind
-from ..errors import listing, some_names
+from ..errors import crowded, listing, some_names, unreachable
 from ..roster import NodeRoster, headcount
-from .discovery import Discovery, LeaderSearch
+from .discovery import Discovery
 from .follower import LeaderLink
-from .inquiry import Inquiry
-from .state import (
-    HINTS,
-    RECENT,
-    Apply,
-    Attendance,
-    Exit,
-    Install,
-    MembershipState,
-    Registration,
-    Role,
-    Seek,
-    Transition,
-)
+from .search import Inquiry, LeaderSearch
+from .state import HINTS, RECENT, Attendance, Exit, Install, NodeState, Registration
 
 _SETTLE, _SETTLE_AS_EXPECTED = 5.0, 3.0
 
 
-def subset_with_size(members: Sequence[m.Member], agents: int) -> list[m.Member] | None:
-    """The earliest nodes that hold just this many agents between them. The first is among them."""
-    # Bit n of sums[i] says that some of the nodes from i on hold n agents.
-    sums = [1]
-    for member in reversed(members):
-        sums.append(sums[-1] | sums[-1] << len(member.names))
-    sums.reverse()
-    chosen: list[m.Member] = []
-    for at, member in enumerate(members):
-        rest = agents - len(member.names)
-        if rest >= 0 and sums[at + 1] >> rest & 1:
-            chosen.append(member)
-            agents = rest
-        elif at == 0:
-            return None
-    return chosen
+class Seek(NamedTuple):
+    """Become a Founder, and try these nodes first."""
+
+    hints: Sequence[m.Contact] = ()
 
 
-class Founder(Role):
+class Apply(NamedTuple):
+    """Become an Applicant to the sender of this Status."""
+
+    status: m.Status
+
+
+FormingTransition = Seek | Apply | Install | Exit | None
+
+
+class Founder:
     """Leads nodes that have no roster, until it finds a better leader or has enough agents."""
 
-    def __init__(
-        self, state: MembershipState, discovery: Discovery, hints: Sequence[m.Contact]
-    ) -> None:
+    def __init__(self, state: NodeState, discovery: Discovery, hints: Sequence[m.Contact]) -> None:
         self._state, self._clock, self._discovery = state, state.clock, discovery
         rank = m.MAY_FOUND if state.settings.create else m.JOINS_ONLY
         self.leader = self._me = m.Candidate(id=state.me.id, address=state.me.address, rank=rank)
@@ -86,6 +59,7 @@ class Founder(Role):
         return Attendance(self._present, some_names([self._state.me, *some]), ())
 
     def status(self) -> dict[str, Any]:
+        """What it adds to a Status."""
         return self.attendance()._asdict() | {
             "nodes": 1 + len(self._group),
             "hosts": len(self._state.me.names),
@@ -94,6 +68,7 @@ class Founder(Role):
         }
 
     def on_candidate(self, other: m.Candidate, *, is_beacon: bool) -> None:
+        """Another node has named this leader. Of two candidates, the worse greets the better."""
         if other.id == self._me.id or (is_beacon and other.id in self._group):
             return
         if other.outranks(self._me):
@@ -103,12 +78,24 @@ class Founder(Role):
             if not self._search.join_pending:
                 self._discovery.prober.on_worse_beacon(other.address)
 
+    def on_founder(self, greeting: m.Beacon) -> None:
+        """Another founder has been heard. If the two never merge, count it as lost."""
+        other = greeting.sender
+        if other.id in self._group:
+            return
+        self._search.note_outsider(other.id)
+        if self._search.is_unreachable(other.id) and other.id not in self._discovery.lost:
+            self._discovery.learn_lost({other.id: greeting.hosts})
+            self._state.outbox.warn(unreachable(other))
+
     def on_hints(self, addresses: Sequence[str]) -> None:
+        """Greet other groups, of which a follower or a coordinator has heard."""
         known = {self._me.address, *(each.member.address for each in self._group.values())}
         for address in sorted(set(addresses) - known):
             self._discovery.prober.greet(address)
 
-    def on_status(self, status: m.Status) -> Transition:
+    def on_status(self, status: m.Status) -> FormingTransition:
+        """Follow a better candidate that has answered, or greet one that the sender names."""
         other = status.leader
         if other.id != status.sender.id:
             if other.id != self._me.id and (other.id not in self._group or other.rank == m.RUNNING):
@@ -120,7 +107,8 @@ class Founder(Role):
         )
         return Apply(status) if is_recent and other.outranks(self._me) else None
 
-    def on_register(self, register: m.Register) -> Transition:
+    def on_register(self, register: m.Register) -> FormingTransition:
+        """A node joins this group, shows that it is still there, or leaves."""
         sender, now = register.sender, self._clock.now
         self._discovery.learn_lost(register.lost)
         if register.hints:
@@ -154,10 +142,12 @@ class Founder(Role):
             self._changed_at, self._unconfirmed = self._clock.now, None
 
     def on_refused(self, address: str) -> list[str]:
+        """Nothing listens at this address. Returns the nodes that must therefore have ended."""
         node, clock = self._addresses.get(address), self._clock
         return [node] if node and clock.since(self._group[node].heard_at) > clock.heartbeat else []
 
-    def on_dead(self, node: str) -> Transition:
+    def on_dead(self, node: str) -> FormingTransition:
+        """Count a follower as lost, so that the swarm may later start without it."""
         if registration := self._group.get(node):
             member = registration.member
             self._remove(node)
@@ -168,13 +158,14 @@ class Founder(Role):
     def search(self) -> None:
         self._search.tick(self._group, 1 + len(self._group))
 
-    def tick(self) -> Transition:
+    def tick(self) -> FormingTransition:
+        """Ask after silent followers, give up those that are lost, and go on searching."""
         state, clock = self._state, self._clock
         for node, each in list(self._group.items()):
             if clock.since(each.heard_at) > clock.patience:
                 self.on_dead(node)
-            elif clock.due(each.heard_at, 2 * clock.heartbeat):
-                if clock.due(each.asked_at, 2 * clock.heartbeat):
+            elif clock.due(each.heard_at, clock.overdue):
+                if clock.due(each.asked_at, clock.overdue):
                     each.asked_at = clock.now
                     state.outbox.probes.append(each.member.address)
                     self._ask(each.member, "heartbeat")
@@ -184,10 +175,15 @@ class Founder(Role):
         return transition
 
     def _ask(self, member: m.Member, kind: Kind) -> None:
+        """Ask a follower for a Register."""
         fields = {"leader": self._me, "sent_at": self._clock.now, **self.status()}
         self._state.outbox.send(member, m.Status, kind, **fields)
 
-    def review(self) -> Transition:
+    def announce(self) -> FormingTransition:
+        return self.review()
+
+    def review(self) -> FormingTransition:
+        """Found the swarm if there are enough agents, none runs, and all are still there."""
         state = self._state
         if state.leaving:
             return Exit()
@@ -199,20 +195,19 @@ class Founder(Role):
             return None
         if self._search.join_pending or self._unconfirmed:
             return None
-        if (members := self._first_members()) is None:
+        settings, founders = state.settings, self._founders()
+        places = settings.agents + settings.spare_places if settings.agents else 0
+        if places and founders > places:
+            # One of them may have only just crashed, and been started again.
+            return self._refuse_all(founders) if self._all_confirm(inf) else None
+        if not self._all_confirm(self._clock.now - RECENT):
             return None
-        if self._unconfirmed is None:
-            since = self._clock.now - RECENT
-            stale = [member for member in members[1:] if self._group[member.id].heard_at < since]
-            self._unconfirmed = {member.id for member in stale}
-            for member in stale:
-                self._ask(member, "roster")
-        if self._unconfirmed:
-            return None
-        is_graph = state.settings.strategy.keeps_nodes
-        wanted = state.settings.agents + state.settings.spare_places if state.settings.agents else 0
         roster = NodeRoster.first(
-            members, state.me.id, state.outbox.next_serial(), keeps_names=is_graph, wanted=wanted
+            [state.me, *(each.member for each in self._group.values())],
+            state.me.id,
+            state.outbox.next_serial(),
+            keeps_names=settings.strategy.keeps_nodes,
+            places=places,
         )
         return Install(roster, None, is_own=True)
 
@@ -239,45 +234,62 @@ class Founder(Role):
         is_enough = present >= (settings.min_agents or wanted // 2 + 1)
         return is_enough and present + lost >= wanted and still >= replacement
 
-    def _first_members(self) -> list[m.Member] | None:
-        """The nodes to start with, this one first, or None if none add up to the wanted number."""
-        settings, wanted = self._state.settings, self._state.settings.agents
-        members = [self._state.me, *(each.member for each in self._group.values())]
-        if wanted is None:
-            return members
-        counted = headcount(members)
-        if not settings.one_shot:
-            counted -= headcount(each.member for each in self._group.values() if each.joins_only)
-        is_too_many = counted > wanted + settings.spare_places
-        return subset_with_size(members, wanted) if is_too_many else members
+    def _founders(self) -> int:
+        """The agents that need one of the swarm's places."""
+        if not self._state.settings.admits_newcomers:
+            return self._present
+        guests = (each.member for each in self._group.values() if each.joins_only)
+        return self._present - headcount(guests)
+
+    def _all_confirm(self, heard_since: float) -> bool:
+        """Whether every follower is still there. Those not heard since then are asked, once."""
+        if self._unconfirmed is None:
+            stale = [each.member for each in self._group.values() if each.heard_at < heard_since]
+            self._unconfirmed = {member.id for member in stale}
+            for member in stale:
+                self._ask(member, "roster")
+        return not self._unconfirmed
+
+    def _refuse_all(self, founders: int) -> Exit:
+        """Nobody can tell which of too many belong together, and a guess could mix two jobs."""
+        state, wanted = self._state, self._state.settings.agents or 0
+        for each in self._group.values():
+            state.outbox.send(each.member, m.Refuse, reason="crowded", counts=(founders, wanted))
+        return Exit(crowded(state.settings, founders, wanted))
 
     def _has_asked(self) -> bool:
-        """A group that takes one average could join no swarm, so it need not ask for one."""
+        """A group could join no swarm that admits nobody, so it need not ask for one."""
         settings = self._state.settings
         may_find_one = settings.multicast or self._discovery.prober.seeds or self._group
-        if not may_find_one or (settings.one_shot and self._group):
+        if not may_find_one or (self._group and not settings.admits_newcomers):
             return True
         return self._inquiry.ask(is_alone=not self._group)
 
 
-class Applicant(Role):
+class Applicant:
     """Follows a founder or the leader of a running swarm, and waits to be put in a roster."""
 
-    def __init__(self, state: MembershipState, discovery: Discovery, status: m.Status) -> None:
+    def __init__(self, state: NodeState, discovery: Discovery, status: m.Status) -> None:
         self._state, self._clock, self._discovery = state, state.clock, discovery
-        self.leader, self._status = status.leader, status
+        self.leader: m.Candidate = status.leader
+        self._status = status
         self._link, self._began = LeaderLink(state, status.leader), state.clock.now
         self._hints: set[str] = set()
         """Other groups, for the leader to greet."""
         prober = discovery.prober
-        if status.leader.rank != m.RUNNING and not (
-            state.settings.one_shot or prober.has_many_seeds
-        ):
+        is_forming = status.leader.rank != m.RUNNING
+        if is_forming and state.settings.admits_newcomers and not prober.has_many_seeds:
             # The founder must hear of any running swarm in time.
             prober.greet_seeds(len(prober.seeds))
 
     def attendance(self) -> Attendance:
         return Attendance(self._status.present, self._status.seen, self._status.missing)
+
+    def applicants(self) -> list[Registration]:
+        return []
+
+    def status(self) -> dict[str, Any]:
+        return {}
 
     def _register(self, kind: Kind, *, leaving: bool = False) -> None:
         state = self._state
@@ -298,14 +310,13 @@ class Applicant(Role):
         )
         self._hints.clear()
 
-    def announce(self) -> Transition:
+    def announce(self) -> FormingTransition:
         self._register("closing" if self._state.leaving else "roster")
         return Exit() if self._state.leaving else None
 
-    def on_timeout(self) -> None:
-        """Withdraw: if it were admitted now, this node would count against the swarm's quorum."""
-        if self._status.leader.rank == m.RUNNING:
-            self._register("closing", leaving=True)
+    def withdraw(self) -> None:
+        """If it were admitted after it has given up, this node would count against the quorum."""
+        self._register("closing", leaving=True)
 
     def on_candidate(self, other: m.Candidate, *, is_beacon: bool) -> None:
         """Two groups that have met through their followers must become one."""
@@ -314,7 +325,8 @@ class Applicant(Role):
             if other.rank == m.RUNNING != self._status.leader.rank:
                 self._register("discovery")
 
-    def on_status(self, status: m.Status) -> Transition:
+    def on_status(self, status: m.Status) -> FormingTransition:
+        """Take the leader's news. If it now follows another, start again from that one."""
         if status.sender.id != self.leader.id:
             return self.on_candidate(status.leader, is_beacon=False)
         if status.sent_at < self._status.sent_at:
@@ -335,7 +347,8 @@ class Applicant(Role):
     def on_refused(self, address: str) -> list[str]:
         return self._link.on_refused(address)
 
-    def on_dead(self, node: str) -> Transition:
+    def on_dead(self, node: str) -> FormingTransition:
+        """If that was the leader, search again, starting with the others that it has named."""
         if node != self.leader.id:
             return None
         hints = [hint for hint in self._status.hints if hint.id != self._state.me.id]
@@ -345,7 +358,8 @@ class Applicant(Role):
             self._discovery.learn_lost({node: self._status.hosts})
         return Seek(hints)
 
-    def tick(self) -> Transition:
+    def tick(self) -> FormingTransition:
+        """Give up a leader that echoes nothing, or send it a Register and look for other groups."""
         clock, prober = self._clock, self._discovery.prober
         if self._link.is_lost:
             return self.on_dead(self.leader.id)
@@ -354,6 +368,6 @@ class Applicant(Role):
             # A long list of seeds, as DNS gives, is for leaders alone to walk.
             if not prober.has_many_seeds:
                 prober.greet_seeds(1)
-            elif clock.since(self._began) > clock.patience / 2:
+            elif clock.since(self._began) > clock.lapse:
                 self._hints.update(prober.next_seeds(HINTS))
         return None

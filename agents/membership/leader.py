@@ -10,20 +10,15 @@ from ..errors import evicted, some_names
 from ..roster import headcount
 from .detector import FailureDetector, FollowerProgress
 from .paxos import highest_accepted, latest_fence, propose
-from .state import (
-    HINTS,
-    RECENT,
-    Abandon,
-    Attendance,
-    Campaign,
-    Exit,
-    Install,
-    MembershipState,
-    Registration,
-    Role,
-    Transition,
-)
+from .role import Abandon, Campaign, Role, Transition
+from .state import HINTS, RECENT, Attendance, Exit, Install, MembershipState, Registration
 
+_PATIENCES_TO_OUTBID = 1 / 4
+"""How long a proposer with no majority waits before it outbids another."""
+_PATIENCES_TO_PROMISE = 2
+"""How long a proposer waits for a member that is heard, but does not promise."""
+_PATIENCES_TO_DISSOLVE = 1 / 5
+"""How long a proposer that can never have a quorum waits, in case the roster has been replaced."""
 _LEAVERS_TOGETHER = 0.03
 """Seconds to wait for more leavers. If all leave, the swarm closes without a decision."""
 
@@ -59,6 +54,7 @@ class Leader(Role):
         return list(self._newcomers.values())
 
     def on_register(self, register: m.Register) -> Transition:
+        """A newcomer asks for a place, shows that it is still there, or withdraws."""
         sender = register.sender
         if register.leaving:
             self._newcomers.pop(sender.id, None)
@@ -111,9 +107,11 @@ class Leader(Role):
         self._note(follower, heartbeat)
         return self.review()
 
-    def _note(self, follower: FollowerProgress, heartbeat: m.Heartbeat) -> None: ...
+    def _note(self, follower: FollowerProgress, heartbeat: m.Heartbeat) -> None:
+        """Take from a heartbeat what this kind of leader needs."""
 
     def _check_established(self) -> None:
+        """Once every member has the roster, those that it left out are no longer needed."""
         if not self._unconfirmed and not self.is_established:
             self.is_established = True
             for member, expulsion in self._state.departed.values():
@@ -140,7 +138,7 @@ class Leader(Role):
         self._newcomers = {
             node: new
             for node, new in self._newcomers.items()
-            if clock.since(new.heard_at) < clock.patience / 2
+            if clock.since(new.heard_at) < clock.lapse
         }
         self.detector.count_support()
         self._name_minority()
@@ -152,10 +150,10 @@ class Leader(Role):
         overdue = [
             follower
             for node, follower in self._followers.items()
-            if clock.due(follower.heard_at, 2 * clock.heartbeat) and node not in state.dead
+            if clock.due(follower.heard_at, clock.overdue) and node not in state.dead
         ]
         for follower in overdue:
-            if clock.due(follower.probed_at, 2 * clock.heartbeat):
+            if clock.due(follower.probed_at, clock.overdue):
                 follower.probed_at = clock.now
                 state.outbox.probes.append(follower.member.address)
         return overdue
@@ -163,6 +161,7 @@ class Leader(Role):
     def _close(
         self, followers: Iterable[FollowerProgress], expelled: Mapping[str, m.Expulsion]
     ) -> Exit:
+        """End a swarm in which nobody wants to stay. That needs no decision."""
         state, coordinators = self._state, self._state.outbox.coordinators
         for member in (follower.member for follower in followers):
             why = expelled.get(member.id)
@@ -208,6 +207,11 @@ class SteadyLeader(Leader):
         self._leavers[node] = latest_fence(heartbeat)
 
     def review(self) -> Transition:
+        """Campaign if a member is frozen or dead, or if a leave or a join is due.
+
+        A join or a leave first waits for the fence, if the last decision set one: the call at which
+        all members pause, so that the change cuts no call short.
+        """
         state, completed = self._state, self._state.calls.completed
         if state.leaving:
             self._note_leaver(state.heartbeat())
@@ -222,8 +226,10 @@ class SteadyLeader(Leader):
             is_blocked = any(calls < self._fence for calls in self._leavers.values())
             if not is_blocked and (self._short or completed < self._fence):
                 return None
-        if self._leavers and not state.settings.one_shot:
-            return Campaign() if self._clock.waited(self._leaver_at, _LEAVERS_TOGETHER) else None
+        if self._leavers and not state.settings.leaves_together:
+            if left := self._clock.time_left(self._leaver_at, _LEAVERS_TOGETHER):
+                return self._clock.wake_after(left)
+            return Campaign()
         # Those that did not answer the last ballot must first be heard again.
         is_wanted = any(new.heard_at >= self._began - RECENT for new in self._admissible())
         return Campaign() if is_wanted or self._fence is not None else None
@@ -290,11 +296,12 @@ class Proposer(Leader):
         return [vote for vote in answers if isinstance(vote, m.Vote)]
 
     def _ask(self, follower: FollowerProgress, echo: float | None = None) -> None:
+        """Ask a member for what it still owes this ballot: its promise, or its acceptance."""
         state, member, ballot = self._state, follower.member, self._ballot
         if member.id in state.dead or member.id in self._acceptors:
             return
         # One that promised and then fell silent may follow a rival. A majority can win it back.
-        is_missed = self.is_loyal and self.detector.is_silent(follower, 2 * self._clock.heartbeat)
+        is_missed = self.is_loyal and self.detector.is_silent(follower, self._clock.overdue)
         if self._proposal is not None:
             state.send(member, m.Accept, ballot=ballot, proposal=self._proposal)
         elif self._promise(follower) is None or is_missed:
@@ -311,10 +318,11 @@ class Proposer(Leader):
             self._ask(follower, heartbeat.sent_at)
 
     def review(self) -> Transition:
+        """Outbid a rival, propose once the promises are in, and decide once a quorum accepts."""
         state, clock = self._state, self._clock
-        # Without a majority, wait before outbidding another, or the two would do so for ever.
+        # Two proposers without a majority that outbid each other at once would do so for ever.
         if self._highest > self._ballot:
-            if self.is_loyal or clock.since(self._began) > clock.patience / 4:
+            if self.is_loyal or clock.since(self._began) > _PATIENCES_TO_OUTBID * clock.patience:
                 return Campaign(self._highest, expelled=self._expelled)
         if self._proposal is None and (transition := self._try_to_propose()):
             return transition
@@ -324,10 +332,12 @@ class Proposer(Leader):
 
     def _is_lost(self, follower: FollowerProgress) -> bool:
         """One that is heard but does not promise is waited for only so long."""
-        is_late = self.detector.quorum_for(self._began) > 2 * self._clock.patience
+        longest = _PATIENCES_TO_PROMISE * self._clock.patience
+        is_late = self.detector.quorum_for(self._began) > longest
         return self.detector.is_lost(follower) or (is_late and self._promise(follower) is None)
 
     def _try_to_propose(self) -> Transition:
+        """Propose if every member has promised or is lost, and the promises are a quorum."""
         state, is_lost = self._state, self._is_lost
         while self._awaited and (self._promise(last := self._awaited[-1]) or is_lost(last)):
             self._awaited.pop()
@@ -348,7 +358,11 @@ class Proposer(Leader):
             return None
         votes = self._votes(answering)
         proposal = highest_accepted(votes) or propose(
-            state.roster, votes, newcomers, self._expelled, one_shot=state.settings.one_shot
+            state.roster,
+            votes,
+            newcomers,
+            self._expelled,
+            leave_together=state.settings.leaves_together,
         )
         if proposal is None:
             return self._close(answering, self._expelled)
@@ -373,7 +387,7 @@ class Proposer(Leader):
         state, clock = self._state, self._clock
         self._check_followers()
         # Those that have long been silent are asked less often.
-        is_slow_turn = clock.due(self._asked_all_at, 2 * clock.heartbeat)
+        is_slow_turn = clock.due(self._asked_all_at, clock.overdue)
         if is_slow_turn:
             self._asked_all_at = clock.now
         for follower in self._followers.values():
@@ -381,8 +395,7 @@ class Proposer(Leader):
                 self._ask(follower)
         if state.can_have_quorum() or state.may_go_on(harmless := self._harmless()):
             self._hopeful_at = clock.now
-        elif clock.since(self._hopeful_at) > clock.patience / 5:
-            # The wait leaves time to hear that this roster has long been replaced.
+        elif clock.since(self._hopeful_at) > _PATIENCES_TO_DISSOLVE * clock.patience:
             attendance = self.detector.attendance()
             elsewhere = tuple(state.elsewhere.values())[:HINTS]
             fields = dict[str, Any](attendance._asdict(), ballot=self._ballot, harmless=harmless)

@@ -1,13 +1,15 @@
-"""Membership as one state machine: who leads, and which roster holds.
+"""The state machine of a node that has a roster: who leads, and which roster holds.
 
-A swarm is one chain of rosters. A founder declares the first. Roster e+1 is the outcome of one run
-of single-decree Paxos whose acceptors are the members of roster e. Crashes, evictions, joins,
-leaves and a change of leader all take that path. Nothing is decided until something changes.
+A swarm is one chain of rosters. A founder declares the first (rendezvous.py). Roster e+1 is the
+outcome of one run of single-decree Paxos whose acceptors are the members of roster e. Crashes,
+evictions, joins, leaves and a change of leader all take that path. Nothing is decided until
+something changes.
+
+A proposal's *level* says how far the most advanced member's calls have got. Its *fence*, if it has
+one, is a call at which all members pause, so that a join or a leave cuts no call short.
 
 States. Each is a role, which returns transitions; only this file applies them.
 
-    Founder       No roster. Gathers other such nodes, and looks for a better leader.
-    Applicant     No roster. Follows a founder, or the leader of a running swarm.
     SteadyLeader  Leads the roster that names it, and notices when that must change.
     Proposer      Leads a ballot for the next roster.
     Follower      A member that follows the leader, or the proposer that it has promised.
@@ -15,17 +17,16 @@ States. Each is a role, which returns transitions; only this file applies them.
 
 Transitions.
 
-    Founder       Apply     A better candidate answered                 Applicant
-    Applicant     Seek      Its leader is silent, or follows another    Founder
-    Founder       Install   Enough agents, and no member can be heard   SteadyLeader
-    no roster     Install   A Welcome names this node                   Follower
     SteadyLeader  Campaign  A loss, a join, a leave, a frozen member    Proposer
     Follower      Campaign  Its leader is silent, or has no quorum      Proposer
     Proposer      Campaign  A member has promised a higher ballot       Proposer
     any member    promise   A Prepare or an Accept of a higher ballot   Follower
     any member    Install   A quorum accepted, or a Decide says so      as the roster says
-    any member    Abandon   No quorum is left, nor any later roster     exits, or Founder
+    any member    Abandon   No quorum is left, nor any later roster     exits, or starts over
     any           Exit      Released, or out of time
+
+A member of the first roster that answers from another swarm counts as dead. If no quorum is left,
+a node that has finished no call starts over with a new `Rendezvous`, where it would otherwise fail.
 
 Invariants.
 
@@ -41,9 +42,8 @@ Invariants.
 The leader is only the preferred proposer: no invariant depends on who leads, or on any timer.
 """
 
-import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import chain
 
 from ...errors import SwarmError
@@ -51,131 +51,99 @@ from ...network.protocol import messages as m
 from ...network.protocol.ledger import Kind
 from .. import errors
 from ..roster import NodeRoster
+from . import events
 from .admission import Admission
 from .detector import FailureDetector
+from .discovery import Discovery
 from .follower import Departing, Follower
-from .founding import Applicant, Founder
 from .leader import Leader, Proposer, SteadyLeader
 from .paxos import Acceptor
-from .state import (
-    RECENT,
-    Abandon,
-    Apply,
-    Attendance,
-    Campaign,
-    Disown,
-    Exit,
-    Install,
-    MembershipState,
-    Registration,
-    Role,
-    Seek,
-    Transition,
-)
-
-_log = logging.getLogger("deadbeat.membership")
+from .role import Abandon, Campaign, Disown, Role, Transition
+from .state import RECENT, Attendance, Exit, Install, MembershipState, NodeState, Registration
 
 
 class Membership:
     """Routes each message by its epoch, acts as the Paxos acceptor, and applies transitions."""
 
-    def __init__(self, state: MembershipState) -> None:
-        self.state, self._clock, self._outbox = state, state.clock, state.outbox
-        self._admission = Admission(state, lambda: self.role)
-        self.prober, self._discovery = self._admission.prober, self._admission.discovery
-        self.role: Role = Founder(state, self._discovery, ())
-        self.exit: Exit | None = None
-        self._waiting_since: float | None = 0.0
-        """Since when this node has been without a roster, frozen, or leaving."""
+    def __init__(self, node: NodeState, discovery: Discovery, roster: NodeRoster) -> None:
+        self.state = state = MembershipState(node, roster)
+        self._node, self._clock, self._outbox = node, node.clock, node.outbox
+        self.admission = Admission(state, discovery, lambda: self.role)
+        self.role: Role = Follower(state, roster.leader)
+        self.starts_over_at: Sequence[m.Contact] | None = None
+        """Once this is set, the machine has ended, and the node should try to join these."""
         self._unlevelled: m.Accept | m.Decide | None = None
         """A message that waits for a result to be fetched."""
-        self._must_confirm = False
-        """Whether the next roster may have been decided before this node was suspended."""
 
-    def replaces(self, nodes: Iterable[str]) -> None:
-        """This node has the agents of these, so that peers must not count them as lost too."""
-        self._discovery.learn_lost(dict.fromkeys(nodes, 0))
+    def start(self, install: Install, applicants: list[Registration]) -> None:
+        """Take up the node's first roster. `applicants` followed it while it had none."""
+        self.state.formed_at -= install.age
+        self._install(install, applicants, None)
+
+    @property
+    def leader(self) -> m.Candidate:
+        return self.admission.leader()
 
     @property
     def is_leading(self) -> bool:
         return isinstance(self.role, Leader)
 
     @property
-    def heeds_beacons(self) -> bool:
-        return not isinstance(self.role, Applicant)
-
-    @property
-    def waited(self) -> float:
-        """Seconds without a roster, frozen or leaving, and without data moving."""
-        if self._waiting_since is None:
-            return 0.0
-        return self._clock.since(max(self._waiting_since, self.state.calls.progress.made_at))
-
-    @property
     def is_settled(self) -> bool:
         """Whether a leader has had a whole patience in which to change the roster, and has not."""
         return self.state.acceptor.promised is None and self.role.led_for > self._clock.patience
 
-    def _debug(self, text: str, *values: object) -> None:
-        _log.debug("%s: " + text, self.state.me.label(0), *values)
-
     def _apply(self, transition: Transition) -> None:
-        if transition is None or self.exit is not None:
+        if transition is None or self._node.exit is not None or self.starts_over_at is not None:
             return
-        state, applicants = self.state, self.role.applicants()
         match transition:
-            case Seek(hints):
-                self._debug("seeks a leader")
-                self.role = founder = Founder(state, self._discovery, hints)
-                founder.search()
-            case Apply(status):
-                self._debug("applies to %s", status.leader.address)
-                self.role = Applicant(state, self._discovery, status)
-                self._apply(self.role.announce())
-                self._admission.redirect(applicants)
             case Install():
-                self._install(transition, applicants)
+                self._install(transition, self.role.applicants(), self.state.roster)
             case Campaign():
-                self._campaign(transition, applicants)
+                self._campaign(transition, self.role.applicants())
             case Disown(other):
-                state.elsewhere[other.id] = other
+                self.state.elsewhere[other.id] = other
                 self._on_dead([other.id])
             case Abandon():
                 self._abandon(transition)
             case Exit(error):
-                self.exit = Exit(None if state.leaving else error)
-                self._debug("exits%s", f": {self.exit.error}" if self.exit.error else "")
+                self._node.end(error)
 
     def _campaign(self, campaign: Campaign, applicants: list[Registration]) -> None:
+        """Lead a ballot above any that this node has seen."""
         state, role = self.state, self.role
         counter = 1 + max(campaign.above, state.acceptor.promised or (0, 0))[0]
-        self._promise((counter, state.roster.numbers[state.me.id]))
-        self._debug("campaigns with ballot %d", counter)
+        ballot = counter, state.roster.numbers[state.me.id]
+        self._promise(ballot)
+        self._node.log(events.Campaigns(ballot))
         if isinstance(role, Leader):
             detector = role.detector
         else:
             detector = FailureDetector(state, is_trusted=False, suspect=campaign.suspect)
         self.role = Proposer(state, detector, applicants, campaign)
-        self._admission.redirect(
+        self.admission.redirect(
             new for new in applicants if new.heard_at < self._clock.now - RECENT
         )
         self._apply(self.role.review())
 
     def _promise(self, ballot: m.Ballot) -> bool:
-        if self._waiting_since is None:
-            self._waiting_since = self._clock.now
+        """Freeze, and promise the ballot. False if a higher one has been promised."""
+        self._node.timeouts.await_roster()
         self.state.calls.freeze()
         return self.state.acceptor.promise(ballot)
 
-    def _install(self, install: Install, applicants: list[Registration]) -> None:
-        state, me, before = self.state, self.state.me, self.state.installed
+    def _install(
+        self, install: Install, applicants: list[Registration], before: NodeRoster | None
+    ) -> None:
+        """Take the role that a decided roster gives this node, and let the calls go on under it."""
+        state, node, me = self.state, self._node, self.state.me
         roster, decision = install.roster, install.decision
-        self._debug("installs roster %d: %s", roster.epoch, roster)
-        state.installed, state.decision, state.acceptor = roster, decision, Acceptor()
-        state.dead, state.elsewhere = {node for node in state.dead if node in roster}, {}
+        node.log(events.Installs(roster))
+        state.roster, state.decision, state.acceptor = roster, decision, Acceptor()
+        state.dead, state.elsewhere = {each for each in state.dead if each in roster}, {}
         state.disputes = Counter({n: times for n, times in state.disputes.items() if n in roster})
         state.departed = before.departed_in(decision) if before and decision else {}
-        if before is None or before.digest != roster.digest:
+        if before is not None and before.digest != roster.digest:
             state.changed_at = self._clock.now
         self._unlevelled = None
         self._clock.allow_for(len(roster.members))
@@ -187,16 +155,16 @@ class Membership:
         for text in errors.roster_notices(before, roster, decision):
             self._outbox.warn(text)
         if not state.leaving:
-            self._waiting_since = None
+            node.timeouts.stop_awaiting_roster()
         if roster.leader.id != me.id:
             self.role = Follower(state, roster.leader)
         else:
-            self.role = SteadyLeader(state, () if state.settings.one_shot else newcomers)
+            self.role = SteadyLeader(state, newcomers if state.settings.admits_newcomers else ())
         if not self.role.applicants():
-            self._admission.redirect(newcomers)
+            self.admission.redirect(newcomers)
         level, fence = (decision.level, decision.fence) if decision else (None, None)
-        if self._must_confirm:
-            self._clock.was_suspended, self._must_confirm = True, False
+        if node.must_confirm:
+            self._clock.was_suspended, node.must_confirm = True, False
         state.calls.install(roster, level if before else level or m.Level(), fence)
         if roster.leader.id in state.dead:
             self._apply(self.role.on_dead(roster.leader.id))
@@ -211,7 +179,7 @@ class Membership:
             if before is not None and member.id in before:
                 state.send_decision(member)
             else:
-                self._admission.welcome(member)
+                self.admission.welcome(member)
 
     def _evicted(self) -> SwarmError:
         _, expulsion = self.state.departed.get(self.state.me.id, (None, None))
@@ -221,8 +189,8 @@ class Membership:
         """Stay until released: the rest may be unable to learn the decision from anyone else."""
         self.state.calls.freeze()
         self.role = Departing(self.state, self._evicted())
-        self._extend_wait()
-        self._admission.redirect(newcomers)
+        self._node.timeouts.allow_a_last_step()
+        self.admission.redirect(newcomers)
 
     def receive(self, message: m.Message, kind: Kind) -> None:
         if isinstance(message, m.MemberMessage):
@@ -230,15 +198,13 @@ class Membership:
         elif isinstance(message, m.Gone):
             self._on_dead([message.id])
         else:
-            self._apply(self._admission.receive(message, kind))
+            self._apply(self.admission.receive(message, kind))
 
     def _route(self, message: m.MemberMessage, kind: Kind) -> None:
-        state, roster, sender = self.state, self.state.installed, message.sender
+        """Act on a member's message, by how its roster stands to this node's."""
+        state, roster, sender = self.state, self.state.roster, message.sender
         if state.is_foreign(message.origin, message.epoch) or state.is_forked(message):
-            self._outbox.send(sender, m.Refuse, reason="foreign", origin=message.origin)
-        elif roster is None:  # the sender counts this node as a member, so ask for the Welcome
-            fields = {"sent_at": self._clock.now, "echo": None, "names": state.me.names}
-            self._outbox.send(sender, m.Register, "roster", **fields)
+            self._node.disown(sender, message.origin)
         elif message.epoch < roster.epoch:
             self._answer_earlier(message)
         elif isinstance(message, m.Release):
@@ -260,6 +226,7 @@ class Membership:
             self._on_fellow(message, kind)
 
     def _answer_earlier(self, message: m.MemberMessage) -> None:
+        """Give a node with an older roster the decision that it missed, or release it."""
         state, roster, sender = self.state, self.state.roster, message.sender
         is_last = message.epoch == roster.epoch - 1
         if isinstance(message, m.Release | m.Dissolve):
@@ -295,7 +262,7 @@ class Membership:
             case m.Accept():
                 state.roster.after(message.proposal)  # raises if it is malformed
                 if self._follow(message.sender, message.ballot) and self._is_level(message):
-                    self._debug("accepts ballot %d", message.ballot[0])
+                    self._node.log(events.Accepts(message.ballot))
                     state.acceptor.accept(message.ballot, message.proposal)
                     self._send_heartbeat(message.sender)
             case m.Dissolve():
@@ -317,7 +284,7 @@ class Membership:
     def _become_follower(self, leader: m.Contact) -> None:
         applicants = self.role.applicants()
         self.role = Follower(self.state, leader)
-        self._admission.redirect(applicants)
+        self.admission.redirect(applicants)
 
     def _on_prepare(self, prepare: m.Prepare) -> None:
         """Change leaders only if the present one has no majority, and the new one can hear.
@@ -342,7 +309,7 @@ class Membership:
             self._send_heartbeat(proposer)
             return False
         if is_new:
-            self._debug("promises ballot %d of %s", ballot[0], self.state.roster.label(proposer.id))
+            self._node.log(events.Promises(ballot, self.state.roster.label(proposer.id)))
         if proposer.id != self.role.leader.id:
             self._become_follower(proposer)
         return True
@@ -369,38 +336,25 @@ class Membership:
 
     def _abandon(self, abandon: Abandon) -> None:
         """Fail, unless this is an unused first roster that has lost members to another swarm."""
-        state = self.state
+        state, node = self.state, self._node
         if state.roster.epoch > 1 or state.calls.completed or not abandon.elsewhere:
-            error = errors.no_quorum(state.settings, state.roster, *abandon.attendance)
-            return self._apply(Exit(error))
-        self._debug("gives up its first roster")
-        state.abandoned.add(state.roster.origin)
-        state.installed, state.acceptor, state.dead = None, Acceptor(), set()
+            return node.end(errors.no_quorum(state.settings, state.roster, *abandon.attendance))
+        node.log(events.GivesUpFirstRoster())
+        node.abandoned.add(state.roster.origin)
         state.calls.start_over()
-        self._unlevelled = None
-        self._extend_wait()
-        self._discovery.note_running(abandon.elsewhere)
-        self._apply(Seek(abandon.elsewhere))
-        self.announce()
+        node.timeouts.allow_a_last_step()
+        self.starts_over_at = abandon.elsewhere
 
     def on_refused(self, address: str) -> None:
         """Nothing listens at this address."""
-        self._discovery.on_refused(address)
         self._on_dead(self.role.on_refused(address))
 
     def _on_dead(self, nodes: list[str]) -> None:
         state = self.state
         for node in nodes:
-            if state.installed and node in state.installed and node != state.me.id:
+            if node in state.roster and node != state.me.id:
                 state.dead.add(node)
             self._apply(self.role.on_dead(node))
-
-    def leave(self) -> None:
-        self.state.leaving, self._waiting_since = True, self._clock.now
-        self._debug("wants to leave")
-
-    def give_up(self, error: SwarmError) -> None:
-        self._apply(Exit(error))
 
     def announce(self) -> None:
         self._apply(self.role.announce())
@@ -409,50 +363,35 @@ class Membership:
         self._apply(self.role.review())
 
     def tick(self) -> None:
-        state = self.state
-        if self._clock.was_suspended:
-            self._confirm()
         self._apply(self.role.tick())
-        if state.installed is not None:
-            self._discovery.look_for_twins(self._admission.leader())
-        if self.waited <= state.settings.timeout:
-            return
-        if state.leaving and not state.hurried and state.decision and state.decision.fence:
-            self._hurry()
-        else:
-            self.role.on_timeout()
-            self._apply(Exit(self._timed_out()))
 
-    def _hurry(self) -> None:
-        """Leave without the fence. To just go would count against the quorum of the rest."""
-        self._debug("can wait no longer to leave")
-        self.state.hurried = True
-        self._extend_wait()
-        self.announce()
-
-    def _extend_wait(self) -> None:
-        """Keep at least three patiences of the timeout, or all of it if it is shorter."""
-        most = max(self.state.settings.timeout - 3 * self._clock.patience, 0.0)
-        self._waiting_since = self._clock.now - min(self.waited, most)
-
-    def _confirm(self) -> None:
+    def on_suspension(self) -> None:
         """After a long suspension, freeze: only a decision can show that this is still a member."""
-        state = self.state
-        self._clock.was_suspended = False
-        self._debug("was suspended")
-        if state.installed is None or state.acceptor.promised is not None:
-            self._must_confirm = True
+        if self.state.acceptor.promised is not None:
+            self._node.must_confirm = True
         elif isinstance(self.role, SteadyLeader):
             self._apply(Campaign())
         elif isinstance(self.role, Follower):
             self._promise((0, 0))
             self.announce()
 
+    def on_timeout(self) -> None:
+        """Fail, except that a leaver first asks to leave without waiting for the fence.
+
+        If it just went, that would count against the quorum of the rest.
+        """
+        state, node = self.state, self._node
+        if state.leaving and not state.hurried and state.decision and state.decision.fence:
+            node.log(events.StopsWaitingToLeave())
+            state.hurried = True
+            node.timeouts.allow_a_last_step()
+            self.announce()
+        else:
+            node.end(self._timed_out())
+
     def _timed_out(self) -> SwarmError:
         state, settings, attendance = self.state, self.state.settings, self.role.attendance()
-        if state.installed is None:
-            return self._admission.timed_out()
-        if state.me.id not in state.installed:
+        if state.me.id not in state.roster:
             return self._evicted()
         if isinstance(decide := self._unlevelled, m.Decide) and decide.proposal.level:
             return errors.unfetched(settings, decide.proposal.level.result)

@@ -67,21 +67,21 @@ def propose(
     newcomers: Sequence[Member],
     expelled: Mapping[str, Expulsion],
     *,
-    one_shot: bool,
+    leave_together: bool,
 ) -> Proposal | None:
     """Those who promised, less leavers, plus newcomers. The first vote is the proposer's.
 
-    None if nobody wants to stay. Agents that take one average never leave before all do.
+    None if nobody wants to stay. With `leave_together`, none leaves before all do.
     """
     may_wait = not expelled and len(votes) == len(roster.members)
-    if sum(one_shot or not vote.leaving for vote in votes) < len(roster.members):
+    if sum(leave_together or not vote.leaving for vote in votes) < len(roster.members):
         # The wiring changes anyway, and may no longer use a broken link.
         expelled = {node: why for node, why in expelled.items() if why.reason != "link"}
     kept = [vote for vote in votes if vote.sender.id not in expelled]
     if all(vote.leaving for vote in kept):
         return None
-    leavers = [] if one_shot else [vote for vote in kept if vote.leaving]
-    stayers = kept if one_shot else [vote for vote in kept if not vote.leaving]
+    leavers = [] if leave_together else [vote for vote in kept if vote.leaving]
+    stayers = kept if leave_together else [vote for vote in kept if not vote.leaving]
     numbers, level = roster.numbers, highest_level(votes)
     # A leader that must first fetch a large result would be silent, and be taken for dead.
     successor = max(stayers, key=lambda vote: (vote is votes[0], vote.level.result))
@@ -95,6 +95,7 @@ def propose(
         leader=leader,
         added=tuple(newcomers),
         left=tuple(numbers[vote.sender.id] for vote in leavers),
+        cut_short=tuple(numbers[vote.sender.id] for vote in leavers if vote.cut_short),
         lost=tuple(number for node, number in numbers.items() if node not in voters),
         expelled=tuple((numbers[node], why) for node, why in expelled.items() if node in voters),
         level=level,

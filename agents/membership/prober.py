@@ -66,7 +66,7 @@ class SeedProber:
         self._greeted[address] = now
         first = self._unanswered.setdefault(address, now)
         probed = self._probed.get(address)
-        is_due = probed is None or self._clock.due(probed, self._clock.patience / 2)
+        is_due = probed is None or self._clock.due(probed, self._clock.lapse)
         if is_due and self._clock.due(first, self._clock.tick):
             self._probed[address] = now
             self._outbox.probes.append(address)
@@ -93,7 +93,7 @@ class SeedProber:
 
     def has_long_waited_for(self, address: str) -> bool:
         since = self._unanswered.get(address)
-        return since is not None and self._clock.due(since, self._clock.patience / 2)
+        return since is not None and self._clock.due(since, self._clock.lapse)
 
     def probed(self, address: str, answer: Answer) -> None:
         if address in self._unanswered:

@@ -1,8 +1,9 @@
-"""What the roles share, what they may ask of the calls, and the transitions that they return."""
+"""What a node knows of itself and of its swarm, and what membership may ask of the calls."""
 
+import logging
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
 from math import inf
 from typing import Any, NamedTuple, Protocol
 
@@ -14,7 +15,11 @@ from ..links.progress import ProgressNews
 from ..outbox import Outbox
 from ..roster import NodeRoster
 from ..settings import AgentSettings
+from .events import Exits, Step
 from .paxos import Acceptor
+from .timeouts import Timeouts
+
+_log = logging.getLogger("deadbeat.membership")
 
 
 class Calls(Protocol):
@@ -48,51 +53,86 @@ class Calls(Protocol):
         """Forget the roster, under which no call has finished."""
 
 
-@dataclass
-class MembershipState:
-    """What a node knows of its swarm. Roles read it, and only the machine replaces its fields."""
+class NodeState:
+    """What a node keeps whether or not it has a roster."""
 
-    me: m.Member
-    settings: AgentSettings
-    outbox: Outbox
-    clock: Clock
-    calls: Calls
-    installed: NodeRoster | None = None
-    decision: m.Proposal | None = None
-    """The proposal that made the installed roster."""
-    acceptor: Acceptor = field(default_factory=Acceptor)
-    """This node's part in deciding the next roster."""
-    departed: dict[str, tuple[m.Member, m.Expulsion | None]] = field(default_factory=dict[str, Any])
-    """Those that the decision took out while they still answered. They wait for a Release."""
-    dead: set[str] = field(default_factory=set[str])
-    """Members whose port is closed or taken over, so that there is no use waiting for them."""
-    elsewhere: dict[str, m.Contact] = field(default_factory=dict[str, m.Contact])
-    """Those of the dead that answer from another swarm."""
-    abandoned: set[str] = field(default_factory=set[str])
-    """The origins of first rosters that this node gave up."""
-    disputes: Counter[str] = field(default_factory=Counter[str])
-    """How many broken links each member has been at one end of, while this node led."""
-    changed_at: float = 0.0
-    """When the members last changed."""
-    leaving: bool = False
-    hurried: bool = False
-    """Whether it has used up its timeout on waiting to leave at a fence."""
+    def __init__(
+        self, me: m.Member, settings: AgentSettings, outbox: Outbox, clock: Clock, calls: Calls
+    ) -> None:
+        self.me, self.settings, self.outbox = me, settings, outbox
+        self.clock, self.calls = clock, calls
+        self.timeouts = Timeouts(settings.timeout, clock, calls.progress)
+        self.abandoned: set[str] = set()
+        """The origins of first rosters that this node gave up."""
+        self.must_confirm = False
+        """Whether the next roster may have been decided before this node was suspended."""
+        self.leaving = False
+        self.is_cut_short = False
+        """Whether it leaves because of an error or a signal, so that it may be replaced."""
+        self.exit: Exit | None = None
+        """Once this is set, the node takes no more part."""
+
+    def log(self, step: Step) -> None:
+        _log.debug("%s: %s", self.me.label(0), step)
+
+    def end(self, error: SwarmError | None) -> None:
+        """Take no more part. A node that is leaving anyway does not raise the error."""
+        if self.exit is None:
+            self.exit = Exit(None if self.leaving else error)
+            self.log(Exits(self.exit.error))
+
+    def has_abandoned(self, origin: str, epoch: int) -> bool:
+        return epoch == 1 and origin in self.abandoned
+
+    def disown(self, other: m.Contact, origin: str) -> None:
+        """Tell a node that this one will never be a member of its roster."""
+        self.outbox.send(other, m.Refuse, reason="foreign", origin=origin)
+
+    def send_status(self, to: m.Contact, kind: Kind, **fields: Any) -> None:
+        fields |= {"sent_at": self.clock.now, "coordinators": self.outbox.coordinators}
+        self.outbox.send(to, m.Status, kind, **fields)
+
+
+class MembershipState:
+    """What a member knows of its swarm. Roles read it, and only the machine replaces its fields."""
+
+    def __init__(self, node: NodeState, roster: NodeRoster) -> None:
+        self.node, self.me, self.settings = node, node.me, node.settings
+        self.outbox, self.clock, self.calls = node.outbox, node.clock, node.calls
+        self.roster = roster
+        """The latest that is known to be decided. A node that has left is not in it."""
+        self.decision: m.Proposal | None = None
+        """The proposal that made the roster. The first roster has none."""
+        self.acceptor = Acceptor()
+        """This node's part in deciding the next roster."""
+        self.departed: dict[str, tuple[m.Member, m.Expulsion | None]] = {}
+        """Those that the decision took out while they still answered. They wait for a Release."""
+        self.dead: set[str] = set()
+        """Members whose port is closed or taken over, so that there is no use waiting for them."""
+        self.elsewhere: dict[str, m.Contact] = {}
+        """Those of the dead that answer from another swarm."""
+        self.disputes = Counter[str]()
+        """How many broken links each member has been at one end of, while this node led."""
+        self.formed_at = node.clock.monotonic
+        """When the swarm was founded, in this node's monotonic time."""
+        self.changed_at = node.clock.now
+        """When the members last changed."""
+        self.hurried = False
+        """Whether it has used up its timeout on waiting to leave at a fence: the call at which
+        the members have agreed to pause for the next change of roster."""
 
     @property
-    def roster(self) -> NodeRoster:
-        assert self.installed is not None
-        return self.installed
+    def leaving(self) -> bool:
+        return self.node.leaving
 
     def is_foreign(self, origin: str, epoch: int) -> bool:
         """Whether this node can never be a member of that roster."""
-        if self.installed is not None and origin != self.installed.origin:
-            return True
-        return epoch == 1 and origin in self.abandoned
+        return origin != self.roster.origin or self.node.has_abandoned(origin, epoch)
 
     def is_forked(self, message: m.MemberMessage) -> bool:
         """Whether the sender has another roster for this node's epoch, as after a split."""
-        roster = self.installed
-        if roster is None or message.epoch != roster.epoch:
+        roster = self.roster
+        if message.epoch != roster.epoch:
             return False
         if isinstance(message, m.Decide):
             roster = roster.after(message.proposal)
@@ -106,6 +146,7 @@ class MembershipState:
         return self.is_quorum(agents) and 2 * agents > self.roster.size
 
     def can_have_quorum(self) -> bool:
+        """Whether the members that are not known to have ended are enough."""
         dead = sum(len(self.roster.member(node).names) for node in self.dead)
         return self.is_quorum(self.roster.size - dead)
 
@@ -126,6 +167,7 @@ class MembershipState:
         return {"origin": roster.origin, "epoch": roster.epoch, "roster": roster.digest}
 
     def send_decision(self, to: m.Contact) -> None:
+        """Tell a member of the roster before how that was replaced."""
         self.send(to, m.Decide, epoch=self.roster.epoch - 1, proposal=self.decision)
 
     def heartbeat(
@@ -142,6 +184,7 @@ class MembershipState:
             "following": following,
             "unanswered": unanswered,
             "leaving": self.leaving,
+            "cut_short": self.node.is_cut_short,
             "hurried": self.hurried,
         }
         if self.acceptor.promised is None:
@@ -181,112 +224,17 @@ class Attendance(NamedTuple):
     missing: tuple[str, ...]
 
 
-class Seek(NamedTuple):
-    """Become a Founder, and try these nodes first."""
-
-    hints: Sequence[m.Contact] = ()
-
-
-class Apply(NamedTuple):
-    """Become an Applicant to the sender of this Status."""
-
-    status: m.Status
-
-
 class Install(NamedTuple):
     """Take a decided roster. The first has no decision. `is_own`: this node must announce it."""
 
     roster: NodeRoster
     decision: m.Proposal | None
     is_own: bool = False
-
-
-class Campaign(NamedTuple):
-    """Lead a new ballot, above this one. `suspect` is a leader that has fallen silent."""
-
-    above: m.Ballot = (0, 0)
-    suspect: str | None = None
-    expelled: Mapping[str, m.Expulsion] = {}
-    """Members to leave out even if they promise."""
-
-
-class Disown(NamedTuple):
-    """Count this member as dead, since it belongs to another swarm."""
-
-    other: m.Contact
-
-
-class Abandon(NamedTuple):
-    """The roster can never have a quorum. `elsewhere`: some members that are in another swarm."""
-
-    attendance: Attendance
-    elsewhere: Sequence[m.Contact]
+    age: float = 0.0
+    """For a node's first roster: the seconds since the swarm was founded."""
 
 
 class Exit(NamedTuple):
-    """Take no more part. A node that is leaving anyway does not raise the error."""
+    """Take no more part in the swarm."""
 
     error: SwarmError | None = None
-
-
-Transition = Seek | Apply | Install | Campaign | Disown | Abandon | Exit | None
-
-
-class Role:
-    """One state of the machine. By default it ignores every input."""
-
-    leader: m.Contact
-    """The node that this one follows, which may be itself."""
-    is_established = False
-    """Whether every member is known to have installed the roster."""
-
-    @property
-    def is_loyal(self) -> bool:
-        """Whether its leader has a majority, so that no other member's ballot is needed."""
-        return False
-
-    @property
-    def led_for(self) -> float:
-        """Seconds for which its leader has been in touch without a break."""
-        return 0.0
-
-    def attendance(self) -> Attendance:
-        return Attendance(0, (), ())
-
-    def status(self) -> dict[str, Any]:
-        """What it adds to a Status."""
-        return {}
-
-    def applicants(self) -> list[Registration]:
-        """The nodes with no roster that follow this one."""
-        return []
-
-    def on_register(self, register: m.Register) -> Transition: ...
-    def on_status(self, status: m.Status) -> Transition: ...
-    def on_heartbeat(self, heartbeat: m.Heartbeat, kind: Kind) -> Transition: ...
-    def on_ack(self, ack: m.Ack) -> None: ...
-
-    def on_candidate(self, other: m.Candidate, *, is_beacon: bool) -> None:
-        """Another node with no roster has named this leader."""
-
-    def on_life(self, node: str) -> None:
-        """A member has been heard that is still fetching the result that this roster needs."""
-
-    def on_refused(self, address: str) -> list[str]:
-        """Nothing listens at this address. Returns the nodes that must therefore have ended."""
-        return []
-
-    def on_dead(self, node: str) -> Transition:
-        return self.review()
-
-    def on_timeout(self) -> None:
-        """This node has waited too long, and is about to exit."""
-
-    def announce(self) -> Transition:
-        """This node has reached a point that its leader may be waiting for."""
-        return self.review()
-
-    def review(self) -> Transition:
-        """Act on whatever has become possible."""
-
-    def tick(self) -> Transition: ...

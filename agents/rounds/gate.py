@@ -9,7 +9,7 @@ class RoundGate:
 
     def __init__(self, settings: AgentSettings, clock: Clock) -> None:
         self._pace, self._clock = settings.pace, clock
-        self._end_is_a_round = settings.one_shot
+        self._end_is_a_round = settings.takes_one_average
         self.stop_before: int | None = None
         """A round at which to stop. It counts from 0, over all of this node's calls."""
         self.has_stopped = False

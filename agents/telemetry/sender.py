@@ -55,13 +55,13 @@ class TelemetrySender:
 
     def __init__(self, settings: AgentSettings, outbox: Outbox, clock: Clock) -> None:
         self._settings, self._outbox, self._clock = settings, outbox, clock
-        self._one_shot = settings.one_shot
+        self._has_one_call = settings.takes_one_average
         self._log: deque[tuple[int, bytes, bool]] = deque()
         """Each event's number, its bytes, and whether it is pinned."""
         self._pinned: list[tuple[int, bytes, bool]] = []
         """Events that are kept when the log is trimmed: the rest mean nothing without them."""
         self._end = self._log_bytes = 0
-        self._capacity = _KEPT_AT_MOST if settings.one_shot else _KEPT_RECORDED
+        self._capacity = _KEPT_AT_MOST if settings.takes_one_average else _KEPT_RECORDED
         self._tracer, self._batches_closed_at = Tracer(outbox.me.id), 0.0
         self._forgotten = 0
         self.stopwatch = Stopwatch(outbox.me.id, clock)
@@ -136,7 +136,7 @@ class TelemetrySender:
             self._tracer.keep_at_most(_KEPT_UNRECORDED)
             return
         self._capacity = max(self._capacity, min(4 * held, _KEPT_AT_MOST))
-        if self._rationed and not self._one_shot:
+        if self._rationed and not self._has_one_call:
             if held or self._batches_are_due():
                 self._outbox.used -= 1  # charge this report to the call that has just ended
                 self._push(None, urgent=True)
@@ -150,7 +150,7 @@ class TelemetrySender:
         """Whether a call fits no frame, or is too large to keep for a coordinator that may come."""
         if call.number == self._forgotten or 8 * call.values.size > self._settings.max_frame:
             return True
-        if self._coordinators or self._one_shot:
+        if self._coordinators or self._has_one_call:
             return False
         if call.request in STEPS:
             return call.values.nbytes > _COPIED_OF_ONE_STEP
@@ -177,7 +177,7 @@ class TelemetrySender:
 
     def _trim(self) -> None:
         needed = min((w.acknowledged for w in self._coordinators.values()), default=self._end)
-        spare = _KEPT_OF_ONE_CALL if self._one_shot else _KEPT_UNRECORDED
+        spare = _KEPT_OF_ONE_CALL if self._has_one_call else _KEPT_UNRECORDED
         log = self._log
         while log and self._log_bytes > (spare if log[0][0] < needed else self._capacity):
             entry = log.popleft()

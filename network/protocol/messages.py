@@ -1,4 +1,4 @@
-"""Control messages, and their encoding. agents/membership/machine.py says how they are used.
+"""Control messages, and their encoding. agents/membership/ says how they are used.
 
 After the prefix (wire.py), byte 8 is the message's column in the ledger: 0 discovery, 1 roster,
 2 heartbeat, 3 repeat, 4 closing, 5 telemetry. A MessagePack map of its fields follows. Fields at
@@ -15,7 +15,8 @@ Frame types count from 16, in the order of `TYPES`:
 
 `terms` are the settings that must match, as text: for example {"strategy": "debruijn, degree 3",
 "lifetime": "one average", "dimension": "2", "--agents": "9"}. With `join`, the lifetime is "join()"
-and the last two are absent. Limits, --tolerance and --min-agents appear if they are set.
+and "the method for large arrays" stands in place of the last two (agents/settings.py). Limits,
+--tolerance and --min-agents appear if they are set.
 """
 
 from functools import lru_cache
@@ -125,6 +126,8 @@ class Proposal(Model):
     leader: Count
     added: tuple[Member, ...] = ()
     left: tuple[Count, ...] = ()
+    cut_short: tuple[Count, ...] = ()
+    """Those of `left` whose places stay open."""
     lost: tuple[Count, ...] = ()
     expelled: tuple[tuple[Count, Expulsion], ...] = ()
     level: Level | None = None
@@ -150,6 +153,8 @@ class Beacon(Message):
     kind = "discovery"
     leader: Candidate
     terms: dict[str, str]
+    hosts: Count = 1
+    """The sender's own agents."""
     unanswered: Count = 0
     """How many beacons the sender has sent since it last heard a member of a running swarm."""
 
@@ -211,15 +216,19 @@ class Welcome(Message):
     """The proposal that made it. The first roster has none."""
     echo: float | None = None
     """The `sent_at` of the Hello or Register that this answers, if any."""
+    age: Annotated[float, Field(ge=0)] = 0.0
+    """Seconds since the swarm was founded."""
 
 
 class Refuse(Message):
     """The receiver has no place in the sender's swarm."""
 
-    reason: Literal["mismatch", "decided", "full", "foreign"]
+    reason: Literal["mismatch", "decided", "full", "crowded", "foreign"]
     origin: str = ""
     """For "foreign": the swarm of which the sender is no member."""
     terms: dict[str, str] = {}
+    counts: tuple[Count, Count] = (0, 0)
+    """For "crowded": how many agents came to found the swarm, and how many were wanted."""
 
 
 class Gone(Message):
@@ -253,6 +262,8 @@ class Heartbeat(MemberMessage):
     overdue: float = 0.0
     """Seconds for which a call has made no progress, once that is above the timeout."""
     leaving: bool = False
+    cut_short: bool = False
+    """Whether it leaves because of an error or a signal."""
     unanswered: bool = False
     """Whether the leader has echoed no heartbeat that was sent in the last half patience."""
     hurried: bool = False

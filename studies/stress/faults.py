@@ -42,7 +42,9 @@ class Troubler:
         if isinstance(fault, Partition) and fault.others is None:
             # A cut round half of the agents or more harms the rest just as much.
             inside = sum(len(hosts[row].names) for row in rows)
-            if self._swarm.settings.one_shot and 2 * inside >= (self._swarm.settings.agents or 0):
+            if self._swarm.settings.takes_one_average and 2 * inside >= (
+                self._swarm.settings.agents or 0
+            ):
                 rows = range(len(hosts))
         for row in rows:
             self._swarm.programs[row].faulted = True

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from itertools import dropwhile, islice
 from math import fsum
 
-from ...agents.roster import natural
 from ...errors import LimitError, SwarmError
+from ...wording import natural
 
 
 @dataclass(frozen=True)

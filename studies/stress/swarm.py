@@ -43,7 +43,7 @@ class StressedSwarm:
     _HEADER = Header(engine="virtual", complete=True)
 
     def __init__(
-        self, random: Random, hosts: int, *, one_shot: bool = False, has_limits: bool = False
+        self, random: Random, hosts: int, *, one_average: bool = False, has_limits: bool = False
     ) -> None:
         self.random, self.size = random, hosts
         self._most_agents = random.choice(self._MOST_AGENTS_PER_HOST)
@@ -52,7 +52,7 @@ class StressedSwarm:
         self.settings = AgentSettings(
             agents=sum(counts),
             strategy=StrategySpec(name=name, degree=random.randint(2, 4)),
-            dimension=2 if one_shot else None,
+            dimension=2 if one_average else None,
             multicast=random.random() < 0.7,
             timeout=TIMEOUT,
             patience=PATIENCE,
@@ -65,15 +65,15 @@ class StressedSwarm:
             duplication=random.choice([0, 0.1]),
             reordering=random.choice([0, 0.2]),
         )
-        is_recorded = random.random() < (0.25 if one_shot else 0.05)
+        is_recorded = random.random() < (0.25 if one_average else 0.05)
         self.record = Record(self._HEADER) if is_recorded else None
         sinks = [self.record] if self.record else []
         seed = random.getrandbits(32)
         self.network = VirtualNetwork(self.scenario, seed, sinks)
-        if not one_shot and seed % 3:  # in the others, a newcomer may find the swarm full
+        if not one_average and seed % 3:  # in the others, a newcomer may find the swarm full
             self.settings = self.settings.model_copy(update={"spare_places": 3 * _MOST_HOSTS})
         self._width, self._scatters = 2, False
-        if seed % 4 == 0 and not one_shot and not has_limits and hosts <= _MOST_IN_PIECES:
+        if seed % 4 == 0 and not one_average and not has_limits and hosts <= _MOST_IN_PIECES:
             self._scatters = seed % 16 > 0
             self._width = _WIDE if self._scatters else _WIDE // 4
             self.settings = self.settings.model_copy(update={"largest_whole": _SMALLEST_PIECE})
@@ -135,7 +135,7 @@ class StressedSwarm:
     def _on_result(self, host: Host, finished: Call | None) -> list[NodeEvent] | None:
         if finished is None:
             return self._next_call(host)
-        if not self.settings.one_shot:
+        if not self.settings.takes_one_average:
             self.programs[host.row].is_thinking = True
             pause = self.random.choice(self._pauses) + 0.02
             self.network.at(self.network.now + pause, self.network.act, host, self._next_call, host)

@@ -60,9 +60,9 @@ def trial(seed: int) -> StressResult:
     """A schedule whose hosts hand their calls straight to their nodes."""
     kind, hosts = _draw(random := Random(seed), _KINDS)
     swarm = StressedSwarm(
-        random, hosts, one_shot=kind == "one average", has_limits="limits" in kind
+        random, hosts, one_average=kind == "one average", has_limits="limits" in kind
     )
-    broken = _one_average(swarm) if swarm.settings.one_shot else _many_calls(swarm, kind)
+    broken = _one_average(swarm) if swarm.settings.takes_one_average else _many_calls(swarm, kind)
     return _result(seed, swarm, kind, broken)
 
 

@@ -1,6 +1,7 @@
 """Named nodes on a virtual network with no chance in it. A test says what befalls each frame."""
 
 import zlib
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -71,6 +72,10 @@ class Story:
     def leave(self, *names):
         for name in names:
             self.network.act(self.hosts[name], self.hosts[name].node.leave)
+
+    def interrupt(self, *names):
+        for host in map(self.hosts.get, names):
+            self.network.act(host, partial(host.node.leave, cut_short=True))
 
     def _inject(self, kind, names, **fields):
         self.faulted.update(names)

@@ -2,6 +2,7 @@
 
     options agents=3 degree=3   keywords of `join`, for all nodes that start later
     start a b c [keywords]      and then: call, mix, leave, crash (its port refuses) or vanish
+    interrupt a                 it leaves because of an error or a signal
     peers a: b c                the addresses that a is given. Nothing need listen there
     start a+b                   one node with two agents
     pause a 12                  for so many seconds
@@ -26,10 +27,33 @@ import pytest
 from stories import Story
 
 from deadbeat.agents.errors import error_of
+from deadbeat.agents.membership import events
 from deadbeat.agents.notices import Warned
 from deadbeat.agents.result import Result
 
 TRANSCRIPTS = sorted(Path(__file__).with_name("testdata").glob("*.txt"))
+
+
+def in_words(step):
+    """How a transcript spells each of the protocol's events."""
+    match step:
+        case events.Campaigns((counter, _)):
+            return f"campaigns with ballot {counter}"
+        case events.Promises((counter, _), proposer):
+            return f"promises ballot {counter} of {proposer}"
+        case events.Accepts((counter, _)):
+            return f"accepts ballot {counter}"
+        case events.Installs(roster):
+            return f"installs roster {roster.epoch}: {roster}"
+        case events.Exits(error):
+            return f"exits: {error}" if error else "exits"
+    return {
+        events.SeeksLeader: "seeks a leader",
+        events.GivesUpFirstRoster: "gives up its first roster",
+        events.WantsToLeave: "wants to leave",
+        events.StopsWaitingToLeave: "can wait no longer to leave",
+        events.WasSuspended: "was suspended",
+    }[type(step)]
 
 
 class Transcript(Story, logging.Handler):
@@ -44,11 +68,12 @@ class Transcript(Story, logging.Handler):
             self.note(host.names[0], f"warns: {notice.text}")
 
     def note(self, name, text):
-        if not text.startswith("applies to"):
-            self.lines.setdefault(text.split("\n")[0], []).append(name)
+        self.lines.setdefault(text.split("\n")[0], []).append(name)
 
     def emit(self, record):
-        self.note(*record.getMessage().split(": ", 1))
+        name, step = record.args
+        if not isinstance(step, events.Applies):
+            self.note(name, in_words(step))
 
     def on_result(self, host, call):
         if call is not None:
@@ -67,7 +92,7 @@ class Transcript(Story, logging.Handler):
         match verb:
             case "options":
                 self.options |= options
-            case "start" | "call" | "leave":
+            case "start" | "call" | "leave" | "interrupt":
                 getattr(self, verb)(*names, **options)
             case "peers":
                 self.network.peers[words[0][:-1]] = words[1:]

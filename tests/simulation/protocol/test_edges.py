@@ -3,17 +3,14 @@
 import asyncio
 
 import numpy as np
-import pytest
 
 import deadbeat
-from deadbeat.agents.membership.founding import subset_with_size
 from deadbeat.agents.rounds.call import Call
 from deadbeat.agents.settings import AgentSettings
 from deadbeat.coordinator.record.model import Header, Record
 from deadbeat.coordinator.verify.verdict import Verdict
 from deadbeat.engines.scenario import Scenario
 from deadbeat.engines.virtual_network import VirtualNetwork
-from deadbeat.network.protocol.messages import Member
 from deadbeat.network.settings import NetworkSettings
 from deadbeat.network.transport.probes import Probes
 from deadbeat.network.transport.zeromq import ZmqTransport
@@ -48,19 +45,6 @@ def test_a_coordinator_out_of_reach_for_a_while_still_gets_every_call():
     network.run(200)
     assert [len(call.results) for call in record.calls] == [2] * 60
     assert Verdict(record).consensus
-
-
-@pytest.mark.parametrize(
-    ("counts", "agents", "chosen"),
-    [([2, 2, 3], 5, [0, 2]), ([1, 1, 1], 2, [0, 1]), ([2, 2], 3, None), ([4, 1, 2], 3, None)],
-)
-def test_a_roster_takes_whole_processes_that_add_up_with_the_leader_among_them(
-    counts, agents, chosen
-):
-    nodes = [
-        Member(id=f"{i:028x}", address="h:1", names=("",) * count) for i, count in enumerate(counts)
-    ]
-    assert subset_with_size(nodes, agents) == (chosen and [nodes[i] for i in chosen])
 
 
 async def test_a_peer_that_is_restarted_with_its_forgotten_key_is_reached(caplog, monkeypatch):

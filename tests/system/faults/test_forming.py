@@ -193,8 +193,8 @@ async def test_the_rest_finish_when_one_can_send_and_never_again_receive(role):
         assert [result.roster.names for result in results] == [("a", "b")] * 2
         epoch = party["a"]._driver.node.roster.epoch
         deaf = party["deaf"]._driver.node
-        since = deaf.clock.now
-        await until(lambda: deaf.clock.since(since) > deaf.clock.patience)
+        since = deaf.time
+        await until(lambda: deaf.time - since > deaf.intervals.patience)
         await asyncio.gather(party.call("a"), party.call("b"))
         assert party["a"]._driver.node.roster.epoch == epoch
         assert not unheard.done()

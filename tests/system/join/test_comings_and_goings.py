@@ -68,7 +68,7 @@ async def test_the_lead_may_pass_to_one_that_has_just_begun_to_leave():
         await party.average()
         nodes = {name: party[name]._driver.node for name in party.agents}
         leader, heir, last = sorted(nodes, key=lambda name: nodes[name].me.id)
-        membership = nodes[heir]._membership
+        membership = nodes[heir]._membership.member
         take_over = membership._install
         membership._install = lambda *install: (nodes[heir].leave(), take_over(*install))
         await party.leave(leader)

@@ -13,6 +13,7 @@ from swarms import Swarm, swarm_name
 
 import deadbeat
 from deadbeat import SwarmError
+from deadbeat.agents.membership.events import WasSuspended
 from deadbeat.studies.stress.promises import broken_in_calls
 
 
@@ -46,7 +47,8 @@ async def test_a_jump_of_the_wall_clock_counts_as_a_suspension(monkeypatch, capl
         with caplog.at_level("DEBUG", "deadbeat.membership"):
             monkeypatch.setattr(time, "time", lambda: wall() + 3600)
             await party.average()
-        assert {"a0: was suspended", "a1: was suspended"} <= set(caplog.messages)
+        steps = [record.args for record in caplog.records]
+        assert ("a0", WasSuspended()) in steps and ("a1", WasSuspended()) in steps
 
 
 async def test_with_create_false_an_agent_joins_a_swarm_but_founds_none():

@@ -1,0 +1,112 @@
+"""A node's part in its swarm: a `Rendezvous` until it has a roster, and then a `Membership`."""
+
+from collections.abc import Iterable
+
+from ...network.protocol import messages as m
+from ...network.protocol.ledger import Kind
+from ..roster import NodeRoster
+from . import events
+from .discovery import Discovery
+from .machine import Membership
+from .rendezvous import Rendezvous
+from .state import NodeState
+
+
+class Participation:
+    """Passes each input to the machine that is running, and changes machines when that one ends."""
+
+    def __init__(self, state: NodeState) -> None:
+        self.state = state
+        self._discovery = Discovery(state, lambda: self.machine.leader)
+        self.prober = self._discovery.prober
+        self.machine: Rendezvous | Membership = Rendezvous(state, self._discovery)
+
+    @property
+    def member(self) -> Membership | None:
+        """The machine that is running, if the node has a roster."""
+        return self.machine if isinstance(self.machine, Membership) else None
+
+    @property
+    def roster(self) -> NodeRoster | None:
+        return self.member.state.roster if self.member else None
+
+    @property
+    def leader(self) -> m.Contact:
+        """The node that this one follows, which may be itself."""
+        return self.machine.role.leader
+
+    @property
+    def heeds_beacons(self) -> bool:
+        return not isinstance(self.machine, Rendezvous) or self.machine.is_searching
+
+    @property
+    def waited(self) -> float:
+        """Seconds without a roster, frozen or leaving, and without data moving."""
+        return self.state.timeouts.waited_for_roster
+
+    def contacts(self) -> Iterable[m.Contact]:
+        """The nodes that it may write to again."""
+        applicants = (each.member for each in self.machine.role.applicants())
+        return self.leader, *applicants, *(self.roster.members if self.roster else ())
+
+    def replaces(self, nodes: Iterable[str]) -> None:
+        """This node has the agents of these, so that peers must not count them as lost too."""
+        self._discovery.learn_lost(dict.fromkeys(nodes, 0))
+
+    def _change_machines(self) -> None:
+        """If the running machine has ended, start the other."""
+        while self.state.exit is None:
+            match self.machine:
+                case Rendezvous(first_roster=install) as old if install is not None:
+                    self.machine = Membership(self.state, self._discovery, install.roster)
+                    self.machine.start(install, old.role.applicants())
+                case Membership(starts_over_at=members) if members is not None:
+                    self.machine = Rendezvous(self.state, self._discovery)
+                    self.machine.start_over(members)
+                case _:
+                    return
+
+    def receive(self, message: m.Message, kind: Kind) -> None:
+        self.machine.receive(message, kind)
+        self._change_machines()
+
+    def on_refused(self, address: str) -> None:
+        """Nothing listens at this address."""
+        self._discovery.on_refused(address)
+        self.machine.on_refused(address)
+        self._change_machines()
+
+    def on_result(self) -> None:
+        """A fetched result has arrived."""
+        if self.member:
+            self.member.on_result()
+            self._change_machines()
+
+    def announce(self) -> None:
+        """This node has reached a point that its leader may be waiting for."""
+        self.machine.announce()
+        self._change_machines()
+
+    def review(self) -> None:
+        """Act on whatever has become possible."""
+        self.machine.review()
+        self._change_machines()
+
+    def tick(self) -> None:
+        state = self.state
+        if state.clock.was_suspended:
+            state.clock.was_suspended = False
+            state.log(events.WasSuspended())
+            self.machine.on_suspension()
+        self.machine.tick()
+        self._change_machines()
+        if self.member:
+            self.member.admission.look_for_twins()
+        if state.timeouts.roster_is_overdue:
+            self.machine.on_timeout()
+
+    def leave(self) -> None:
+        """Ask to leave. `announce` tells the others."""
+        self.state.leaving = True
+        self.state.timeouts.await_roster_afresh()
+        self.state.log(events.WantsToLeave())

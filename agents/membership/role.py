@@ -1,0 +1,86 @@
+"""What the roles of a member have in common, and the transitions that they return."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ...network.protocol import messages as m
+from ...network.protocol.ledger import Kind
+from .state import Attendance, Exit, Install, Registration
+
+
+class Campaign(NamedTuple):
+    """Lead a new ballot, above this one. `suspect` is a leader that has fallen silent."""
+
+    above: m.Ballot = (0, 0)
+    suspect: str | None = None
+    expelled: Mapping[str, m.Expulsion] = {}
+    """Members to leave out even if they promise."""
+
+
+class Disown(NamedTuple):
+    """Count this member as dead, since it belongs to another swarm."""
+
+    other: m.Contact
+
+
+class Abandon(NamedTuple):
+    """The roster can never have a quorum. `elsewhere`: some members that are in another swarm."""
+
+    attendance: Attendance
+    elsewhere: Sequence[m.Contact]
+
+
+Transition = Install | Campaign | Disown | Abandon | Exit | None
+
+
+class Role:
+    """One state of machine.py. By default it ignores every input."""
+
+    leader: m.Contact
+    """The node that this one follows, which may be itself."""
+    is_established = False
+    """Whether every member is known to have installed the roster."""
+
+    @property
+    def is_loyal(self) -> bool:
+        """Whether its leader has a majority, so that no other member's ballot is needed."""
+        return False
+
+    @property
+    def led_for(self) -> float:
+        """Seconds for which its leader has been in touch without a break."""
+        return 0.0
+
+    def attendance(self) -> Attendance:
+        return Attendance(0, (), ())
+
+    def status(self) -> dict[str, Any]:
+        """What it adds to a Status."""
+        return {}
+
+    def applicants(self) -> list[Registration]:
+        """The nodes with no roster that follow this one."""
+        return []
+
+    def on_heartbeat(self, heartbeat: m.Heartbeat, kind: Kind) -> Transition: ...
+    def on_ack(self, ack: m.Ack) -> None: ...
+
+    def on_life(self, node: str) -> None:
+        """A member has been heard that is still fetching the result that this roster needs."""
+
+    def on_refused(self, address: str) -> list[str]:
+        """Nothing listens at this address. Returns the nodes that must therefore have ended."""
+        return []
+
+    def on_dead(self, node: str) -> Transition:
+        """This node has ended for certain."""
+        return self.review()
+
+    def announce(self) -> Transition:
+        """This node has reached a point that its leader may be waiting for."""
+        return self.review()
+
+    def review(self) -> Transition:
+        """Act on whatever has become possible."""
+
+    def tick(self) -> Transition: ...
