@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from ...errors import InputError
 from ..tables.grid import Comment
@@ -10,6 +11,9 @@ from ..tables.numbers import is_missing, is_number
 from ..tables.rows import Row
 from ..tables.words import is_unit
 
+# Quotes, the brackets of a unit, and the spaces that group digits.
+_JOINERS = '"([\xa0\u202f\u2009'
+_JOINS_WORDS = re.compile(f"[{re.escape(_JOINERS)}]")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _DIGIT_GROUP = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))")
 _TRAILING_COMMENT = re.compile(r"(?<=[\d.}])\s+(#|//)(\s.*|[^\W\d][^,;\t|\"]*)?$")
@@ -17,9 +21,7 @@ _TRAILING_COMMENT = re.compile(r"(?<=[\d.}])\s+(#|//)(\s.*|[^\W\d][^,;\t|\"]*)?$
 
 def special_marks(delimiter: str) -> str:
     """A line with none of these characters is just cells with delimiters between them."""
-    comments_and_quotes = '#%/|"'
-    units_and_digit_groups = "([\xa0\u202f\u2009"
-    return comments_and_quotes + (units_and_digit_groups if delimiter == " " else "")
+    return "#%/|" + (_JOINERS if delimiter == " " else '"')
 
 
 def is_comment(line: str) -> bool:
@@ -47,21 +49,23 @@ def read_comment(number: int, line: str, delimiter: str) -> Comment:
 
 def without_comment(line: str) -> str:
     """A line of data without the comment at its end."""
-    return _TRAILING_COMMENT.sub("", line)
+    return _TRAILING_COMMENT.sub("", line) if "#" in line or "//" in line else line
 
 
 def split_line(line: str, delimiter: str) -> Row:
     """The cells of a line that stands alone. A space as the delimiter is any run of blanks."""
     if delimiter == " ":
         return _split_blanks(line)
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        cells = line.split(delimiter)
+    cells = line.split(delimiter)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return tuple(map(str.strip, cells))
 
 
 def _split_blanks(line: str) -> Row:
+    if not _JOINS_WORDS.search(line):
+        return tuple(line.split())
     cells: list[str] = []
     for quoted, bare in _TOKEN.findall(_DIGIT_GROUP.sub("'", line)):
         if cells and bare.startswith(("(", "[")) and is_unit(bare) and not is_unit(cells[-1]):
@@ -91,6 +95,8 @@ def split_record(number: int, line: str, following: Iterator[str], delimiter: st
     row = tuple(map(str.strip, cells))
     # Two stray quotes would hide the rows between them in one cell.
     for cell in row:
+        if "\n" not in cell:
+            continue
         for hidden in cell.split("\n")[1:-1] or cell.split("\n")[:-1]:
             if len(row) > 1 and any(map(is_number, hidden.split(delimiter)[1:])):
                 raise InputError(f"line {number} opens a quote that runs over other rows; close it")

@@ -9,11 +9,11 @@ import numpy as np
 from ...errors import InputError
 from ...wording import option_name
 from ..formats.hints import Hints
-from ..tables.grid import Grid, listed
+from ..tables.grid import Grid, listed, quote
 from ..tables.header import find_header
 from ..tables.numbers import as_text, is_numeric
 from ..tables.rows import Rows
-from ..tables.words import fold
+from ..tables.words import fold, is_total
 from .model import Label, WeightedGraph, from_dense, label
 
 
@@ -28,6 +28,7 @@ def labelled_matrix(grid: Grid, hints: Hints) -> WeightedGraph | None:
     if grid.rows[-1][-1] == grid.rows[0][-1] == "":
         width -= 1  # Each line ends with a delimiter.
     start = len(grid.rows) - width
+    _check_no_totals(grid, width)
     if start < 0 or width < 3 or any(is_numeric(c) for row in grid.rows[:start] for c in row):
         return None
     top, body = grid.rows[start][:width], grid.part(start + 1)
@@ -42,6 +43,21 @@ def labelled_matrix(grid: Grid, hints: Hints) -> WeightedGraph | None:
     body.check_width(width, "the header")
     column = {name: place for place, name in enumerate(across, 1)}
     return from_dense(body.numbers([column[name] for name in down]), down)
+
+
+def _check_no_totals(grid: Grid, width: int) -> None:
+    """Refuse a matrix's row of totals. With a column of totals too, it would pass for a node."""
+    if width < 4 or len(grid.rows) < width:
+        return
+    name, *values = map(as_text, grid.rows[-1][:width])
+    if not (is_total(name) or name == "All") or not all(map(is_numeric, values)):
+        return  # pandas calls its margins All.
+    last_node = grid.rows.cell(-2, 0)
+    if any(last_node in top[1:] for top in grid.rows[-width - 1 : 1 - width]):
+        raise InputError(
+            f"{grid.line(-1)} is labelled {quote(name)}, so it may hold totals; remove it and any "
+            "such column if it does, and rename it if not"
+        )
 
 
 def _spelled_as(down: list[Label], across: list[Label]) -> list[Label]:

@@ -127,7 +127,8 @@ def _as_edges(
         table = find_header(cells, hints)
     skipped = cells.part(0, len(cells.rows) - len(table.rows))
     columns = edge_columns(table, hints)
-    if 0 not in columns:  # Otherwise "Total" could be the name of a node.
+    # Otherwise "Total" could be the name of a node.
+    if 0 not in columns or table.rows.cell(-1, max(columns[:2])) == "":
         table = without_totals(table)
         check_unnamed_rows(table, columns)
     edges = table_edges(table, columns, matrix=matrix)

@@ -153,6 +153,18 @@ def test_a_missing_number_is_no_node_even_if_the_other_ends_are_names():
         graph("source,target\na,1\nb,2\nc,nan\nd,4\n")
 
 
+@pytest.mark.parametrize("name", ["All", "Total"])
+def test_the_margins_of_a_matrix_are_no_node(name):
+    frame = pd.crosstab(np.array([*"abbc"]), np.array([*"bacb"]), margins=True, margins_name=name)
+    for table in frame, frame.iloc[:, :-1]:
+        with pytest.raises(InputError, match=f"line 5 is labelled '{name}'"):
+            graph(table.to_csv())
+
+
+def test_a_total_with_no_second_end_is_no_edge():
+    assert is_path(graph("source,target,weight\na,b,1\nb,c,2\nc,d,4\nTotal,,7\n"))
+
+
 def test_two_edges_with_attributes_are_no_matrix():
     assert list(graph("0 1 {}\n1 2 {}\n").edges) == [(0, 1), (1, 2)]
 
