@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from ...errors import InputError
-from ...strategies.coo import CooMatrix, metropolis
+from ...strategies.coo import CooMatrix
 from ...wording import option_name
 from .model import TRIANGLE, WeightedGraph, natural_order
 from .objects import check_usable, graph_from_object
@@ -20,7 +20,7 @@ def matrix_entries(
     source: Any, what: str, hints: "Hints | None" = None, *, may_be_zero: bool = False
 ) -> CooMatrix:
     """Row i holds the weights that agent i gives. In a NetworkX graph, those of its edges j → i."""
-    matrix = _entries(source, what, hints, weighted=True)
+    matrix = _as_matrix(_read_one(source, what, hints, weighted=True))
     return matrix if may_be_zero else _not_zero(matrix, what)
 
 
@@ -108,29 +108,6 @@ def _not_zero(matrix: CooMatrix, what: str) -> CooMatrix:
     if not len(matrix.values):
         raise InputError(f"the {what} holds only zeros")
     return matrix
-
-
-def graph_entries(source: Any, what: str, hints: "Hints | None" = None) -> CooMatrix:
-    """The Metropolis weights of an undirected graph, or of an adjacency matrix."""
-    links = _entries(source, what, hints, weighted=False)
-    forward = links.rows * links.size + links.columns
-    one_way = np.flatnonzero(~np.isin(links.columns * links.size + links.rows, forward))
-    if len(one_way):
-        i, j = links.rows[one_way[0]], links.columns[one_way[0]]
-        advice = "add the reverse edges"
-        # With that option, a smaller table or one with a diagonal would be a list of edges.
-        if isinstance(source, str | os.PathLike) and links.size > 3:
-            if (links.rows != links.columns).all():
-                advice += f", or give {option_name('layout', 'edges')} to have them added"
-        raise InputError(
-            f"Metropolis weights need an undirected graph, but agents {j} and {i} are linked one "
-            f"way only; {advice}, or give weights of your own with {option_name('matrix')}"
-        )
-    return metropolis(links.size, links.rows, links.columns)
-
-
-def _entries(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> CooMatrix:
-    return _as_matrix(_read_one(source, what, hints, weighted=weighted))
 
 
 def _read_all(

@@ -78,7 +78,7 @@ def _lone_axis(titles: Sequence[str], numeric: list[int]) -> list[int]:
     others = _others(titles, numeric, axes)
     if others and any(words.axis(titles[c]) == "x" for c in axes):
         raise _undecided(titles, axes + others)
-    return [] if others else axes
+    return [] if others else sorted(axes, key=lambda c: words.axis(titles[c]) or "")
 
 
 def _groups(titles: Sequence[str], numeric: list[int]) -> list[int]:

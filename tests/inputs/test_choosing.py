@@ -110,6 +110,10 @@ def test_a_header_in_a_comment_need_not_share_the_delimiter(header, delimiter):
     assert positions(Path("p.txt")).values.tolist() == POINTS
 
 
+def test_axes_are_in_their_own_order_even_if_one_is_absent():
+    assert positions("z,x\n1.5,2\n").values.tolist() == [[2, 1.5]]
+
+
 def test_a_remark_with_a_word_for_each_column_is_no_header():
     assert positions("# robot positions\n" + text(POINTS, " ")).values.tolist() == POINTS
 

@@ -16,10 +16,11 @@ from deadbeat.errors import InputError
 from deadbeat.inputs.formats import xlsx  # noqa: F401  (loaded now, so that it can be watched)
 from deadbeat.inputs.formats.hints import Hints
 from deadbeat.inputs.formats.two_files import share_hints
-from deadbeat.inputs.graphs.arguments import graph_entries, graph_sequence, matrix_entries
+from deadbeat.inputs.graphs.arguments import graph_sequence, matrix_entries
 from deadbeat.inputs.graphs.load import read_graphs
 from deadbeat.inputs.graphs.pairing import PairedPath
 from deadbeat.inputs.positions.file import read_positions
+from deadbeat.strategies.graph_weights import WEIGHT_RULES
 from deadbeat.wording import option_name
 
 
@@ -57,12 +58,10 @@ def in_greek(path, **hints):
 
 
 def weights(path, graph=None, **hints):
-    found = (graph_entries if graph else matrix_entries)(path, "file", Hints(**hints))
-    return found.dense().round(9).tolist()
-
-
-def metropolis(path, matrix=None, **hints):
-    return weights(path, graph=not matrix, **hints)
+    if graph:
+        (found,) = graph_sequence(path, Hints(**hints), needs_both_ways="it")
+        return WEIGHT_RULES["metropolis"].weigh(found).dense().round(9).tolist()
+    return matrix_entries(path, "file", Hints(**hints)).dense().round(9).tolist()
 
 
 def links(path, weights=None, matrix=None, **hints):
@@ -77,7 +76,6 @@ def pushed(path, **hints):
 
 
 ONE_WAY_RING = np.roll(np.eye(4), 1, 0)
-RING = ((1 - np.roll(np.eye(4), 2, 1)) / 3).round(9)
 PATH = "01 10 12 21 23 32"
 TWO = mat(P=[[1.0], [3]], W=[[0, 1.0], [1, 0]])
 SHEETS = {"Old": [[9.5]], "New": [[1.5]]}
@@ -190,12 +188,6 @@ CASES = [
     (edges, "row,col,value\n0,1,1\n1,2,0\n2,3,1\n", "", {"--layout edges": PATH}),
     (paired, "n,a,b,r\n7,0,1,5\n8,1,2,5\n9,2,3,5\n", "", {"--columns=a,b": PATH}),
     (
-        metropolis,
-        "0 1 0 0\n0 0 1 0\n0 0 0 1\n1 0 0 0\n",
-        "",
-        {"--layout edges": RING.tolist(), "--matrix=yes": np.roll(np.eye(4), 1, 1).tolist()},
-    ),
-    (
         matrix,
         "0 1 .5\n1 1 .25\n",
         "",
@@ -203,7 +195,16 @@ CASES = [
     ),
     (matrix, ",a,b\nc,1,0\nd,0,1\n", "", {"--layout matrix": [[1, 0], [0, 1]]}),
     (weights, "a b\nb a\n", "", {"--graph=yes": [[0.5, 0.5], [0.5, 0.5]]}),
-    (metropolis, "1 0\n.5 .5\n", "", {"--matrix=yes": [[1, 0], [0.5, 0.5]]}),
+    (
+        links,
+        "1 0\n.5 .5\n",
+        "",
+        {
+            "--weights push": "00 01 11",
+            "--weights equal": "00 01 11",
+            "--matrix=yes": [[1, 0], [0.5, 0.5]],
+        },
+    ),
     (edges, "4 3\n0 1\n1 2\n2 3\n", "", {"--header yes": PATH, "--header no": PATH + " 34 43"}),
     (edges, "0,1\n1,2\n2,3\n3,4\n", "", {"--header yes": "12 21 23 32 34 43"}),
     (
