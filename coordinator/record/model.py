@@ -207,7 +207,7 @@ class Record:
         if (attempt := call.by_roster.get(event.roster)) is None:
             spec = self.nodes[event.node].setup.strategy
             # A reader may not have a user's class, so the array engine records its messages.
-            implied = spec if self.header.engine == "array" and not spec.is_custom else None
+            implied = spec if self.is_one_array and not spec.is_custom else None
             attempt = call.by_roster[event.roster] = AttemptRecord(roster, call, implied)
         if isinstance(event, CallResult):
             call.results[event.node] = event
@@ -271,6 +271,11 @@ class Record:
     def is_program(self) -> bool:
         """Whether the agents ran a program, or did what only a program does."""
         return self.header.program is not None or bool(self.steps or self.logs or self.endings)
+
+    @property
+    def is_one_array(self) -> bool:
+        """Whether the array engine stepped one average, for which it forms no real roster."""
+        return self.header.engine == "array" and self.header.program is None
 
     @property
     def setup(self) -> Setup | None:

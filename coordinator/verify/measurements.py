@@ -229,7 +229,7 @@ class Measurements:
         if spec is None or not spec.can_build:
             return None
         first = record.rosters_by_digest.get(roster.origin)
-        if spec.keeps_nodes and record.header.engine != "array":
+        if spec.keeps_nodes and not record.is_one_array:
             names = record.names(roster, labelled=False)
             founders = record.names(first, labelled=False) if first else []
             # An agent that never reported has no name here, and so no known node of the graph.

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ....wording import counted
 from ..model.view_model import ViewModel
 from .network import network
 from .notebook import NotebookFigure
-from .panels import error, messages, plane, trajectories
+from .panels import error, logged, messages, plane, trajectories
 from .scales import BAD, FAINT, GOOD, INK, SOFT, StoryAxis
 
 
@@ -20,7 +21,7 @@ def drawn_story(model: ViewModel) -> StoryAxis:
     if not model.story or not model.story[0].coordinates:
         why = model.problems[0] if model.problems else "Its positions have no coordinates."
         raise InputError(f"this record has no rounds to draw; an HTML report shows the rest. {why}")
-    return StoryAxis(model.story, linear=model.linear)
+    return StoryAxis(model.story, model.axes[model.story[0].story], linear=model.linear)
 
 
 def _captions(figure: Any, model: ViewModel, story: StoryAxis, moment: float) -> float:
@@ -30,7 +31,7 @@ def _captions(figure: Any, model: ViewModel, story: StoryAxis, moment: float) ->
     now = f"{plot.unit.capitalize()} {plot.rounds[int(np.ceil(at))]:,}{again}"
     tone = INK if not is_end else GOOD if model.state == "consensus" else BAD
     width, height = figure.get_size_inches()
-    which = [plot.title] * (model.calls > 1)
+    which = [plot.title] * (model.calls > 1 or plot.is_logged)
     agents = len({name for each in story.plots for name in each.names})
     size = max(agents, *(each.size for each in story.plots)) if story.by_call else plot.size
     facts = " · ".join([counted(size, "agent"), *which, *model.settings])
@@ -57,14 +58,17 @@ def _painters(story: StoryAxis, animated: bool) -> list[Callable[[Any, StoryAxis
 def draw(model: ViewModel, *, animated: bool = False) -> Figure:
     story = drawn_story(model)
     painters = _painters(story, animated)
-    is_grid = len(painters) == 4
-    figure: Any = NotebookFigure(figsize=(7.2, 5.8) if is_grid else (9.6, 3.5), dpi=110)
+    columns, width, row_height = (2, 7.2, 2.5) if len(painters) == 4 else (3, 9.6, 2.7)
+    if not animated:
+        painters += [partial(logged, curve) for curve in model.curves]
+    rows = -(-len(painters) // columns)
+    figure: Any = NotebookFigure(figsize=(width, 0.8 + rows * row_height), dpi=110)
     heading = _captions(figure, model, story, story.end)
-    panels = figure.subplots(*((2, 2) if is_grid else (1, 3))).ravel()
-    for axes, paint in zip(panels, painters, strict=True):
+    for place, paint in enumerate(painters, 1):
+        axes = figure.add_subplot(rows, columns, place)
         with np.errstate(all="ignore"):
             title = paint(axes, story, story.end)
-        axes.set_title(title, loc="left", size=9, weight="bold", color=INK)
+        axes.set_title(title, loc="left", size=9, weight="bold", color=INK, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[["left", "bottom"]].set_color(FAINT)
         axes.tick_params(labelsize=7.5, length=3, color=FAINT, labelcolor=SOFT)

@@ -1,14 +1,13 @@
 """The charts of a figure. Each draws a story up to a moment, and returns its title."""
 
-import math
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import MaxNLocator
 
 from ....strategies.base import Floats
 from ....wording import counted
+from ..model.logged import LoggedCurve
 from ..model.plot import AttemptPlotData
 from .scales import (
     ACCENT,
@@ -19,12 +18,14 @@ from .scales import (
     INK,
     SOFT,
     WARN,
-    CoordinateScale,
     StoryAxis,
+    set_counts,
+    set_heights,
     so_far,
+    starts,
 )
 
-_MOST_ARROWS = 40
+_MOST_ARROWS, _MOST_STRETCH, _LONGEST_NAME = 40, 3, 24
 
 
 def _draw_agents(
@@ -68,9 +69,9 @@ def _level(
 def trajectories(axes: Any, story: StoryAxis, moment: float) -> str:
     scale, begun = story.first, list(story.until(moment))
     for plot, places, at in begun:
-        x, y = so_far(places, at), so_far(plot.positions[0] / scale.unit, at)
+        x, y = so_far(places, at), so_far(scale.place(plot.positions[0]), at)
         if _has_envelope(plot):
-            low, high = (so_far(edge[0] / scale.unit, at) for edge in (plot.low, plot.high))
+            low, high = (so_far(scale.place(edge[0]), at) for edge in (plot.low, plot.high))
             axes.fill_between(x, low, high, color=BAND, linewidth=0)
         paths = np.stack([np.broadcast_to(x, y.shape), y], axis=-1)
         _draw_agents(axes, story, plot, paths, at, 0.75)
@@ -82,27 +83,31 @@ def trajectories(axes: Any, story: StoryAxis, moment: float) -> str:
     plot = begun[-1][0]
     story.apply(axes, moment, captions=True)
     if plot.target is not None:
-        places, end = begun[-1][1], plot.target[0] / scale.unit
+        places, end = begun[-1][1], scale.place(plot.target[0])
         # Each roster has a mean of its own.
         _level(axes, end, plot.goal, INK, 0.99, places[0] if len(begun) > 1 else None)
-        for values in plot.positions[0, plot.adopters if moment == story.end else []] / scale.unit:
+        for values in scale.place(plot.positions[0, plot.adopters if moment == story.end else []]):
             k = np.isfinite(values).cumsum().argmax()  # a dotted line leads to the adopted result
             axes.plot(places[[k, -1]], [values[k], end], ":", color=SOFT, linewidth=0.8)
-    axes.set_ylim(scale.range)
-    axes.set_ylabel(scale.title, parse_math=False)
+    set_heights(axes, scale)
     if _has_envelope(plot):
         return f"Envelope of all, and {len(plot.indices)} agents"
+    if plot.is_logged:
+        return "Values logged"
     return "Values passed" if story.by_call else "Trajectories"
 
 
 def plane(axes: Any, story: StoryAxis, moment: float) -> str:
-    x, y, begun = story.first, CoordinateScale(story.plots, 1), list(story.until(moment))
-    units, marked = np.array([x.unit, y.unit]), set[str]()
+    (x, y), begun, marked = story.axes.coordinates[:2], list(story.until(moment)), set[str]()
+
+    def placed(values: Floats) -> Floats:
+        return np.stack([x.place(values[0]), y.place(values[1])], axis=-1)
+
     for plot, _, at in begun:
         is_now = plot is begun[-1][0]
-        paths = np.moveaxis(so_far(plot.positions[:2], at), 0, -1) / units
+        paths = placed(so_far(plot.positions, at))
         if _has_envelope(plot) and is_now:
-            low, high = (so_far(edge[:2], at)[:, -1] / units for edge in (plot.low, plot.high))
+            low, high = (placed(so_far(edge, at))[-1] for edge in (plot.low, plot.high))
             axes.fill_between([low[0], high[0]], low[1], high[1], color=BAND, linewidth=0)
         counts = is_now or story.by_call
         _draw_agents(axes, story, plot, paths, at, 0.45 if counts else 0.1)
@@ -111,13 +116,16 @@ def plane(axes: Any, story: StoryAxis, moment: float) -> str:
         is_new = np.array([name not in marked for name in plot.names])
         colours, marked = story.colours(plot), marked.union(plot.names)
         style = {"marker": "s", "facecolors": "none", "linewidths": 0.8, "s": 0.7 * _dot_size(plot)}
-        axes.scatter(*paths[is_new, 0].T, edgecolors=colours[is_new], **style)
+        axes.scatter(*starts(paths)[is_new].T, edgecolors=colours[is_new], **style)
         if counts and moment == story.end and len(paths) <= _MOST_ARROWS and not plot.is_summary:
             _draw_headings(axes, paths, colours, np.array([np.ptp(x.range), np.ptp(y.range)]))
     plot = begun[-1][0]
     if plot.target is not None:
-        axes.plot(*plot.target[:2] / units, "+", color=INK, markersize=9, zorder=5)
+        axes.plot(*placed(plot.target), "+", color=INK, markersize=9, zorder=5)
     axes.set(xlim=x.range, ylim=y.range)
+    widths = np.ptp(x.range) * x.unit, np.ptp(y.range) * y.unit
+    if plot.is_logged and max(widths) <= _MOST_STRETCH * min(widths):
+        axes.set_aspect(y.unit / x.unit)  # so that a circle of vehicles is round
     axes.set_xlabel(x.title, parse_math=False)
     axes.set_ylabel(y.title, parse_math=False)
     return "In the plane, from □ to ●"
@@ -146,27 +154,14 @@ def _curve(axes: Any, story: StoryAxis, series: list[Any], moment: float) -> Non
 
 
 def error(axes: Any, story: StoryAxis, moment: float) -> str:
-    last = story.plots[-1]
-    series = [plot.spreads if last.target is None else plot.errors for plot in story.plots]
-    errors = np.concatenate(series)
-    limits = [math.log10(min(last.tolerance, 1e308))] if last.tolerance else []
-    powers = np.log10(errors)
-    finite = [*limits, *powers[np.isfinite(powers)].tolist()] or [0.0]
-    least, most = min(finite), max(finite)
-    span = max(most - least, 4)
-    zero = least - 0.2 * span
-    ticks = {
-        float(p): f"$10^{{{p:.0f}}}$"
-        for p in MaxNLocator(5, integer=True).tick_values(least - 0.5, most + 0.2 * span)
-        if least - 0.08 * span <= p <= most + 0.2 * span
-    } | ({zero: "0"} if (errors == 0).any() else {})
-    _curve(axes, story, [np.where(each == 0, zero, np.log10(each)) for each in series], moment)
-    axes.set_yticks(list(ticks), list(ticks.values()))
-    axes.set_ylim((zero if zero in ticks else least) - 0.08 * span, most + 0.2 * span)
-    for limit in limits:
-        _level(axes, limit, "tolerance", GOOD)
+    last, axis = story.plots[-1], story.axes.error
+    series = [plot.spreads if plot.target is None else plot.errors for plot in story.plots]
+    _curve(axes, story, [axis.place(each) for each in series], moment)
+    set_heights(axes, axis)
+    if last.tolerance:
+        _level(axes, np.log10(min(last.tolerance, 1e308)), "tolerance", GOOD)
     if last.bound is not None:
-        x = story.offsets[-1] + last.bound
+        x = story.along(last, last.bound)
         axes.axvline(x, color=WARN, zorder=0, **DASHED)
         share = (axes.transData + axes.transAxes.inverted()).transform((x, 0))[0]
         side = 1 if share < 0.5 else -1
@@ -186,15 +181,22 @@ def messages(axes: Any, story: StoryAxis, moment: float) -> str:
             style = {"loc": "lower right", "fontsize": 7.5, "frameon": False}
             axes.legend([band], ["fewest to most"], **style)
     _curve(axes, story, [plot.traffic.most for plot in story.plots], moment)
-    last, offset = story.plots[-1], story.offsets[-1]
+    last = story.plots[-1]
     allowed, refused = last.traffic.allowed, last.traffic.refused
     if allowed is not None:
         _level(axes, allowed, f"limit {allowed:,}", BAD)
     if refused and moment == story.end:
-        x, y = [offset + last.rounds[-1], offset + refused[0]], [last.traffic.most[-1], refused[1]]
+        x = story.along(last, np.array([last.rounds[-1], refused[0]]))
+        y = [last.traffic.most[-1], refused[1]]
         axes.plot(x, y, ":x", color=BAD, markevery=[1], markeredgewidth=2)
-    most = max(int(plot.traffic.most[-1]) for plot in story.plots)
-    top = max(most, allowed or 0, refused[1] if refused else 0, 1)
-    axes.set_ylim(-0.05 * top, 1.15 * top)
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    set_counts(axes.yaxis, story.axes.sent)
     return "Data messages per agent"
+
+
+def logged(curve: LoggedCurve, axes: Any, story: StoryAxis, moment: float) -> str:
+    low, mean, high = curve.heights
+    axes.fill_between(curve.times, low, high, color=BAND, linewidth=0)
+    axes.plot(curve.times, mean, color=ACCENT, linewidth=1.5, marker="o" if len(mean) == 1 else "")
+    set_counts(axes.xaxis, curve.time_axis)
+    set_heights(axes, curve.axis)
+    return f"{curve.name[:_LONGEST_NAME]}: mean and range"

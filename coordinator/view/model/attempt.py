@@ -12,10 +12,12 @@ from ...record.model import Record
 from ...verify.reach import reach
 from ...verify.verdict import Verdict
 from .plot import (
+    MOST_COORDINATES,
     AttemptPlotData,
     Course,
     DrawnLinks,
     Heard,
+    coordinate_names,
     listed_links,
     plot_data,
     strategy_links,
@@ -43,7 +45,7 @@ def attempt_plot(
         roster=roster,
         names=names,
         statuses=status,
-        request=attempt.request,
+        coordinates=coordinate_names(record, attempt.width, attempt.request, MOST_COORDINATES),
         unit="round",
         times=rounds,
         values=_values(attempt, rounds),

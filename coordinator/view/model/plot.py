@@ -1,6 +1,7 @@
 """The agents' values over time under one roster, cut down to what a page or a figure can draw.
 
-Time is the rounds of one call (attempt.py), or the calls that pass one variable (track.py).
+Time is the rounds of one call (attempt.py), the calls that pass one variable (track.py), or the
+entries of a log (logged.py).
 """
 
 from collections.abc import Callable, Hashable, Iterable
@@ -19,8 +20,10 @@ from .traffic_series import Limit, TrafficSeries
 MOST_DRAWN = 256
 """A larger swarm is drawn as the envelope of all, and a sample."""
 _SAMPLE, _MOST_SINGLED_OUT = 120, 12
-_MOST_COORDINATES = 6
+MOST_COORDINATES = 6
 _LINKS_AT_ONCE = 1 << 20
+
+Unit = Literal["round", "call", "entry"]
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ class AttemptPlotData:
     roster: int
     """Its number in this run, from 1."""
     size: int
-    unit: Literal["round", "call"]
+    unit: Unit
     """What `rounds` counts."""
     rounds: Ints
     indices: Ints
@@ -115,6 +118,10 @@ class AttemptPlotData:
     absent: list[Absentee] = field(default_factory=list[Absentee])
     is_one_way: bool = False
 
+    @property
+    def is_logged(self) -> bool:
+        return self.story.startswith("log ")
+
 
 class Course(NamedTuple):
     """What there is to plot, for every agent, at each of some `times`."""
@@ -125,8 +132,9 @@ class Course(NamedTuple):
     names: list[str]
     statuses: dict[int, str]
     """By index. These agents are drawn even in a sample."""
-    request: str
-    unit: Literal["round", "call"]
+    coordinates: list[str]
+    """The names of those that are drawn."""
+    unit: Unit
     times: Ints
     values: Iterable[tuple[int, Ints, Floats]]
     """In parts: a place in `times`, some agents' indices, and a row for each of them."""
@@ -142,7 +150,7 @@ class Course(NamedTuple):
 def plot_data(record: Record, course: Course) -> AttemptPlotData:
     roster, width = course.roster, course.envelope.shape[2]
     indices = _sample(roster.size, list(course.statuses))
-    coordinates = coordinate_names(record, width, course.request, _MOST_COORDINATES)
+    coordinates = course.coordinates
     positions, reported = _positions(course, indices, len(coordinates))
     wirings, source_counts, wiring_of = _wirings(course.links, indices, course.degree)
     totals = [(sent[indices], sent.min(), sent.max()) for sent in course.sent]

@@ -8,12 +8,22 @@ from ....strategies.base import Floats, Ints
 from ...record.roster import RosterRecord
 from ...verify.tracks import Stretch, Track
 from ...verify.verdict import Verdict
-from .plot import AttemptPlotData, Course, DrawnLinks, listed_links, plot_data, strategy_links
+from .plot import (
+    MOST_COORDINATES,
+    AttemptPlotData,
+    Course,
+    DrawnLinks,
+    Unit,
+    coordinate_names,
+    listed_links,
+    plot_data,
+    strategy_links,
+)
 from .story import Part, tell
 from .timeline import departures
 from .traffic_series import limits
 
-_MOST_TRACKS, _MOST_STRETCHES = 6, 24
+_MOST_TRACKS, MOST_STRETCHES = 6, 24
 _EVEN_CALLS, _EARLY_CALLS = 120, 30
 
 
@@ -27,9 +37,15 @@ def track_plots(verdict: Verdict, call: int | None, *, is_over: bool) -> list[At
         ranked = sorted(
             track.stretches, key=lambda s: (call not in s.calls.tolist(), -len(s.calls))
         )
-        stretches = sorted(ranked[:_MOST_STRETCHES], key=lambda stretch: stretch.calls[0])
-        parts = [_part(verdict, track, each, kept, is_over) for each in stretches]
-        plots += tell(verdict, parts, f"track {track.calls[0]}", track.label, is_over=is_over)
+        stretches = sorted(ranked[:MOST_STRETCHES], key=lambda stretch: stretch.calls[0])
+        key, parts = f"track {track.calls[0]}", list[Part]()
+        width = stretches[0].values.shape[2]
+        coordinates = coordinate_names(verdict.record, width, "mean", MOST_COORDINATES)
+        for roster, calls, values in stretches:
+            rows = np.isin(calls, kept)
+            some = Stretch(roster, calls[rows], values[rows])
+            parts.append(stretch_part(verdict, key, some, "call", some.calls, coordinates, is_over))
+        plots += tell(verdict, parts, key, track.label, is_over=is_over)
     return plots
 
 
@@ -50,26 +66,35 @@ def _sent(verdict: Verdict, roster: RosterRecord, calls: Ints) -> Ints:
     return sent
 
 
-def _part(verdict: Verdict, track: Track, stretch: Stretch, kept: Ints, is_over: bool) -> Part:
-    record, roster, rows = verdict.record, stretch.roster, np.isin(stretch.calls, kept)
-    calls, values, names = stretch.calls[rows], stretch.values[rows], record.names(roster)
+def stretch_part(
+    verdict: Verdict,
+    story: str,
+    stretch: Stretch,
+    unit: Unit,
+    times: Ints,
+    coordinates: list[str],
+    is_over: bool,
+) -> Part:
+    """The plot of all of a stretch, with the links and the messages of its calls."""
+    record, (roster, calls, values) = verdict.record, stretch
+    names = record.names(roster)
     status = departures(verdict, roster, is_over=is_over)
     status = {i: why for node, why in status.items() for i in roster.indices[node].tolist()}
     # Limits hold for each call, so what is used is the most in any one.
     messages = verdict.messages
     used = {"max_messages": messages.max_per_agent, "max_bytes": messages.max_bytes_per_agent}
     course = Course(
-        key=f"track {track.calls[0]}/{roster.digest}",
+        key=f"{story}/{roster.digest}",
         call=int(calls[-1]),
         roster=roster,
         names=names,
         statuses=status,
-        request="mean",
-        unit="call",
-        times=calls,
+        coordinates=coordinates,
+        unit=unit,
+        times=times,
         values=_reported(values),
         envelope=np.stack([np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)], axis=1),
-        links=(_links(verdict, roster, track.request, call) for call in calls.tolist()),
+        links=(_links(verdict, roster, call) for call in calls.tolist()),
         degree=verdict.degree or 0,
         sent=_sent(verdict, roster, calls),
         limits=limits(verdict, verdict.breach, used.get),
@@ -83,10 +108,10 @@ def _reported(values: Floats) -> Iterator[tuple[int, Ints, Floats]]:
         yield place, indices, rows[indices]
 
 
-def _links(verdict: Verdict, roster: RosterRecord, request: str, call: int) -> DrawnLinks:
+def _links(verdict: Verdict, roster: RosterRecord, call: int) -> DrawnLinks:
     """A step's recorded links, or those of an average's first round."""
     for series in verdict.steps:
-        if series.roster is roster and series.request == request and call in series.calls:
+        if series.roster is roster and call in series.calls:
             return listed_links(series.reads(call))
     strategy = verdict.strategy(roster)
     return strategy_links(strategy, 0) if strategy else listed_links([])

@@ -13,6 +13,8 @@ from ...record.calls import AttemptRecord, CallRecord
 from ...verify.names import listed
 from ...verify.verdict import Verdict
 from .attempt import attempt_plot
+from .axes import StoryAxes, story_axes
+from .logged import POSITION, LoggedCurve, logged_plots
 from .plot import MOST_DRAWN, AttemptPlotData
 from .story import Part, tell
 from .timeline import TimelineEntry, timeline
@@ -45,9 +47,12 @@ class ViewModel:
     shown: int
     """The attempt that the verdict is about, or the one under way."""
     tracks: list[AttemptPlotData]
-    """The values from call to call, if there were several: a plot for each track and roster."""
+    """The values from call to call, passed or logged: a plot for each variable and roster."""
     shown_track: int | None
     """The one of those to show first, in place of an attempt."""
+    axes: dict[str, StoryAxes]
+    """By story."""
+    curves: list[LoggedCurve]
     shown_call: int | None
     """The call that was asked for."""
     linear: bool
@@ -95,14 +100,19 @@ def make_view_model(
     opens_on_track = is_step or (call is None and record.is_program)
     if opens_on_track or (len(verdict.call_numbers) > 1 and not alone):
         tracks = track_plots(verdict, call, is_over=is_over)
-    if tracks and opens_on_track:
-        shown_track = _first_track(tracks, call)
+    logged, curves = logged_plots(verdict, is_over=is_over)
+    if (tracks or logged) and opens_on_track:
+        shown_track = _first_track(tracks, logged, call)
         attempts = [] if alone else [attempt for attempt in attempts if attempt.call.number]
     elif alone:
         attempts = [a for a in attempts if _story_of(verdict, a) == _story_of(verdict, chosen[0])]
     plots = _attempt_plots(verdict, attempts, is_over)
     keys = [f"{each.call.number}/{each.roster.digest}" for each in chosen]
     shown = next((at for at, plot in enumerate(plots) if plot.key in keys), 0)
+    tracks += logged
+    stories: dict[str, list[AttemptPlotData]] = {}
+    for plot in (*tracks, *plots):
+        stories.setdefault(plot.story, []).append(plot)
     indexed = {node for roster in record.rosters for node in roster.indices}
     waiting = [n for n in record.nodes if n not in indexed and (is_over or n not in record.exits)]
     count = sum(record.nodes[node].agents for node in waiting)
@@ -126,6 +136,8 @@ def make_view_model(
         shown=shown,
         tracks=tracks,
         shown_track=shown_track,
+        axes={key: story_axes(story) for key, story in stories.items()},
+        curves=curves,
         shown_call=call,
         linear=linear,
     )
@@ -184,16 +196,23 @@ def _attempt_plots(
     return sorted(plots, key=lambda plot: order.index(plot.key))
 
 
-def _first_track(tracks: list[AttemptPlotData], call: int | None) -> int:
-    """The plot that holds `call`, or else the end of the first track that is among the longest."""
+def _first_track(
+    tracks: list[AttemptPlotData], logged: list[AttemptPlotData], call: int | None
+) -> int:
+    """Its place in both lists together: the plot that holds `call`, or else the end of a story.
+
+    That is the logged position, or else the first track that is among the longest.
+    """
     for at, plot in enumerate(tracks):
         if call is not None and call in plot.rounds:
             return at
-    lengths = Counter[str]()
-    for plot in tracks:
-        lengths[plot.story] += len(plot.rounds)
-    story = next(key for key, length in lengths.items() if 2 * length >= max(lengths.values()))
-    return max(at for at, plot in enumerate(tracks) if plot.story == story)
+    story = f"log {POSITION}"
+    if all(plot.story != story for plot in logged):
+        lengths = Counter[str]()
+        for plot in tracks or logged:
+            lengths[plot.story] += len(plot.rounds)
+        story = next(key for key, length in lengths.items() if 2 * length >= max(lengths.values()))
+    return max(at for at, plot in enumerate([*tracks, *logged]) if plot.story == story)
 
 
 def settings(verdict: Verdict) -> list[str]:

@@ -11,7 +11,7 @@ from commands import ROOT
 from commands import deadbeat as command
 from playwright.sync_api import expect, sync_playwright
 from swarms import Swarm
-from viewing import LONGEST_WAIT, MARKUP, Puppets, recovery, start, tracking, url_of
+from viewing import LONGEST_WAIT, MARKUP, Puppets, recovery, start, tracking, url_of, vehicles
 
 import deadbeat
 
@@ -259,3 +259,16 @@ def test_the_page_runs_inside_a_notebook_cell(page):
     cell = page.frame_locator("iframe")
     cell.locator("#slider").fill("1")
     expect(cell.locator("#round")).to_have_text("Round 1 of 2")
+
+
+def test_logged_positions_and_numbers_are_drawn(page):
+    run = vehicles(MARKUP)
+    show(page, run)
+    expect(page.locator("#attempts option:checked")).to_have_text("Logged position")
+    expect(page.locator("#logged h2")).to_have_text(MARKUP)
+    assert page.evaluate("document.documentElement.scrollWidth") == 1280
+    page.locator("#slider").fill("3")
+    assert dots(page, "#plane", "y") == run.logged("position")[3, :5, 1].tolist()
+    drawn = page.locator("#logged-0").evaluate("chart => chart.data[1].y[0]")
+    assert 10**drawn == pytest.approx(run.logged(MARKUP)[0, :5].mean())
+    assert page.locator("img").count() == 0

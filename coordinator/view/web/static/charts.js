@@ -3,21 +3,14 @@
 /** Plotly reads a few tags and entities in its labels. */
 const literal = (text) => text.replace(/[&<>]/g, (c) => `&#${c.charCodeAt(0)};`);
 
-function roundAxis() {
-  const { along, start, end } = storyAxis();
-  const unit = 10 ** Math.floor(Math.log10(Math.max(1, (end - start) / 7)));
-  const every = [1, 2, 5, 10].map((m) => m * unit).find((size) => (end - start) / size <= 7.5);
-  const [tickvals, ticktext] = [[], []];
-  for (const attempt of byCall() ? story().slice(-1) : story()) {
-    const second = story().length > 1 ? 10 : 1;
-    for (let t = 0; t <= lastAxisRound(attempt); t = isLog() ? 10 * t || second : t + every) {
-      tickvals.push(along(attempt, t));
-      ticktext.push(whole(t));
-    }
-  }
-  const margin = 0.025 * (end - start) || 1;
-  const text = byCall() ? "Call" : isLog() ? "Round (log scale)" : "Round";
-  return { title: { text, standoff: 4 }, range: [start - margin, end + margin], tickvals, ticktext, tickangle: 0, showgrid: false };
+const countAxis = ({ title, range, ticks, counts }) => ({ title: { text: title, standoff: 4 }, range: [...range], tickvals: ticks, ticktext: counts.map(whole), tickangle: 0 });
+const timeAxis = (axis) => ({ ...countAxis(axis), showgrid: false });
+const roundAxis = () => timeAxis(storyAxis());
+const valueAxis = ({ title, range }) => ({ range: [...range], title: { text: literal(title), standoff: 6 } });
+
+function powerAxis({ range, ticks, zero }) {
+  const labels = ticks.map((p) => (p === 0 ? "1" : `10<sup>${String(p).replace("-", "−")}</sup>`));
+  return { range: [...range], tickvals: zero === null ? ticks : [zero, ...ticks], ticktext: zero === null ? labels : ["0", ...labels] };
 }
 
 const CAPTION_PIXELS = 16;

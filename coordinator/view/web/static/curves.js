@@ -1,4 +1,4 @@
-// Error, messages and reach, by round.
+// Error, messages and reach, by round; and the numbers that a program logged.
 
 /** One series of each attempt of the story: faint ahead, and solid up to the round on show. */
 function curves(valuesOf, describe) {
@@ -19,30 +19,11 @@ function curves(valuesOf, describe) {
   });
 }
 
-/** Logarithms are taken here, so that an error of 0 or of 1e-320 can stand on the axis. */
-function powerAxis(bottom, top, zero) {
-  const every = Math.max(1, Math.ceil((top - bottom) / 5));
-  const powers = [];
-  for (let p = Math.ceil(bottom / every) * every; p <= top; p += every) {
-    if (zero === null || p > zero + every / 2) powers.push(p);
-  }
-  const labels = powers.map((p) => (p === 0 ? "1" : `10<sup>${String(p).replace("-", "−")}</sup>`));
-  return {
-    range: [bottom, top],
-    tickvals: zero === null ? powers : [zero, ...powers],
-    ticktext: zero === null ? labels : ["0", ...labels],
-  };
-}
-
 function drawError() {
   const [{ attempt }, last] = [view, story().at(-1)];
   const errorsOf = (each) => (each.target ? each.errors : each.spreads);
-  const errors = story().flatMap(errorsOf);
   const limits = last.tolerance ? [Math.log10(last.tolerance)] : [];
-  const powers = [...limits, ...known(errors).filter((error) => error > 0).map(Math.log10)];
-  const [least, most] = powers.length ? [Math.min(...powers), Math.max(...powers)] : [0, 0];
-  const decades = Math.max(most - least, 4);
-  const zero = errors.includes(0) ? least - 0.2 * decades : null;
+  const { zero } = storyAxes().error;
   const valuesOf = (each) => errorsOf(each).map((error) => (error === null ? null : error ? Math.log10(error) : zero));
   const marks = [...limits.map((limit) => level(limit, `tolerance ${number(last.tolerance)}`, theme("good"))), ...changeMarks()];
   if (last.bound !== null) {
@@ -50,7 +31,7 @@ function drawError() {
   }
   draw("error", curves(valuesOf, (each, k) => number(errorsOf(each)[k])), {
     xaxis: roundAxis(),
-    yaxis: powerAxis((zero ?? least) - 0.08 * decades, most + 0.2 * decades, zero),
+    yaxis: powerAxis(storyAxes().error),
     marks,
   });
   const [k, error] = [step(), number(errorsOf(attempt)[step()])];
@@ -81,9 +62,7 @@ function drawSent() {
       marker: { symbol: "x", size: [0, 11], opacity: 1, color: theme("bad"), line: { width: 0 } },
     });
   }
-  const top = Math.max(...story().map(({ traffic }) => traffic.most.at(-1)), allowed ?? 0, refused?.[1] ?? 0, 1);
-  const yaxis = { range: [-0.05 * top, 1.15 * top], ...(top < 5 ? { dtick: 1 } : { nticks: 6 }) };
-  draw("sent", traces, { xaxis: roundAxis(), yaxis, marks: [...marks, ...changeMarks()] });
+  draw("sent", traces, { xaxis: roundAxis(), yaxis: countAxis(storyAxes().sent), marks: [...marks, ...changeMarks()] });
   let text = `Data messages sent so far: ${span(fewest[k], most[k])}`;
   text += byCall() ? ", in calls of every kind." : most[0] ? ", counting earlier rosters." : ".";
   if (row >= 0) text += ` Agent ${agentLabel(row)}: ${whole(sampled[row][k])}.`;
@@ -116,4 +95,19 @@ function drawHeard() {
   setText("heard-caption", heard.fewest[k] === null
     ? "This run is too long to follow to this round."
     : `${who}: ${describe(view.attempt, k)} of ${whole(size)}. Amber is the most that the degree allows.`);
+}
+
+/** A card for each logged number, after the plane and the wiring. */
+function drawLogged() {
+  const { curves } = view.model;
+  fill("logged", curves.map(({ name }) => name), (name, k) => {
+    const chart = Object.assign(element("div", "", "chart"), { id: `logged-${k}` });
+    return group("card", element("h2", name), element("p", "", "caption"), chart);
+  });
+  curves.forEach(({ times, means, heights: [low, mean, high], time_axis, axis }, k) => {
+    const hovertext = times.map((time, place) => `${time_axis.title} ${whole(time)}: ${number(means[place], 6)}`);
+    const curve = line(times, mean, theme("accent"), 2, { hovertext, hoverinfo: "text", mode: times.length > 1 ? "lines" : "markers" });
+    byId(`logged-${k}`).previousSibling.textContent = `The agents' mean, and their range. The last mean is ${number(means.at(-1), 6)}.`;
+    draw(`logged-${k}`, [band(times, low, high), curve], { xaxis: timeAxis(time_axis), yaxis: "zero" in axis ? powerAxis(axis) : valueAxis(axis) });
+  });
 }

@@ -113,7 +113,10 @@ function showSampling() {
   } else if (attempt && attempt.indices.length < attempt.size) {
     sentences.push(`Lines and dots are a sample of ${attempt.indices.length} agents. The shaded envelope, errors and totals cover all ${whole(attempt.size)}.`);
   }
-  if (attempt && byCall()) {
+  if (attempt && isLogged()) {
+    const isWhole = story().every(({ rounds }) => rounds.at(-1) - rounds[0] < rounds.length);
+    sentences.push(`The charts show the ${attempt.title}${isWhole ? "" : `, at ${whole(stepsIn(story()))} moments`}.`);
+  } else if (attempt && byCall()) {
     const drawn = stepsIn(story());
     const share = drawn < model.calls ? ` (${whole(drawn)} of the run's ${whole(model.calls)} calls are drawn)` : "";
     sentences.push(`The charts show the values that agents passed to ${attempt.title.replace(/, /, " in ")}${share}.`.replace("….", "…"));

@@ -1,24 +1,10 @@
 // Trajectories, by round and in the plane.
 
-/** The range of one coordinate, and a change of unit for values that an axis could not label. */
+/** One coordinate's axis, and the places of values on it. */
 function axisScale(coordinate) {
-  const { coordinates } = view.attempt;
-  const values = known(story().flatMap(({ low, high, target }) => [...low[coordinate], ...high[coordinate], target?.[coordinate] ?? null]));
-  const [least, most] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 0];
-  const half = most / 2 - least / 2;
-  const offset = half && half < 1e-7 * Math.abs(most) ? least : 0;
-  const size = offset ? half : Math.max(-least, most);
-  const unit = size && (size < 1e-4 || size > 1e9) ? Number(`1e${Math.max(-323, Math.floor(Math.log10(size)))}`) : 1;
-  const place = (value) => (value === null ? null : (value - offset) / unit);
-  const margin = 0.06 * (place(most) - place(least)) || Math.abs(place(most)) / 10 || 1;
-  let title = literal(coordinates[coordinate]);
-  if (offset) title = `${title} ${offset < 0 ? "+" : "−"} ${Math.abs(offset)}`;
-  if (unit !== 1) title = `${title}, in units of ${unit.toExponential()}`;
-  return {
-    place,
-    axis: { range: [place(least) - margin, place(most) + margin], title: { text: title, standoff: 6 } },
-    of: (series) => series.map(place),
-  };
+  const axis = storyAxes().coordinates[coordinate];
+  const place = (value) => (value === null ? null : (value - axis.offset) / axis.unit);
+  return { place, axis: valueAxis(axis), of: (series) => series.map(place) };
 }
 
 const isLost = (status) => status === "lost" || status === "raised";
@@ -111,7 +97,7 @@ function drawPaths() {
   const from = earlier().length ? places(attempt)[0] : null;
   const marks = target === null ? [] : [level(y.place(target), attempt.goal, theme("ink"), "right", from)];
   draw("paths", traces, { xaxis: roundAxis(), yaxis: y.axis, marks: [...marks, ...changeMarks(true)] });
-  setText("paths-title", byCall() ? "Values passed" : "Trajectories");
+  setText("paths-title", isLogged() ? "Values logged" : byCall() ? "Values passed" : "Trajectories");
 
   const [k, row] = [step(), pickedRow()];
   const edges = [attempt.low[across][k], attempt.high[across][k]];
@@ -149,7 +135,7 @@ function startMarks(pathsOf) {
   const starts = new Map();
   for (const each of [...earlier(), view.attempt]) {
     const shares = startShares(each);
-    pathsOf(each).forEach(([x, y], row) => starts.set(each.names[row], starts.get(each.names[row]) ?? [x[0], y[0], shade(shares[row] ?? 0.25)]));
+    pathsOf(each).forEach(([x, y], row) => starts.set(each.names[row], starts.get(each.names[row]) ?? [known(x)[0], known(y)[0], shade(shares[row] ?? 0.25)]));
   }
   const points = [...starts.values()];
   return mark(points, { symbol: "square-open", size: dotSize(points.length), opacity: 1, color: points.map((point) => point[2]) });

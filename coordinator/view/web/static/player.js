@@ -48,7 +48,7 @@ function showAll() {
   byId("paths-card").hidden = !width;
   byId("plane-card").hidden = width < 2;
   byId("wiring-card").hidden = !attempt;
-  for (const part of [showVerdict, showSampling, showAgents, showTimeline, showButton]) part();
+  for (const part of [showVerdict, showSampling, showAgents, showTimeline, showButton, drawLogged]) part();
   if (attempt) {
     showChoices();
     drawRound();
@@ -108,12 +108,18 @@ function pauseAt(at) {
 
 function receive(model) {
   const before = view.attempt;
+  const [studied, axes] = before ? [story(), storyAxes()] : [];
   view.model = model;
   const kept = allAttempts().find(({ key }) => key === before?.key);
   const shown = model.tracks[model.shown_track] ?? model.attempts[model.shown] ?? null;
   if (!player.following && before) {
     // A swarm that makes many calls must not remove the one being studied.
-    if (!kept && before.call) model.attempts.unshift(before);
+    if (!kept && before.call) {
+      const isOther = (each) => each.story !== before.story;
+      model.tracks = model.tracks.filter(isOther);
+      model.attempts = [...studied, ...model.attempts.filter(isOther)];
+      model.axes[before.story] = axes;
+    }
     setAttempt(kept ?? (before.call ? before : shown));
     return showAll();
   }
@@ -175,7 +181,7 @@ for (const [id, axis] of [["coordinate", "across"], ["second", "up"]]) {
     showAll();
   });
 }
-const redraw = () => view.attempt && drawRound();
+const redraw = () => view.model && showAll();
 addEventListener("resize", redraw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
 
