@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...network.protocol.ledger import KINDS, Kind
+from ...network.protocol.ledger import DIRECT, KINDS, Kind
 from ...strategies.base import Ints
 from ..record.calls import AttemptRecord
 from ..record.model import Record
@@ -121,7 +121,8 @@ class Messages:
         totals = dict.fromkeys(KINDS, 0)
         for node in self._record.members:
             for kind, _, *counts in self._record.counts.get(node, ()):
-                totals[kind] += counts[column]
+                if kind != DIRECT:
+                    totals[kind] += counts[column]
         return totals
 
     @property
