@@ -60,9 +60,12 @@ def check_last_values(grid: Grid, values: NDArray[np.float64]) -> None:
         sums = np.einsum("ij->j", above)  # For few columns, this is far faster than sum(axis=0).
         if not (last.all() and np.allclose(sums, last, rtol=1e-9, atol=0)):
             return
+        # Agents in a line at 1, 2 and 3 times some step add up too.
+        if np.allclose(np.diff(values, 2, axis=0), 0, atol=1e-9 * np.abs(last).max()):
+            return
     # A few small whole numbers, such as the corners of a square, often add up by chance.
     terms_needed = 4 if (above % 1).any() else 6
-    if len(above) > 1 and np.count_nonzero(above) >= terms_needed:
+    if np.count_nonzero(above) >= terms_needed:
         raise InputError(
             f"{grid.line(-1)} is the sum of those above it; remove it if it holds totals, or move "
             "it up if it is an agent"

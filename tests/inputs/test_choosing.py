@@ -114,6 +114,12 @@ def test_axes_are_in_their_own_order_even_if_one_is_absent():
     assert positions("z,x\n1.5,2\n").values.tolist() == [[2, 1.5]]
 
 
+@pytest.mark.parametrize("step", [[1, 1, 1], [0.1, 0.25]])
+def test_evenly_spaced_agents_are_no_totals(step):
+    rows = np.outer([1, 2, 3], step).round(9).tolist()
+    assert positions(text(rows), columns=f"1-{len(step)}").values.tolist() == rows
+
+
 def test_a_remark_with_a_word_for_each_column_is_no_header():
     assert positions("# robot positions\n" + text(POINTS, " ")).values.tolist() == POINTS
 
