@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic_core import SchemaValidator, ValidationError, core_schema
+from pydantic import TypeAdapter, ValidationError
 
 # A cell is text, or a number that its format stored as one, and that no decimal mark can change.
 Cell = str | float
@@ -37,7 +37,7 @@ _MISSING = re.compile(
 )
 _QUANTITY = re.compile(r"[$€£¥<>~≈(\[]{0,2} ?[+-]?[0-9][0-9.,]*(e[+-]?[0-9]+)?( ?[^\d\s]{0,4}|°.*)")
 # Pydantic rounds exactly as float() does, and is three times as fast on numbers of 17 digits.
-_FLOATS = SchemaValidator(core_schema.list_schema(core_schema.float_schema(), fail_fast=True))
+_FLOATS = TypeAdapter(list[float])
 _BATCH = 4096
 
 
