@@ -155,6 +155,7 @@ class Attempt(BaseAttempt):
                 for address in addresses:
                     outgoing.offer_pieces(t, signature, parts, address)
             self.sent.append(current.tally)
+            self._links.outbox.ledger.round_sent(*current.tally)
         if t > self.communicator.rounds_kept:
             outgoing.release(t - self.communicator.rounds_kept - 1)
 

@@ -121,6 +121,7 @@ class ScatterAttempt(BaseAttempt):
             if sums is None:
                 self._gathering.append((reader, upload))
         self.sent.append((current, PART))
+        self._links.outbox.ledger.round_sent(current, PART)
 
     def _use_pieces(self, current: ScatterRound) -> bool:
         """Add or store what has arrived. True once that is all of the round."""
