@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..coordinator.budget import read_budget
 from ..coordinator.collect.driver import CollectorDriver, Sink
 from ..coordinator.record.model import Header
 from ..coordinator.record.sqlite import Store, read_record
@@ -13,6 +14,7 @@ from ..coordinator.run import Run
 from ..errors import SwarmError
 from ..inputs.strategy.choice import choose_strategy
 from ..network.settings import NetworkSettings, loopback_advice
+from .budget_option import Budget
 from .dashboard_options import DASHBOARD, conclude, serving
 from .network_options import NETWORK, network_arguments
 from .options import OWN_RULE, RECORD_OUT, Force, Json, takes
@@ -33,26 +35,33 @@ def command(
     force: Force = False,
     json: Json = False,
     strategy: Annotated[str | None, OWN_RULE] = None,
+    budget: Budget = None,
     **given: Any,
 ) -> None:
     """Record a swarm that was started elsewhere, and check that it reached consensus."""
     settings = NetworkSettings.of(**network_arguments(given))
     spec = None if strategy is None else choose_strategy(strategy)
+    header = Header(budget=read_budget(budget))
     signals = collect_signals()
-    with serving(given, Header()) as served:
-        path = _record(settings, out, force, [served] if served else [], signals)
+    with serving(given, header) as served:
+        path = _record(settings, header, out, force, [served] if served else [], signals)
         run = Run(read_record(path), spec, path=path)
         _ = run.verdict.status  # judged first, so that a signal in the meantime is seen below
         conclude(run, None if signals else served, json=json)
 
 
 def _record(
-    settings: NetworkSettings, out: Path | None, force: bool, sinks: list[Sink], signals: list[int]
+    settings: NetworkSettings,
+    header: Header,
+    out: Path | None,
+    force: bool,
+    sinks: list[Sink],
+    signals: list[int],
 ) -> Path:
     progress = Progress()
     with contextlib.closing(CollectorDriver(settings, may_move=True)) as coordinator:
         collector = coordinator.collector
-        store = Store(out, Header(), force=force)
+        store = Store(out, header, force=force)
         progress.note(f"watching the swarm {settings.swarm!r} from {coordinator.contact.address}")
         is_complete = False
         try:

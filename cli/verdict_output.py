@@ -12,7 +12,7 @@ from ..coordinator.verify.tracks import Track
 from ..network.protocol.returns import MOST_RETURNED, as_json
 from ..strategies.base import Ints
 from ..strategies.channel import Channel
-from ..wording import counted, sentence
+from ..wording import counted, sentence, visible
 from .output import show, show_json, show_table, vector
 
 _MOST_ROWS, _MOST_TRACKS, _MOST_RETURNS, _LONGEST_RETURN = 12, 4, 5, 70
@@ -62,10 +62,14 @@ def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
     if run.record.nodes:
         messages = run.messages
         kinds = ", ".join(f"{n} {kind}" for kind, n in messages.control_by_kind.items() if n)
-        most = f"at most {messages.max_per_agent} from one agent"
-        most += " in one call" * (len(verdict.call_numbers) > 1)
+        most = f"at most {messages.max_per_agent_total} from one agent"
+        if messages.max_per_agent != messages.max_per_agent_total:
+            most += f", and {messages.max_per_agent} in one call"
         lines.append(("messages", f"{messages.data} data, {messages.data_bytes} bytes, {most}"))
         lines.append(("control", f"{messages.control}: {kinds}" if kinds else None))
+    for use in verdict.budget_use:
+        who = "the swarm" if use.agent is None else f"agent {visible(use.agent)}"
+        lines.append(("budget", f"{use.name}: {use.used} of {use.allowed}, by {who}"))
     if run.seconds is not None:
         lines.append(
             ("seconds", f"{run.seconds:.3g}" + ", simulated" * (header.engine == "virtual"))

@@ -1,7 +1,7 @@
 """What `simulate` and `load` return."""
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import DeadbeatError
 from ..strategies.base import Floats
 from ..strategies.spec import StrategySpec
+from .budget import read_budget, rule_of
 from .record.model import Record
 from .record.sqlite import Store
 from .verify.accuracy import Measure
@@ -184,11 +185,25 @@ class Run:
         """How many starting positions each agent could have heard of, by round."""
         return reach(self.record, self._last.attempt)
 
+    def with_budget(self, budget: Mapping[str, int] | Sequence[str] | None) -> "Run":
+        """The same run, judged also by this budget, whose entries replace any of the same name."""
+        verdict, header = self.verdict, self.record.header
+        asked = read_budget(budget, header.engine)
+        for name in asked:
+            if rule_of(name).per_second:
+                verdict.traffic_times.require(f"the budget {name}")
+        record = self.record.with_header(
+            header.model_copy(update={"budget": header.budget | asked})
+        )
+        run = Run(record, verdict.spec, path=self.path, replay=verdict.replay)
+        run.verdict.program = verdict.program
+        return run
+
     def table(self, name: str, *, call: int | None = None) -> "Table":
         """Columns for `pandas.DataFrame`, over every call and roster.
 
         `name` is "positions", "results", "rounds", "reach", "ledger", "control", "calls",
-        "weights" or "log".
+        "weights", "log" or "traffic".
         """
         from .view.export.tables import make_table
 

@@ -74,6 +74,7 @@ class _Entry(NamedTuple):
     turn: int
     call: int
     time: float
+    direct: tuple[int, int]
     values: Floats
 
 
@@ -129,10 +130,15 @@ class Batches:
                 batch.outputs.append(outputs)
                 self.size += outputs.nbytes
 
-    def log(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
-        """Add an entry to the log. Each value has a row for each of the node's agents."""
+    def log(
+        self, call: int, time: float, values: Mapping[str, Floats], direct: tuple[int, int] = (0, 0)
+    ) -> None:
+        """Add an entry to the log. Each value has a row for each of the node's agents.
+
+        `direct`: the messages that the program has sent outside calls so far, and their bytes.
+        """
         for name, rows in values.items():
-            entry = _Entry(self._entries, self._turns[name], call, time, rows)
+            entry = _Entry(self._entries, self._turns[name], call, time, direct, rows)
             self._logs.setdefault((name, rows.shape[1:]), []).append(entry)
             self._turns[name] += 1
             self.size += _ROW_OVERHEAD + rows.nbytes
@@ -188,7 +194,7 @@ def _step_event(node: str, kind: _StepKind, batch: _Steps) -> StepBatch:
 
 
 def _log_event(node: str, name: str, shape: tuple[int, ...], entries: list[_Entry]) -> LogBatch:
-    numbers, turns, calls, times, values = zip(*entries, strict=True)
+    numbers, turns, calls, times, direct, values = zip(*entries, strict=True)
     return LogBatch(
         node=node,
         name=name,
@@ -197,6 +203,7 @@ def _log_event(node: str, name: str, shape: tuple[int, ...], entries: list[_Entr
         turns=np.array(turns),
         calls=np.array(calls),
         times=np.array(times, float),
+        direct=np.array(direct, float),
         data=_joined(list(values)),
     )
 

@@ -19,6 +19,7 @@ from ..roster import NodeRoster
 from ..rounds.call import Call
 from ..settings import AgentSettings
 from .batches import program_ending
+from .meter import TrafficMeter
 from .stopwatch import Stopwatch
 from .tracer import Tracer, positions_held
 
@@ -64,6 +65,7 @@ class TelemetrySender:
         self._capacity = _KEPT_AT_MOST if settings.takes_one_average else _KEPT_RECORDED
         self._tracer, self._batches_closed_at = Tracer(outbox.me.id), 0.0
         self._forgotten = 0
+        self._meter = TrafficMeter(outbox.me.id, len(outbox.me.names), outbox.ledger, clock)
         self.stopwatch = Stopwatch(outbox.me.id, clock)
         self._coordinators: dict[str, _Coordinator] = {}
         self._dismissed: deque[str] = deque(maxlen=64)
@@ -100,7 +102,7 @@ class TelemetrySender:
     def log(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
         """Report an entry of the program's log. The arrays are kept, and must not change."""
         if self._closing_at is None:
-            self._tracer.log(call, time, values)
+            self._tracer.log(call, time, values, self._outbox.ledger.direct)
             if self._rationed and self._coordinators:
                 self._tracer.keep_at_most(self._capacity)  # It goes with the next call's report.
             else:
@@ -110,6 +112,7 @@ class TelemetrySender:
         node = self._outbox.me.id
         self._add_all(self.stopwatch.drain_events())
         self.stopwatch.installed(roster)
+        self._meter.installed()
         self.add(
             RosterInstalled(
                 node=node,
@@ -118,6 +121,7 @@ class TelemetrySender:
                 epoch=roster.epoch,
                 size=roster.size,
                 indices=roster.indices(node),
+                time=self._clock.monotonic,
             )
         )
 
@@ -171,6 +175,9 @@ class TelemetrySender:
             current = None
         end = self._end
         self._add_all(self._tracer.drain_events(current, last=last, batches=closes_batches))
+        # Traffic goes with other news if there is any, as heartbeats alone are not worth a report.
+        if urgent or (closes_batches and self._end > end) or self._meter.is_due:
+            self._add_all(self._meter.drain_events())
         if self._end > end or not self._tracer.has_open_batches:
             self._add_all(self.stopwatch.drain_events())
         self._trim()
@@ -276,7 +283,11 @@ class TelemetrySender:
             self._forget(current)
         elif held > 64:
             self.encode_pending(current)
+        self._meter.count()
         self.flush(current)
+        if self._meter.is_due:  # nothing was flushed
+            self._add_all(self._meter.drain_events())
+            self._trim()
         for node, coordinator in list(self._coordinators.items()):
             if coordinator.answered:
                 coordinator.heard_at = clock.now

@@ -63,8 +63,10 @@ class Tracer:
             size = _CALL_OVERHEAD + (call.values.nbytes + _ROUND_OVERHEAD) * positions_held(call)
             self._hold(self._rounds_of(call, last=True), size)
 
-    def log(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
-        self._batches.log(call, time, values)
+    def log(
+        self, call: int, time: float, values: Mapping[str, Floats], direct: tuple[int, int]
+    ) -> None:
+        self._batches.log(call, time, values, direct)
         self._close_full_batches()
 
     def keep_at_most(self, size: int) -> None:

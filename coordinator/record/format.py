@@ -20,7 +20,7 @@ from .model import Header, Record
 FORMAT = 3
 _APPLICATION = int.from_bytes(b"dbt.")
 _JSON_COLUMNS = {"names", "setup", "shape", "failure"}
-_ALWAYS_SINCE = {"steps": 3, "programs": 3, "timings": 3, "scatters": 3, "logs": 3}
+_ALWAYS_SINCE = {"steps": 3, "programs": 3, "timings": 3, "scatters": 3, "logs": 3, "traffic": 3}
 """A file of an earlier format may lack these tables."""
 _VALUES_PER_PIECE = 1 << 23
 """A longer array is kept in the table `pieces`, because SQLite takes no row above a gigabyte."""
@@ -31,7 +31,8 @@ PRAGMA application_id = {_APPLICATION};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE header (json TEXT);
 CREATE TABLE nodes (node TEXT, address TEXT, agents INT, names TEXT, setup TEXT);
-CREATE TABLE seats (node TEXT, roster TEXT, origin TEXT, epoch INT, size INT, indices BLOB);
+CREATE TABLE seats (node TEXT, roster TEXT, origin TEXT, epoch INT, size INT, indices BLOB,
+                    time REAL);
 CREATE TABLE inputs (node TEXT, call INT, request TEXT, itemsize INT, shape TEXT, data BLOB);
 CREATE TABLE positions (node TEXT, call INT, roster TEXT, first INT, rounds INT, data BLOB);
 CREATE TABLE envelopes (node TEXT, call INT, roster TEXT, first INT, rounds INT, data BLOB);
@@ -46,7 +47,9 @@ CREATE TABLE steps (node TEXT, roster TEXT, request TEXT, itemsize INT, shape TE
                     results BLOB, stream TEXT, turns BLOB, outline INT);
 CREATE TABLE programs (node TEXT, returned TEXT, error TEXT, shape TEXT, data BLOB);
 CREATE TABLE logs (node TEXT, name TEXT, shape TEXT, entries BLOB, turns BLOB, calls BLOB,
-                   times BLOB, data BLOB);
+                   times BLOB, direct BLOB, data BLOB);
+CREATE TABLE traffic (node TEXT, number INT, start REAL, forming INT, tenths BLOB, sends BLOB,
+                      loads BLOB, rounds BLOB);
 CREATE TABLE timings (node TEXT, roster TEXT, installed REAL, began REAL, ended REAL);
 CREATE TABLE scatters (node TEXT, call INT, roster TEXT, rounds INT, size INT);
 CREATE TABLE control (node TEXT, kind TEXT, peer TEXT, sent INT, sent_bytes INT, received INT,

@@ -22,10 +22,12 @@ from ...network.protocol.events import (
     ScatterRounds,
     Setup,
     StepBatch,
+    TimedTraffic,
     Timing,
 )
 from ...network.protocol.ledger import Line
 from ...network.protocol.messages import Model
+from ..budget import read_budget
 from .calls import AttemptRecord, CallRecord
 from .roster import RosterRecord
 from .series import DamagedError
@@ -71,6 +73,7 @@ class Header(Model):
     """The agents that staged faults hit. None if whoever made the record does not know."""
     missed_faults: tuple[str, ...] = ()
     """The faults that were asked for and never happened, in words."""
+    budget: Annotated[dict[str, int], AfterValidator(read_budget)] = Field(default_factory=dict)
 
 
 class Record:
@@ -94,6 +97,7 @@ class Record:
         self.steps: list[StepBatch] = []
         """Mixes and exchanges, of every origin. `calls` has only the swarm-wide calls."""
         self.logs: list[LogBatch] = []
+        self.traffic: list[TimedTraffic] = []
         self.endings: dict[str, ProgramEnded] = {}
         self.timings: dict[tuple[str, str], Timing] = {}
         """The latest for each node and roster."""
@@ -105,6 +109,12 @@ class Record:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Record, (self.header, self.events), {"counts": self.counts}
+
+    def with_header(self, header: Header) -> "Record":
+        """A record that shares these events. Nothing may be added to either afterwards."""
+        record = Record(header)
+        vars(record).update(vars(self), header=header)
+        return record
 
     def add(self, event: Event) -> None:
         """Add an event, or raise DamagedError if it cannot be true."""
@@ -128,6 +138,10 @@ class Record:
             if not event.fits(self.nodes[event.node].agents):
                 raise _wrong_size(event)
             self.logs.append(event)
+        elif isinstance(event, TimedTraffic):
+            if not event.fits(self.nodes[event.node].agents):
+                raise _wrong_size(event)
+            self.traffic.append(event)
         elif isinstance(event, Timing):
             self.timings[event.node, event.roster] = event
         self.events.append(event)
@@ -145,6 +159,8 @@ class Record:
         if roster.size != event.size or indices.min() < 0 or indices.max() >= roster.size:
             raise DamagedError(f"an index lies outside roster {event.roster}")
         roster.indices[event.node] = indices
+        if event.time is not None:
+            roster.installed[event.node] = event.time
         if (abandoned := self._origins.get(event.node, event.origin)) != event.origin:
             # Its first roster never took effect. A call that it had begun starts again here.
             for number, call in self._calls.get(abandoned, {}).items():

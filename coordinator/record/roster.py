@@ -18,6 +18,8 @@ class RosterRecord:
     size: int
     indices: dict[str, Ints] = field(default_factory=dict[str, Ints])
     """The indices of each node that has reported."""
+    installed: dict[str, float] = field(default_factory=dict[str, float])
+    """When each did, on its own clock, if the record says."""
 
     @property
     def is_whole(self) -> bool:

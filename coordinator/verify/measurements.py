@@ -19,7 +19,9 @@ from ..record.model import Record
 from ..record.roster import RosterRecord
 from ..record.series import CallSeries, spreads
 from ..record.steps import StepSeries, step_series
+from ..record.timed import TrafficTimes
 from .accuracy import LARGEST, Measure
+from .budget import BudgetUse, budget_use
 from .lineage import Lineage
 from .program import ProgramVerdict
 from .seconds import seconds
@@ -128,9 +130,17 @@ class Measurements:
     def messages(self) -> Messages:
         return Messages(self.record, self.series)
 
-    @cached_property
+    @property
     def running_totals(self) -> RunningTotals:
-        return RunningTotals(self.record, self.series)
+        return self.messages.running_totals
+
+    @cached_property
+    def traffic_times(self) -> TrafficTimes:
+        return TrafficTimes(self.record)
+
+    @cached_property
+    def budget_use(self) -> list[BudgetUse]:
+        return list(budget_use(self.record, self.messages, self.traffic_times))
 
     @cached_property
     def log(self) -> Log:
@@ -149,6 +159,11 @@ class Measurements:
         """Of every recorded call, mixes and exchanges included, in order."""
         numbers = {call.number for call in self.record.calls}
         return sorted(numbers.union(*(series.calls.tolist() for series in self.steps)))
+
+    @property
+    def absent_calls(self) -> int:
+        """How many calls before the last one the record lacks."""
+        return self.call_numbers[-1] - len(self.call_numbers) if self.call_numbers else 0
 
     @cached_property
     def lineage(self) -> Lineage:

@@ -82,10 +82,34 @@ class Messages:
     KEYS = (
         *("data", "max_per_agent", "control", "data_bytes", "max_bytes_per_agent"),
         *("data_received", "control_bytes", "control_by_kind", "dropped"),
+        *("max_per_agent_total", "undelivered"),
     )
 
     def __init__(self, record: Record, series: Sequence[CallSeries]) -> None:
         self._record, self._series = record, series
+
+    @cached_property
+    def running_totals(self) -> RunningTotals:
+        return RunningTotals(self._record, self._series)
+
+    def by_agent(self, node: str) -> Ints:
+        """(4, the node's agents): data messages and bytes, then the same of control.
+
+        Telemetry is left out. What is not of a call counts as the first agent's.
+        """
+        sent = np.zeros((4, self._record.nodes[node].agents), np.int64)
+        sent[:2] = self.running_totals.of(node, np.array([np.iinfo(np.int64).max]))[0]
+        for kind, _, messages, size, _, _ in self._record.counts.get(node, ()):
+            if kind != "telemetry":
+                first = 0 if kind == DIRECT else 2
+                sent[first : first + 2, 0] += messages, size
+        return sent
+
+    def _direct(self, column: int) -> int:
+        lines = (
+            line for node in self._record.members for line in self._record.counts.get(node, ())
+        )
+        return sum(counts[column] for kind, _, *counts in lines if kind == DIRECT)
 
     @cached_property
     def _data(self) -> _Data:
@@ -96,17 +120,27 @@ class Messages:
 
     @property
     def data(self) -> int:
-        """Data messages: one per link and round, in restarted rounds too."""
-        return self._data.messages
+        """Data messages: one per link and round, in restarted rounds too, and those of `send`."""
+        return self._data.messages + self._direct(0)
 
     @property
     def data_bytes(self) -> int:
-        return self._data.size
+        return self._data.size + self._direct(1)
 
     @property
     def max_per_agent(self) -> int:
         """The most data messages that one agent sent for one call: what --max-messages limits."""
         return self._data.most_messages
+
+    @cached_property
+    def max_per_agent_total(self) -> int:
+        """The most data messages that one agent sent in the whole run."""
+        return max((int(self.by_agent(node)[0].max()) for node in self._record.members), default=0)
+
+    @property
+    def undelivered(self) -> int:
+        """Messages that a program sent, and no program received."""
+        return max(0, self._direct(0) - self._direct(2))
 
     @property
     def max_bytes_per_agent(self) -> int:
@@ -115,7 +149,7 @@ class Messages:
     @cached_property
     def data_received(self) -> int:
         """The same messages, counted by their receivers."""
-        return sum(series.received() for series in self._series)
+        return sum(series.received() for series in self._series) + self._direct(2)
 
     def _control(self, column: int) -> dict[Kind, int]:
         totals = dict.fromkeys(KINDS, 0)

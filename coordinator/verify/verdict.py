@@ -88,6 +88,9 @@ class Verdict(Measurements):
     @property
     def outcome(self) -> str | None:
         """In plain words, how a program ended, or a run whose one problem is to miss the mean."""
+        broken = [str(use) for use in self.budget_use if use.is_broken]
+        if broken and self.problems == broken:
+            return "Over budget" if self.record.is_program else "Consensus reached, but over budget"
         if self.record.is_program:
             return self._outcome_of_program()
         last = self.last
@@ -178,6 +181,7 @@ class Verdict(Measurements):
             **self.program.to_dict(),
             "rounds_spent": sum(attempt.rounds for attempt in attempts),
             "breach": breach and breach.model_dump(),
+            "budget": {use.name: use.to_dict() for use in self.budget_use},
             "dissenters": self.dissenters,
             "problems": self.problems,
             "notes": self.notes,

@@ -80,6 +80,8 @@ class RosterInstalled(Event):
     epoch: Count
     size: Count
     indices: FlatInts
+    time: float | None = None
+    """Seconds on the node's own monotonic clock."""
 
 
 class CallInput(Event):
@@ -261,6 +263,8 @@ class LogBatch(Event):
     """The swarm's count of calls at that moment."""
     times: FlatFloats
     """Seconds since the swarm formed."""
+    direct: FlatFloats
+    """For each entry: the messages that the program had sent outside calls, and their bytes."""
     data: FlatFloats
 
     def fits(self, agents: int) -> bool:
@@ -268,8 +272,39 @@ class LogBatch(Event):
         count = len(self.entries)
         return bool(
             0 < count == len(self.turns) == len(self.calls) == len(self.times)
+            and len(self.direct) == 2 * count
             and len(self.data) == count * agents * prod(self.shape)
             and min(self.entries.min(), self.turns.min(), self.calls.min()) >= 0
+        )
+
+
+class TimedTraffic(Event):
+    """What the node sent, but for telemetry, in some tenths of a second."""
+
+    table = "traffic"
+    number: Count
+    """How many such events the node had before this one."""
+    start: float
+    """What its own monotonic clock read when tenth 0 began."""
+    forming: bool
+    """Whether this was before it had a roster."""
+    tenths: FlatInts
+    sends: FlatFloats
+    """For each tenth: control messages and their bytes, then data outside calls and its bytes."""
+    loads: FlatFloats
+    """For each kind of round: every agent's data messages, then their bytes."""
+    rounds: FlatInts
+    """For each tenth: how many rounds of each kind were sent."""
+
+    def fits(self, agents: int) -> bool:
+        """Whether the arrays agree with each other, for a node with this many agents."""
+        count, counts = len(self.tenths), np.concatenate([self.sends, self.loads, self.rounds])
+        return bool(
+            0 < 4 * count == len(self.sends)
+            and len(self.loads) % (2 * agents or 1) == 0
+            and len(self.rounds) * 2 * agents == count * len(self.loads)
+            and ((counts >= 0) & (counts < 2**53)).all()
+            and abs(self.start) < 2**53
         )
 
 
@@ -300,6 +335,7 @@ EVENTS: tuple[type[Event], ...] = (
     Timing,
     ScatterRounds,
     LogBatch,
+    TimedTraffic,
 )
 
 

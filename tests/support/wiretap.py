@@ -7,6 +7,7 @@ import contextlib
 import socket
 import struct
 import threading
+import time
 from typing import NamedTuple
 
 import msgpack
@@ -24,6 +25,7 @@ class Seen(NamedTuple):
     """An address, or for the fixed header, the process's number in the roster."""
     round: int | None = None
     payload: bytes = b""
+    time: float = 0.0
 
 
 def _parse(to, frame):
@@ -102,5 +104,6 @@ class Wiretap:
                 if end > len(stream):
                     break
                 if not stream[at] & _COMMAND:
-                    self.seen.append(_parse(address, stream[body:end]))
+                    frame = _parse(address, stream[body:end])
+                    self.seen.append(frame._replace(time=time.monotonic()))
                 at = end

@@ -5,7 +5,7 @@ thing that is wrong and a `Note` for each that a reader should know. To add one,
 file of its subject, and list it here. Findings are printed in the order of this list.
 """
 
-from . import calls, endings, members, setup
+from . import budget, calls, endings, members, setup
 from .findings import Check
 
 CHECKS: tuple[Check, ...] = (
@@ -24,6 +24,7 @@ CHECKS: tuple[Check, ...] = (
     calls.messages_follow_the_wiring,
     calls.results_are_accurate,
     calls.all_returned_one_result,
+    budget.budget_is_kept,
     members.evictions,
     calls.gaps_in_the_record,
     setup.rule_is_at_hand,

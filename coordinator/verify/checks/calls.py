@@ -123,9 +123,8 @@ def _who_returned(run: Measurements, final: AttemptRecord) -> Findings:
 def gaps_in_the_record(run: Measurements) -> Findings:
     if partial := len(run.attempted_calls) - len(run.judged_calls):
         yield Note(f"calls recorded only in part, and not checked: {partial}")
-    numbers = run.call_numbers
-    if (run.attempted_calls or run.steps) and (absent := numbers[-1] - len(numbers)) > 0:
-        yield Note(f"calls that the record lacks: {absent} of {numbers[-1]}")
+    if (run.attempted_calls or run.steps) and run.absent_calls > 0:
+        yield Note(f"calls that the record lacks: {run.absent_calls} of {run.call_numbers[-1]}")
     if bare := sum(len(series.calls) for series in run.steps if not series.has_values):
         yield Note(
             f"mixes and exchanges that are recorded without their values: {bare:,}. To keep them "

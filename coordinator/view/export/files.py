@@ -17,7 +17,7 @@ from ....outputs import check_free, format_of, writing
 from ....wording import option_name, visible
 from ...verify.verdict import Verdict
 from .log import log_fields
-from .tables import Table, check_table, make_table, usual_tables
+from .tables import OF_THE_WHOLE_RUN, Table, check_table, make_table, usual_tables
 
 FORMATS = ("csv", "json", "npz")
 _CELLS_AT_ONCE = 1 << 18
@@ -116,12 +116,12 @@ def export(
     force: bool = False,
 ) -> dict[Path, tuple[str, ...]]:
     """Returns the files written, each with the tables in it."""
-    if table == "control" and call is not None:
+    if table in OF_THE_WHOLE_RUN and call is not None:
         raise InputError(
-            f"control messages are counted for the whole run: leave {option_name('call')} out"
+            f"the table {table} counts messages for the whole run: leave {option_name('call')} out"
         )
     try:
-        plan = _plan(path, usual_tables(verdict.record) if table is None else (table,), format)
+        plan = _plan(path, usual_tables(verdict, call) if table is None else (table,), format)
         for names in plan.values():
             for name in names:
                 check_table(verdict, name, call)

@@ -74,6 +74,7 @@ def log_table(verdict: Verdict, call: int | None) -> dict[str, NDArray[Any]]:
         at, calls = lines.searchsorted(ours), batch.calls[places]
         table["call"][at], table["time"][at] = calls[:, None], batch.times[places, None]
         sent = verdict.running_totals.of(batch.node, calls)
+        sent[:, :, 0] += batch.direct.reshape(-1, 2)[places].astype(np.int64)
         table["messages"][at], table["bytes"][at] = sent[:, 0], sent[:, 1]
         values = log.values(batch)[places]
         for column, title in enumerate(titles[batch.name, batch.shape]):

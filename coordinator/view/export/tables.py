@@ -13,7 +13,6 @@ from ....errors import InputError
 from ....strategies.base import Floats, Ints
 from ....wording import option_name
 from ...record.calls import AttemptRecord
-from ...record.model import Record
 from ...record.roster import RosterRecord
 from ...record.series import SIDES, CallSeries, Weights, spreads
 from ...record.steps import StepSeries
@@ -22,11 +21,11 @@ from ...verify.reach import reach
 from ...verify.verdict import Verdict
 from ..model.plot import coordinate_names
 from .log import cells_of_log, log_table
+from .traffic import control_table, direct_ledger, traffic_table
 
 Table = dict[str, NDArray[Any]]
 """Columns of equal length. Text is held as Python strings."""
 MOST_CELLS = 300_000_000
-_COUNTS = ("sent", "sent_bytes", "received", "received_bytes")
 
 
 class _Grid:
@@ -182,23 +181,6 @@ def _weights(verdict: Verdict, series: CallSeries) -> Table:
     return table | _agents(verdict, series, senders, "sender") | {"weight": weights.astype(float)}
 
 
-def _control(record: Record) -> Table:
-    """By process, which is named after its first agent."""
-    nodes = [node for node in record.members if node in record.counts]
-    names = {node: "".join(record.names_of(node)[:1]) for node in nodes}
-    name_at = {record.nodes[node].address: names[node] for node in nodes}
-    rows: list[tuple[object, ...]] = []
-    for node in nodes:
-        process = names[node], record.nodes[node].agents, record.nodes[node].address
-        for kind, peer, *counts in sorted(record.counts[node]):
-            rows.append((*process, kind, peer, name_at.get(peer, ""), *counts))
-    titles = ("name", "agents", "address", "kind", "peer", "peer_name", *_COUNTS)
-    return {
-        title: np.array([row[c] for row in rows], int if title in ("agents", *_COUNTS) else object)
-        for c, title in enumerate(titles)
-    }
-
-
 def _cells_of_positions(series: CallSeries) -> int:
     rounds = 2 if series.is_summary else series.rounds + 1
     return len(series.calls) * rounds * series.roster.size * (5 + series.width)
@@ -233,14 +215,19 @@ _TABLES = {
 }
 _OF_ANY_RUN = ("positions", "results", "rounds", "reach", "ledger", "control")
 _OF_A_PROGRAM = (*_OF_ANY_RUN, "calls", "weights")
-TABLES = (*_OF_A_PROGRAM, "log")
+TABLES = (*_OF_A_PROGRAM, "log", "traffic")
+OF_THE_WHOLE_RUN = ("control", "traffic")
+"""The tables that cannot be cut down to one call."""
 
 
-def usual_tables(record: Record) -> tuple[str, ...]:
+def usual_tables(verdict: Verdict, call: int | None) -> tuple[str, ...]:
     """Those that are written if none is named."""
-    if record.logs:
-        return TABLES
-    return _OF_A_PROGRAM if record.is_program else _OF_ANY_RUN
+    names = list[str](_OF_A_PROGRAM if verdict.record.is_program else _OF_ANY_RUN)
+    if verdict.record.logs:
+        names.append("log")
+    if verdict.traffic_times.exist and call is None:
+        names.append("traffic")
+    return tuple(names)
 
 
 def check_table(verdict: Verdict, name: str, call: int | None) -> None:
@@ -251,6 +238,8 @@ def check_table(verdict: Verdict, name: str, call: int | None) -> None:
         cells = sum(map(_TABLES[name].cells, chosen))
     elif name == "log":
         cells = cells_of_log(verdict, call)
+    elif name == "traffic":
+        verdict.traffic_times.require("the table traffic")
     if cells > MOST_CELLS:
         raise InputError(
             f"the table {name} would have {cells:,} cells, and the most is {MOST_CELLS:,}: "
@@ -262,7 +251,9 @@ def make_table(verdict: Verdict, name: str, call: int | None = None) -> Table:
     """Every call under every roster, or one call. Rosters are numbered from 1."""
     check_table(verdict, name, call)
     if name == "control":
-        return _control(verdict.record)
+        return control_table(verdict.record)
+    if name == "traffic":
+        return traffic_table(verdict)
     if name == "log":
         return log_table(verdict, call)
     maker = _TABLES[name]
@@ -277,8 +268,12 @@ def make_table(verdict: Verdict, name: str, call: int | None = None) -> Table:
             part["stream"] = np.full(len(calls), series.stream, object)
         return part | rows
 
-    if chosen := [series for series in verdict.series_of(call) if isinstance(series, maker.kind)]:
-        return _stacked([part_of(series) for series in chosen])
+    parts = [part_of(each) for each in verdict.series_of(call) if isinstance(each, maker.kind)]
+    if name == "ledger" and call is None and len((direct := direct_ledger(verdict.record))["call"]):
+        streams = {"stream": np.full(len(direct["call"]), "", object)} if has_streams else {}
+        parts.append(direct | streams)
+    if parts:
+        return _stacked(parts)
     blank = part_of(AttemptRecord(RosterRecord("", "", 0, 1)))
     return {title: column[:0] for title, column in blank.items()}
 

@@ -21,8 +21,8 @@ TABLES = ("positions", "results", "rounds", "reach", "ledger", "control")
 def test_the_default_is_a_csv_file_for_each_table():
     run = deadbeat.simulate(start(10, 2), engine="virtual", out="run.db")
     files = command("export", "run.db").stdout.split()
-    assert files == [f"run-csv/{name}.csv" for name in TABLES]
-    positions, results, rounds, reach, ledger, control = map(pd.read_csv, files)
+    assert files == [f"run-csv/{name}.csv" for name in (*TABLES, "traffic")]
+    positions, results, rounds, reach, ledger, control, _ = map(pd.read_csv, files)
 
     assert list(positions) == ["call", "roster", "round", "agent", "name", "x0", "x1"]
     wide = positions.pivot(index="round", columns="agent", values="x1")
@@ -90,7 +90,7 @@ def test_a_summary_gives_its_first_and_last_round():
 
 
 def test_names_are_no_formulas_in_a_spreadsheet():
-    names = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "a;=1", "\t=1\n=2", "Zoë", MARKUP]
+    names = ["=1+1", "+1", "-A1", "@SUM(A1)", " =1", "a;=1", "\t=1\n=2", "Zoë", MARKUP]
     run = deadbeat.simulate(start(9, 2), engine="virtual")
     run.record.header = run.record.header.model_copy(
         update={"labels": tuple(names), "columns": ("=A1", "round")}
@@ -99,7 +99,7 @@ def test_names_are_no_formulas_in_a_spreadsheet():
         for delimiter in ",;":
             with path.open(encoding="utf-8-sig", newline="") as file:
                 cells = [cell for row in csv.reader(file, delimiter=delimiter) for cell in row]
-            assert not [c for c in cells if re.match(r"\s*([=+@]|-1$)", c)]
+            assert not [c for c in cells if re.match(r"\s*([=+@]|-A1$)", c)]
     positions = pd.read_csv("tables/positions.csv")
     assert positions["round"].tolist() == [0] * 9 + [1] * 9 + [2] * 9
     assert positions.name[[0, 7, 8]].tolist() == ["'=1+1", "Zoë", MARKUP]

@@ -9,6 +9,7 @@ import signal
 import struct
 from collections import Counter
 
+import pandas as pd
 import pytest
 from swarms import Swarm
 from wiretap import Wiretap
@@ -16,7 +17,7 @@ from wiretap import Wiretap
 import deadbeat
 
 
-def tapped_run(agents, *options):
+def tapped_run(agents, *options, recording=()):
     """Real agent processes and a coordinator, each reached only through its proxy."""
     with Wiretap() as wiretap, Swarm("--agents", agents, *options) as swarm:
 
@@ -24,7 +25,7 @@ def tapped_run(agents, *options):
             port = swarm.port()
             return "--port", port, "--advertise", wiretap.tap(port)
 
-        coordinator = swarm.coordinator("--out", "run.db", *behind_proxy())
+        coordinator = swarm.coordinator("--out", "run.db", *recording, *behind_proxy())
         addresses = []
         for index in range(agents):
             place = behind_proxy()
@@ -93,3 +94,25 @@ def test_max_traffic_holds_on_the_wire():
         beacons = sum(line[2] for line in lines if line[1] == "multicast")
         sent[index_of[run.record.nodes[node].address]] += beacons
     assert limit - 4 <= max(sent.values()) <= limit
+
+
+def test_the_traffic_table_matches_the_wire_to_within_a_second():
+    run, frames, _, _ = tapped_run(4, "--pace", 1.5, recording=["--budget", "messages=3"])
+    table = pd.DataFrame(run.table("traffic"))
+    wire = pd.DataFrame(f for f in frames if f.kind != "telemetry" and f.sender is not None)
+    formed = wire[wire.kind == "data"].time.min() - 1.5
+    for name, ours in table.groupby("name"):
+        data = wire[(wire.sender == int(name)) & (wire.kind == "data")]
+        assert (len(data), data["size"].sum()) == (ours.data.sum(), ours.data_bytes.sum())
+        seconds = ours.second.repeat(ours.data).to_numpy()
+        assert (abs(data.time - formed - seconds - 0.5) < 1.5).all()
+    # Beacons pass no proxy, and a process may end with a farewell on its way.
+    control = pd.DataFrame(run.table("control")).query("peer == 'multicast'")
+    unseen = table.control.sum() - control.sent.sum() - (wire.kind != "data").sum()
+    assert (
+        0
+        <= unseen
+        <= run.messages.control_by_kind["closing"] + run.messages.control_by_kind["discovery"]
+    )
+    (problem,) = run.problems
+    assert "the budget messages is 3: it ran out at" in problem

@@ -1,0 +1,104 @@
+"""A node's traffic by tenth of a second, from the times that its ledger notes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...network.protocol.budgets import message_bytes
+from ...network.protocol.events import TimedTraffic
+from ...network.protocol.ledger import DIRECT, Ledger, SentRound
+from ..clock import Clock
+
+_LONGEST_WAIT, _SHARE_OF_AGE = 60.0, 0.1
+"""An idle node reports its heartbeats less often as it ages: at first each second."""
+_MOST_CELLS = 1 << 16
+
+
+class _Period:
+    """What was sent since the last event, by tenths of a second from `start`."""
+
+    def __init__(self, start: float, *, is_forming: bool) -> None:
+        self.start, self.is_forming = start, is_forming
+        self.sends: dict[int, list[int]] = {}
+        """Control messages and their bytes, then the program's own messages and theirs."""
+        self.rounds: dict[tuple[int, int, int], int] = {}
+        """By tenth, the id of a schedule, and the size of a part of a message."""
+        self.schedules: dict[int, SentRound] = {}
+
+    def tenth(self, time: float) -> int:
+        return int(10 * (time - self.start) + 1e-6)
+
+
+class TrafficMeter:
+    """Forming is counted apart: all control messages until the node has its first roster."""
+
+    def __init__(self, node: str, agents: int, ledger: Ledger, clock: Clock) -> None:
+        self._node, self._agents, self._ledger, self._clock = node, agents, ledger, clock
+        ledger.clock = clock
+        self._forming = _Period(clock.monotonic, is_forming=True)
+        self._steady: _Period | None = None
+        self._drained_at = clock.monotonic
+        self._number = 0
+
+    def installed(self) -> None:
+        self._steady = self._steady or _Period(self._clock.monotonic, is_forming=False)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether what it holds is worth a report of its own."""
+        now, period = self._clock.monotonic, self._steady or self._forming
+        wait = min(max(1.0, _SHARE_OF_AGE * (now - self._forming.start)), _LONGEST_WAIT)
+        cells = len(period.schedules) * (self._agents + len(period.rounds))
+        return now - self._drained_at >= wait or cells > _MOST_CELLS
+
+    def count(self) -> None:
+        """Empty the ledger's lists of times."""
+        ledger, steady = self._ledger, self._steady
+        for time, kind, size in ledger.timed_sends:
+            # What answers or announces the first roster goes out at the very time of that.
+            is_steady = steady and (time > steady.start or kind == DIRECT)
+            period = steady if steady and is_steady else self._forming
+            counts = period.sends.setdefault(period.tenth(time), [0, 0, 0, 0])
+            column = 2 if kind == DIRECT else 0
+            counts[column] += 1
+            counts[column + 1] += size
+        period = steady or self._forming
+        for time, schedule, part_bytes in ledger.timed_rounds:
+            key = period.tenth(time), id(schedule), part_bytes
+            period.rounds[key] = period.rounds.get(key, 0) + 1
+            period.schedules[key[1]] = schedule
+        ledger.timed_sends.clear()
+        ledger.timed_rounds.clear()
+
+    def drain_events(self) -> Iterator[TimedTraffic]:
+        self.count()
+        self._drained_at = self._clock.monotonic
+        for period in self._forming, self._steady:
+            if period and (period.sends or period.rounds):
+                yield self._event(period)
+                self._number += 1
+                period.sends, period.rounds, period.schedules = {}, {}, {}
+
+    def _event(self, period: _Period) -> TimedTraffic:
+        tenths = sorted({*period.sends, *(tenth for tenth, _, _ in period.rounds)})
+        rows = {tenth: row for row, tenth in enumerate(tenths)}
+        kinds: dict[tuple[int, int], int] = {}
+        loads: dict[bytes, int] = {}
+        for _, schedule, part_bytes in period.rounds:
+            if (schedule, part_bytes) not in kinds:
+                load = period.schedules[schedule].load
+                sent = np.array([load.messages, message_bytes(load, part_bytes)], float)
+                kinds[schedule, part_bytes] = loads.setdefault(sent.tobytes(), len(loads))
+        rounds = np.zeros((len(tenths), len(loads)), np.int32)
+        for (tenth, schedule, part_bytes), count in period.rounds.items():
+            rounds[rows[tenth], kinds[schedule, part_bytes]] += count
+        return TimedTraffic(
+            node=self._node,
+            number=self._number,
+            start=period.start,
+            forming=period.is_forming,
+            tenths=np.array(tenths),
+            sends=np.array([period.sends.get(tenth, (0, 0, 0, 0)) for tenth in tenths], float),
+            loads=np.frombuffer(b"".join(loads)),
+            rounds=rounds,
+        )

@@ -1,0 +1,109 @@
+"""How much of each budget a run used."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...strategies.base import Ints
+from ...wording import counted, natural, visible
+from ..budget import SWARM, BudgetRule, rule_of
+from ..record.model import Record
+from ..record.timed import TrafficTimes, summed
+from .traffic import Messages
+
+_TENTHS = 10
+
+
+class BudgetUse(NamedTuple):
+    """How much of one budget was used, by the agent that used the most or by the whole swarm."""
+
+    name: str
+    allowed: int
+    used: int
+    agent: str | None
+    """None for the swarm."""
+    time: float | None
+    """Seconds after the swarm formed: when a total ran out, or when the busiest second began."""
+
+    @property
+    def is_broken(self) -> bool:
+        return self.used > self.allowed
+
+    def to_dict(self) -> dict[str, object]:
+        return {"allowed": self.allowed, "used": self.used, "agent": self.agent, "time": self.time}
+
+    def __str__(self) -> str:
+        rule = rule_of(self.name)
+        who = "the swarm" if self.agent is None else f"agent {visible(self.agent)}"
+        unit = "byte" if rule.in_bytes else "message"
+        sent = f"{who} sent {counted(self.used, unit if rule.with_control else f'data {unit}')}"
+        budget = f"the budget {self.name} is {self.allowed:,}"
+        if self.time is None:
+            return f"{sent}, and {budget}"
+        if rule.per_second:
+            return f"{sent} in the second from {self.time:.1f} s, and {budget}"
+        when = "while the swarm formed" if self.time < 0 else f"at {self.time:.1f} s"
+        return f"{sent}, and {budget}: it ran out {when}"
+
+
+class _Spender(NamedTuple):
+    """A node, or the swarm as if it were one agent. `by_tenth` is (tenths, agents)."""
+
+    node: str | None
+    totals: Ints
+    tenths: Ints
+    by_tenth: Ints
+
+
+def _spenders(
+    record: Record, messages: Messages, times: TrafficTimes, rule: BudgetRule
+) -> Iterator[_Spender]:
+    columns = slice(int(rule.in_bytes), None if rule.with_control else 2, 2)
+    for node in record.members:
+        tenths, sent = times.of(node)
+        # One count lacks calls that were too large to report, and one a crashed agent's last times.
+        totals = np.maximum(messages.by_agent(node), sent.sum(axis=0))
+        yield _Spender(node, totals[columns].sum(axis=0), tenths, sent[:, columns].sum(axis=1))
+
+
+def _together(spenders: list[_Spender]) -> _Spender:
+    tenths = np.concatenate([each.tenths for each in spenders])
+    sent = np.concatenate([each.by_tenth.sum(axis=1, keepdims=True) for each in spenders])
+    total = sum(int(each.totals.sum()) for each in spenders)
+    return _Spender(None, np.array([total]), *summed(tenths, sent))
+
+
+def _most_in_total(spender: _Spender, allowed: int) -> tuple[int, int, int | None]:
+    """The amount, the agent's row, and the tenth in which it went over."""
+    row = int(spender.totals.argmax())
+    over = spender.tenths[spender.by_tenth[:, row].cumsum() > allowed]
+    return int(spender.totals[row]), row, int(over[0]) if len(over) else None
+
+
+def _most_in_a_second(spender: _Spender) -> tuple[int, int, int | None]:
+    """The amount, the agent's row, and the tenth in which that second began."""
+    is_steady = spender.tenths >= 0
+    tenths, sent = spender.tenths[is_steady], spender.by_tenth[is_steady]
+    if not len(tenths):
+        return 0, 0, None
+    so_far = sent.cumsum(axis=0)
+    seconds = so_far[tenths.searchsorted(tenths + _TENTHS) - 1] - so_far + sent
+    start, row = divmod(int(seconds.argmax()), seconds.shape[1])
+    return int(seconds[start, row]), row, int(tenths[start])
+
+
+def budget_use(record: Record, messages: Messages, times: TrafficTimes) -> Iterator[BudgetUse]:
+    for name, allowed in record.header.budget.items():
+        rule = rule_of(name)
+        if not (spenders := list(_spenders(record, messages, times, rule))):
+            continue
+        if name.startswith(SWARM):
+            spenders = [_together(spenders)]
+        found: list[BudgetUse] = []
+        for each in spenders:
+            most = _most_in_a_second(each) if rule.per_second else _most_in_total(each, allowed)
+            used, row, tenth = most
+            agent = each.node and record.names_of(each.node)[row]
+            found.append(BudgetUse(name, allowed, used, agent, tenth and tenth / _TENTHS))
+        yield min(found, key=lambda use: (-use.used, natural(use.agent or "")))

@@ -1,0 +1,122 @@
+"""Budgets, and the traffic by time that they rest on."""
+
+import asyncio
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from commands import deadbeat as command
+
+import deadbeat
+from deadbeat.coordinator.record.model import Record
+from deadbeat.coordinator.run import Run
+
+
+async def burst(agent, x):
+    """Twenty mixes from 2.75 s to 3.25 s, and quiet before and after."""
+    await asyncio.sleep(2.75)
+    for _ in range(20):
+        await agent.mix(x)
+        await asyncio.sleep(0.023)
+    await asyncio.sleep(3)
+
+
+@pytest.fixture(scope="module")
+def run():
+    return deadbeat.simulate(range(4), program=burst, strategy="ring", patience=60, seed=1)
+
+
+def test_a_burst_across_two_seconds_breaks_a_budget_that_neither_second_breaks(run):
+    table = pd.DataFrame(run.table("traffic")).query("second >= 0")
+    assert (table.data + table.control).max() < 30
+    assert table[table.data > 0].second.unique().tolist() == [2, 3]
+    judged = run.with_budget({"messages_per_second": 30})
+    (problem,) = judged.problems
+    assert problem == (
+        "agent 0 sent 40 messages in the second from 2.7 s, "
+        "and the budget messages_per_second is 30"
+    )
+    assert (judged.verdict.status, judged.verdict.outcome) == (1, "Over budget")
+    assert run.problems == run.with_budget({"messages_per_second": 40}).problems == []
+
+
+@pytest.mark.parametrize("options", [{}, {"loss": 0.2}, {"crashes": "2@8", "joins": "4@2.9s"}])
+def test_the_traffic_table_adds_up_to_the_ledgers(options):
+    run = deadbeat.simulate(range(5), program=burst, seed=2, **options)
+    table = pd.DataFrame(run.table("traffic")).groupby("name").sum()
+    data = pd.DataFrame(run.ledger()).groupby("sender_name")[["sent", "sent_bytes"]].sum()
+    control = pd.DataFrame(run.table("control")).query("kind != 'telemetry'").groupby("name")
+    assert table[["data", "data_bytes"]].values.tolist() == data.values.tolist()
+    assert table.control_bytes.tolist() == control.sent_bytes.sum().tolist()
+    assert run.messages.max_per_agent_total == table.data.max() > run.messages.max_per_agent
+
+
+def test_forming_comes_before_second_0_and_a_newcomer_at_its_own_time():
+    async def program(agent, x):
+        await asyncio.sleep(0 if agent.calls else 0.5)
+        while agent.calls < 12:
+            await agent.mix(x)
+            await asyncio.sleep(1)
+
+    run = deadbeat.simulate(range(9), program=program, joins="8@6s", seed=1)
+    table = pd.DataFrame(run.table("traffic"))
+    forming = table[table.second < 0]
+    assert set(forming.name) == set("01234567") and not forming.data.any()
+    assert 4 <= table[table.name == "8"].second.min() <= 6
+    assert table[table.data > 0].groupby("name").second.max().nunique() == 1
+
+
+def test_each_total_is_met_exactly_and_broken_by_one_less(run):
+    table = pd.DataFrame(run.table("traffic")).groupby("name").sum()
+    totals = {
+        "messages": table.data,
+        "bytes": table.data_bytes,
+        "all_messages": table.data + table.control,
+        "all_bytes": table.data_bytes + table.control_bytes,
+    }
+    budget = {name: each.max() for name, each in totals.items()}
+    budget |= {f"swarm_{name}": each.sum() for name, each in totals.items()}
+    assert run.with_budget(budget).problems == []
+    problems = run.with_budget({name: most - 1 for name, most in budget.items()}).problems
+    assert len(problems) == 8
+    assert problems[0].startswith(
+        "agent 0 sent 40 data messages, and the budget messages is 39: it ran out at 3."
+    )
+    assert problems[4].startswith("the swarm sent 160 data messages")
+
+
+def test_a_record_that_lacks_some_times_confirms_no_budget_for_a_second(run):
+    events = [e for e in run.record.events if not (e.table == "traffic" and e.number == 1)]
+    (problem,) = Run(Record(run.record.header, events)).with_budget("bytes_per_second=1e9").problems
+    assert "cannot be checked" in problem
+
+
+@pytest.mark.parametrize(
+    ("budget", "words"),
+    [
+        ({"message": 1}, "no budget called 'message'"),
+        ({"messages": -1}, "whole number"),
+        ({"messages": True}, "whole number"),
+        (["bytes=nan"], "whole number"),
+        (["bytes"], "whole number"),
+        (["bytes=1", "bytes=2"], "twice"),
+        (7, "must be a dict"),
+        ({"all_bytes": 1}, "engine='virtual'"),
+    ],
+)
+def test_a_bad_budget_is_refused(budget, words):
+    with pytest.raises(deadbeat.InputError, match=words):
+        deadbeat.simulate(range(4)).with_budget(budget)
+
+
+def test_verify_asks_new_questions_of_an_old_record():
+    shutil.copy(Path(__file__).parents[1] / "record" / "format-1.db", "old.db")
+    assert (
+        "swarm_messages: 28 of 28"
+        in command("verify", "old.db", "--budget", "swarm_messages=28").stdout
+    )
+    broken = command("verify", "old.db", "--budget", "messages=7", status=1)
+    assert "Consensus reached, but over budget" in broken.stdout and "sent 8 data" in broken.stdout
+    lacking = command("verify", "old.db", "--budget", "messages_per_second=7", status=2)
+    assert "needs the times of messages" in " ".join(lacking.stderr.split())
