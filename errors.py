@@ -22,6 +22,9 @@ class MismatchError(DeadbeatError, ValueError):
 class RefusedCallError(InputError, MismatchError):
     """One agent's input to a call was refused. It and all who would have used that get this."""
 
+    is_not_finite = False
+    """Whether this agent's own input held a NaN or an infinity, as when an iteration diverges."""
+
 
 class LimitError(DeadbeatError, RuntimeError):
     """A call could not finish inside a limit."""

@@ -17,8 +17,9 @@ from ..inputs.arguments import check_keywords
 from ..strategies.base import Floats
 from .base import AgentBase, Made, reduction
 from .buffers import Values
+from .given import Given
 from .keyword_help import explains_join
-from .options import JoinOptions, agent_names, agent_settings
+from .options import JoinOptions, agent_names, agent_settings, given_by
 from .result import Result
 from .runtime.asyncio_driver import AsyncioDriver
 from .runtime.call_stack import mark_program_task
@@ -53,9 +54,10 @@ class Agent(AgentBase[AsyncDriver]):
         settings: AgentSettings,
         names: Sequence[str],
         packed: bool,
+        given: Given,
         open_driver: OpenDriver = AsyncioDriver.open_on_loop,
     ) -> None:
-        super().__init__(settings, names, packed)
+        super().__init__(settings, names, packed, given)
         self._open_driver = open_driver
 
     def __enter__(self) -> NoReturn:
@@ -84,12 +86,12 @@ class Agent(AgentBase[AsyncDriver]):
             await driver.until(lambda: driver.node.closed)
             await driver.aclose()
 
-    async def _wait(self, made: Made, *, whole: bool = False) -> Any:
+    async def _wait(self, made: Made, *, whole: bool = False, flat: bool = False) -> Any:
         """The value of a call that has been made, or its `whole` Result."""
         driver = self._driver
         driver.follow_caller()
         await driver.until(self._is_over(made))
-        result = self._result(made)
+        result = self._result(made, flat)
         return result if whole else result.value
 
     def reduce(
@@ -139,9 +141,12 @@ class Agent(AgentBase[AsyncDriver]):
         """
         return self._wait(self._submit(x, "mix", None, out, stream))
 
-    def exchange(self, x: Values, *, stream: str | None = None) -> Pending[Any]:
-        """One round with neighbours: the `x` of each agent that this one reads from, by name."""
-        return self._wait(self._submit(x, "exchange", None, None, stream))
+    def exchange(self, x: Values, *, stream: str | None = None, flat: bool = False) -> Pending[Any]:
+        """One round with neighbours: the `x` of each agent that this one reads from, by name.
+
+        `flat` gives three arrays instead, `rows`, `senders` and `values`, with an entry for each.
+        """
+        return self._wait(self._submit(x, "exchange", None, None, stream), flat=flat)
 
     def sum(self, x: Values, *, out: object = None) -> Pending[Any]:
         return self._wait(self._submit(x, "sum", None, out, None))
@@ -183,9 +188,9 @@ class BlockingAgent(AgentBase[BlockingDriver]):
         """The mean, sum, min or max of every agent's `x`, with its roster."""
         return self._wait(self._submit(x, reduction(operation), weight, out, None))
 
-    def _wait(self, made: Made) -> Result:
+    def _wait(self, made: Made, flat: bool = False) -> Result:
         self._driver.wait(self._is_over(made))
-        return self._result(made)
+        return self._result(made, flat)
 
     @overload
     def average(self, x: Values, *, weight: ArrayLike | None = None, out: Out) -> Out: ...
@@ -221,9 +226,12 @@ class BlockingAgent(AgentBase[BlockingDriver]):
         """
         return self._wait(self._submit(x, "mix", None, out, stream)).value
 
-    def exchange(self, x: Values, *, stream: str | None = None) -> Any:
-        """One round with neighbours: the `x` of each agent that this one reads from, by name."""
-        return self._wait(self._submit(x, "exchange", None, None, stream)).value
+    def exchange(self, x: Values, *, stream: str | None = None, flat: bool = False) -> Any:
+        """One round with neighbours: the `x` of each agent that this one reads from, by name.
+
+        `flat` gives three arrays instead, `rows`, `senders` and `values`, with an entry for each.
+        """
+        return self._wait(self._submit(x, "exchange", None, None, stream), flat).value
 
     def sum(self, x: Values, *, out: object = None) -> Any:
         return self.reduce(x, "sum", out=out).value
@@ -235,14 +243,15 @@ class BlockingAgent(AgentBase[BlockingDriver]):
         return self.reduce(x, "max", out=out).value
 
 
-def _arguments(swarm: str, given: JoinOptions) -> tuple[AgentSettings, list[str], bool]:
+def _arguments(swarm: str, given: JoinOptions) -> tuple[AgentSettings, list[str], bool, Given]:
     options: dict[str, Any] = {"swarm": swarm, **given}
     check_keywords("join", given, JoinOptions)
     name, count = options.pop("name", None), options.pop("count", None)
+    for_program = given_by(options)
     settings, names = agent_settings(options), agent_names(name, count)
     if settings.create and len(names) > (settings.agents or len(names)):
         raise InputError(f"count={count} is more than the swarm's agents={settings.agents}")
-    return settings, names, count is not None
+    return settings, names, count is not None, for_program
 
 
 @explains_join

@@ -2,7 +2,8 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from functools import cached_property
 from math import inf
 from typing import (
     Any,
@@ -13,15 +14,21 @@ from typing import (
     cast,
 )
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..errors import InputError, RefusedCallError
 from ..network.protocol.returns import error_text
 from ..network.protocol.wire import STEPS, Request
-from .buffers import Buffer, ModelBuffer, Values, buffer_of
+from ..strategies.base import Ints
+from ..strategies.coo import CooMatrix
+from .buffers import Buffer, ModelBuffer, NotFiniteError, Values, buffer_of
 from .errors import error_of, inexact, refused
+from .given import Given, Params
+from .layers import Packing
+from .log_entry import entry_of
 from .notices import Notice, StillForming
-from .result import Result, Roster
+from .result import Incoming, Result, Roster
 from .rounds.call import Call
 from .rounds.neighbours import Communicator
 from .rounds.outcome import Outcome
@@ -55,9 +62,17 @@ class AgentBase(Generic[D]):
 
     _JOINS_WITH: ClassVar[str]
 
-    def __init__(self, settings: AgentSettings, names: Sequence[str], packed: bool) -> None:
-        self._settings, self._names = settings, names
+    def __init__(
+        self, settings: AgentSettings, names: Sequence[str], packed: bool, given: Given
+    ) -> None:
+        self._settings, self._names, self._given = settings, names, given
         self._count = len(names) if packed else None
+        self._packing = Packing(len(names), given.vectorized) if packed else None
+        self._first: Communicator | None = None
+        self._formed_at = 0.0
+        self._flat: tuple[CooMatrix, Ints] | None = None
+        self.params: Mapping[str, Any] = Params(given.params)
+        """What `params` gave."""
         self._opened: D | None = None
         self._known: Communicator | None = None
         self._scatter_from, self._progress = settings.scatter_from or inf, ""
@@ -84,7 +99,7 @@ class AgentBase(Generic[D]):
         self._opened = driver
         try:
             yield driver
-            _ = self._communicator
+            self._first, self._formed_at = self._communicator, driver.node.formed_at or 0.0
         except BaseException:
             driver.act(driver.node.leave)
             driver.close(hurry=True)
@@ -130,6 +145,43 @@ class AgentBase(Generic[D]):
     def name(self) -> str:
         """What rosters call this agent. Unlike the index, it never changes."""
         return self._driver.node.me.label(0)
+
+    @property
+    def _first_roster(self) -> Communicator:
+        return self._first or self._communicator
+
+    @cached_property
+    def row(self) -> Any:
+        """Its row in the positions, or if deployed its first index. With `count`, an array."""
+        rows = np.array(self._given.rows or self._first_roster.indices)
+        rows.flags.writeable = False
+        return rows if self._packing else int(rows[0])
+
+    @cached_property
+    def random(self) -> "np.random.Generator":
+        """Its own generator, from the seed and its name. With `count`, each agent draws its row."""
+        from .randomness import RowGenerators, generator_of  # NumPy's generators take megabytes
+
+        me, first = self._driver.node.me, self._first_roster
+        # A made-up name differs from run to run. A founder's index stands in for it, as it does in
+        # a simulation, but a newcomer's may have been another's.
+        names = [
+            name or (str(index) if first.roster.epoch == 1 else me.label(row))
+            for row, (name, index) in enumerate(zip(me.names, first.indices.tolist(), strict=True))
+        ]
+        generators = [generator_of(self._given.seed, name) for name in names]
+        return cast(Any, RowGenerators(generators)) if self._packing else generators[0]
+
+    @property
+    def time(self) -> float:
+        """Seconds since the swarm formed. On the array and virtual engines they are simulated."""
+        _ = self._first_roster
+        return self._driver.now() - self._formed_at
+
+    def log(self, /, **values: Any) -> None:
+        """Record numbers or arrays by name. It is no call, and waits for nobody."""
+        if values:
+            self._driver.log(self.calls, self.time, entry_of(values, self._count))
 
     @property
     def index(self) -> int:
@@ -189,10 +241,10 @@ class AgentBase(Generic[D]):
         self, x: Values, request: Request, weight: ArrayLike | None, out: object, stream: object
     ) -> Buffer:
         driver, is_step = self._driver, request in STEPS
-        if request != "mean" and not is_step:
+        if not is_step:
             self._check_operation(request, weight)
         scatter_from, pool = inf if is_step else self._scatter_from, driver.node.pool
-        buffer = buffer_of(x, request, scatter_from, self._count, weight, out, pool)
+        buffer = buffer_of(x, request, scatter_from, self._packing, weight, out, pool)
         if driver.shared_memory is not None:
             driver.shared_memory.check(self.name, x, out)
         if stream is not None:
@@ -214,16 +266,13 @@ class AgentBase(Generic[D]):
     def _check_operation(self, operation: str, weight: ArrayLike | None) -> None:
         if operation not in _REDUCTIONS:
             raise InputError(f"the operation must be mean, sum, min or max, not {operation}")
-        if weight is not None:
+        if weight is not None and operation != "mean":
             raise InputError(f"a weight applies to a mean, not to {operation}")
-        offered = (operation,)
-        with contextlib.suppress(InputError):  # it cannot run on this roster: the call will say so
-            offered = self._communicator.strategy.operations
-        if operation not in offered:
-            raise InputError(
-                f"strategy {self._settings.strategy.name} gives means only: for {operation}, "
-                "use debruijn, exponential or complete"
-            )
+        try:
+            strategy = self._communicator.strategy
+        except InputError:  # it cannot run on this roster: the call will say so
+            return
+        strategy.check_operation(operation)
 
     def _is_over(self, made: Made) -> Callable[[], bool]:
         """A refusal is raised at once. Its call goes on, to tell the others."""
@@ -247,13 +296,15 @@ class AgentBase(Generic[D]):
 
         return may_leave
 
-    def _result(self, made: Made) -> Result:
+    def _result(self, made: Made, flat: bool = False) -> Result:
         call = made.call
         if isinstance(made, _Refused):
             if call.due is None:  # the agent has stopped, and takes no calls
                 raise self._driver.error
             cause = None if isinstance(made.error, InputError) else made.error
-            raise error_of(refused(call.due, self.name, call.refusal)) from cause
+            error = RefusedCallError(refused(call.due, self.name, call.refusal).mismatch)
+            error.is_not_finite = isinstance(made.error, NotFiniteError)
+            raise error from cause
         if (outcome := call.outcome) is None:
             raise self._driver.error
         if outcome.failure is not None:
@@ -261,13 +312,28 @@ class AgentBase(Generic[D]):
         if not outcome.is_exact and outcome.inputs is None:
             raise inexact(self._settings, outcome.rounds)
         if call.request == "exchange":
-            value = self._by_name(made, outcome)
+            value = self._by_link(made, outcome) if flat else self._by_name(made, outcome)
         else:
             value = made.value(outcome.values)
             if self._unnamed is not None and call.request == "mix" and not call.stream:
                 self._unnamed.returned(value, call)
         self.last = result = Result(value, call, outcome, self._count is not None)
         return result
+
+    def _by_link(self, buffer: Buffer, outcome: Outcome) -> Incoming:
+        """The value of a flat exchange."""
+        inputs = outcome.inputs
+        assert inputs is not None and inputs.rows is not None and isinstance(buffer, ModelBuffer)
+        weights = inputs.weights
+        if self._flat is None or self._flat[0] is not weights:
+            # In a small swarm one link may have several weights.
+            links = weights.rows.astype(np.int64) * weights.size + weights.columns
+            self._flat = weights, np.sort(np.unique(links, return_index=True)[1])
+        came = self._flat[1]
+        if inputs.absent is not None:
+            came = came[~inputs.absent[came]]
+        rows = outcome.communicator.indices.searchsorted(weights.rows[came])
+        return Incoming(rows, weights.columns[came], buffer.of_links(inputs.rows.take(came, 0)))
 
     def _by_name(self, buffer: Buffer, outcome: Outcome) -> Any:
         """The value of an exchange."""

@@ -16,7 +16,18 @@ from ..strategies.base import Floats
 from . import weighting
 from .destinations import Destination, destinations
 from .integers import LARGEST_EXACT, exact_numbers, largest_of, residuals_of
-from .layers import FLOAT32, FLOAT64, Gap, Layer, Tree, leaves_of, rebuild, subscripts, tree_of
+from .layers import (
+    FLOAT32,
+    FLOAT64,
+    Gap,
+    Layer,
+    Packing,
+    Tree,
+    leaves_of,
+    rebuild,
+    subscripts,
+    tree_of,
+)
 from .rounds.arguments import Outline, split_rows
 from .rounds.call import Call
 from .rounds.pool import ArrayPool
@@ -24,6 +35,10 @@ from .rounds.pool import ArrayPool
 Values = ArrayLike | Mapping[Any, Any] | Sequence[Any]
 _SUM_MARGIN = 1 - 2**-16
 """Rounding can take a sum a little beyond that of its terms' sizes."""
+
+
+class NotFiniteError(InputError):
+    """An input holds a NaN, or an infinity that its call cannot take."""
 
 
 class ArrayBuffer:
@@ -34,9 +49,13 @@ class ArrayBuffer:
 
     __slots__ = ("_shape", "call")
 
-    def __init__(self, x: Floats, request: Request, scatter_from: float, pool: ArrayPool) -> None:
+    def __init__(
+        self, x: Floats, request: Request, scatter_from: float, is_packed: bool, pool: ArrayPool
+    ) -> None:
         self._shape = x.shape
-        if x.nbytes < scatter_from:
+        if is_packed:
+            self.call = Call(x.reshape(len(x), -1).copy(), x.shape[1:], request)
+        elif x.nbytes < scatter_from:
             self.call = Call(x.reshape(1, -1).copy(), x.shape, request)
         else:
             values = pool.take("values", x.nbytes).view(x.dtype)
@@ -58,12 +77,13 @@ class ModelBuffer:
         x: Values,
         request: Request,
         scatter_from: float,
-        count: int | None,
+        packing: Packing | None,
         weight: ArrayLike | None,
         out: object,
         pool: ArrayPool,
     ) -> None:
-        self._tree: Tree = tree_of(x, count is not None)
+        self._tree: Tree = tree_of(x, packing)
+        count = packing.agents if packing else None
         self._lead, self._out, self._pool = int(count is not None), out, pool
         self._selects = request in SELECTIONS
         leaves = list(leaves_of(self._tree))
@@ -174,7 +194,7 @@ class ModelBuffer:
         columns: NDArray[Any] = self._columns(parts, layer)
         if layer.is_complex:
             columns = columns.view(f"c{2 * columns.itemsize}")
-        return columns.reshape(layer.shape[:lead] + layer.shape[self._lead :])
+        return columns.reshape(columns.shape[:lead] + layer.shape[self._lead :])
 
     def _result(self, rows: Floats, layer: Layer, lead: int) -> NDArray[Any]:
         """One layer of rows like ours, in the type in which it comes back."""
@@ -199,6 +219,12 @@ class ModelBuffer:
     def of_one_agent(self, row: Floats) -> Any:
         """A row from an exchange, in the form of one agent's argument."""
         return rebuild(self._tree, lambda layer: self._result(row, layer, 0))
+
+    def of_links(self, rows: Floats) -> Any:
+        """The rows of an exchange, in the form of the argument, with a row for each."""
+        if any(isinstance(leaf, Layer) and leaf.labels for leaf in leaves_of(self._tree)):
+            raise InputError("a flat exchange gives arrays, and x has labels: pass its numbers")
+        return rebuild(self._tree, lambda layer: self._result(rows, layer, 1))
 
     def value(self, rows: Floats) -> Any:
         """What the caller gets, from the rows of the call's outcome. Those stay as they are."""
@@ -226,18 +252,19 @@ def buffer_of(
     x: Values,
     request: Request,
     scatter_from: float,
-    count: int | None,
+    packing: Packing | None,
     weight: ArrayLike | None,
     out: object,
     pool: ArrayPool,
 ) -> Buffer:
-    if type(x) is np.ndarray and count is None and weight is None and out is None:
-        if request in ("mean", "mix") and x.dtype in (FLOAT64, FLOAT32):
+    if type(x) is np.ndarray and weight is None and out is None and request in ("mean", "mix"):
+        fits = packing is None or (x.shape[:1] == (packing.agents,) and x.nbytes < scatter_from)
+        if fits and x.dtype in (FLOAT64, FLOAT32):
             try:
-                return ArrayBuffer(x, request, scatter_from, pool)
+                return ArrayBuffer(x, request, scatter_from, packing is not None, pool)
             except InputError as error:
                 raise _unusable_value([Layer(x, ())], request) or error from None
-    return ModelBuffer(x, request, scatter_from, count, weight, out, pool)
+    return ModelBuffer(x, request, scatter_from, packing, weight, out, pool)
 
 
 def _check_layer(layer: Layer, request: Request, count: int | None) -> None:
@@ -271,7 +298,7 @@ def _unusable_value(layers: list[Layer], request: Request) -> InputError | None:
             if layer.labels and layer.labels.texts:
                 keys = [layer.labels.texts[int(at[0])]]
             place = f"[{', '.join(keys)}]" if at else ""
-            return InputError(f"x{subscripts(layer.path)}{place} is {array[at]}")
+            return NotFiniteError(f"x{subscripts(layer.path)}{place} is {array[at]}")
     return None
 
 

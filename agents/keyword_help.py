@@ -35,7 +35,7 @@ STRATEGY: Section = {
     "group": 'The group of "cayley", such as (9, 9). Default: cyclic.',
     "generators": 'The offsets that "cayley" reads from, such as [-1, 0, 1], or a dict from each '
     "offset to its weight.",
-    "params": "A dict of settings for your own `Rule`, which finds it in `self.params`.",
+    "params": "A dict for a program's `agent.params`, and for your own `Rule`'s `self.params`.",
     "hints": 'How to read the file of a matrix or graph, such as {"delimiter": ";"}.',
 }
 
@@ -80,6 +80,7 @@ explains_join = explains(
             "name": "What rosters call it. Indices follow the natural order of the names. "
             "Default: a random one.",
             "count": "Host this many agents in this process. Arrays then have a row for each.",
+            "seed": "Makes `agent.random` and a rule's draws repeatable.",
         },
         "The swarm": {name: text for name, text in _OF_AGENTS.items() if name not in _OF_NETWORK},
         "Network": {

@@ -166,18 +166,30 @@ class Branch(NamedTuple):
 Tree: TypeAlias = Layer | Gap | Branch
 
 
-def tree_of(x: Any, is_by_agent: bool = False, path: Path = ()) -> Tree:
-    """A list that NumPy reads as one array of numbers is that array.
+class Packing(NamedTuple):
+    """Each layer has a row for each of so many agents."""
 
-    `is_by_agent`: each layer has a row for each of several agents.
-    """
+    agents: int
+    is_vectorized: bool = False
+    """Whether an engine chose that number, so that no meaning may depend on it."""
+
+    def has_layers(self, items: Sequence[Any]) -> bool:
+        """Whether a list holds arrays with a row for each agent, and is not itself those rows."""
+        if len(items) == self.agents and not self.is_vectorized:
+            return False
+        return all(tuple(getattr(item, "shape", ()))[:1] == (self.agents,) for item in items)
+
+
+def tree_of(x: Any, packing: Packing | None = None, path: Path = ()) -> Tree:
+    """A list that NumPy reads as one array of numbers is that array."""
+    is_by_agent = packing is not None
     if len(path) > _DEEPEST:
         raise InputError(f"x is nested more than {_DEEPEST} deep: does it contain itself?")
     if x is None and path:
         return Gap(path)
     if isinstance(x, Mapping):
         items = cast(Mapping[Any, Any], x).items()
-        parts = {key: tree_of(part, is_by_agent, (*path, key)) for key, part in items}
+        parts = {key: tree_of(part, packing, (*path, key)) for key, part in items}
         return Branch(parts, True, partial(_dict_of, list(parts)))
     if labels.is_series(x):
         return Layer(x, path, RowLabels(cast(Any, x).index, is_by_agent))
@@ -186,10 +198,10 @@ def tree_of(x: Any, is_by_agent: bool = False, path: Path = ()) -> Tree:
     if not _is_list(x):
         return Layer(x, path)
     items = cast(Sequence[Any], x)
-    if _is_plain(items, len(path)):
+    if _is_plain(items, len(path)) and not (packing and packing.has_layers(items)):
         with contextlib.suppress(InputError):
             return Layer(items, path)
-    parts = {at: tree_of(part, is_by_agent, (*path, at)) for at, part in enumerate(items)}
+    parts = {at: tree_of(part, packing, (*path, at)) for at, part in enumerate(items)}
     plain = tuple if isinstance(items, tuple) else list
     return Branch(parts, False, getattr(type(items), "_make", plain))
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..network.protocol.budgets import message_bytes
+from ..strategies.base import Ints
 from .rounds.call import Call
 from .rounds.neighbours import Communicator
 from .rounds.outcome import Outcome
@@ -17,6 +18,17 @@ class Roster(NamedTuple):
     @staticmethod
     def of(communicator: Communicator) -> "Roster":
         return Roster(communicator.roster.digest, communicator.roster.names)
+
+
+class Incoming(NamedTuple):
+    """What a flat exchange brought, with an entry for each link."""
+
+    rows: Ints
+    """The reader's row of `x`."""
+    senders: Ints
+    """The sender's index."""
+    values: Any
+    """In the form of `x`, with a row for each link."""
 
 
 class Result:
@@ -42,7 +54,7 @@ class Result:
         self._inputs = inputs = outcome.inputs
         if inputs is not None and inputs.rows is not None:
             self._inputs = inputs._replace(rows=None)
-        self._sent = [attempt.sent for attempt in call.attempts]
+        self._sent = call.sent
 
     @property
     def roster(self) -> Roster:
@@ -65,13 +77,12 @@ class Result:
     @property
     def messages_sent(self) -> int:
         """Data messages, in restarted rounds too."""
-        return sum(len(schedule.sent.senders) for sent in self._sent for schedule, _ in sent)
+        return sum(int(load.messages.sum()) for load, _ in self._sent)
 
     @property
     def bytes_sent(self) -> int:
         """The size of those messages, with a header for each."""
-        rounds = (each for sent in self._sent for each in sent)
-        return sum(int(message_bytes(schedule.load, size).sum()) for schedule, size in rounds)
+        return sum(int(message_bytes(load, size).sum()) for load, size in self._sent)
 
     @property
     def weights(self) -> Any:

@@ -135,6 +135,7 @@ class AgentSettings(NetworkSettings):
             "dimension": self.dimension,
         }
         options = self.shared_values()
+        options["seed"] = self.strategy.seed or None  # a rule may draw its wiring from it
         if not self.takes_one_average:
             shared["the method for large arrays"] = _SCATTER if self.scatter_from else _OWN_RULE
         if not self.admits_newcomers:  # otherwise the swarm may grow past this number

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from ..agents.errors import error_of, inexact
+from ..agents.given import Given
 from ..agents.notices import Notice
-from ..agents.options import agent_names, agent_settings
+from ..agents.options import agent_names, agent_settings, given_by
 from ..agents.rounds.call import Call
 from ..agents.runtime.asyncio_driver import AsyncioDriver
 from ..agents.runtime.main import average_once, run_programs
@@ -26,7 +27,7 @@ from .file_options import READING
 from .network_options import NETWORK, network_arguments
 from .options import Json, option, takes, values_of
 from .output import say, show, show_json, vector
-from .program_options import PROGRAM, results_alone
+from .program_options import PROGRAM, Vectorized, results_alone
 from .strategy_options import STRATEGY, strategy_arguments
 
 EXAMPLES = """
@@ -54,6 +55,10 @@ Name = Annotated[
     ),
 ]
 Count = Annotated[int | None, option("--count", "Host this many agents in this process.")]
+Seed = Annotated[
+    int | None,
+    option("--seed", "Make agent.random repeatable, and with --name a random position too."),
+]
 
 
 @takes(NETWORK, STRATEGY, LIMITS, AGENT, READING)
@@ -63,22 +68,30 @@ def command(
     dim: Dim = None,
     name: Name = None,
     count: Count = None,
+    vectorized: Vectorized = False,
+    seed: Seed = None,
     json: Json = False,
     **given: Any,
 ) -> None:
     """Start one agent, which finds the others and prints their mean, or runs a program."""
     names = agent_names(name, count)
-    start = _positions(position, dim, len(names))
-    settings = agent_settings(
+    draws = random.Random(f"{seed} {name}" if seed is not None and name else None)
+    start = _positions(position, dim, len(names), draws)
+    options = (
         network_arguments(given)
         | values_of({**AGENT, **LIMITS}, given)
-        | {**strategy_arguments(given), "strategy": given["strategy"]}
+        | {**strategy_arguments(given), "strategy": given["strategy"], "seed": seed}
         | {"dimension": start.shape[1] if program is None else None}
     )
-    if program is not None:
-        return _run_program(program, settings, names, start[0], json)
+    for_program = given_by(options)._replace(vectorized=vectorized)
+    settings = agent_settings(options)
     if len(names) > (settings.agents or len(names)):
         raise InputError(f"--count {count} is more than the swarm's --agents {settings.agents}")
+    if program is not None:
+        start = start if vectorized else start[0]
+        return _run_program(program, settings, names, start, for_program, json)
+    if vectorized:
+        raise InputError("--vectorized is for a --program: give one")
     AsyncioDriver.check_files(settings, len(names))
     driver = AsyncioDriver(settings, names, _say)
     outcome = asyncio.run(average_once(driver, start, lambda call: _print(call, driver, json)))
@@ -93,19 +106,22 @@ def _say(notice: Notice) -> None:
 
 
 def _run_program(
-    text: str, settings: AgentSettings, names: list[str], position: Floats, json: bool
+    text: str, settings: AgentSettings, names: list[str], position: Floats, given: Given, json: bool
 ) -> None:
     from ..inputs.program import choose_program
 
-    if len(names) > 1:
-        raise InputError("--count is for one average: start a process for each agent of a program")
+    if len(names) > 1 and not given.vectorized:
+        raise InputError(
+            "--count is for one average, or a program with --vectorized: otherwise start a process "
+            "for each agent"
+        )
     endings: list[Ending] = []
     try:
         with results_alone(json):
             function = choose_program(text).function
             keep_until_exit(function)
             driver = AsyncioDriver.open(settings, names, _say)
-            asyncio.run(run_programs([(function, driver, position)], endings.append))
+            asyncio.run(run_programs([(function, driver, position, given)], endings.append))
     finally:
         for ending in endings:  # even if a signal came while the agent was leaving
             _print_ending(ending, json)
@@ -119,19 +135,20 @@ def _print_ending(ending: Ending, json: bool) -> None:
     name, error = ending.name, ending.error
     if ending.trace:
         say(ending.trace)
+    values = dict(zip(ending.names, ending.values(), strict=True)) if error is None else {}
     if json:
-        returns = {name: as_json(ending.value)} if error is None else {}
-        failures = {} if error is None else {name: error_text(error)}
-        show_json({"name": name, "returns": returns, "failures": failures})
-    elif error is None:
-        show(f"agent {name} returned {ending.value}")
+        failures = {} if error is None else dict.fromkeys(ending.names, error_text(error))
+        returns = {each: as_json(value) for each, value in values.items()}
+        return show_json({"name": name, "returns": returns, "failures": failures})
+    for each, value in values.items():
+        show(f"agent {each} returned {value}")
 
 
-def _positions(position: str | None, dim: int | None, count: int) -> Floats:
+def _positions(position: str | None, dim: int | None, count: int, draws: random.Random) -> Floats:
     if position is None:
         size = count * (whole_number("dim", dim, 1, _MOST_VALUES // count) or 1)
         # Not NumPy's generator, whose libraries would add megabytes to every agent.
-        values = (random.uniform(-PAPER_RANGE, PAPER_RANGE) for _ in range(size))
+        values = (draws.uniform(-PAPER_RANGE, PAPER_RANGE) for _ in range(size))
         return np.fromiter(values, float).reshape(count, -1)
     point = parse_position(position)
     if dim not in (None, len(point)):

@@ -2,14 +2,17 @@
 
 import contextlib
 import sys
+from typing import Annotated
 
-from .options import option
+from ..engines.settings import EngineSettings
+from .options import option, setting
 
 PROGRAM = option(
     "--program",
     "Run your own `async def main(agent, position)` on each agent, in place of one average.",
     metavar="file.py:main",
 )
+Vectorized = Annotated[bool, setting(EngineSettings, "vectorized")]
 
 
 def results_alone(json: bool) -> contextlib.AbstractContextManager[object]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+from ..agents.options import take_strategy
 from ..agents.settings import AgentSettings
 from ..coordinator.record.model import Header
 from ..coordinator.record.sqlite import Store
@@ -15,7 +16,6 @@ from ..inputs.formats.two_files import share_hints
 from ..inputs.graphs.pairing import PairedPath
 from ..inputs.positions.arrays import PAPER_AGENTS, random_positions
 from ..inputs.positions.file import read_positions
-from ..inputs.strategy.choice import choose_strategy
 from ..strategies.base import Floats
 from .agent_options import LIMITS
 from .dashboard_options import DASHBOARD, conclude, serving
@@ -100,7 +100,7 @@ def command(
         for name in ("matrix", "graph"):
             if given[name]:
                 choice[name] = PairedPath(given[name], table.identifiers)
-    spec = choose_strategy(given["strategy"], **choice)
+    spec = take_strategy({**choice, "strategy": given["strategy"]}, has_program=bool(program))
     if table is not None:
         start, header = table.values, Header(labels=table.names, columns=table.columns)
     else:
@@ -114,10 +114,11 @@ def command(
         strategy=spec,
         engine=engine,
         program=program,
+        params=choice.get("params") if program else None,
         seed=seed,
     )
     with results_alone(json):
-        experiment = prepare(start, options, header, drawn=positions is None)
+        experiment = prepare(start, options, header)
     with serving(given, experiment.header) as served:
         store = Store(out, experiment.header, force=force)
         try:

@@ -16,6 +16,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any, NamedTuple, NoReturn
 
 from ..agents.api import Agent
+from ..agents.given import Given
 from ..agents.runtime.asyncio_driver import AsyncioDriver
 from ..agents.runtime.main import average_once, run_programs
 from ..agents.runtime.program import Ending, Program
@@ -26,6 +27,7 @@ from ..network.protocol.messages import Contact
 from ..strategies.base import Floats
 from .endings import write_ending
 from .generators import OwnGlobals
+from .sent_given import SentGiven
 from .sent_program import SentProgram
 
 STOP_SECONDS = 5.0
@@ -49,6 +51,7 @@ class Job(NamedTuple):
     coordinators: tuple[Contact, ...]
     program: SentProgram | None = None
     """Without one, the agents take one average."""
+    given: SentGiven = SentGiven()
 
     @property
     def runs_users_code(self) -> bool:
@@ -143,19 +146,19 @@ def _average(job: Job, spec: ProcessSpec, pipes: Pipes) -> int:
     return 0
 
 
-def _load(sent: SentProgram, row: int) -> Program:
+def _load(sent: SentProgram, sent_given: SentGiven, rows: list[int]) -> tuple[Program, Given]:
     """One agent's own copy. If it cannot be loaded, as for a missing library, that agent fails."""
     generators = OwnGlobals()
     generators.take_over()
     try:
-        function = sent.load(row)
+        function, given = sent.load(rows[0]), sent_given.load(rows)
     except Exception as error:
         failure = error.with_traceback(None)
 
         async def fail(agent: Agent, position: Floats) -> NoReturn:
             raise failure
 
-        return fail
+        return fail, sent_given.given
 
     modules = sent.own_modules()
     keep_until_exit(function, modules.values())
@@ -171,7 +174,7 @@ def _load(sent: SentProgram, row: int) -> Program:
 
         return await _EachStep(take_over, call())
 
-    return program
+    return program, given
 
 
 class _EachStep:
@@ -201,18 +204,22 @@ class _EachStep:
 
 
 def _run_program(job: Job, sent: SentProgram, spec: ProcessSpec, pipes: Pipes) -> int:
-    """Each agent has a node of its own, since it makes its own calls and leaves by itself."""
+    """Each call of the program has a node of its own, since it leaves by itself."""
 
     def report(ending: Ending) -> None:
         with contextlib.suppress(BrokenPipeError):  # the caller has died
             write_ending(pipes.endings, ending)
 
-    programs = [_load(sent, row) for row in spec.rows]
-    agents: list[tuple[Program, AsyncioDriver, Floats]] = []
-    for program, row, position in zip(programs, spec.rows, spec.positions, strict=True):
-        driver = AsyncioDriver.open(job.settings, [str(row)], lambda _: None)
+    if job.given.given.vectorized:
+        groups, positions = [spec.rows], spec.positions[None]
+    else:
+        groups, positions = [[row] for row in spec.rows], spec.positions
+    programs = [_load(sent, job.given, rows) for rows in groups]
+    agents: list[tuple[Program, AsyncioDriver, Floats, Given]] = []
+    for (program, given), rows, position in zip(programs, groups, positions, strict=True):
+        driver = AsyncioDriver.open(job.settings, [str(row) for row in rows], lambda _: None)
         _prepare(driver, job, spec, None if agents else pipes.announce)
         job = job.with_peer(driver.endpoint.address)
-        agents.append((program, driver, position.copy()))
+        agents.append((program, driver, position.copy(), given))
     asyncio.run(run_programs(agents, report))
     return 0

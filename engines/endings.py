@@ -29,9 +29,10 @@ def tracebacks(endings: Iterable[Ending]) -> list[str]:
     for ending in own or failed:
         groups.setdefault((type(ending.error), ending.place), []).append(ending)
     shown: list[str] = []
-    for first, *rest in list(groups.values())[:_MOST_TRACEBACKS]:
-        alike = f" ({listing([each.name for each in rest])} did too)" if rest else ""
-        shown.append(f"agent {first.name} failed{alike}:\n{first.trace}")
+    for group in list(groups.values())[:_MOST_TRACEBACKS]:
+        first, *rest = (name for ending in group for name in ending.names)
+        alike = f" ({listing(rest)} did too)" if rest else ""
+        shown.append(f"agent {first} failed{alike}:\n{group[0].trace}")
     return shown
 
 
@@ -42,7 +43,8 @@ def too_late(join: Join) -> Ending:
 
 def unplanned_deaths(endings: Iterable[Ending], agents: int, scenario: Scenario) -> list[str]:
     """A note of the processes that ended with no word from their programs, as after a segfault."""
-    known = {int(ending.name) for ending in endings} | {crash.agent for crash in scenario.crashes}
+    known = {int(name) for ending in endings for name in ending.names}
+    known |= {crash.agent for crash in scenario.crashes}
     if not (names := [str(row) for row in range(agents) if row not in known]):
         return []
     return [

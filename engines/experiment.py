@@ -3,20 +3,23 @@
 import logging
 import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NotRequired, Protocol
 
-from ..agents.options import SwarmOptions, agent_settings
+import numpy as np
+
+from ..agents.given import Given
+from ..agents.options import SwarmOptions, agent_settings, given_by, take_strategy
 from ..agents.runtime.program import Ending, Program
 from ..agents.settings import MOST_AGENTS, AgentSettings
 from ..coordinator.collect.driver import Sink
 from ..coordinator.record.model import Header
 from ..errors import InputError
-from ..inputs.arguments import check_seed, take
+from ..inputs.arguments import take
 from ..inputs.program import choose_program
 from ..inputs.strategy.channel import ChannelOptions, choose_channel, on_channel
-from ..inputs.strategy.choice import StrategyOptions, choose_strategy, is_rule
+from ..inputs.strategy.choice import is_rule
 from ..network.protocol.budgets import (
     OPEN_ENDED_ROUNDS,
     Limits,
@@ -38,7 +41,6 @@ _MOST_BY_MULTICAST = 64
 """Every agent that is still looking hears every beacon, so a larger virtual swarm gets peers."""
 _APPLIES_TO: dict[str, tuple[str, ...]] = {
     "scenario": ("virtual",),
-    "program": AGENT_ENGINES,
     **{
         name: mark.engines
         for model in (AgentSettings, EngineSettings, Limits, Scenario)
@@ -56,7 +58,6 @@ class RunOptions(SwarmOptions, ChannelOptions, EngineOptions, ScenarioOptions):
 
     engine: NotRequired[str | None]
     program: NotRequired[Program | str | Path | None]
-    seed: NotRequired[int | None]
     scenario: NotRequired[str | Path | Mapping[str, Any] | None]
 
 
@@ -95,6 +96,13 @@ class Experiment:
     engine: EngineSettings
     program: Program | None = None
     """What each agent runs, in place of one average."""
+    given: Given = field(default_factory=Given)
+
+    def program_for(self, rows: Sequence[int]) -> tuple[Program, Floats, Given]:
+        """What the process with these rows runs. Unless it is vectorized, it has only one."""
+        assert self.program is not None
+        start = self.positions[np.asarray(rows) if self.given.vectorized else rows[0]].copy()
+        return self.program, start, self.given._replace(rows=rows)
 
     @property
     def strategy(self) -> Strategy:
@@ -124,7 +132,14 @@ def _engine_of(options: RunOptions) -> str:
 def uses_seed(options: RunOptions) -> bool:
     """Whether a seed may matter to a run whose positions are given."""
     has_channel = any(options.get(name) is not None for name in ChannelOptions.__annotations__)
-    return _engine_of(options) == "virtual" or has_channel or is_rule(options.get("strategy"))
+    is_drawn = _engine_of(options) == "virtual" or options.get("program") is not None
+    return is_drawn or has_channel or is_rule(options.get("strategy"))
+
+
+def engines_for(options: RunOptions) -> set[str]:
+    """The engines that take all of these options."""
+    fitting = (_APPLIES_TO.get(name, ENGINES) for name, v in options.items() if v is not None)
+    return set[str](ENGINES).intersection(*fitting)
 
 
 def check_swarm_size(agents: int, engine: str) -> None:
@@ -171,7 +186,7 @@ def _check_length(experiment: Experiment, engine: str) -> None:
 def prepare(
     positions: Floats, given: RunOptions, header: Header | None = None, *, drawn: bool = False
 ) -> Experiment:
-    """Check the options before any agent starts. `drawn`: the seed generated the positions."""
+    """Check the options before any agent starts."""
     options: dict[str, Any] = {k: v for k, v in given.items() if v is not None}
     engine = _engine_of(given)
     if engine not in ENGINES:
@@ -180,19 +195,16 @@ def prepare(
         if engine not in _APPLIES_TO[name]:
             fitting = " or ".join(option_name("engine", each) for each in _APPLIES_TO[name])
             raise InputError(f"{option_name(name)} is for {fitting}, not {engine}")
-    agents, seed = len(positions), check_seed(options.pop("seed", None))
-    if seed is not None and not (drawn or uses_seed(given)):
-        raise InputError(
-            f"{option_name('seed')} does nothing here, as the positions are given and nothing "
-            "on the "
-            f"{engine} engine is random: leave it out"
-        )
+    agents, for_program, has_program = len(positions), given_by(options), "program" in options
+    placing = EngineSettings.of(**take(options, EngineOptions))
+    if placing.vectorized and not has_program:
+        raise InputError(f"{option_name('vectorized')} is for a {option_name('program')}: give one")
     check_swarm_size(agents, engine)
-    spec = choose_strategy(options.pop("strategy", None), **take(options, StrategyOptions))
-    channel = choose_channel(**take(options, ChannelOptions))
-    if seed is None and (engine == "virtual" or (channel and channel.is_random)):
+    spec = take_strategy(options, has_program=has_program)
+    channel, seed = choose_channel(**take(options, ChannelOptions)), for_program.seed
+    if seed is None and (engine == "virtual" or has_program or (channel and channel.is_random)):
         seed = new_seed()
-    program = choose_program(options["program"]) if "program" in options else None
+    program = choose_program(options["program"]) if has_program else None
     if program and given.get("rounds") is not None:
         raise InputError(
             f"{option_name('rounds')} is for one average: a program takes as many rounds as its "
@@ -220,10 +232,12 @@ def prepare(
         settings,
         (header or Header()).model_copy(update=described),
         scenario,
-        EngineSettings.of(**take(options, EngineOptions)),
+        placing,
         program and program.function,
+        for_program._replace(seed=seed, vectorized=placing.vectorized),
     )
     if not program:
+        experiment.strategy.check_operation("mean")
         _check_length(experiment, engine)
     if engine != "array":
         scenario.check_against(agents, None if program else experiment.round_budget().rounds)

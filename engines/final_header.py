@@ -55,6 +55,7 @@ def _unreported(record: Record, endings: Sequence[Ending]) -> dict[str, ProgramE
         error = None if ending.error is None else error_text(ending.error)
         is_known = ending.name in reported and (reported[ending.name] is None) == (error is None)
         if not is_known:
-            returned = json.dumps(as_json(ending.value, MOST_RETURNED))
-            found[ending.name] = ProgramEnding(returned=returned, error=error)
+            for name, value in zip(ending.names, ending.values(), strict=True):
+                returned = json.dumps(as_json(value, MOST_RETURNED))
+                found[name] = ProgramEnding(returned=returned, error=error)
     return found

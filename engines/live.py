@@ -16,6 +16,7 @@ from .endings import unpickled
 from .experiment import Experiment, ProgressReporter
 from .fork_server import AgentProcesses
 from .latecomers import Latecomers
+from .sent_given import send_given
 from .sent_program import send_program
 
 MOST_UNPACKED = 256
@@ -30,7 +31,7 @@ def choose_processes(
     `packed` is how many to use then. `forks`: whether the hosts of the agents can fork.
     """
     agents = len(experiment.positions)
-    if experiment.program and agents > most_processes():
+    if experiment.program and not experiment.given.vectorized and agents > most_processes():
         raise InputError(
             f"each agent of a program has sockets of its own, and `ulimit -n` allows for "
             f"{most_processes()} agents: raise it, or use {option_name('engine', 'virtual')}"
@@ -78,8 +79,11 @@ def assign_processes(experiment: Experiment, processes: int) -> list[ProcessSpec
 
 def whole_job(experiment: Experiment, processes: int, coordinator: CollectorDriver) -> Job:
     specs, program = assign_processes(experiment, processes), experiment.program
-    sent = None if program is None else send_program(program, len(experiment.positions))
-    return Job(experiment.settings, specs, (coordinator.contact,), sent)
+    job, agents = Job(experiment.settings, specs, (coordinator.contact,)), len(experiment.positions)
+    if program is None:
+        return job
+    given = send_given(experiment.given, agents)
+    return job._replace(program=send_program(program, agents), given=given)
 
 
 def watch_swarm(

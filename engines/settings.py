@@ -8,7 +8,7 @@ from typing import Annotated, Any, NotRequired, TypedDict
 
 from pydantic import Field
 
-from ..settings import Option, Settings
+from ..settings import ENGINES, Option, Settings
 
 TUNING_PANEL = "Size, pace and accuracy"
 
@@ -19,11 +19,16 @@ class EngineOptions(TypedDict):
     processes: NotRequired[int | None]
     cluster: NotRequired[Any]
     summary: NotRequired[bool | None]
+    vectorized: NotRequired[bool | None]
 
 
 class EngineSettings(Settings):
     """Where an engine puts the agents, and how much of the run it keeps."""
 
+    vectorized: Annotated[bool, Option(engines=ENGINES)] = Field(
+        default=False,
+        description="Call the program once for each process, with a row for each of its agents.",
+    )
     processes: Annotated[int | None, Option(TUNING_PANEL, engines=("live",))] = Field(
         default=None,
         ge=1,
@@ -38,5 +43,5 @@ class EngineSettings(Settings):
     summary: Annotated[bool | None, Option(TUNING_PANEL, engines=("array",))] = Field(
         default=None,
         description="Keep each round's extremes, not every position. Default: only if the array "
-        "engine's positions would pass 4 GiB.",
+        "engine's positions would pass 4 GiB, and for most of a program's steps after 4 MiB.",
     )

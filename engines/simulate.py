@@ -19,6 +19,7 @@ from ..network.protocol.budgets import Limits
 from ..outputs import check_force
 from ..strategies.channel import Channel
 from .array import run_array
+from .array_programs import run_array_programs
 from .endings import tracebacks, unplanned_deaths
 from .experiment import Engine, Experiment, LogReporter, ProgressReporter, RunOptions, prepare
 from .final_header import final_header, live_crashes
@@ -33,7 +34,9 @@ def _engine(experiment: Experiment) -> Engine:
         from .cluster import run_cluster
 
         return run_cluster
-    return run_array if experiment.header.engine == "array" else run_live
+    if experiment.header.engine != "array":
+        return run_live
+    return run_array_programs if experiment.program else run_array
 
 
 def _run(
@@ -79,8 +82,15 @@ def run_experiment(
         spec if spec.is_custom else None,
         path=store and store.path,
         replay=experiment.header.engine != "array",
-        returns={ending.name: ending.value for ending in endings if ending.error is None},
-        failures={ending.name: ending.error for ending in endings if ending.error is not None},
+        returns={
+            name: value
+            for ending in endings
+            if ending.error is None
+            for name, value in zip(ending.names, ending.values(), strict=True)
+        },
+        failures={
+            name: each.error for each in endings if each.error is not None for name in each.names
+        },
     )
 
 
@@ -92,7 +102,8 @@ def run_experiment(
             'on a simulated network and clock. "live" starts real processes.',
             "program": "An `async def main(agent, position)` that each agent runs in place of one "
             "average, by default on the virtual engine. See `run.returns` and `run.failures`.",
-            "seed": "Makes the virtual network, a random channel or a rule's draws repeatable.",
+            "seed": "Makes `agent.random`, the virtual network, a random channel and a rule's "
+            "draws repeatable.",
             "out": "Also write the record to this file.",
             "force": "Replace that file if it exists.",
             **declared(EngineSettings, for_run=True),

@@ -13,8 +13,10 @@ from ..network.protocol.ledger import Line
 from .endings import too_late
 from .experiment import Experiment, ProgressReporter
 from .scenario import Crash, Fault, Join
+from .timeline import seldom_collecting
 from .virtual_driver import VirtualPrograms
-from .virtual_network import Host, VirtualNetwork, seldom_collecting
+from .virtual_network import Host, VirtualNetwork
+from .watching import Watcher
 
 _PEERS = 3
 _LOOK_AGAIN = 0.05
@@ -70,8 +72,8 @@ def _add_hosts(network: VirtualNetwork, experiment: Experiment, programs: Virtua
 
     founders = scenario.founders(len(positions))
     starts = {row: network.random.uniform(0, scenario.stagger) for row in founders}
-    for row, position in enumerate(positions):
-        start = experiment.program and programs.starter(experiment.program, position.copy())
+    for row in range(len(positions)):
+        start = experiment.program and programs.starter(*experiment.program_for([row]))
         network.add(settings, starts.get(row), start or average_once)
     if not settings.multicast:
         troubled = {row for fault in scenario.faults for row in fault.rows}
@@ -80,18 +82,21 @@ def _add_hosts(network: VirtualNetwork, experiment: Experiment, programs: Virtua
 
 
 def run_virtual(
-    experiment: Experiment, sinks: Sequence[Sink], reporter: ProgressReporter
+    experiment: Experiment,
+    sinks: Sequence[Sink],
+    reporter: ProgressReporter,
+    watcher: Watcher | None = None,
 ) -> tuple[list[Ending], list[Fault]]:
     """Returns how the programs ended, and the faults that happened."""
     scenario, batched, missed = experiment.scenario, _Batched(sinks), list[Ending]()
-    network = VirtualNetwork(scenario, experiment.header.seed or 0, [batched])
+    network = VirtualNetwork(scenario, experiment.header.seed or 0, [batched] if sinks else [])
     random, rounds = network.random, experiment.round_budget().rounds
 
     def show() -> None:
         if network.collector:
             reporter.progress(f"{network.collector.progress}, virtual time {network.now:.1f} s")
 
-    with seldom_collecting(), VirtualPrograms(network) as programs:
+    with seldom_collecting(), VirtualPrograms(network, watcher) as programs:
         _add_hosts(network, experiment, programs)
         for join in scenario.joins:
             network.at(join.time, _start_late, network, join, experiment.settings, missed)

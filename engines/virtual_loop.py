@@ -1,8 +1,8 @@
-"""An asyncio loop for one host of the virtual network.
+"""An asyncio loop on simulated time, for one virtual host or for the whole array engine.
 
-Libraries that simulate asyncio's clock give all tasks one loop, which owns the time. Here the
-network owns it, and each host must stop by itself in a pause or a crash. So each has a loop whose
-callbacks are events of the network. Tasks, futures and time-outs are asyncio's own.
+Libraries that simulate asyncio's clock give all tasks one loop, which owns the time. Here a
+timeline owns it, and each host must stop by itself in a pause or a crash. So each has a loop whose
+callbacks are events of the timeline. Tasks, futures and time-outs are asyncio's own.
 """
 
 # Handles and the running loop have no public interface for a loop that is not asyncio's.
@@ -17,7 +17,7 @@ from contextvars import Context
 from math import inf
 from typing import Any
 
-from .virtual_network import Host, VirtualNetwork
+from .timeline import Timeline
 
 _CALLBACKS_AT_ONCE, _BUSY_SECONDS = 10_000, 0.001
 """After so many callbacks some time passes, or a task that polls would hold the clock for ever."""
@@ -41,19 +41,29 @@ def outside_callers_task() -> Generator[None]:
 
 
 class VirtualLoop(asyncio.BaseEventLoop):
-    """Runs a host's tasks on the network's clock. It has no sockets and no threads."""
+    """Runs tasks on a timeline's clock. It has no sockets and no threads."""
 
-    def __init__(self, network: VirtualNetwork, host: Host, on_idle: Callable[[], None]) -> None:
-        """`on_idle` is called whenever no callback is ready and no timer is set."""
+    def __init__(
+        self,
+        timeline: Timeline,
+        held_until: Callable[[], float] = lambda: 0.0,
+        on_idle: Callable[[], object] = lambda: None,
+        processes: int = 1,
+    ) -> None:
+        """`held_until` gives the end of its host's pause, which for a crash is infinity.
+
+        `on_idle` is called whenever no callback is ready and no timer is set.
+        """
         super().__init__()
-        self._network, self._host, self._on_idle = network, host, on_idle
+        self._timeline, self._held_until, self._on_idle = timeline, held_until, on_idle
+        self._callbacks_at_once = _CALLBACKS_AT_ONCE * processes
         self._due: deque[asyncio.Handle] = deque()
         self._timers: set[int] = set()
         self._tasks: dict[asyncio.Task[Any], None] = {}
         self._has_turn = False
 
     def time(self) -> float:
-        return self._network.now
+        return self._timeline.now
 
     def is_running(self) -> bool:
         return asyncio._get_running_loop() is self
@@ -76,7 +86,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         timer = asyncio.TimerHandle(when, callback, args, self, context)
         if when < inf:
             self._timers.add(id(timer))
-            self._network.at(max(when, self.time()), self._expire, timer)
+            self._timeline.at(max(when, self.time()), self._expire, timer)
         return timer
 
     def run_in_executor(
@@ -106,7 +116,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         for _ in range(_CANCELLATIONS):
             if self._tasks:
                 self.cancel_tasks()
-                self._run_due(lambda: True)
+                self._run_due(lambda: 0.0)
         self.close()
 
     def _timer_handle_cancelled(self, handle: asyncio.TimerHandle) -> None:
@@ -121,34 +131,34 @@ class VirtualLoop(asyncio.BaseEventLoop):
         self._due.append(handle)
         if not self._has_turn:
             self._has_turn = True
-            self._network.at(self._network.now, self._take_turn)
-
-    def _may_run(self) -> bool:
-        return not self._host.is_dead and self._network.now >= self._host.paused_until
+            self._timeline.at(self._timeline.now, self._take_turn)
 
     def _take_turn(self) -> None:
-        self._run_due(self._may_run)
-        if self._host.is_dead:
+        timeline = self._timeline
+        self._run_due(self._held_until)
+        if (held_until := self._held_until()) == inf:
             return
         if self._due:
-            later = max(self._host.paused_until, self._network.now + _BUSY_SECONDS)
-            return self._network.at(later, self._take_turn)
+            return timeline.at(max(held_until, timeline.now + _BUSY_SECONDS), self._take_turn)
         self._has_turn = False
         if not self._timers:
             self._on_idle()
 
-    def _run_due(self, may_run: Callable[[], bool]) -> None:
+    def _run_due(self, held_until: Callable[[], float]) -> None:
+        due, now = self._due, self._timeline.now
         hooks = sys.get_asyncgen_hooks()
         sys.set_asyncgen_hooks(None, self._close_generator)
         asyncio._set_running_loop(self)
         try:
-            for _ in range(_CALLBACKS_AT_ONCE):
-                if not self._due or not may_run():
+            for _ in range(self._callbacks_at_once):
+                if not due or now < held_until():
                     return
-                if not (handle := self._due.popleft()).cancelled():
+                if not (handle := due.popleft())._cancelled:
                     # A task that calls sys.exit also passes it to whoever awaits that task.
-                    with contextlib.suppress(SystemExit):
+                    try:  # noqa: SIM105 (`suppress` would double the cost of a callback)
                         handle._run()
+                    except SystemExit:
+                        pass
         finally:
             asyncio._set_running_loop(None)
             sys.set_asyncgen_hooks(*hooks)

@@ -1,11 +1,7 @@
 """A seeded network and clock on which the production state machines run, forming included."""
 
-import contextlib
-import gc
-import heapq
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import count
 from math import inf
 from random import Random
 from typing import Any
@@ -24,11 +20,12 @@ from ..network.protocol.messages import Contact
 from ..network.transport.probes import Answer
 from ..wording import option_name
 from .scenario import Crash, Fault, Partition, Pause, Scenario
+from .timeline import Timeline
+from .timeline import seldom_collecting as seldom_collecting
 
 _COORDINATOR = Contact(id="0" * 28, address="coordinator:1")
 _PROBE_PATIENCE = 2.5
 _HELD_BACK = 0.05
-_OBJECTS_PER_COLLECTION = 100_000
 HostProgram = Callable[["Host", Call | None], list[NodeEvent] | None]
 
 
@@ -57,24 +54,12 @@ class Host:
         return self.state in ("crashed", "vanished")
 
 
-@contextlib.contextmanager
-def seldom_collecting() -> Generator[None]:
-    """Nodes live as long as the run, and Python's collector would go over them again and again."""
-    before = gc.get_threshold()
-    gc.set_threshold(before[0] and _OBJECTS_PER_COLLECTION)
-    try:
-        yield
-    finally:
-        if before[0] != _OBJECTS_PER_COLLECTION:  # else another thread's run will put it back
-            gc.set_threshold(*before)
-
-
-class VirtualNetwork:
+class VirtualNetwork(Timeline):
     """A discrete-event simulation of hosts and the links between them."""
 
     def __init__(self, scenario: Scenario, seed: int, sinks: Sequence[Sink] = ()) -> None:
+        super().__init__()
         self.scenario, self.random, self._sinks = scenario, Random(seed), sinks
-        self.now = 0.0
         self.hosts: list[Host] = []
         self.seeds: list[str] = []
         self.filters: list[Callable[[Host, Host, bytes], float]] = []
@@ -85,15 +70,8 @@ class VirtualNetwork:
         self.happened: list[Fault] = []
         """The faults that were injected, less those whose agent had already ended."""
         self._by_address: dict[str, Host] = {}
-        self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
-        self._order = count()
         self._cuts: list[tuple[Partition, frozenset[int], float]] = []
-        self.unfinished = 0
-        """Hosts, and programs on them, that have yet to end."""
         self.collector: Collector | None = None
-
-    def at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
-        heapq.heappush(self._events, (time, next(self._order), action, arguments))
 
     def add(
         self,
@@ -125,16 +103,6 @@ class VirtualNetwork:
             self._inject(fault)
         else:
             self.at(fault.time, self._inject, fault)
-
-    def run(self, until: float, watch: Callable[[], None] | None = None) -> None:
-        """Until every process has ended, or the clock passes `until`."""
-        for step in count():
-            if not self.unfinished or not self._events or self._events[0][0] > until:
-                return
-            self.now, _, action, arguments = heapq.heappop(self._events)
-            action(*arguments)
-            if watch and step % 4096 == 0:
-                watch()
 
     def wait(self, seconds: float) -> None:
         until = self.now + seconds

@@ -26,7 +26,7 @@ def run_rounds(
     Round t ≥ 1 is written to `store[t % len(store)]`, or without a store to a new array.
     """
     positions = swarm.position
-    swarm.may_overflow = not isfinite(np.vdot(positions, positions))
+    swarm.may_overflow = not isfinite(np.vdot(positions, positions).real)
     # A convex rule keeps moderate positions moderate, which saves a pass over them in each round.
     # An infinite start, as a minimum or maximum may have, is no divergence.
     may_diverge = bool(np.isfinite(positions).all()) if swarm.may_overflow else not strategy.convex

@@ -133,12 +133,17 @@ class BaseAttempt(ABC):
         del self._inbox.arrived[t, sender]
 
     def _mismatch(self, sender: int, difference: str) -> None:
-        roster, arguments = self.communicator.roster, self._arguments
-        me = roster.describe(int(self.communicator.indices[0]))
-        other = roster.describe(int(roster.indices(roster.members[sender].id)[0]))
-        self._fail(
-            Failure(
-                mismatch=f"call {self._number} does not match: {me} passed {arguments.describe()} "
-                f"for {arguments.request}, but {other} {difference}"
-            )
-        )
+        self._fail(mismatch(self._number, self._arguments, self.communicator, sender, difference))
+
+
+def mismatch(
+    number: int, arguments: CallArguments, communicator: Communicator, sender: int, difference: str
+) -> Failure:
+    """`difference` says what the member with the number `sender` did instead."""
+    roster = communicator.roster
+    me = roster.describe(int(communicator.indices[0]))
+    other = roster.describe(int(roster.indices(roster.members[sender].id)[0]))
+    return Failure(
+        mismatch=f"call {number} does not match: {me} passed {arguments.describe()} "
+        f"for {arguments.request}, but {other} {difference}"
+    )

@@ -1,18 +1,23 @@
 """One call on one node, from its arguments to its outcome."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...network.protocol.wire import Request
-from ...strategies.base import Floats, Ints
+from ...strategies.base import Floats, Ints, Load
 from .arguments import CallArguments
 from .base import BaseAttempt
 from .outcome import Outcome
+
+Sent = Sequence[tuple[Load, int]]
+"""For each round of a call: what each of a node's agents sent, and the bytes of one part."""
 
 
 class Call(CallArguments):
     """A request for a mean, sum, min, max or neighbour step, and what has become of it."""
 
-    __slots__ = ("attempts", "due", "is_unrecorded", "number", "outcome")
+    __slots__ = ("attempts", "due", "is_unrecorded", "number", "outcome", "sent")
 
     def __init__(
         self,
@@ -32,6 +37,8 @@ class Call(CallArguments):
         self.attempts: list[BaseAttempt] = []
         """One for each roster under which the call ran."""
         self.outcome: Outcome | None = None
+        self.sent: Sent = ()
+        """Set with the outcome. It includes the rounds of attempts that were restarted."""
 
     @staticmethod
     def refused(agents: int, request: Request, reason: str) -> "Call":
@@ -43,7 +50,6 @@ class Call(CallArguments):
     def messages_sent(self) -> Ints:
         """Each agent's data messages, in all attempts."""
         total = np.zeros(len(self.values), np.int64)
-        for attempt in self.attempts:
-            for schedule, _ in attempt.sent:
-                total += schedule.load.messages
+        for load, _ in self.sent:
+            total += load.messages
         return total

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...errors import InputError, SwarmError
 from ...network.protocol.budgets import RoundBudget, round_budget
 from ...network.protocol.messages import Level
 from ...strategies.base import Ints, Load, Read, RoundEdges, Strategy
@@ -157,6 +158,22 @@ class Communicator:
                 spec = spec.among(roster.names, roster.founders)
             self._strategy = spec.build(roster.size)
         return self._strategy
+
+    def check_strategy(self) -> None:
+        try:
+            _ = self.strategy
+        except InputError as error:
+            raise SwarmError(
+                f"the swarm now has {self.roster.size} agents, and its strategy cannot run on that "
+                f"many: {error}"
+            ) from None
+
+    def for_member(self, number: int) -> "Communicator":
+        """Another node's place in the roster. It shares the strategy, if that has been built."""
+        other = copy(self)
+        other.number, other._schedules = number, {}
+        other.indices = self.roster.indices(self.roster.members[number].id)
+        return other
 
     def for_step(self, step: Strategy) -> "Communicator":
         """The same place in the roster, with the links of one neighbour step."""

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ...errors import InputError, SwarmError
+from ...errors import InputError
 from ...network.protocol.messages import Level
 from ...network.protocol.wire import STEPS
 from ..clock import Clock
@@ -184,19 +184,10 @@ class CallQueue:
             else:
                 attempt = Attempt(call, call.number, self._schedules, self.links, gate, spent)
         except InputError:
-            self._check_strategy(steps.communicator)
+            steps.communicator.check_strategy()
             raise
         call.attempts.append(attempt)
         return attempt
-
-    def _check_strategy(self, communicator: Communicator) -> None:
-        try:
-            _ = communicator.strategy
-        except InputError as error:
-            raise SwarmError(
-                f"the swarm now has {communicator.roster.size} agents, and its strategy cannot "
-                f"run on that many: {error}"
-            ) from None
 
     def wanted(self) -> list[Wanted]:
         """What the calls wait for."""
@@ -220,6 +211,7 @@ class CallQueue:
         self.current = self.attempt = self.gate.opens_at = None
         if not outcome.adopted and call.request not in STEPS:
             self.leveller.finished(call, outcome)
+        call.sent = [(each.load, size) for tried in call.attempts for each, size in tried.sent]
         for attempt in call.attempts:
             attempt.close(outcome.failure)
         self.links.finish(call.number, call.values.nbytes, heard_all=outcome.is_exact)

@@ -3,32 +3,74 @@
 A driver makes the node, so it is also the source of the node's clock and randomness.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from random import Random
 from typing import Protocol
 
 from pydantic import ValidationError
 
-from ...errors import InputError
+from ...errors import DeadbeatError, InputError
+from ...network.protocol.ledger import Ledger
 from ...network.protocol.messages import Member
+from ...strategies.base import Floats
+from ..clock import Intervals
 from ..events import NodeEvent
-from ..node import Node
 from ..notices import Notice
 from ..roster import new_id
+from ..rounds.call import Call
+from ..rounds.neighbours import Communicator
+from ..rounds.pool import ArrayPool
+from ..settings import AgentSettings
 from ..shared_memory import SharedMemory
 
 Notify = Callable[[Notice], None]
 """Takes the node's lines for the user."""
 
 
+class CallTaker(Protocol):
+    """What an agent uses of a `Node`. The array engine has a stand-in with no protocol."""
+
+    settings: AgentSettings
+    me: Member
+    ledger: Ledger
+    pool: ArrayPool
+    stopping: bool
+    error: DeadbeatError | None
+
+    @property
+    def closed(self) -> bool: ...
+    @property
+    def communicator(self) -> Communicator | None: ...
+    @property
+    def calls_made(self) -> int: ...
+    @property
+    def calls_completed(self) -> int: ...
+    @property
+    def wiring_has_varied(self) -> bool: ...
+    @property
+    def time(self) -> float: ...
+    @property
+    def formed_at(self) -> float | None: ...
+    @property
+    def intervals(self) -> Intervals: ...
+    def submit(self, call: Call) -> list[NodeEvent] | None: ...
+    def leave(self, *, cut_short: bool = False) -> list[NodeEvent] | None: ...
+    def report_entry(self, call: int, time: float, values: Mapping[str, Floats]) -> None: ...
+    def report_ending(
+        self, value: object, error: BaseException | None, by_row: bool = False
+    ) -> None: ...
+
+
 class Driver(Protocol):
     """Owns one node, and carries its frames."""
 
-    node: Node
     is_inherited: bool
     """Whether this is a copy in a forked child, which may not touch the node."""
     shared_memory: SharedMemory | None
     """Set where agents that their author takes for separate processes share one."""
+
+    @property
+    def node(self) -> CallTaker: ...
 
     @property
     def error(self) -> Exception:
@@ -37,6 +79,13 @@ class Driver(Protocol):
 
     def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         """Give the node an instruction, and send what follows from it."""
+
+    def now(self) -> float:
+        """The node's monotonic clock."""
+        ...
+
+    def log(self, call: int, time: float, values: dict[str, Floats]) -> None:
+        """Pass on an entry of the program's log."""
 
     def close(self, *, hurry: bool = False) -> None: ...
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from ...errors import StoppedError
 from ...signal_handlers import STOP_SIGNALS, handle
 from ...strategies.base import Floats
+from ..given import Given
 from ..rounds.call import Call
 from ..rounds.outcome import Outcome
 from .asyncio_driver import AsyncioDriver
@@ -53,7 +54,7 @@ async def average_once(
 
 
 async def run_programs(
-    agents: Sequence[tuple[Program, AsyncioDriver, Floats]], on_end: Callable[[Ending], None]
+    agents: Sequence[tuple[Program, AsyncioDriver, Floats, Given]], on_end: Callable[[Ending], None]
 ) -> None:
     """Run each to its end. A signal cancels the programs, and their agents leave in good order.
 
@@ -70,13 +71,13 @@ async def run_programs(
                 task.cancel()
         signals.append(number)
 
-    async def run(program: Program, driver: AsyncioDriver, position: Floats) -> None:
+    async def run(program: Program, driver: AsyncioDriver, position: Floats, given: Given) -> None:
         def ended(ending: Ending) -> None:
             leaving.add(task)
             on_end(ending)
 
         task = asyncio.current_task()
-        await run_program(program, driver, position, ended)
+        await run_program(program, driver, position, given, ended)
 
     async def crash_when_due(driver: AsyncioDriver, running: asyncio.Task[None]) -> None:
         # Not `driver.until`: on Windows that serves one waiter at a time, and the program is one.
@@ -87,14 +88,14 @@ async def run_programs(
 
     _on_signals(stop)
     try:
-        for program, driver, position in agents:
+        for program, driver, position, given in agents:
             driver.attach()
-            tasks.append(asyncio.create_task(run(program, driver, position)))
+            tasks.append(asyncio.create_task(run(program, driver, position, given)))
             if driver.node.staged_round is not None:
                 tasks.append(asyncio.create_task(crash_when_due(driver, tasks[-1])))
         await asyncio.wait(tasks)
     finally:
-        for _, driver, _ in agents:
+        for _, driver, *_ in agents:
             driver.close(hurry=True)
     if signals:
         raise StoppedError(signals[0])

@@ -4,12 +4,16 @@ import asyncio
 import os
 import sys
 import traceback
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
 
 from ...errors import DeadbeatError
 from ...strategies.base import Floats
 from ..api import Agent
+from ..given import Given
+from ..roster import labels
 from .call_stack import mark_program_task
 from .driver import AsyncDriver
 
@@ -27,6 +31,24 @@ class Ending(NamedTuple):
     """The error's traceback as Python prints it. Empty if it never passed through the program."""
     place: str = ""
     """The file and line at which the traceback ends."""
+    packed: Sequence[str] = ()
+    """For a vectorized program, the names of all its agents."""
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.packed or (self.name,)
+
+    @property
+    def is_by_row(self) -> bool:
+        """Whether the value is an array with a row for each agent."""
+        value: Any = self.value
+        if not (self.packed and isinstance(self.value, np.ndarray)):
+            return False
+        return value.shape[:1] == (len(self.packed),)
+
+    def values(self) -> Iterable[Any]:
+        """For each of `names`."""
+        return self.value if self.is_by_row else [self.value] * len(self.names)
 
     @staticmethod
     def failed(name: str, error: BaseException) -> "Ending":
@@ -64,7 +86,11 @@ def _exit_as_python_would(error: BaseException | None) -> NoReturn:
 
 
 async def run_program(
-    program: Program, driver: AsyncDriver, position: Floats, on_end: Callable[[Ending], None]
+    program: Program,
+    driver: AsyncDriver,
+    position: Floats,
+    given: Given,
+    on_end: Callable[[Ending], None],
 ) -> None:
     """`on_end` hears of the end before the agent leaves. A cancelled task leaves with none."""
 
@@ -72,7 +98,8 @@ async def run_program(
         return driver
 
     def end(ending: Ending) -> None:
-        driver.act(lambda: driver.node.report_ending(ending.value, ending.error))
+        ending = ending._replace(packed=packed)
+        driver.act(lambda: driver.node.report_ending(ending.value, ending.error, ending.is_by_row))
         on_end(ending)
 
     async def call() -> None:
@@ -88,7 +115,8 @@ async def run_program(
         else:
             end(Ending(agent.name, value))
 
-    agent = Agent(driver.node.settings, driver.node.me.names, False, opened)
+    agent = Agent(driver.node.settings, driver.node.me.names, given.vectorized, given, opened)
+    packed = labels([driver.node.me]) if given.vectorized else ()
     has_joined, task = False, asyncio.current_task()
     try:
         async with agent:
@@ -98,4 +126,4 @@ async def run_program(
     except DeadbeatError as error:
         if has_joined:
             raise
-        on_end(Ending.failed(agent.name, error))
+        on_end(Ending.failed(agent.name, error)._replace(packed=packed))

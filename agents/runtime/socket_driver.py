@@ -15,6 +15,7 @@ from ...network.discovery.seeds import Seeds
 from ...network.protocol.messages import Member
 from ...network.transport.endpoint import Endpoint
 from ...network.transport.fd_limit import require_files_for
+from ...strategies.base import Floats
 from ...subprocesses import cores
 from ...wording import option_name
 from ..events import NodeEvent
@@ -135,6 +136,12 @@ class SocketDriver:
             return events
 
         self._step(work)
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def log(self, call: int, time: float, values: dict[str, Floats]) -> None:
+        self.act(lambda: self.node.report_entry(call, time, values))
 
     def _step(self, work: Work | None = None) -> None:
         """The owner's turn: do some work, or by default read the inbox."""

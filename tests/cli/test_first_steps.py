@@ -59,11 +59,8 @@ def test_a_broken_limit_points_to_the_plan_for_it():
 
 
 def test_options_that_would_do_nothing_are_refused():
-    for engine in "array", "live":
-        with pytest.raises(deadbeat.InputError, match="`seed` does nothing"):
-            deadbeat.simulate([1, 2], engine=engine, seed=1)
-    with pytest.raises(deadbeat.InputError, match="`seed` does nothing"):
-        deadbeat.assert_limits(positions=[1, 2], max_rounds=1, seed=1)
+    with pytest.raises(deadbeat.InputError, match="`vectorized` is for a `program`"):
+        deadbeat.simulate([1, 2], vectorized=True)
     with pytest.raises(deadbeat.InputError, match="`tolerance` changes nothing"):
         deadbeat.plan(9, tolerance=0.1)
     assert deadbeat.plan(9, strategy="ring", tolerance=0.1).feasible

@@ -29,7 +29,7 @@ def test_the_typed_keywords_are_the_declared_options():
     assert keywords(ChannelOptions) == set(Channel.options())
     assert keywords(ScenarioOptions) == set(Scenario.options())
     assert keywords(EngineOptions) == set(EngineSettings.options())
-    nested = {"strategy", *keywords(StrategyOptions), *keywords(LimitOptions)}
+    nested = {"strategy", "seed", *keywords(StrategyOptions), *keywords(LimitOptions)}
     assert keywords(SwarmOptions) - nested == set(AGENT_OPTIONS)
     not_settings = {"name", "count", "key_file"}
     assert {"swarm"} | keywords(JoinOptions) - nested - not_settings == set(AgentSettings.options())

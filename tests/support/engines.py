@@ -1,4 +1,4 @@
-"""One program, run as virtual agents, as live ones, or as blocking ones in threads."""
+"""One program, run on each engine, or as blocking agents in threads."""
 
 import asyncio
 import inspect
@@ -11,8 +11,8 @@ from swarms import swarm_name
 
 import deadbeat
 
-ASYNC_ENGINES = pytest.mark.parametrize("engine", ["virtual", "live"])
-ALL_ENGINES = pytest.mark.parametrize("engine", ["virtual", "live", "blocking"])
+ASYNC_ENGINES = pytest.mark.parametrize("engine", ["array", "virtual", "live"])
+ALL_ENGINES = pytest.mark.parametrize("engine", ["array", "virtual", "live", "blocking"])
 
 
 class Awaitable:
@@ -35,8 +35,7 @@ class Awaitable:
 def returns_of(engine, program, agents, **options):
     """What each agent's program returned, in order. Its position is its row."""
     if engine != "blocking":
-        seed = {"seed": 1} if engine == "virtual" else {}
-        run = deadbeat.simulate(range(agents), program=program, engine=engine, **seed, **options)
+        run = deadbeat.simulate(range(agents), program=program, engine=engine, seed=1, **options)
         assert not run.failures, run.problems
         # A failed call is a problem even if the program goes on. Nothing else may be.
         assert all("refused" in each or "not match" in each for each in run.problems), run.problems

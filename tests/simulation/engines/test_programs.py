@@ -297,7 +297,7 @@ async def lonely(agent):
 @pytest.mark.parametrize(
     ("options", "text"),
     [
-        ({"engine": "array"}, "is for engine='live' or engine='virtual'"),
+        ({"engine": "array", "crashes": ["1@1"]}, "is for engine='live' or engine='virtual'"),
         ({"rounds": 5}, "is for one average"),
         ({"program": plain}, "must be a coroutine function"),
         ({"program": lonely}, "must take two arguments"),

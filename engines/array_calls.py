@@ -1,0 +1,232 @@
+"""One call of a program on the array engine: what each member brings, and what it gets."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..agents.errors import refused
+from ..agents.rounds.base import mismatch
+from ..agents.rounds.call import Call
+from ..agents.rounds.neighbours import Communicator
+from ..agents.rounds.outcome import Outcome, StepInputs
+from ..agents.rounds.step_order import Absent, combine, mixed, offered_rows
+from ..network.protocol.budgets import RoundBudget
+from ..network.protocol.messages import Failure
+from ..network.protocol.wire import (
+    DATA_HEADER_SIZE,
+    OVERFLOW_RISK,
+    STEPS,
+    signature_difference,
+)
+from ..strategies.base import Floats, Load
+from ..strategies.channel import ChannelEnd
+from .array import LikeRounds, Trajectory, step_all, traffic_of
+from .array_rosters import MemberSteps, MemberWiring, Term
+
+
+class Offer:
+    """What one member brings to a call. `wiring` is None for a swarm-wide call."""
+
+    __slots__ = ("call", "communicator", "failure", "kind", "rows", "step", "turn", "wiring")
+
+    def __init__(self, call: Call, steps: MemberSteps) -> None:
+        self.call, self.communicator = call, steps.communicator
+        self.rows = rows = call.start()
+        """What its readers get."""
+        self.failure: Failure | None = None
+        """Why it sends nothing."""
+        self.wiring: MemberWiring | None = None
+        self.step = self.turn = 0
+        if call.request in STEPS:
+            self.step, self.turn, (_, wiring), end = steps.take(call)
+            self.wiring, self.rows = wiring, offered_rows(rows, end)
+            call.sent, self.failure = wiring.cost(self.rows.nbytes // len(rows))
+        self.kind = call.signature | OVERFLOW_RISK
+        """Offers of different kinds do not match."""
+        if call.refusal and (place := self.communicator).roster.size > call.most_agents:
+            name = place.roster.members[place.number].label(0)
+            call.sent, self.failure = (), refused(call.number, name, call.refusal)
+
+    def failure_among(self, inputs: Sequence["Offer"]) -> Failure | None:
+        """Why its call fails, if it depends on these offers."""
+        found = self.failure
+        for other in inputs:
+            failure = other.failure
+            if found is None and failure is None and other.kind != self.kind:
+                difference = signature_difference(self.call.signature, other.call.signature)
+                sender = other.communicator.number
+                failure = mismatch(
+                    self.call.number, self.call, self.communicator, sender, difference
+                )
+            if failure is not None and (found is None or failure.outranks(found)):
+                found = failure
+        return found
+
+    def failed(self, failure: Failure) -> Outcome:
+        return Outcome(self.communicator, self.call.values, 0, failure, False)
+
+
+class Meeting:
+    """One call, for all the members of its term."""
+
+    __slots__ = (
+        *("awaiting", "count", "fresh", "is_kept", "is_plain", "number", "offers", "swarm_wide"),
+        "term",
+    )
+
+    def __init__(self, number: int, term: Term) -> None:
+        self.number, self.term = number, term
+        self.offers: list[Offer | None] = [None] * len(term.members)
+        self.count = 0
+        self.fresh: list[Offer] = []
+        """Offers that may now have all their inputs."""
+        self.awaiting: dict[int, list[Offer]] = {}
+        """By member, the steps that wait for its offer."""
+        self.swarm_wide: list[Offer] = []
+        """Offers that wait for every member's."""
+        self.is_plain = True
+        """Whether all the offers so far are alike, and none has failed or been looked at."""
+        self.is_kept: bool | None = None
+        """Whether the record keeps its values, once that is decided."""
+
+    def add(self, offer: Offer) -> None:
+        member, fresh = offer.communicator.number, self.fresh
+        self.offers[member] = offer
+        self.count += 1
+        fresh.append(offer)
+        if offer.failure is not None or offer.kind != fresh[0].kind or offer.step != fresh[0].step:
+            self.is_plain = False
+        if self.awaiting:
+            fresh += self.awaiting.pop(member, ())
+
+    def present(self, members: Sequence[int] | None = None) -> list[Offer]:
+        offers = self.offers if members is None else [self.offers[member] for member in members]
+        return [offer for offer in offers if offer is not None]
+
+
+def _stacked(arrays: list[Floats]) -> Floats:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def take_step(meeting: Meeting, readers: Sequence[Offer]) -> Iterator[Outcome]:
+    """One product for these offers, which are of one kind, in order, and have their inputs."""
+    results, absent = _step_results(meeting, readers)
+    is_mix, row, entry = readers[0].call.request == "mix", 0, 0
+    count = len(readers[0].rows)
+    for offer in readers:
+        assert offer.wiring is not None
+        weights, lacking, kept = offer.wiring.weights, None, None
+        if absent is not None or not is_mix:
+            entries = slice(entry, entry := entry + len(weights.values))
+            lacking = None if absent is None else absent[entries]
+            kept = None if is_mix else results[entries]
+        values = results[row : (row := row + count)] if is_mix else offer.call.values
+        inputs = StepInputs(offer.step, weights, lacking, kept)
+        yield Outcome(offer.communicator, values, 1, None, False, False, inputs)
+
+
+def _step_results(meeting: Meeting, readers: Sequence[Offer]) -> tuple[Floats, Absent]:
+    first, term = readers[0], meeting.term
+    assert first.wiring is not None
+    wiring, spec, request = first.wiring.swarm, term.settings.strategy, first.call.request
+    channel, draw = spec.channel, term.level + first.step
+    own = _stacked([offer.call.start() if channel else offer.rows for offer in readers])
+    is_whole = len(readers) == len(meeting.offers)
+    indices = wiring.indices if is_whole else np.array([o.communicator.number for o in readers])
+    end = channel and ChannelEnd(channel, spec.seed, indices)
+    if is_whole:
+        if request == "mix" and not (channel and (channel.drop or channel.lag or channel.quantize)):
+            return mixed(wiring.times(own), own, end, draw), None
+        weights, absent = wiring.weights, None
+        offered = _stacked([offer.rows for offer in readers]) if channel else own
+        rows = offered.take(weights.columns, 0)
+    else:  # each member is one agent
+        weights = wiring.weights.only(indices)
+        senders: list[int] = weights.columns.tolist()
+        inputs = [meeting.offers[sender] for sender in senders]
+        rows = np.concatenate([own[:0], *((offer or first).rows for offer in inputs)])
+        absent = np.array([offer is None for offer in inputs]) if None in inputs else None
+    return combine(request, weights, indices, own, rows, absent, end, draw)
+
+
+class SwarmResult(NamedTuple):
+    """How a swarm-wide call went. One whose offers do not match has no `trajectory`."""
+
+    outcomes: list[Outcome]
+    rounds: int
+    trajectory: Trajectory | None
+    traffic: list[LikeRounds]
+
+
+def take_average(meeting: Meeting, offers: Sequence[Offer], room: float | None) -> SwarmResult:
+    """A mean, sum, min or max. `room` is the bytes that a record has for its positions."""
+    first, place = offers[0], offers[0].communicator
+    if len(offers) < len(meeting.offers) or any(o.failure or o.kind != first.kind for o in offers):
+        return _failed_average(meeting, offers)
+    start, request = _stacked([offer.rows for offer in offers]), first.call.request
+    operation = request if request in ("sum", "min", "max") else "mean"
+    swarm = place.strategy.start(np.arange(len(start)), start, operation)
+    rounds, breach, is_exact = place.round_budget(swarm.channels[0][0].nbytes)
+    fits = room is not None and (rounds + 1) * start.nbytes <= room
+    keep = "nothing" if room is None else "positions" if fits else "extremes"
+    trajectory = step_all(place.strategy, swarm, rounds, keep)
+    traffic = list(traffic_of(place.strategy, trajectory.row_bytes))
+    _charge(offers, traffic)
+    failure, rounds = breach and Failure(breach=breach), trajectory.rounds
+    finals = trajectory.final.reshape(len(offers), len(first.rows), -1)
+    outcomes = [
+        Outcome(offer.communicator, final, rounds, failure, is_exact and not trajectory.diverged)
+        for offer, final in zip(offers, finals, strict=True)
+    ]
+    return SwarmResult(outcomes, rounds, trajectory, traffic)
+
+
+def _failed_average(meeting: Meeting, offers: Sequence[Offer]) -> SwarmResult:
+    place, everyone = offers[0].communicator, meeting.present()
+    row_bytes = max(offer.rows[0].nbytes for offer in offers)
+    budget = place.round_budget(place.strategy.offer_bytes(row_bytes))
+    # One offer of each kind and failure will do to find what is wrong.
+    causes = list({(o.kind, o.failure): o for o in reversed(everyone)}.values())[::-1]
+    outcomes: list[Outcome] = []
+    for offer in offers:
+        failure = Failure(breach=budget.breach) if budget.breach else offer.failure_among(causes)
+        left = Failure(mismatch=f"call {meeting.number} does not match: others took it as a step")
+        outcomes.append(offer.failed(failure or left))
+    traffic = list(_sent_before_failing(place, offers, budget))
+    _charge(offers, traffic)
+    return SwarmResult(outcomes, budget.rounds, None, traffic)
+
+
+def _sent_before_failing(
+    place: Communicator, offers: Sequence[Offer], budget: RoundBudget
+) -> Iterator[LikeRounds]:
+    """An agent sends data until it reads from one that sends none, or data of another kind."""
+    strategy = place.strategy
+    sends = np.zeros(strategy.agents, bool)
+    kinds, sizes = np.zeros(strategy.agents, np.uint64), np.zeros(strategy.agents, np.int64)
+    for offer in offers:
+        indices = offer.communicator.indices
+        sends[indices], kinds[indices] = offer.failure is None, offer.kind
+        sizes[indices] = strategy.offer_bytes(offer.rows[0].nbytes)
+    for t in range(budget.rounds):
+        senders, receivers, parts = strategy.links(t)
+        if not sends.any():
+            return
+        if (sent := sends[senders]).any():
+            payloads = parts[sent] * sizes[senders[sent]]
+            yield LikeRounds(t, 1, senders[sent], receivers[sent], DATA_HEADER_SIZE + payloads)
+        sends[receivers[~sent | (kinds[senders] != kinds[receivers])]] = False
+
+
+def _charge(offers: Sequence[Offer], traffic: Sequence[LikeRounds]) -> None:
+    """Tell each call what its agents sent, as messages whose parts are single bytes."""
+    agents = offers[0].communicator.roster.size
+    messages, size = np.zeros((2, agents), np.int64)
+    for each in traffic:
+        messages += each.rounds * np.bincount(each.senders, minlength=agents)
+        size += each.rounds * np.bincount(each.senders, each.sizes, agents).astype(np.int64)
+    parts = size - DATA_HEADER_SIZE * messages
+    for offer in offers:
+        indices = offer.communicator.indices
+        offer.call.sent = [(Load(messages[indices], parts[indices]), 1)]

@@ -1,0 +1,160 @@
+"""The rosters and the wiring of programs on the array engine.
+
+A *member* is a process: one agent, or for a vectorized program all of them. Members are numbered in
+the order of their rows, so that each has one run of indices.
+"""
+
+import contextlib
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..agents.roster import NodeRoster
+from ..agents.rounds.call import Sent
+from ..agents.rounds.neighbours import ROUNDS_KEPT, Communicator
+from ..agents.rounds.step_order import StepOrder
+from ..agents.settings import AgentSettings
+from ..agents.telemetry.batches import StepWiring
+from ..errors import InputError
+from ..network.protocol.messages import Failure, Level, Member
+from ..strategies.base import Floats, Ints, Load, RoundEdges, Strategy
+from ..strategies.coo import CooMatrix, Doubles
+
+
+class _RowRoster(NodeRoster):
+    """A roster whose members are in order already, which saves sorting their names."""
+
+    @cached_property
+    def owners(self) -> Ints:
+        return np.arange(len(self.members)).repeat(len(self.members[0].names))
+
+    def indices(self, node: str) -> Ints:
+        count = len(self.members[0].names)
+        return self.numbers[node] * count + np.arange(count)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple([name for member in self.members for name in member.names])
+
+
+class Term:
+    """The members between two departures. Calls up to `level` belong to earlier terms."""
+
+    def __init__(
+        self, settings: AgentSettings, members: Sequence[Member], level: int, before: "Term | None"
+    ) -> None:
+        self.settings, self.members, self.level = settings, members, level
+        self.epoch: int = before.epoch + 1 if before else 1
+        self._first: NodeRoster | None = before and (before._first or before.communicator.roster)
+        self.next: Term | None = None
+        self._wirings: dict[Strategy, SwarmWiring] = {}
+
+    @cached_property
+    def communicator(self) -> Communicator:
+        """The first member's. A term in which nobody calls or looks needs none."""
+        first, leader, epoch = self._first, self.members[0].id, self.epoch
+        roster = _RowRoster(epoch, epoch, first.origin if first else "", leader, self.members, "")
+        if self.settings.strategy.keeps_nodes:
+            roster.founders = (first or roster).names
+        communicator = Communicator(roster, leader, self.settings, Level(completed=self.level))
+        with contextlib.suppress(InputError):  # it cannot run on this roster: a call will say so
+            _ = communicator.strategy
+        return communicator
+
+    def communicator_of(self, member: Member) -> Communicator:
+        return self.communicator.for_member(self.communicator.roster.numbers[member.id])
+
+    def wiring(self, step: Strategy) -> "SwarmWiring":
+        if step not in self._wirings:
+            if len(self._wirings) >= ROUNDS_KEPT:
+                self._wirings.clear()
+            self._wirings[step] = SwarmWiring(step, self.communicator.for_step(step))
+        return self._wirings[step]
+
+
+class SwarmWiring:
+    """One phase of the neighbour steps, for the whole swarm."""
+
+    def __init__(self, step: Strategy, communicator: Communicator) -> None:
+        self.step, self.round_budget = step, communicator.round_budget
+        self.indices = np.arange(step.agents)
+        self.weights = step.weights(self.indices, 0)
+
+    @cached_property
+    def _matrix(self):
+        from scipy.sparse import csr_array
+
+        # The entries keep their order, so that each sum has the bits that an agent would get.
+        weights, size = self.weights, self.weights.size
+        starts = weights.rows.searchsorted(np.arange(size + 1))
+        return csr_array((weights.values, weights.columns, starts), shape=(size, size))
+
+    def times(self, rows: Floats) -> Doubles:
+        return np.asarray(self._matrix @ rows)
+
+    @cached_property
+    def load(self) -> Load:
+        return self.step.load(0)
+
+    @cached_property
+    def _by_sender(self) -> RoundEdges:
+        links = self.step.links(0)
+        order = links.senders.argsort(kind="stable")
+        return RoundEdges(*(column[order] for column in links))
+
+    def links_of(self, indices: Ints) -> tuple[RoundEdges, RoundEdges]:
+        """The messages that one member sends, and those that it receives."""
+        links = self.step.links(0)
+        if len(indices) == len(self.indices):
+            return links, links
+        ends = indices[0], indices[-1] + 1
+        sent = slice(*self._by_sender.senders.searchsorted(ends))
+        received = slice(*links.receivers.searchsorted(ends))
+        return (
+            RoundEdges(*(column[sent] for column in self._by_sender)),
+            RoundEdges(*(column[received] for column in links)),
+        )
+
+
+class MemberWiring:
+    """One member's part of a `SwarmWiring`."""
+
+    def __init__(self, swarm: SwarmWiring, communicator: Communicator, weights: CooMatrix) -> None:
+        self.swarm, self.communicator, self.weights = swarm, communicator, weights
+        self._costs: dict[int, tuple[Sent, Failure | None]] = {}
+
+    def cost(self, row_bytes: int) -> tuple[Sent, Failure | None]:
+        """What a step with rows of this size sends, or the limit that stops it."""
+        if (cost := self._costs.get(row_bytes)) is None:
+            own = Load(*(column[self.communicator.indices] for column in self.swarm.load))
+            breach = self.swarm.round_budget(row_bytes).breach
+            cost = ((), Failure(breach=breach)) if breach else ([(own, row_bytes)], None)
+            self._costs[row_bytes] = cost
+        return cost
+
+    @cached_property
+    def senders(self) -> list[int]:
+        """The members that it reads from, itself among them."""
+        owners = self.communicator.roster.owners[self.weights.columns]
+        return sorted({self.communicator.number, *owners.tolist()})
+
+    @cached_property
+    def recorded(self) -> StepWiring:
+        """For a step that had all its inputs."""
+        place = self.communicator
+        links = self.swarm.links_of(place.indices)
+        return StepWiring(
+            place.roster.digest, place.level.completed, place.indices, self.weights, *links
+        )
+
+
+class MemberSteps(StepOrder[MemberWiring]):
+    """A member's neighbour steps in one term."""
+
+    def __init__(self, term: Term, member: Member) -> None:
+        super().__init__(term.communicator_of(member))
+        self.term = term
+
+    def _wire(self, step: Strategy, weights: CooMatrix) -> MemberWiring:
+        return MemberWiring(self.term.wiring(step), self.communicator, weights)

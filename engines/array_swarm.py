@@ -1,0 +1,272 @@
+"""A swarm with no protocol, on which the array engine runs programs.
+
+Each process's `Agent` submits its calls to a `Seat`, which stands in for a node. The calls of one
+number come together in a `Meeting`. Whenever the programs can go no further without time passing,
+the swarm finishes those calls that have their inputs, one round's delay later. As a rule that is
+every member's, and they take one product. If some agents sleep, the others need only their own
+neighbours, as on a real network.
+
+A member that leaves is out of the first call that nobody has finished.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import inf
+
+from ..agents.clock import Intervals
+from ..agents.rounds.call import Call
+from ..agents.rounds.neighbours import Communicator
+from ..agents.rounds.outcome import Outcome
+from ..agents.rounds.pool import ArrayPool
+from ..agents.settings import AgentSettings
+from ..errors import DeadbeatError
+from ..network.protocol.ledger import Ledger
+from ..network.protocol.messages import Member
+from ..strategies.base import Floats
+from .array_calls import Meeting, Offer, take_average, take_step
+from .array_record import ArrayRecord
+from .array_rosters import MemberSteps, Term
+from .timeline import Timeline
+from .watching import Tally
+
+
+class Seat:
+    """The `CallTaker` of one process. It runs one call at a time."""
+
+    intervals = Intervals(inf, inf, inf)
+    """Nobody is timed out."""
+    formed_at = 0.0
+
+    def __init__(self, swarm: "ArraySwarm", me: Member) -> None:
+        self._swarm, self.me, self.settings = swarm, me, swarm.term.settings
+        self.ledger, self.pool = swarm.ledger, swarm.pool
+        self.stopping = self.closed = False
+        self.error: DeadbeatError | None = None
+        self.calls_made = self.calls_completed = 0
+        self.queue: deque[Call] = deque()
+        self.steps = MemberSteps(swarm.term, me)
+        """Under the term of its latest call."""
+        self._present = swarm.term, self.steps.communicator
+        self.record = swarm.record and swarm.record.of(me)
+        self.tally: Tally | None = None
+        self.on_change: Callable[[], None] = lambda: None
+
+    @property
+    def communicator(self) -> Communicator:
+        if (term := self._swarm.term) is not self._present[0] and not self.stopping:
+            self._present = term, term.communicator_of(self.me)
+        return self._present[1]
+
+    @property
+    def wiring_has_varied(self) -> bool:
+        return self.steps.has_varied and self.steps.term is self._swarm.term
+
+    @property
+    def time(self) -> float:
+        return self._swarm.timeline.now
+
+    def submit(self, call: Call) -> None:
+        if not self.stopping:
+            self.calls_made = call.due = call.number = self.calls_made + 1
+            self.queue.append(call)
+            if len(self.queue) == 1:
+                self._swarm.start(self)
+
+    def finish(self, outcome: Outcome) -> None:
+        """The end of the call under way."""
+        if self.stopping:
+            return
+        call = self.queue.popleft()
+        call.outcome, self.calls_completed = outcome, call.number
+        if self.tally is not None:
+            self.tally.add(call)
+        self.on_change()
+        if self.queue:
+            self._swarm.start(self)
+
+    def leave(self, *, cut_short: bool = False) -> None:
+        self.stop(None)
+
+    def stop(self, error: DeadbeatError | None) -> None:
+        if not self.stopping:
+            self.stopping, self.closed, self.error = True, True, error
+            self.queue.clear()
+            if self.record:
+                self.record.exit(error)
+            self._swarm.note_departure()
+            self.on_change()
+
+    def report_entry(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
+        if self.record and not self.stopping:
+            self.record.batches.log(call, time, values)
+
+    def report_ending(
+        self, value: object, error: BaseException | None, by_row: bool = False
+    ) -> None:
+        if self.record and not self.stopping:
+            self.record.ending(value, error, by_row)
+
+
+class ArraySwarm:
+    """Brings the members' calls together. A round takes `delay` seconds."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        settings: AgentSettings,
+        members: Sequence[Member],
+        delay: float,
+        record: ArrayRecord | None,
+    ) -> None:
+        self.timeline, self._delay, self.record = timeline, delay, record
+        self.ledger, self.pool = Ledger(), ArrayPool()
+        self.term = Term(settings, members, 0, None)
+        self.seats = [Seat(self, member) for member in members]
+        self._seats_of = {self.term: self.seats}
+        self._meetings: dict[int, Meeting] = {}
+        """Those that some member has yet to come to."""
+        self._changed: dict[Meeting, None] = {}
+        self.level = 0
+        """The latest call that any member has finished, or is sure to."""
+        self._has_departures = self._is_due = False
+        if record:
+            record.install(self.term)
+
+    def start(self, seat: Seat) -> None:
+        """Bring the first call of a seat's queue to its meeting."""
+        call, term = seat.queue[0], seat.steps.term
+        while term.next is not None and term.next.level < call.number:
+            term = term.next
+        try:
+            if term is not seat.steps.term:
+                seat.steps = MemberSteps(term, seat.me)
+            if (meeting := self._meetings.get(call.number)) is None:
+                term.communicator.check_strategy()
+                meeting = self._meetings[call.number] = Meeting(call.number, term)
+            meeting.add(Offer(call, seat.steps))
+        except DeadbeatError as error:
+            return seat.stop(error)
+        if meeting.count == len(meeting.offers):
+            del self._meetings[call.number]
+            self._changed.pop(meeting, None)
+            self._resolve(meeting)
+        elif meeting not in self._changed:
+            self._changed[meeting] = None
+            self._settle_soon()
+
+    def note_departure(self) -> None:
+        self._has_departures = True
+        self._settle_soon()
+
+    def _settle_soon(self) -> None:
+        """After the tasks that are ready, which may bring more offers."""
+        if not self._is_due:
+            self._is_due = True
+            self.timeline.at(self.timeline.now, self._settle)
+
+    def _settle(self) -> None:
+        self._is_due = False
+        if self._has_departures:
+            self._has_departures = False
+            self._change_term()
+        changed, self._changed = self._changed, {}
+        for meeting in changed:
+            self._resolve(meeting)
+
+    def _change_term(self) -> None:
+        """Calls that nobody has finished start again. The rest go on without those that left."""
+        before = self.term
+        seats = [seat for seat in self._seats_of[before] if not seat.stopping]
+        if not seats:
+            return self._changed.clear()
+        self.term = before.next = Term(before.settings, [s.me for s in seats], self.level, before)
+        done = min(seat.calls_completed for seat in seats)
+        self._seats_of = {t: s for t, s in self._seats_of.items() if t.next and t.next.level > done}
+        self._seats_of[self.term] = seats
+        self._meetings = {n: m for n, m in self._meetings.items() if done < n <= self.level}
+        self._changed = dict.fromkeys(self._meetings.values())
+        for meeting in self._changed:
+            meeting.fresh += [offer for some in meeting.awaiting.values() for offer in some]
+            meeting.awaiting.clear()
+        for seat in seats:
+            if seat.queue and seat.queue[0].number > self.level:
+                self.start(seat)
+
+    def _resolve(self, meeting: Meeting) -> None:
+        """Arrange to finish each call of a meeting that has all its inputs."""
+        seats, (fresh, meeting.fresh) = self._seats_of[meeting.term], (meeting.fresh, [])
+        is_full, timeline = meeting.count == len(seats), self.timeline
+        if is_full and meeting.is_plain and fresh[0].wiring is not None:
+            self._commit(meeting)
+            return timeline.at(timeline.now + self._delay, self._step, meeting, seats, None)
+        meeting.is_plain = False
+        ready: list[Offer] = []
+        for offer in fresh:
+            if offer.wiring is None:
+                meeting.swarm_wide.append(offer)
+            elif (lacking := _first_lacking(meeting, seats, offer.wiring.senders)) is not None:
+                meeting.awaiting.setdefault(lacking, []).append(offer)
+            else:
+                ready.append(offer)
+        if ready:
+            self._commit(meeting)
+            timeline.at(timeline.now + self._delay, self._judge_steps, meeting, seats, ready)
+        if meeting.term.next is not None:
+            is_full = _first_lacking(meeting, seats, range(len(seats))) is None
+        if is_full and meeting.swarm_wide:
+            self._commit(meeting)
+            offers, meeting.swarm_wide = _in_order(meeting.swarm_wide), []
+            timeline.at(timeline.now, self._average, meeting, seats, offers)
+
+    def _commit(self, meeting: Meeting) -> None:
+        """The call stays in its term, whoever leaves."""
+        if meeting.number > self.level:
+            self.level = meeting.number
+            if self.record:
+                self.record.begin(meeting)
+
+    def _judge_steps(self, meeting: Meeting, seats: list[Seat], ready: list[Offer]) -> None:
+        alike: dict[object, list[Offer]] = {}
+        for offer in _in_order(ready):
+            assert offer.wiring is not None
+            if failure := offer.failure_among(meeting.present(offer.wiring.senders)):
+                seat, outcome = seats[offer.communicator.number], offer.failed(failure)
+                if seat.record:
+                    seat.record.step(meeting, offer, outcome)
+                seat.finish(outcome)
+            else:
+                alike.setdefault((offer.kind, offer.step), []).append(offer)
+        for readers in alike.values():
+            self._step(meeting, seats, readers)
+
+    def _step(self, meeting: Meeting, seats: list[Seat], some: list[Offer] | None) -> None:
+        readers = some or meeting.present()
+        for offer, outcome in zip(readers, take_step(meeting, readers), strict=True):
+            seat = seats[offer.communicator.number]
+            if seat.record:
+                seat.record.step(meeting, offer, outcome)
+            seat.finish(outcome)
+
+    def _average(self, meeting: Meeting, seats: list[Seat], offers: list[Offer]) -> None:
+        takers = [seats[offer.communicator.number] for offer in offers]
+        try:
+            result = take_average(meeting, offers, self.record.room if self.record else None)
+        except DeadbeatError as error:  # a mistake in a user's rule
+            for seat in takers:
+                seat.stop(error)
+            return
+        if self.record:
+            self.record.average(offers, result)
+        end = self.timeline.now + result.rounds * self._delay
+        for seat, outcome in zip(takers, result.outcomes, strict=True):
+            self.timeline.at(end, seat.finish, outcome)
+
+
+def _first_lacking(meeting: Meeting, seats: list[Seat], members: Iterable[int]) -> int | None:
+    """The first of these members whose offer is still to come."""
+    offers = meeting.offers
+    return next((m for m in members if offers[m] is None and not seats[m].stopping), None)
+
+
+def _in_order(offers: list[Offer]) -> list[Offer]:
+    return sorted(offers, key=lambda offer: offer.communicator.number)

@@ -1,0 +1,52 @@
+"""Simulated time: a clock, and the events that it jumps between."""
+
+import contextlib
+import gc
+import heapq
+from collections.abc import Callable, Generator
+from itertools import count
+from typing import Any
+
+_OBJECTS_PER_COLLECTION = 100_000
+
+
+@contextlib.contextmanager
+def seldom_collecting() -> Generator[None]:
+    """Agents live as long as the run, and Python's collector would go over them again and again."""
+    before = gc.get_threshold()
+    gc.set_threshold(before[0] and _OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        if before[0] != _OBJECTS_PER_COLLECTION:  # else another thread's run will put it back
+            gc.set_threshold(*before)
+
+
+class Timeline:
+    """Runs events in order of their times. Those of one time keep the order in which they came."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.unfinished = 0
+        """Hosts and programs that have yet to end."""
+        self.is_stopped = False
+        self._events: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._order = count()
+
+    def at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
+        heapq.heappush(self._events, (time, next(self._order), action, arguments))
+
+    def stop(self) -> None:
+        self.is_stopped = True
+
+    def run(self, until: float, watch: Callable[[], None] | None = None, every: int = 4096) -> None:
+        """Until all have ended, no event is left, or the clock passes `until`."""
+        for step in count():
+            if self.is_stopped or not self.unfinished:
+                return
+            if not self._events or self._events[0][0] > until:
+                return
+            self.now, _, action, arguments = heapq.heappop(self._events)
+            action(*arguments)
+            if watch and step % every == 0:
+                watch()

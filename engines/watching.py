@@ -1,0 +1,65 @@
+"""Following simulated programs as they run, in place of recording them."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..agents.rounds.call import Call, Sent
+from ..network.protocol.budgets import message_bytes
+from ..strategies.base import Floats, Ints
+
+
+class LogEntry(NamedTuple):
+    """One `agent.log` of one process."""
+
+    rows: Ints
+    values: dict[str, Floats]
+    """Private copies, with a row for each of `rows`."""
+    calls: int
+    time: float
+    messages: int
+    """The data messages that these agents have sent so far. `bytes` is their size."""
+    bytes: int
+
+
+class Tally:
+    """What one process's agents have sent."""
+
+    def __init__(self, watcher: "Watcher", rows: Sequence[int]) -> None:
+        self.watcher, self.rows = watcher, np.array(rows)
+        self.calls = self.messages = self.bytes = 0
+        self.by_agent = np.zeros(len(rows), np.int64)
+        self._sent: Sent = ()
+        self._latest = self.by_agent.copy(), 0, 0
+
+    def add(self, call: Call) -> None:
+        if call.sent is not self._sent:  # the array engine gives like steps the same object
+            self._sent, by_agent = call.sent, call.messages_sent()
+            size = sum(int(message_bytes(load, part).sum()) for load, part in call.sent)
+            self._latest = by_agent, int(by_agent.sum()), size
+        by_agent, messages, size = self._latest
+        self.by_agent += by_agent
+        self.calls = call.number
+        self.messages += messages
+        self.bytes += size
+
+    def log(self, calls: int, time: float, values: dict[str, Floats]) -> None:
+        self.watcher.observe(LogEntry(self.rows, values, calls, time, self.messages, self.bytes))
+
+
+class Watcher:
+    """`observe` gets each entry of the log, and `ended` the rows whose program is over.
+
+    Its second argument says whether they returned, and did not raise or crash.
+    """
+
+    def __init__(
+        self, observe: Callable[[LogEntry], None], ended: Callable[[Ints, bool], None] | None
+    ) -> None:
+        self.observe, self.ended = observe, ended
+        self.tallies: list[Tally] = []
+
+    def follow(self, rows: Sequence[int]) -> Tally:
+        self.tallies.append(Tally(self, rows))
+        return self.tallies[-1]
