@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,17 +76,25 @@ def parse_plain(cells: list[Cell], mark: str, *, allows_points: bool) -> NDArray
     values = np.empty(len(cells))
     for start in range(0, len(cells), _BATCH):
         batch = cells[start : start + _BATCH]
-        text = "".join([cell for cell in batch if isinstance(cell, str)])
+        text = _joined(batch)
         # The parser would accept 1_000, which is no number in a data file.
         if "_" in text or ("." in text and not allows_points):
             return None
         if mark == ",":
             batch = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in batch]
         try:
-            values[start : start + _BATCH] = np.fromiter(_FLOATS.validate_python(batch), np.float64)
+            values[start : start + _BATCH] = _FLOATS.validate_python(batch)
         except ValidationError:
             return None
     return values
+
+
+def _joined(cells: list[Cell]) -> str:
+    """The text among some cells. Those of a text table are all text, and need no sorting out."""
+    try:
+        return "".join(cast(list[str], cells))
+    except TypeError:
+        return "".join([cell for cell in cells if isinstance(cell, str)])
 
 
 def is_number(cell: Cell) -> bool:
