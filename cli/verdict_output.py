@@ -11,7 +11,6 @@ from ..coordinator.verify.reach import Reach, reach
 from ..coordinator.verify.tracks import Track
 from ..network.protocol.returns import MOST_RETURNED, as_json
 from ..strategies.base import Ints
-from ..strategies.channel import Channel
 from ..wording import counted, sentence, visible
 from .output import show, show_json, show_table, vector
 
@@ -37,7 +36,7 @@ def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
     if is_program:
         _show_tracks(verdict.tracks)
     elif last is not None:
-        _show_rounds(last, heard, verdict.spec and verdict.spec.channel)
+        _show_rounds(last, heard)
     if is_program:
         show(f"{verdict.outcome}{':' if run.problems else '.'}")
     elif run.consensus:
@@ -113,7 +112,7 @@ def _show_tracks(tracks: list[Track]) -> None:
         show()
 
 
-def _show_rounds(measure: Measure, heard: Reach | None, channel: Channel | None) -> None:
+def _show_rounds(measure: Measure, heard: Reach | None) -> None:
     count = measure.diverged or len(measure.spreads)
     rounds = range(count)
     if count > _MOST_ROWS:
@@ -132,8 +131,6 @@ def _show_rounds(measure: Measure, heard: Reach | None, channel: Channel | None)
         show(
             f"\n'heard of' is for a sample of {len(heard.indices)} agents, evenly spaced by index."
         )
-    if heard is not None and channel and (channel.drop or channel.lag):
-        show("\n'heard of' assumes that no message was dropped or late.")
     show()
 
 

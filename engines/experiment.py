@@ -201,6 +201,7 @@ def prepare(
         raise InputError(f"{option_name('vectorized')} is for a {option_name('program')}: give one")
     check_swarm_size(agents, engine)
     spec = take_strategy(options, has_program=has_program)
+    labels = (header and header.labels) or spec.nodes.names
     channel, seed = choose_channel(**take(options, ChannelOptions)), for_program.seed
     if seed is None and (engine == "virtual" or has_program or (channel and channel.is_random)):
         seed = new_seed()
@@ -218,11 +219,12 @@ def prepare(
         "strategy": on_channel(spec, channel, seed),
     }
     settings = agent_settings(for_agents, for_run=True)
-    scenario = make_scenario(options.get("scenario"), take(options, ScenarioOptions))
+    scenario = make_scenario(options.get("scenario"), take(options, ScenarioOptions), labels)
     if scenario.joins:
         settings = _for_founders(settings, scenario.founders(agents))
     described = {
         "program": program and program.name,
+        "labels": labels,
         "engine": engine,
         "seed": seed,
         "scenario": scenario.model_dump(mode="json", exclude_defaults=True) or None,

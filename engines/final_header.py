@@ -38,7 +38,7 @@ def final_header(
         "complete": True,
         "endings": _unreported(record, endings),
         "struck": tuple(map(str, sorted(struck))),
-        "missed_faults": tuple(sorted(map(str, missed))),
+        "missed_faults": tuple(sorted(fault.describe(record.label) for fault in missed)),
     }
     return record.header.model_copy(update=known)
 

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict
+from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict, cast
 
 from pydantic import Field, ValidationError, model_validator
 
+from ..coordinator.verify.names import listed
 from ..errors import InputError
 from ..settings import AGENT_ENGINES, Option, Settings
 from ..wording import counted, option_name
@@ -25,7 +26,7 @@ class Fault(Settings):
 
     Rounds count from 1. For a fault after the agent has its result, give the last round plus one.
     In a program, the rounds of all the agent's calls count, one for each mix or exchange.
-    Agents are given by their row in the positions, from 0.
+    Agents are held by their row in the positions, from 0.
     """
 
     time: _Seconds | None = None
@@ -46,8 +47,12 @@ class Fault(Settings):
     def _when(self) -> str:
         return f"before round {self.round}" if self.time is None else f"at {self.time:g} s"
 
+    def describe(self, label: Callable[[str], str] = str) -> str:
+        """`label` gives the name that a row is shown by."""
+        return f"the {type(self).__name__.lower()} of agent {label(str(self.rows[0]))} {self._when}"
+
     def __str__(self) -> str:
-        return f"the {type(self).__name__.lower()} of agent {self.rows[0]} {self._when}"
+        return self.describe()
 
 
 class Crash(Fault):
@@ -85,8 +90,8 @@ class Partition(Fault):
     def rows(self) -> tuple[int, ...]:
         return self.agents + (self.others or ())
 
-    def __str__(self) -> str:
-        return f"the partition of {','.join(map(str, self.agents))} {self._when}"
+    def describe(self, label: Callable[[str], str] = str) -> str:
+        return f"the partition of {','.join(label(str(row)) for row in self.agents)} {self._when}"
 
 
 class Join(Settings):
@@ -140,8 +145,8 @@ class Scenario(Settings):
         tuple[Crash, ...], Option("Faults", "AGENT@ROUND", engines=AGENT_ENGINES)
     ] = Field(
         default=(),
-        description="Kill an agent just before it sends a round, as in 5@2, and watch the rest "
-        "recover. Can be repeated.",
+        description="Kill an agent, by name or row, just before it sends a round, as in 5@2, and "
+        "watch the rest recover. Can be repeated.",
     )
     joins: Annotated[tuple[Join, ...], Option("Faults", "AGENT@TIME", engines=AGENT_ENGINES)] = (
         Field(
@@ -193,9 +198,14 @@ class Scenario(Settings):
 
 
 def make_scenario(
-    source: str | Path | Mapping[str, Any] | None, more: Mapping[str, Any]
+    source: str | Path | Mapping[str, Any] | None,
+    more: Mapping[str, Any],
+    labels: Sequence[str] | None = None,
 ) -> Scenario:
-    """From a YAML or JSON file or a mapping. Numbers in `more` replace its own; faults add."""
+    """From a YAML or JSON file or a mapping. Numbers in `more` replace its own; faults add.
+
+    `labels` are the user's names for the agents, by row.
+    """
     fields = _read(Path(source)) if isinstance(source, str | Path) else dict(source or {})
     for name, value in more.items():
         if name in _PATTERNS and value:
@@ -203,9 +213,8 @@ def make_scenario(
         elif name not in _PATTERNS and value is not None:
             fields[name] = value
     for name in _PATTERNS.keys() & fields.keys():
-        fields[name] = [
-            _parse(name, f) if isinstance(f, str) else f for f in _as_list(fields[name])
-        ]
+        faults = (_parse(name, f) if isinstance(f, str) else f for f in _as_list(fields[name]))
+        fields[name] = [_with_rows(name, fault, labels or ()) for fault in faults]
     try:
         return Scenario.model_validate(fields)
     except ValidationError as invalid:
@@ -217,6 +226,33 @@ def make_scenario(
         if more.get(place) is not None:
             raise InputError(f"{option_name(place)} {text}") from None
         raise InputError(f"in the scenario, {place}: {text}") from None
+
+
+def _with_rows(option: str, fault: Any, labels: Sequence[str]) -> Any:
+    """The fault, with a row in place of each agent that it names."""
+    if not isinstance(fault, dict):
+        return fault
+    fields = dict(cast(dict[str, Any], fault))
+    if "agent" in fields:
+        fields["agent"] = _row_of(option, fields["agent"], labels)
+    for key in "agents", "others":
+        if fields.get(key):
+            fields[key] = [_row_of(option, agent, labels) for agent in _as_list(fields[key])]
+    return fields
+
+
+def _row_of(option: str, agent: Any, labels: Sequence[str]) -> Any:
+    """A number that is no name is a row, unless some names could be taken for rows."""
+    name = str(agent).strip()
+    if (count := labels.count(name)) == 1:
+        return labels.index(name)
+    if count:
+        raise InputError(f"{option_name(option)} names agent {name!r}, but {count} have that name")
+    is_row = not isinstance(agent, str) or name.isdecimal()
+    if is_row and {str(row) for row in range(len(labels))}.isdisjoint(labels):
+        return agent
+    known = f"are {listed(labels)}" if labels else "have no names, so give a row, from 0"
+    raise InputError(f"{option_name(option)} names agent {name!r}, but the agents {known}")
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -240,11 +276,11 @@ _NUMBER = r"\d+(?:\.\d+)?"
 _WHEN = rf"@(?:(?P<time>{_NUMBER})s|(?P<round>\d+))"
 _LASTING = rf"\+(?P<seconds>{_NUMBER})s?"
 _PATTERNS = {
-    "crashes": (rf"(?P<agent>\d+){_WHEN}", "AGENT@ROUND, as in 5@2"),
-    "joins": (rf"(?P<agent>\d+)@(?P<time>{_NUMBER})s", "AGENT@TIME, as in 9@3s"),
-    "pauses": (rf"(?P<agent>\d+){_WHEN}{_LASTING}", "AGENT@ROUND+SECONDS, as in 5@2+15"),
+    "crashes": (rf"(?P<agent>.+){_WHEN}", "AGENT@ROUND, as in 5@2"),
+    "joins": (rf"(?P<agent>.+)@(?P<time>{_NUMBER})s", "AGENT@TIME, as in 9@3s"),
+    "pauses": (rf"(?P<agent>.+){_WHEN}{_LASTING}", "AGENT@ROUND+SECONDS, as in 5@2+15"),
     "partitions": (
-        rf"(?P<agents>\d+(?:,\d+)*){_WHEN}(?:{_LASTING})?(?::(?P<blocks>in|out|both))?",
+        rf"(?P<agents>.+){_WHEN}(?:{_LASTING})?(?::(?P<blocks>in|out|both))?",
         "AGENTS@ROUND, then +SECONDS if it heals and :in or :out if one-way, as in 0,1,2@2+30",
     ),
 }
@@ -252,7 +288,8 @@ _PATTERNS = {
 
 def _parse(name: str, text: str) -> dict[str, Any]:
     pattern, form = _PATTERNS[name]
-    if not (match := re.fullmatch(pattern, text.replace(" ", ""), re.ASCII)):
+    who, _, when = text.rpartition("@")
+    if not (match := re.fullmatch(pattern, f"{who}@{when.replace(' ', '')}", re.ASCII)):
         also = "; a time such as 1.5s can stand for the round" if "ROUND" in form else ""
         raise InputError(f"{option_name(name, text)} should be {form}{also}")
     fields: dict[str, Any] = {key: value for key, value in match.groupdict().items() if value}

@@ -8,7 +8,7 @@ from ..agents.keyword_help import STRATEGY, declared, explains
 from ..agents.runtime.program import Ending
 from ..agents.settings import AgentSettings
 from ..coordinator.collect.driver import Sink
-from ..coordinator.record.model import Record
+from ..coordinator.record.model import Header, Record
 from ..coordinator.record.sqlite import Store, read_record
 from ..coordinator.run import Run
 from ..errors import InputError
@@ -71,7 +71,7 @@ def run_experiment(
             store.close(complete=record.header.complete, header=record.header)
         elif store:
             store.discard()
-    notes = tracebacks(endings)
+    notes = tracebacks(ending._replace(name=record.label(ending.name)) for ending in endings)
     if experiment.program and experiment.header.engine == "live":
         notes += unplanned_deaths(endings, len(experiment.positions), experiment.scenario)
     for text in notes:
@@ -134,8 +134,8 @@ def simulate(
     """
     check_keywords("simulate", options, RunOptions)
     check_force(out, force)
-    _pair_by_name(positions, options)
-    experiment = prepare(as_positions(positions), options)
+    header = Header(labels=_pair_by_name(positions, options))
+    experiment = prepare(as_positions(positions), options, header)
     store = None if out is None else Store(out, experiment.header, force=force)
     run = run_experiment(experiment, store, LogReporter())
     for fact in run.record.exits.values():
@@ -144,8 +144,12 @@ def simulate(
     return run
 
 
-def _pair_by_name(positions: Any, options: RunOptions) -> None:
-    """If pandas holds the positions under labels, put a labelled graph or matrix in their order."""
+def _pair_by_name(positions: Any, options: RunOptions) -> tuple[str, ...] | None:
+    """If pandas holds the positions under labels, put a labelled graph or matrix in their order.
+
+    Those labels then name the agents, and are returned.
+    """
+    labels = None
     names: list[Any] = list(positions.index) if hasattr(positions, "iloc") else []
     # pandas' own 0, 1, 2, … are no labels, and nor are labels that repeat.
     if names != list(range(len(names))) and len(set(names)) == len(names):
@@ -154,6 +158,8 @@ def _pair_by_name(positions: Any, options: RunOptions) -> None:
         for key in ("matrix", "graph"):
             if (source := options.get(key)) is not None:
                 options[key] = for_agents(source, names)
+                labels = tuple(map(str, names))
+    return labels
 
 
 def load(path: str | Path, *, strategy: StrategyLike | None = None) -> Run:

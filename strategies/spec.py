@@ -1,5 +1,6 @@
 """A strategy as plain data, which can be stored, compared and rebuilt for another N."""
 
+import dataclasses
 import json
 import pickle
 from collections.abc import Sequence
@@ -94,6 +95,16 @@ class MatrixSpec(BaseModel):
         return self
 
 
+@dataclasses.dataclass(frozen=True)
+class NodeNames:
+    """The user's names for a matrix's rows. A record keeps them in its header.
+
+    They do not change the strategy, so specs that differ in nothing else are equal.
+    """
+
+    names: tuple[str, ...] | None = dataclasses.field(default=None, compare=False)
+
+
 class StrategySpec(BaseModel):
     """Everything that defines a strategy, except the number of agents.
 
@@ -120,6 +131,7 @@ class StrategySpec(BaseModel):
     """A user's rule's settings, as a JSON object."""
     channel: Channel | None = None
     seed: int = Field(default=0, exclude=True)
+    nodes: NodeNames = Field(default=NodeNames(), exclude=True, repr=False)
 
     @model_validator(mode="before")
     @classmethod
@@ -138,7 +150,7 @@ class StrategySpec(BaseModel):
             raise ValueError(f"there is no strategy called {self.name!r}")
         allowed = {"degree", "rule", "params"} if self.is_custom else _FIELDS[self.name]
         for field, value in self:
-            if value is not None and field not in {"name", "channel", "seed", *allowed}:
+            if value is not None and field not in {"name", "channel", "seed", "nodes", *allowed}:
                 raise ValueError(f"strategy {self.name} takes no {field}")
         if self.degree is not None and self.degree < 2:
             raise ValueError(

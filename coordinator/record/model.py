@@ -7,6 +7,7 @@ from typing import Annotated, Any, cast
 
 from pydantic import AfterValidator, Field
 
+from ...network.protocol.budgets import LimitExceeded
 from ...network.protocol.events import (
     CallInput,
     CallResult,
@@ -60,7 +61,7 @@ class Header(Model):
     engine: str = "live"
     seed: int | None = None
     labels: tuple[str, ...] | None = None
-    """Names from the input file, by row."""
+    """Names from the positions, or else from the graph, by row."""
     columns: tuple[str, ...] | None = None
     scenario: dict[str, object] | None = None
     program: str | None = None
@@ -318,5 +319,23 @@ class Record:
         return names
 
     def describe(self, roster: RosterRecord, index: int) -> str:
-        name = self.names(roster)[index]
-        return f"agent {index}" if name in ("", str(index)) else f"agent {index} ({name})"
+        name = self.name_at(roster, index)
+        return f"the agent with index {index}" if name is None else f"agent {name}"
+
+    def name_at(self, roster: RosterRecord, index: int) -> str | None:
+        for node, indices in roster.indices.items():
+            for row in (indices == index).nonzero()[0].tolist():
+                names = self.nodes[node].names
+                return self.label(names[int(row)] if names else str(row))
+        return None
+
+    def named(self, breach: LimitExceeded, roster: RosterRecord | None) -> LimitExceeded:
+        """The breach with its agent's name. Agents know each other by index, and no labels."""
+        name = breach.name and self.label(breach.name)
+        if roster and breach.agent is not None:
+            name = self.name_at(roster, breach.agent)
+        return breach.model_copy(update={"name": name})
+
+    def breach_at_exit(self, left: NodeExit) -> LimitExceeded | None:
+        breach, history = left.failure and left.failure.breach, self.histories.get(left.node)
+        return breach and self.named(breach, history[-1] if history else None)

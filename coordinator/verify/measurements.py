@@ -338,11 +338,22 @@ class Measurements:
 
     @property
     def breach(self) -> LimitExceeded | None:
-        failures = [left.failure for left in self.exits]
-        failures += [failure for series in self.steps for _, failure in series.failures()]
-        if halts := [failure.breach for failure in failures if failure and failure.breach]:
+        halts = [breach for left in self.exits if (breach := self.record.breach_at_exit(left))]
+        halts += [
+            self.record.named(failure.breach, series.roster)
+            for series in self.steps
+            for _, failure in series.failures()
+            if failure.breach
+        ]
+        if halts:
             return min(halts, key=lambda breach: breach.round or 0)
         return None if self.last is None else self.breach_of(self.last)
+
+    def with_names(self, error: str) -> str:
+        """A program's error, in which the agent that met a limit has its name, not its index."""
+        if breach := self.breach:
+            return error.replace(f": agent {breach.agent} needs ", f": {breach.who} needs ")
+        return error
 
     def breach_of(self, measure: Measure) -> LimitExceeded | None:
         """The limit that kept an attempt from its result."""
@@ -352,7 +363,7 @@ class Measurements:
         # that did no harm if these positions agreed in time.
         if breach and breach.limit != "max_degree" and is_estimate and measure.is_accurate:
             return None
-        return breach
+        return breach and self.record.named(breach, measure.attempt.roster)
 
     @property
     def roster_sizes(self) -> list[int]:

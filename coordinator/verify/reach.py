@@ -2,14 +2,15 @@
 
 In a round an agent learns all that its senders knew. As in the paper, it has ν slots, and its own
 memory takes one: it keeps what it knew only if it received fewer than ν messages. So after t rounds
-it has heard of at most νᵗ positions, and the mean needs all N.
+it has heard of at most νᵗ positions, and the mean needs all N. A message that the channel
+drops tells nothing, and one that lags tells what its sender knew that much earlier.
 
 Every agent is followed up to 10,000 agents and about two million links. Beyond that, 3 to 32 evenly
 spaced agents are followed exactly. Counting ends once all have heard of all, or in a long run of a
 large swarm after a fixed amount of work.
 """
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -21,12 +22,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...strategies.base import Ints, Strategy
+from ...strategies.channel import Channel, ChannelEnd
 from ..record.calls import AttemptRecord, stretches
 from ..record.model import Record
 
 MOST_EXACT = 10_000
 """Every agent is followed in a swarm up to this size, and a sample in a larger one."""
 _MOST_EXACT_LINKS = 1 << 21
+_MOST_BITS = 1 << 31
+"""For what all agents knew, in all the rounds that a lag spans."""
 _LARGEST_SAMPLE, _SMALLEST_SAMPLE = 32, 3
 # Each way of counting gives up after a second or two of work, counted and not timed, so that a
 # record always gets the same answer.
@@ -114,17 +118,24 @@ def reach(record: Record, attempt: AttemptRecord) -> Reach:
         )
     else:
         wiring = _recorded(attempt)
-    if agents <= MOST_EXACT and agents * degree <= _MOST_EXACT_LINKS:
+    # In a program the channel acts on mixes and exchanges alone.
+    spec = record.setup.strategy if record.setup and not record.is_program else None
+    channel = (spec and spec.channel) or Channel()
+    if channel.drop:
+        wiring = _less_dropped(wiring, ChannelEnd(channel, record.header.seed or 0, np.arange(0)))
+    lag = min(channel.lag or 0, attempt.rounds)
+    is_small = agents <= MOST_EXACT and agents**2 * lag <= _MOST_BITS
+    if is_small and agents * degree <= _MOST_EXACT_LINKS:
         indices = np.arange(agents)
-        counts = _follow_all(wiring, agents, degree)
+        counts = _follow_all(wiring, agents, degree, lag)
     else:
         size = max(_SMALLEST_SAMPLE, min(_LARGEST_SAMPLE, (1 << 20) // agents))
         indices = np.linspace(0, agents - 1, size).round().astype(int)
-        counts = _follow_sample(wiring, indices, agents, degree)
+        counts = _follow_sample(wiring, indices, agents, degree, lag)
     heard: list[Ints] = [np.ones(len(indices), np.int32)]
     for row in counts:
         heard.append(row)
-        if row.min() == agents:
+        if all(each.min() == agents for each in heard[: -lag - 2 : -1]):
             break
     return Reach(agents, degree, indices, np.array(heard))
 
@@ -135,6 +146,16 @@ def _degree(record: Record, attempt: AttemptRecord) -> int:
             return record.setup.strategy.build(attempt.roster.size).degree
     received = (event.receivers for event in attempt.messages if event.side == "received")
     return 1 + max((int(np.bincount(each - each.min()).max()) for each in received), default=0)
+
+
+def _less_dropped(wiring: Iterator[_Stretch], end: ChannelEnd) -> Iterator[_Stretch]:
+    def arrived(stretch: _Stretch, t: int, block: Ints) -> tuple[Ints, Ints]:
+        rows, senders = stretch.into(block)
+        kept = ~end.dropped(t, block[rows], senders)[:, 0]
+        return rows[kept], senders[kept]
+
+    for t, stretch in enumerate(each for each in wiring for _ in range(each.rounds)):
+        yield _Stretch(1, partial(arrived, stretch, t))
 
 
 def _wired_into(strategy: Strategy, t: int, block: Ints) -> tuple[Ints, Ints]:
@@ -180,13 +201,16 @@ def _listed_into(starts: Ints, senders: Ints, block: Ints) -> tuple[Ints, Ints]:
     return rows, senders[np.arange(len(rows)) + (starts[block] - counts.cumsum() + counts)[rows]]
 
 
-def _follow_all(wiring: Iterator[_Stretch], agents: int, degree: int) -> Iterator[Ints]:
+def _follow_all(wiring: Iterator[_Stretch], agents: int, degree: int, lag: int) -> Iterator[Ints]:
     """Forwards, with a bit for each pair of an agent and a starting position."""
     everyone, work = np.arange(agents), 0
     known = np.zeros((agents, (agents + 63) // 64), np.uint64)
     known[everyone, everyone // 64] = np.uint64(1) << (everyone % 64).astype(np.uint64)
+    history = deque([known], lag + 1)
     for stretch in wiring:
         rows, senders = stretch.sources(everyone, degree)
+        if lag:  # What agents know now is stacked below what they send.
+            senders = senders + agents * (rows == senders)
         order = np.argsort(rows, kind="stable")
         rows, senders = rows[order], senders[order]
         # Slot by slot, so that no agent is written twice at once. All have a slot 0.
@@ -197,25 +221,26 @@ def _follow_all(wiring: Iterator[_Stretch], agents: int, degree: int) -> Iterato
             if work > _MOST_WORDS:
                 return
             work += (len(rows) + agents) * known.shape[1] + (len(slots) + 4) * _WORDS_PER_CALL
-            before, known = known, known[senders[slots[0]]]
+            before = np.concatenate([history[0], known]) if lag else known
+            known = before[senders[slots[0]]]
             for links in slots[1:]:
                 known[slice(None) if len(links) == agents else rows[links]] |= before[
                     senders[links]
                 ]
+            history.append(known)
             yield np.bitwise_count(known).sum(axis=1, dtype=np.int32)
 
 
 def _follow_sample(
-    wiring: Iterator[_Stretch], sample: Ints, agents: int, degree: int
+    wiring: Iterator[_Stretch], sample: Ints, agents: int, degree: int, lag: int
 ) -> Iterator[Ints]:
     """Backwards from each agent of the sample, to the starting positions that lead to it."""
     past: list[_Stretch] = []
     origins: list[Ints] = []
     work = 0
 
-    def step_back(block: Ints, stretch: _Stretch) -> Ints:
+    def distinct(senders: Ints) -> Ints:
         nonlocal work
-        senders = stretch.sources(block, degree)[1]
         work += len(senders) + _LINKS_PER_CALL
         if len(senders) * 64 < agents:
             return np.unique(senders)
@@ -223,17 +248,28 @@ def _follow_sample(
         marks[senders] = True
         return np.flatnonzero(marks)
 
+    def trace(agent: int) -> Ints:
+        """`needed[t]` are the agents whose knowledge after round t reaches this one."""
+        needed = defaultdict[int, list[Ints]](list, {len(past): [np.array([agent])]})
+        for t in range(len(past), 0, -1):
+            if t in needed:
+                block = distinct(np.concatenate(needed.pop(t)))
+                rows, senders = past[t - 1].sources(block, degree)
+                is_own = block[rows] == senders
+                for when, some in (t - 1, senders[is_own]), (t - 1 - lag, senders[~is_own]):
+                    if len(some):
+                        needed[max(when, 0)].append(some)
+        return distinct(np.concatenate(needed[0]))
+
     for stretch in wiring:
         for _ in range(stretch.rounds):
             # A run of a few dozen rounds is always finished, however many agents it has.
             if work > _MOST_LINKS and len(past) > agents.bit_length():
                 return
-            if past and all(earlier.into is stretch.into for earlier in past):
-                # While the wiring never changes, one more round at either end is the same.
-                origins = [step_back(block, stretch) for block in origins]
-            else:
-                origins = [np.array([agent]) for agent in sample]
-                for earlier in (stretch, *reversed(past)):
-                    origins = [step_back(block, earlier) for block in origins]
             past.append(stretch)
+            if origins and not lag and all(earlier.into is stretch.into for earlier in past):
+                # While the wiring never changes, one more round at either end is the same.
+                origins = [distinct(stretch.sources(block, degree)[1]) for block in origins]
+            else:
+                origins = [trace(agent) for agent in sample.tolist()]
             yield np.array([len(block) for block in origins], np.int32)

@@ -1,19 +1,27 @@
 """A matrix or a graph, from a file, an array, a SciPy sparse matrix or a NetworkX graph."""
 
 import os
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from ...errors import InputError
 from ...strategies.coo import CooMatrix
+from ...strategies.spec import NodeNames
 from ...wording import option_name
-from .model import TRIANGLE, WeightedGraph, natural_order
+from .model import TRIANGLE, Label, WeightedGraph, natural_order
 from .objects import check_usable, graph_from_object
 from .pairing import Paired, pair
 
 if TYPE_CHECKING:
     from ..formats.hints import Hints
+
+
+class Matrices(NamedTuple):
+    """Matrices that take turns, and the names of their rows, unless those are 0, 1, 2, …"""
+
+    matrices: list[CooMatrix]
+    nodes: NodeNames
 
 
 def matrix_entries(
@@ -24,15 +32,15 @@ def matrix_entries(
     return matrix if may_be_zero else _not_zero(matrix, what)
 
 
-def matrix_sequence(source: Any, what: str, hints: "Hints | None" = None) -> list[CooMatrix]:
+def matrix_sequence(source: Any, what: str, hints: "Hints | None" = None) -> Matrices:
     """Matrices of one size, from one matrix, a list of them, a T×N×N array, or a file of any."""
     graphs = _on_same_nodes(_read_all(source, what, hints, weighted=True), may_omit=False)
-    return [_not_zero(_as_matrix(graph), what) for graph in graphs]
+    return Matrices([_not_zero(_as_matrix(graph), what) for graph in graphs], _names(graphs))
 
 
 def graph_sequence(
     source: Any, hints: "Hints | None" = None, *, needs_both_ways: str | None
-) -> list[CooMatrix]:
+) -> Matrices:
     """The links of one graph, or of several: an entry in row i, column j where i reads from j.
 
     `needs_both_ways` names what cannot use a one-way edge. With None, such edges are kept.
@@ -43,7 +51,12 @@ def graph_sequence(
             _check_both_ways(graph, needs_both_ways, is_file=isinstance(source, str | os.PathLike))
         elif graph.is_mirrored and len(graph.readers):
             raise _one_way_or_both(graph)
-    return [_as_matrix(graph) for graph in graphs]
+    return Matrices([_as_matrix(graph) for graph in graphs], _names(graphs))
+
+
+def _names(graphs: list[WeightedGraph]) -> NodeNames:
+    labels = next((list(graph.labels) for graph in graphs if graph.named), list[Label]())
+    return NodeNames(None if labels == list(range(len(labels))) else tuple(map(str, labels)))
 
 
 def _one_way_or_both(graph: WeightedGraph) -> InputError:

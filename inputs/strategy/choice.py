@@ -129,7 +129,8 @@ def _read_fields(
     if name == "kronecker":
         return matrix_fields([matrix_entries(source, "base", hints)])
     if name == "matrix":
-        return matrix_fields(matrix_sequence(source, "matrix", hints))
+        matrices, nodes = matrix_sequence(source, "matrix", hints)
+        return matrix_fields(matrices) | {"nodes": nodes}
     return graph_fields(name, source, weights, hints)
 
 

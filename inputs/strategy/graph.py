@@ -32,13 +32,15 @@ def graph_fields(
     name = choose_weights(weights)
     rule, is_tree = WEIGHT_RULES[name], strategy == "tree"
     user = "strategy tree" if is_tree else f"{name} weights"
-    graphs = graph_sequence(source, hints, needs_both_ways=None if rule.allows_one_way else user)
+    needs_both_ways = None if rule.allows_one_way else user
+    graphs, nodes = graph_sequence(source, hints, needs_both_ways=needs_both_ways)
     if is_tree and len(graphs) > 1:
         raise InputError(f"strategy tree needs one graph, not {len(graphs)} that take turns")
     if rule.needs_all_paths and (apart := missing_path(links_in(graphs))):
+        apart = [nodes.names[end] if nodes.names else end for end in apart]
         raise InputError(
             f"{user} need a path from every agent to every other, but there is none from agent "
             f"{apart[0]} to agent {apart[1]}"
         )
-    fields = matrix_fields([rule.weigh(graph) for graph in graphs])
+    fields = matrix_fields([rule.weigh(graph) for graph in graphs]) | {"nodes": nodes}
     return fields | {"weighting": None if name == DEFAULT_WEIGHTS else name}

@@ -94,7 +94,7 @@ class LimitExceeded(BaseModel):
     agent: int | None = None
     """Its index; None if the limit stopped every agent, or if the swarm had not formed."""
     name: str | None = Field(default=None, max_length=300)
-    """What it is called, for an agent that has no index yet."""
+    """What it is called. An agent says so only if it has no index yet, and a verdict always."""
     round: int | None = None
     """Counted from 1; None before the rounds begin."""
 
@@ -103,20 +103,22 @@ class LimitExceeded(BaseModel):
         """Control messages depend on timing, so `plan` knows nothing of max_traffic."""
         return self.limit != "max_traffic"
 
+    @property
+    def who(self) -> str:
+        if self.limit == "max_rounds":
+            return "the strategy"
+        if self.agent is not None:
+            return f"agent {self.name or self.agent}"
+        return "an agent" if self.name is None else f"the agent named {self.name}"
+
     def __str__(self) -> str:
         when = "the first round" if self.round is None else f"round {self.round}"
-        if self.limit == "max_rounds":
-            who = "the strategy"
-        elif self.agent is not None:
-            who = f"agent {self.agent}"
-        else:
-            who = "an agent" if self.name is None else f"the agent named {self.name}"
         unit = _UNITS[self.limit]
         need = f"more {unit}s" if self.needed is None else counted(self.needed, unit)
         if self.limit == "max_degree":
             need = f"to read from {need}"
         return (
-            f"stopped before {when}: {who} needs {need}, and {option_name(self.limit)} is "
+            f"stopped before {when}: {self.who} needs {need}, and {option_name(self.limit)} is "
             f"{self.allowed:,}"
         )
 

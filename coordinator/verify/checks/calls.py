@@ -27,7 +27,8 @@ def no_call_failed(run: Measurements) -> Findings:
             if failure.mismatch or not series.is_swarm_wide:
                 text = str(failure.mismatch or failure.breach)
                 if not run.program.was_raised(text):
-                    yield Problem(run.in_call(call, text))
+                    named = failure.breach and run.record.named(failure.breach, series.roster)
+                    yield Problem(run.in_call(call, str(failure.mismatch or named)))
 
 
 def values_follow_from_inputs(run: Measurements) -> Findings:
@@ -152,5 +153,18 @@ def shortfall(run: Measurements, measure: Measure) -> str | None:
         advice = f". The strategy runs until {option_name('max_rounds')}, so try raising that"
     return (
         f"after {counted(measure.attempt.rounds, 'round')} the {error}, and the "
-        f"tolerance is {measure.tolerance:.3g}{advice}"
+        f"tolerance is {measure.tolerance:.3g}{_blame_on_channel(run, measure)}{advice}"
     )
+
+
+def _blame_on_channel(run: Measurements, measure: Measure) -> str:
+    """It is the one cause, if these rounds would have been enough without it."""
+    strategy = run.strategy(measure.attempt.roster)
+    channel = run.spec and not run.record.is_program and run.spec.channel
+    if not (channel and channel.changes_values):
+        return ""
+    what = channel.model_copy(update={"rounds": None}).summary
+    needed = strategy and strategy.perfect.rounds(measure.relative_tolerance)
+    if needed is not None and needed <= measure.attempt.rounds and not run.bad_weights:
+        return f". The cause is the imperfect channel ({what})"
+    return f". The channel is imperfect ({what})"

@@ -21,7 +21,7 @@ def no_program_raised(run: Measurements) -> Findings:
     for name, error in run.program.errors.items():
         names.setdefault(error, []).append(run.record.label(name))
     for error, some in list(names.items())[:_MOST_RAISED]:
-        yield Problem(f"{agents_named(some)} raised {error}")
+        yield Problem(f"{agents_named(some)} raised {run.with_names(error)}")
     if len(names) > _MOST_RAISED:
         yield Problem(f"other agents raised {counted(len(names) - _MOST_RAISED, 'other error')}")
 
@@ -56,7 +56,7 @@ def some_agent_finished(run: Measurements) -> Findings:
 
 def _error_of(run: Measurements, left: NodeExit) -> str:
     # A limit is worded again here, as a flag or as a keyword, to suit whoever reads the record.
-    words = str((left.failure and left.failure.breach) or left.error)
+    words = str(run.record.breach_at_exit(left) or left.error)
     if left.failure and run.last and run.last.max_error is not None:
         return f"{words}. The largest error is {run.last.max_error:.3g}"
     return words

@@ -59,7 +59,7 @@ def in_greek(path, **hints):
 
 def weights(path, graph=None, **hints):
     if graph:
-        (found,) = graph_sequence(path, Hints(**hints), needs_both_ways="it")
+        (found,) = graph_sequence(path, Hints(**hints), needs_both_ways="it").matrices
         return WEIGHT_RULES["metropolis"].weigh(found).dense().round(9).tolist()
     return matrix_entries(path, "file", Hints(**hints)).dense().round(9).tolist()
 
@@ -67,7 +67,9 @@ def weights(path, graph=None, **hints):
 def links(path, weights=None, matrix=None, **hints):
     if matrix:
         return matrix_entries(path, "file").dense().tolist()
-    (found,) = graph_sequence(path, Hints(**hints), needs_both_ways=None if weights else "it")
+    (found,) = graph_sequence(
+        path, Hints(**hints), needs_both_ways=None if weights else "it"
+    ).matrices
     return " ".join(sorted(f"{u}{v}" for u, v in zip(found.columns, found.rows, strict=True)))
 
 

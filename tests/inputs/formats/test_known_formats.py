@@ -185,7 +185,9 @@ def test_a_sequence_of_matrices():
         saved(octave("W", "cell", elements, rows=1, columns=2), "cells.txt"),
     ]
     for source in (*files, STACK, STACK.tolist(), [csc_array(M), np.eye(3)]):
-        assert [m.dense().tolist() for m in matrix_sequence(source, "matrix")] == STACK.tolist()
+        assert [
+            m.dense().tolist() for m in matrix_sequence(source, "matrix").matrices
+        ] == STACK.tolist()
     with pytest.raises(InputError, match="must be one matrix, but its file holds 2"):
         matrix_entries("s.npy", "base")
 

@@ -190,10 +190,17 @@ def test_a_step_has_a_number_of_rounds_for_the_smallest_tolerance():
     assert 1000 < len(run.trajectories) < 10_000
 
 
-@pytest.mark.parametrize("option", ["drop", "lag", "noise"])
-def test_the_verdict_says_when_fewer_were_heard_of_than_it_shows(option, capsys):
-    show_verdict(deadbeat.simulate(START, **{option: 1}), json=False)
-    assert ("assumes that no message" in capsys.readouterr().out) == (option != "noise")
+@pytest.mark.parametrize("engine", ["array", "virtual"])
+@pytest.mark.parametrize("channel", [{"drop": 0.4}, {"lag": 2}, {"drop": 0.3, "lag": 1}])
+def test_an_agent_has_heard_of_the_starts_that_weigh_in_its_position(channel, engine, monkeypatch):
+    options = {"rounds": 5, "seed": 3, "engine": engine, **channel}
+    run = deadbeat.simulate(np.eye(27), **options)
+    counts = (run.trajectories > 0).sum(axis=2)
+    assert [run.reach.at(t).tolist() for t in range(6)] == counts.tolist()
+    monkeypatch.setattr("deadbeat.coordinator.verify.reach.MOST_EXACT", 1)
+    sampled = deadbeat.simulate(np.eye(27), **options).reach
+    assert [sampled.at(t).tolist() for t in range(6)] == counts[:, sampled.indices].tolist()
+    assert "The cause is the imperfect channel (" in run.problems[0]
 
 
 def test_the_advice_to_run_longer_needs_no_escape_in_a_spreadsheet():
