@@ -4,6 +4,7 @@ from .agents.api import Agent as Agent
 from .agents.api import BlockingAgent as BlockingAgent
 from .agents.api import join as join
 from .agents.api import join_blocking as join_blocking
+from .agents.messaging.mailbox import Message as Message
 from .agents.result import Result as Result
 from .coordinator.run import Run as Run
 from .engines.simulate import load as load

@@ -15,15 +15,16 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..inputs.arguments import check_keywords
 from ..strategies.base import Floats
-from .base import AgentBase, Made, reduction
+from .base import Made, reduction
 from .buffers import Values
 from .given import Given
 from .keyword_help import explains_join
+from .messaging.methods import AsyncMessages, BlockingMessages
 from .options import JoinOptions, agent_names, agent_settings, given_by
 from .result import Result
 from .runtime.asyncio_driver import AsyncioDriver
 from .runtime.call_stack import mark_program_task
-from .runtime.driver import AsyncDriver, BlockingDriver, Notify
+from .runtime.driver import AsyncDriver, Notify
 from .runtime.socket_driver import SocketDriver
 from .settings import AgentSettings
 
@@ -38,7 +39,7 @@ Pending = Coroutine[Any, Any, Out]
 OpenDriver = Callable[[AgentSettings, Sequence[str], Notify], Awaitable[AsyncDriver]]
 
 
-class Agent(AgentBase[AsyncDriver]):
+class Agent(AsyncMessages):
     """One member of a swarm, inside an asyncio program. Made by `deadbeat.join`.
 
     Every member must make the same calls in the same order. A call takes its place in that order,
@@ -158,7 +159,7 @@ class Agent(AgentBase[AsyncDriver]):
         return self._wait(self._submit(x, "max", None, out, None))
 
 
-class BlockingAgent(AgentBase[BlockingDriver]):
+class BlockingAgent(BlockingMessages):
     """`Agent` for plain scripts: the same methods, without `await`."""
 
     _JOINS_WITH = "with deadbeat.join_blocking"

@@ -42,7 +42,7 @@ class CallControl:
         return {
             "completed": queue.completed,
             "busy": queue.current is not None,
-            "idle": self._standstill.seconds - waited,
+            "idle": min(self._standstill.seconds - waited, queue.links.mail.unused_for),
             "overdue": waited if waited > self._timeout else 0.0,
             "blames": queue.links.blames(),
             "moved": queue.progress.since_own(),

@@ -36,7 +36,7 @@ class Layer:
     def __init__(self, x: Any, path: Path, row_labels: RowLabels | None = None) -> None:
         self.path, self.labels = path, row_labels
         self.name: object = x.name if row_labels else None
-        if lost := _lost_in_an_array(x):
+        if lost := lost_in_an_array(x):
             raise InputError(f"x{subscripts(path)} {lost}")
         x = _as_list_if_mixed(row_labels.in_shared_order(x) if row_labels else x)
         self._list: object = x if _is_list(x) else None
@@ -105,7 +105,7 @@ def is_bfloat16(dtype: np.dtype[Any]) -> bool:
     return dtype.kind == "V" and dtype.name == "bfloat16"
 
 
-def _lost_in_an_array(x: Any) -> str | None:
+def lost_in_an_array(x: Any) -> str | None:
     """What NumPy would drop without a word, and how to pass the numbers instead.
 
     Libraries are known by the attributes of their types, so that none is imported.
@@ -227,7 +227,7 @@ def _is_plain(items: Sequence[Any], depth: int) -> bool:
     return all(
         _is_plain(item, depth + 1)
         if _is_list(item)
-        else not _has_keys(item) and not _lost_in_an_array(item)
+        else not _has_keys(item) and not lost_in_an_array(item)
         for item in items
     )
 

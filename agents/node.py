@@ -13,10 +13,12 @@ from ..errors import DeadbeatError, LimitError
 from ..network.protocol import messages as m
 from ..network.protocol.budgets import LimitExceeded
 from ..network.protocol.events import NodeExit
-from ..network.protocol.ledger import MULTICAST, Kind
+from ..network.protocol.ledger import DIRECT, MULTICAST, Kind
 from ..network.protocol.wire import (
     ABORT,
     DATA,
+    DATA_HEADER_SIZE,
+    LETTER,
     PIECE,
     PREFIX_PART,
     REPEAT,
@@ -26,6 +28,7 @@ from ..network.protocol.wire import (
     Piece,
     data_header,
     frame_type,
+    is_mail,
     prefix,
     size_of,
 )
@@ -35,8 +38,10 @@ from .call_control import CallControl
 from .clock import Clock, Intervals
 from .errors import some_names, stalled
 from .events import CallFinished, NodeEvent, RosterChanged
+from .links.links import Links
 from .membership.participation import Participation
 from .membership.state import NodeState
+from .messaging.mailbox import Mailbox
 from .outbox import Outbox, OutOfTrafficError
 from .roster import NodeRoster
 from .rounds.call import Call
@@ -84,13 +89,17 @@ class Node:
         clock.now = waited
         self._outbox = outbox = Outbox(me, settings)
         self._telemetry = telemetry = TelemetrySender(settings, outbox, clock)
-        self._calls = calls = CallQueue(settings, outbox, clock)
-        self._links, self._standstill = calls.links, Standstill(calls, clock)
+        self.mailbox = Mailbox(me.label(0), settings.strategy, outbox.ledger)
+        """The messages that other programs have sent to this one."""
+        self._links = Links(settings, outbox, clock, self.mailbox)
+        self._calls = calls = CallQueue(settings, self._links, clock)
+        self._standstill = Standstill(calls, clock)
         self._control = CallControl(calls, self._standstill, telemetry, settings.timeout)
         self._state = NodeState(me, settings, outbox, clock, self._control)
         self._membership = Participation(self._state)
         self._membership.prober.known_cause = cause_of_silence
         self._data_prefix, self._piece_prefix = outbox.data_prefix, prefix(PIECE, outbox.tag)
+        self._letter_prefix = prefix(LETTER, outbox.tag)
         self._must_announce = False
         self._events: list[NodeEvent] = []
         self._former_ids: list[str] = []
@@ -171,6 +180,25 @@ class Node:
         if not self.stopping:
             self._calls.submit(call)
         return self._take_events()
+
+    def has_room(self, reader: m.Member) -> bool:
+        """Whether the link to a reader can take another of the program's messages."""
+        return self._links.mail.has_room(reader)
+
+    def send(self, reader: m.Member, payload: bytes) -> bool:
+        """Queue one of the program's messages. False if the link has no room for it."""
+        if is_taken := self._links.mail.send(reader, payload):
+            self.ledger.sent(DIRECT, reader.id, DATA_HEADER_SIZE + len(payload))
+        return is_taken
+
+    def tell_of_room(self) -> None:
+        """Call this once the mailbox `has_freed_room`."""
+        self._guarded(self._links.mail.tell_of_room)
+
+    @property
+    def has_delivered(self) -> bool:
+        """Whether all that the program has sent is known to be at its readers."""
+        return self._links.mail.is_delivered
 
     def leave(self, *, cut_short: bool = False) -> list[NodeEvent]:
         """Go as soon as nobody needs this node's last result.
@@ -269,6 +297,8 @@ class Node:
         """None if the frame only moved a round along, as most do."""
         try:
             if frame[PREFIX_PART] != self._data_prefix:
+                if frame[PREFIX_PART] == self._letter_prefix:
+                    return [] if not self.stopping and self._links.mail.receive(frame) else None
                 if type(frame) is not Piece:
                     self._receive_control(frame)
                 elif not self._receive_piece(frame):
@@ -386,7 +416,8 @@ class Node:
     def _may_go(self, closing_since: float) -> bool:
         """Whether a node that means to leave has waited enough for its readers."""
         is_late = self._state.timeouts.readers_are_overdue(closing_since)
-        return not self._links.awaited_readers() or self._calls.frozen or is_late
+        needs_no_word = not self._links.awaited_readers() or self._calls.frozen
+        return is_late or (needs_no_word and self._links.mail.is_delivered)
 
     def _receive_piece(self, piece: Piece) -> bool:
         """False if it only moved a round along."""
@@ -395,12 +426,16 @@ class Node:
         piece.check()
         if piece.fields.flags & REPEATED:
             self._outbox.ledger.received("repeat", "", size_of(piece))
+        if is_mail(piece):
+            return not self.stopping and self._links.mail.receive(piece)
         if self.stopping or not self._links.receive_piece(piece):
             return False
         return self._collect_result() or self._run_calls()
 
     def _receive_repair(self, frame: Frame) -> None:
-        if self._links.inboxes.add(frame):
+        if is_mail(frame):
+            self._links.mail.receive(frame)
+        elif self._links.inboxes.add(frame):
             self._collect_result()
 
     def _collect_result(self) -> bool:
@@ -438,7 +473,7 @@ class Node:
         else:
             self._guarded(self._dispatch, message, column)
 
-    def _dispatch(self, message: m.Message, column: Kind) -> None:
+    def _dispatch(self, message: m.ControlMessage, column: Kind) -> None:
         if message.coordinators:
             self._telemetry.hear_of(message.coordinators)
         match message:
@@ -447,7 +482,7 @@ class Node:
                 self._membership.receive(message, column)
             case m.MemberMessage() | m.Beacon():
                 self._membership.receive(message, column)
-            case m.Want() | m.NotYet() | m.Received() | m.Confirmed():
+            case m.Want() | m.NotYet() | m.Received() | m.Confirmed() | m.Delivered():
                 self._links.receive(message)
             case m.Halt():
                 if self.roster is not None and message.sender.id in self.roster:
@@ -464,6 +499,9 @@ class Node:
     def _check_timers(self) -> None:
         calls, timeouts = self._calls, self._state.timeouts
         self._collect_result()
+        # Those that wait in a call must wait on for a caller that is still busy with messages.
+        if self._links.mail.tick() and not (calls.frozen or calls.current or calls.queue):
+            calls.progress.note()
         self._standstill.tick()
         self._links.want(() if calls.frozen else calls.wanted())
         if self.roster is not None and timeouts.needs_news:

@@ -6,10 +6,10 @@ from typing import Any
 from ..network.protocol.ledger import MULTICAST, Kind, Ledger
 from ..network.protocol.messages import (
     Contact,
+    ControlMessage,
     Dissolve,
     Halt,
     Member,
-    Message,
     Refuse,
     Release,
     Welcome,
@@ -65,13 +65,18 @@ class Outbox:
         self.outgoing.append((address, frame))
 
     def send(
-        self, to: Contact | str, message: type[Message], kind: Kind | None = None, /, **fields: Any
+        self,
+        to: Contact | str,
+        message: type[ControlMessage],
+        kind: Kind | None = None,
+        /,
+        **fields: Any,
     ) -> None:
         """Send a control message to a known process, or to whoever is at an address."""
         address, node = (to, "") if isinstance(to, str) else (to.address, to.id)
         self.post(address, message(sender=self.contact, to=node, **fields), kind)
 
-    def post(self, address: str, message: Message, kind: Kind | None = None) -> None:
+    def post(self, address: str, message: ControlMessage, kind: Kind | None = None) -> None:
         self.send_frame(address, encode(message, self.tag, kind), kind or message.kind)
         if type(message) in _FLUSHED_ON_CLOSE and len(self.flush_on_close) < _MOST_FLUSHED:
             self.flush_on_close.add(address)
@@ -79,5 +84,5 @@ class Outbox:
     def warn(self, text: str) -> None:
         self.notices.append(Warned(text))
 
-    def beacon(self, message: type[Message], **fields: Any) -> None:
+    def beacon(self, message: type[ControlMessage], **fields: Any) -> None:
         self.send(MULTICAST, message, **fields)

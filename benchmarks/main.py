@@ -14,6 +14,7 @@ import arrays
 import launch
 import programs
 import psutil
+import sending
 import trials as many_trials
 from workload import Work
 
@@ -190,6 +191,16 @@ def scale(_):
         line("", "", against(after / before, f"the {what}", target, at_most=True))
 
 
+def messages(_):
+    print("Small messages from one process to another")
+    bare, *ours = sending.compare()
+    line("bare pyzmq and MessagePack", f"{bare:,.0f} /s")
+    for name, rate in zip(("join", "join_blocking"), ours, strict=True):
+        line(
+            f"send and receive, with {name}", f"{rate:,.0f} /s", against(rate / bare, "that", 0.33)
+        )
+
+
 def idle(_):
     print("One `deadbeat agent` process while it waits (the worst of eight, over 20 s)")
     resident, share = launch.waiting_agents(20)
@@ -214,6 +225,7 @@ SECTIONS = {
         trials,
         scale,
         virtual,
+        messages,
         idle,
     )
 }

@@ -6,7 +6,7 @@ import typer
 
 from ..errors import InputError
 from ..inputs.arguments import check_seed, whole_number
-from ..studies.stress.trial import StressResult, program_trial, trial
+from ..studies.stress.trial import StressResult, message_trial, program_trial, trial
 from ..wording import counted
 from .options import Json, option
 from .output import show, show_json
@@ -20,8 +20,8 @@ deadbeat stress --schedules 1 --seed 2
 """
 
 _MOST_SHOWN = 3
-_TRIALS = {"calls": trial, "programs": program_trial}
-_IN_TURN = "calls", "calls", "programs", "calls"
+_TRIALS = {"calls": trial, "programs": program_trial, "messages": message_trial}
+_IN_TURN = "calls", "calls", "programs", "calls", "calls", "messages", "programs", "calls"
 
 Schedules = Annotated[int, option("--schedules", "How many random fault schedules to run.")]
 Seed = Annotated[int, option("--seed", "The first schedule's seed. The rest count up from it.")]
@@ -30,7 +30,7 @@ Kind = Annotated[
     option(
         "--kind",
         "calls: averages alone. programs: mixes, exchanges and averages through the public Agent. "
-        "By default every fourth seed is for programs.",
+        "messages: those with send and receive too. By default they take turns.",
         metavar="NAME",
     ),
 ]
@@ -43,7 +43,9 @@ def command(
     check_seed(seed)
     whole_number("schedules", schedules, 1)
     if kind is not None and kind not in _TRIALS:
-        raise InputError(f"there is no kind of schedule called {kind!r}: choose calls or programs")
+        raise InputError(
+            f"there is no kind of schedule called {kind!r}: choose {', '.join(_TRIALS)}"
+        )
     progress, failed = Progress(), list[StressResult]()
     finished = recovered = 0
     for done in range(schedules):

@@ -84,12 +84,15 @@ def run_array_programs(
             timeline.run(inf, show, every=max(1, 100_000 // agents))
             # Each pass ends a program, unless that ignores its cancellation.
             for _ in processes:
-                if timeline.is_stopped or not [p for p in processes if p.end_if_stuck()]:
+                if timeline.is_stopped:
                     break
+                if not [p for p in processes if p.end_if_stuck()]:
+                    if not [p for p in processes if p.end_wait_for_messages()]:
+                        break
                 timeline.run(inf)
         finally:
             if record:
-                record.write(last=True)
+                record.write(last=True, ledgers={s.me.id: s.ledger for s in swarm.seats})
             for process in processes:
                 process.finish()
             for seat in swarm.seats:

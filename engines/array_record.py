@@ -1,6 +1,6 @@
 """The record of a program on the array engine: the events that its nodes would have reported."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -19,6 +19,7 @@ from ..network.protocol.events import (
     NodeJoined,
     RosterInstalled,
 )
+from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
 from ..strategies.base import RoundEdges
 from .array import MOST_TRAJECTORY_BYTES, Trajectory, message_events, position_event
@@ -181,12 +182,13 @@ class ArrayRecord:
         if trajectory is not None and not trajectory.is_summary:
             self.room -= trajectory.kept.nbytes
 
-    def write(self, *, last: bool = False) -> None:
+    def write(self, *, last: bool = False, ledgers: Mapping[str, Ledger] | None = None) -> None:
         for member in self._members:
             if last:
                 member.add_latest(keep=True)
             self._events += member.batches.drain_events()
         events = self._events.copy()
         self._events.clear()
+        counts = {node: lines for node, each in (ledgers or {}).items() if (lines := each.lines())}
         for sink in self._sinks:
-            sink.write(events, {})
+            sink.write(events, counts)

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf
 
 from ..agents.clock import Intervals
+from ..agents.messaging.mailbox import Mailbox
 from ..agents.rounds.call import Call
 from ..agents.rounds.neighbours import Communicator
 from ..agents.rounds.outcome import Outcome
@@ -24,6 +25,7 @@ from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
 from ..strategies.base import Floats
 from .array_calls import Meeting, Offer, take_average, take_step
+from .array_mail import ArrayMail
 from .array_record import ArrayRecord
 from .array_rosters import MemberSteps, Term
 from .timeline import Timeline
@@ -39,7 +41,9 @@ class Seat:
 
     def __init__(self, swarm: "ArraySwarm", me: Member) -> None:
         self._swarm, self.me, self.settings = swarm, me, swarm.term.settings
-        self.ledger, self.pool = swarm.ledger, swarm.pool
+        self.ledger, self.pool = Ledger(), swarm.pool
+        self.mailbox = Mailbox(me.names[0], self.settings.strategy, self.ledger)
+        self._is_leaving = False
         self.stopping = self.closed = False
         self.error: DeadbeatError | None = None
         self.calls_made = self.calls_completed = 0
@@ -84,8 +88,24 @@ class Seat:
         if self.queue:
             self._swarm.start(self)
 
+    def has_room(self, reader: Member) -> bool:
+        return self._swarm.mail.has_room(self, reader)
+
+    def send(self, reader: Member, payload: bytes) -> bool:
+        return self._swarm.mail.send(self, reader, payload)
+
+    def tell_of_room(self) -> None:
+        self._swarm.mail.tell_of_room(self.me)
+
+    def on_delivered(self) -> None:
+        if self._is_leaving:
+            self.stop(None)
+
     def leave(self, *, cut_short: bool = False) -> None:
-        self.stop(None)
+        """It stays a member until its messages have arrived, so that readers wait for them."""
+        self._is_leaving = True
+        if not self._swarm.mail.undelivered[self.me.id]:
+            self.stop(None)
 
     def stop(self, error: DeadbeatError | None) -> None:
         if not self.stopping:
@@ -94,11 +114,12 @@ class Seat:
             if self.record:
                 self.record.exit(error)
             self._swarm.note_departure()
+            self.tell_of_room()
             self.on_change()
 
     def report_entry(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
         if self.record and not self.stopping:
-            self.record.batches.log(call, time, values)
+            self.record.batches.log(call, time, values, self.ledger.direct)
 
     def report_ending(
         self, value: object, error: BaseException | None, by_row: bool = False
@@ -119,9 +140,10 @@ class ArraySwarm:
         record: ArrayRecord | None,
     ) -> None:
         self.timeline, self._delay, self.record = timeline, delay, record
-        self.ledger, self.pool = Ledger(), ArrayPool()
+        self.pool = ArrayPool()
         self.term = Term(settings, members, 0, None)
         self.seats = [Seat(self, member) for member in members]
+        self.mail = ArrayMail(timeline, delay, {seat.me.id: seat for seat in self.seats})
         self._seats_of = {self.term: self.seats}
         self._meetings: dict[int, Meeting] = {}
         """Those that some member has yet to come to."""
@@ -191,6 +213,8 @@ class ArraySwarm:
         for seat in seats:
             if seat.queue and seat.queue[0].number > self.level:
                 self.start(seat)
+            if seat.mailbox.waits:
+                seat.on_change()
 
     def _resolve(self, meeting: Meeting) -> None:
         """Arrange to finish each call of a meeting that has all its inputs."""

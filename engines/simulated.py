@@ -19,6 +19,9 @@ _STUCK = (
     "the program waits for something that no timer or call can bring: a simulation has no "
     "threads or sockets, and its agents meet only in their calls"
 )
+_DEADLOCK = (
+    "every agent waits, and no message is on its way: `receive` needs a timeout, or a sender"
+)
 
 
 class SimulatedDriver:
@@ -41,6 +44,9 @@ class SimulatedDriver:
     def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         action()
 
+    def look(self) -> None:
+        """What has arrived is already at the node."""
+
     def now(self) -> float:
         return self.timeline.now
 
@@ -48,6 +54,7 @@ class SimulatedDriver:
         if self.tally is None:
             self.act(lambda: self.node.report_entry(call, time, values))
         else:
+            self.tally.add_direct(*self.node.ledger.direct)
             self.tally.log(call, time, values)
 
     def wake(self) -> None:
@@ -117,6 +124,15 @@ class SimulatedProcess:
         self._on_end(Ending(node.me.label(0), error=error, packed=packed))
         return self.task.cancel()
 
+    def end_wait_for_messages(self) -> bool:
+        """For a time when no message can come any more. False if it waits for none."""
+        mailbox = self.driver.node.mailbox
+        if self._is_over or not mailbox.waits:
+            return False
+        mailbox.deadlock = _DEADLOCK
+        self.driver.wake()
+        return True
+
     def _on_done(self, task: asyncio.Task[None]) -> None:
         self._tasks.cancel_tasks()
         self.finish()
@@ -126,8 +142,10 @@ class SimulatedProcess:
         if not self._is_over:
             self._is_over = True
             self.driver.timeline.unfinished -= 1
-            if (tally := self.driver.tally) and tally.watcher.ended:
-                tally.watcher.ended(tally.rows, bool(self.ending and self.ending.error is None))
+            if tally := self.driver.tally:
+                tally.add_direct(*self.driver.node.ledger.direct)
+                if tally.watcher.ended:
+                    tally.watcher.ended(tally.rows, bool(self.ending and self.ending.error is None))
 
     @property
     def own_error(self) -> BaseException | None:

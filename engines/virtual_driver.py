@@ -17,6 +17,8 @@ from .virtual_loop import VirtualLoop, outside_callers_task
 from .virtual_network import Host, HostProgram, VirtualNetwork
 from .watching import Tally, Watcher
 
+_LOOK_AGAIN = 0.5
+
 
 class VirtualDriver(SimulatedDriver):
     """The driver of one host, whose node the network drives."""
@@ -36,12 +38,28 @@ class _HostProcess(SimulatedProcess):
     """A program on its host, with a loop of its own. It also ends if the host crashes."""
 
     def __init__(
-        self, driver: VirtualDriver, host: Host, program: Program, position: Floats, given: Given
+        self,
+        driver: VirtualDriver,
+        host: Host,
+        program: Program,
+        position: Floats,
+        given: Given,
+        on_listening: Callable[[], None],
     ) -> None:
-        self._host = host
-        self._loop = VirtualLoop(driver.timeline, self._held_until, self.end_if_stuck)
+        """`on_listening` is called when nothing but a message can wake the program."""
+        self._host, self._on_listening = host, on_listening
+        self._loop = VirtualLoop(driver.timeline, self._held_until, self._on_idle)
         super().__init__(driver, self._loop, program, position, given)
         host.on_change = self._on_change
+
+    def _on_idle(self) -> None:
+        if not self.end_if_stuck() and self.only_listens:
+            self._on_listening()
+
+    @property
+    def only_listens(self) -> bool:
+        is_waiting = self.driver.node.mailbox.waits > 0 and self._loop.is_idle
+        return is_waiting and self._host.state == "running"
 
     def _held_until(self) -> float:
         return inf if self._host.is_dead else self._host.paused_until
@@ -72,6 +90,7 @@ class VirtualPrograms:
         self._network, self._watcher, self._outside = network, watcher, outside_callers_task()
         self._processes: dict[int, _HostProcess] = {}
         self._memory = SharedMemory()
+        self._is_watching = False
 
     def __enter__(self) -> Self:
         self._outside.__enter__()
@@ -94,12 +113,34 @@ class VirtualPrograms:
             if finished is None:
                 tally = self._watcher and self._watcher.follow([host.row])
                 driver = VirtualDriver(self._network, host, self._memory, tally)
-                process = _HostProcess(driver, host, program, position, given or Given())
+                process = _HostProcess(
+                    driver, host, program, position, given or Given(), self._watch
+                )
                 self._processes[host.row] = process
             elif tally := self._processes[host.row].driver.tally:
                 tally.add(finished)
 
         return start
+
+    def _watch(self) -> None:
+        if not self._is_watching:
+            self._is_watching = True
+            self._network.at(self._network.now + _LOOK_AGAIN, self._look_for_deadlock)
+
+    def _look_for_deadlock(self) -> None:
+        """Heartbeats would keep a swarm running for ever in which all wait for a message."""
+        network, self._is_watching = self._network, False
+        listening = [each for each in self._processes.values() if each.only_listens]
+        nodes = [host.node for host in network.hosts if host.ended_at is None]
+        is_settled = len(listening) == len(nodes) and all(
+            node and node.has_delivered and node.roster and node.roster.size == len(nodes)
+            for node in nodes
+        )
+        if is_settled and all((each.time or 0) < network.now for each in network.scenario.faults):
+            for process in listening:
+                process.end_wait_for_messages()
+        elif listening:
+            self._watch()
 
     def cancel(self, host: Host) -> bool:
         """What SIGTERM does to a live agent. False if its program has already ended."""

@@ -65,6 +65,10 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def time(self) -> float:
         return self._timeline.now
 
+    @property
+    def is_idle(self) -> bool:
+        return not self._has_turn and not self._timers
+
     def is_running(self) -> bool:
         return asyncio._get_running_loop() is self
 

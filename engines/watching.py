@@ -31,6 +31,7 @@ class Tally:
         self.calls = self.messages = self.bytes = 0
         self.by_agent = np.zeros(len(rows), np.int64)
         self._sent: Sent = ()
+        self._direct = 0, 0
         self._latest = self.by_agent.copy(), 0, 0
 
     def add(self, call: Call) -> None:
@@ -43,6 +44,14 @@ class Tally:
         self.calls = call.number
         self.messages += messages
         self.bytes += size
+
+    def add_direct(self, messages: int, size: int) -> None:
+        """Given the totals so far of what the program has passed to `send`."""
+        if more := messages - self._direct[0]:
+            self.by_agent[0] += more
+            self.messages += more
+            self.bytes += size - self._direct[1]
+            self._direct = messages, size
 
     def log(self, calls: int, time: float, values: dict[str, Floats]) -> None:
         self.watcher.observe(LogEntry(self.rows, values, calls, time, self.messages, self.bytes))

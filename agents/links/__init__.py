@@ -7,8 +7,9 @@ all are in `links.py`:
 - **Want** a message from a peer. If it is overdue, the peer is asked for it (`repair.py`).
 - **Release** what was kept, once its readers are known to be past it (`window.py`).
 
-Nothing is acknowledged, so a run without faults costs one frame for each link and round. What has
+A call's messages are not acknowledged, so without faults a round costs one frame a link. What has
 arrived waits in `inbox.py`. A large message goes in pieces (`pieces.py`). The result of a whole
-call is one more message, which is sent only if it is wanted (`results.py`). `progress.py` knows
-when any of this last moved on, here or at another member.
+call is one more message, which is sent only if it is wanted (`results.py`). A program's own
+messages differ in that their reader cannot know that one is due, so they are acknowledged
+(`mail.py`). `progress.py` knows when any of this last moved on, here or at another member.
 """

@@ -75,6 +75,9 @@ class Inboxes:
         if (inbox := self._open.pop(key, None)) is not None:
             inbox.arrived.clear()
 
+    def early_keys(self, call: int) -> list[bytes]:
+        return [key for key in self._early if call_of(key) == call]
+
     def sweep(self) -> None:
         """Drop what came for calls that ended under another roster, and fetched results."""
         for key in [key for key in (*self._open, *self._early) if self._is_over(key)]:

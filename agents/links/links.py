@@ -7,13 +7,23 @@ Want. The sender's `answer` finds the frame in its `Outgoing`, and sends it agai
 from collections.abc import Iterable
 from math import inf
 
-from ...network.protocol.messages import Confirmed, Contact, Message, NotYet, Received, Want
-from ...network.protocol.wire import FINISHED, MARKER, RESULT, Piece, call_key, same_call
+from ...network.protocol.messages import (
+    Confirmed,
+    Contact,
+    ControlMessage,
+    Delivered,
+    NotYet,
+    Received,
+    Want,
+)
+from ...network.protocol.wire import FINISHED, MAIL, MARKER, RESULT, Piece, call_key, same_call
 from ..clock import Clock
+from ..messaging.mailbox import Mailbox
 from ..outbox import Outbox
 from ..roster import NodeRoster
 from ..settings import AgentSettings
 from .inbox import Inboxes
+from .mail import Mail
 from .outgoing import Outgoing
 from .pieces import Transfers
 from .repair import Repair, Wanted
@@ -28,15 +38,17 @@ _MOST_ASKED_ON_LEAVING = 32
 class Links:
     """All of one node's data messages, in both directions."""
 
-    def __init__(self, settings: AgentSettings, outbox: Outbox, clock: Clock) -> None:
+    def __init__(
+        self, settings: AgentSettings, outbox: Outbox, clock: Clock, mailbox: Mailbox
+    ) -> None:
         self.outbox, self._clock = outbox, clock
         self._transfers = transfers = Transfers(settings, outbox, clock)
         self.progress = transfers.progress
         self._repair, self._window = Repair(clock), SendWindow()
-        self.blames = self._repair.blames
         room = 4 * max(settings.max_frame, transfers.full)
         self.inboxes = Inboxes(transfers, room, self._repair.note_loss)
         self.results = Results(transfers, self.inboxes)
+        self.mail = Mail(transfers, self.inboxes, mailbox)
         self._roster: NodeRoster | None = None
         self._earlier_calls = 0
         """Those that ended before the present roster."""
@@ -50,6 +62,12 @@ class Links:
         self._roster, self._earlier_calls = roster, earlier_calls
         self._window.release(inf)
         self._repair.reset()
+        if roster is not None:
+            self.mail.install(roster)
+
+    def blames(self) -> tuple[str, ...]:
+        """The members that have not answered for a whole patience."""
+        return self._repair.blames() + self.mail.blames()
 
     def open(self, roster: NodeRoster, key: bytes, call: int, signature: int) -> Outgoing:
         """Where to offer the messages of a call."""
@@ -90,10 +108,12 @@ class Links:
                 self._asked_for_news_at = self._clock.now
                 self._ask(leader, _NEWS, 0)
 
-    def receive(self, message: Message) -> None:
+    def receive(self, message: ControlMessage) -> None:
         """Take a Want, or an answer to one."""
         if isinstance(message, Want):
             return self._answer(message)
+        if isinstance(message, Delivered):
+            return self.mail.on_delivered(message)
         self._repair.note_answer(message.sender.id)
         if isinstance(message, NotYet):
             self.progress.hear(message.moved)
@@ -103,6 +123,8 @@ class Links:
             self._window.confirm(message.sender.address, message.call)
 
     def _answer(self, want: Want) -> None:
+        if want.call == MAIL:
+            return self.mail.answer(want)
         if want.call & RESULT:
             return self.results.answer(want)
         if want.round == FINISHED:

@@ -59,7 +59,7 @@ class Admission:
         fields |= {"nodes": len(roster.members), "hints": others, "epoch": roster.epoch}
         state.node.send_status(node, kind, leader=self.leader(), **fields, **self._role().status())
 
-    def receive(self, message: m.Message, kind: Kind) -> Transition:
+    def receive(self, message: m.ControlMessage, kind: Kind) -> Transition:
         match message:
             case m.Beacon():
                 self._on_greeting(message)

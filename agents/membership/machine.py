@@ -192,7 +192,7 @@ class Membership:
         self._node.timeouts.allow_a_last_step()
         self.admission.redirect(newcomers)
 
-    def receive(self, message: m.Message, kind: Kind) -> None:
+    def receive(self, message: m.ControlMessage, kind: Kind) -> None:
         if isinstance(message, m.MemberMessage):
             self._route(message, kind)
         elif isinstance(message, m.Gone):

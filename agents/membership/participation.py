@@ -66,7 +66,7 @@ class Participation:
                 case _:
                     return
 
-    def receive(self, message: m.Message, kind: Kind) -> None:
+    def receive(self, message: m.ControlMessage, kind: Kind) -> None:
         self.machine.receive(message, kind)
         self._change_machines()
 

@@ -88,7 +88,7 @@ class Rendezvous:
     def _say_who_leads(self, to: m.Contact, kind: Kind, **fields: Any) -> None:
         self._state.send_status(to, kind, leader=self.leader, **fields, **self.role.status())
 
-    def receive(self, message: m.Message, kind: Kind) -> None:
+    def receive(self, message: m.ControlMessage, kind: Kind) -> None:
         match message:
             case m.Hello():
                 self._on_greeting(message)

@@ -11,7 +11,6 @@ from ..clock import Clock
 from ..errors import renumbered, too_few
 from ..links.links import Links
 from ..links.repair import Wanted
-from ..outbox import Outbox
 from ..roster import NodeRoster
 from ..settings import AgentSettings
 from .attempt import Attempt
@@ -30,8 +29,8 @@ from .steps import NeighbourSteps, StepAttempt
 class CallQueue:
     """The calls of one node. One runs at a time, and only in `advance`."""
 
-    def __init__(self, settings: AgentSettings, outbox: Outbox, clock: Clock) -> None:
-        self._settings, self._outbox, self._clock = settings, outbox, clock
+    def __init__(self, settings: AgentSettings, links: Links, clock: Clock) -> None:
+        self._settings, self._outbox, self._clock = settings, links.outbox, clock
         limits = settings.limits
         self._metered = (limits.max_messages, limits.max_bytes, limits.max_traffic) != (None,) * 3
         self.communicator: Communicator | None = None
@@ -43,7 +42,7 @@ class CallQueue:
         self.completed = self._noted = 0
         self._made: int | None = None
         """The number of the caller's latest call. None until there has been a roster."""
-        self.links = links = Links(settings, outbox, clock)
+        self.links = links
         self.progress, self.pool = links.progress, ArrayPool()
         self.closing_since: float | None = None
         """Set while the node means to leave, and first waits for word from its readers."""
@@ -197,8 +196,9 @@ class CallQueue:
         return self.links.awaited_readers() if is_held else []
 
     def close(self) -> None:
-        """Before leaving: let the others get what they still lack of a large call."""
-        if self.current is None and not self.queue and self.links.await_before_leaving():
+        """Before leaving: let the others get what they still lack of a large call, or of mail."""
+        is_awaited = self.current is None and not self.queue and self.links.await_before_leaving()
+        if self.links.mail.await_before_leaving() or is_awaited:
             self.closing_since = self._clock.now
 
     def _finish(self, outcome: Outcome) -> Call:

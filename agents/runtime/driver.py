@@ -4,6 +4,7 @@ A driver makes the node, so it is also the source of the node's clock and random
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from math import inf
 from random import Random
 from typing import Protocol
 
@@ -15,6 +16,7 @@ from ...network.protocol.messages import Member
 from ...strategies.base import Floats
 from ..clock import Intervals
 from ..events import NodeEvent
+from ..messaging.mailbox import Mailbox
 from ..notices import Notice
 from ..roster import new_id
 from ..rounds.call import Call
@@ -34,6 +36,7 @@ class CallTaker(Protocol):
     me: Member
     ledger: Ledger
     pool: ArrayPool
+    mailbox: Mailbox
     stopping: bool
     error: DeadbeatError | None
 
@@ -55,6 +58,9 @@ class CallTaker(Protocol):
     def intervals(self) -> Intervals: ...
     def submit(self, call: Call) -> list[NodeEvent] | None: ...
     def leave(self, *, cut_short: bool = False) -> list[NodeEvent] | None: ...
+    def has_room(self, reader: Member) -> bool: ...
+    def send(self, reader: Member, payload: bytes) -> bool: ...
+    def tell_of_room(self) -> None: ...
     def report_entry(self, call: int, time: float, values: Mapping[str, Floats]) -> None: ...
     def report_ending(
         self, value: object, error: BaseException | None, by_row: bool = False
@@ -80,6 +86,14 @@ class Driver(Protocol):
     def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         """Give the node an instruction, and send what follows from it."""
 
+    @property
+    def has_ended(self) -> bool:
+        """Whether it drives the node no more."""
+        ...
+
+    def look(self) -> None:
+        """Give the node whatever has arrived, without waiting."""
+
     def now(self) -> float:
         """The node's monotonic clock."""
         ...
@@ -93,8 +107,8 @@ class Driver(Protocol):
 class BlockingDriver(Driver, Protocol):
     """A driver for a plain script."""
 
-    def wait(self, is_met: Callable[[], bool]) -> None:
-        """Drive the node until a condition holds, or the driver ends."""
+    def wait(self, is_met: Callable[[], bool], end: float = inf) -> None:
+        """Drive the node until a condition holds, the driver ends, or `now` is at `end`."""
 
 
 class AsyncDriver(Driver, Protocol):

@@ -6,6 +6,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Sequence
+from math import inf
 from random import Random
 from typing import Self
 
@@ -213,14 +214,21 @@ class SocketDriver:
             self._notify(Warned(warning))
         return node
 
-    def wait(self, is_met: Callable[[], bool]) -> None:
-        while not is_met() and self._ended is None:
-            self._step(None if self._sleep() else self._service)
+    @property
+    def has_ended(self) -> bool:
+        return self._ended is not None
 
-    def _sleep(self) -> bool:
-        """Sleep until there is work. True if that is only to read the inbox."""
+    def look(self) -> None:
+        self._step(self._service if time.monotonic() >= self.node.deadline else None)
+
+    def wait(self, is_met: Callable[[], bool], end: float = inf) -> None:
+        while not is_met() and self._ended is None and (end == inf or time.monotonic() < end):
+            self._step(None if self._sleep(end) else self._service)
+
+    def _sleep(self, end: float = inf) -> bool:
+        """Sleep until there is work, or until `end`. True if that is only to read the inbox."""
         try:
-            seconds = self.endpoint.deadline(self.node) - time.monotonic()
+            seconds = min(self.endpoint.deadline(self.node), end) - time.monotonic()
             return seconds > 0 and (self.endpoint.has_more or self.endpoint.wait(seconds))
         except (OSError, ValueError, RuntimeError):  # another thread closed or drove it meanwhile
             return False

@@ -17,9 +17,9 @@ from ...network.protocol.ledger import MULTICAST, Line
 from ...network.protocol.messages import (
     Beacon,
     Contact,
+    ControlMessage,
     Gone,
     Hello,
-    Message,
     Receipt,
     Telemetry,
     Watch,
@@ -92,7 +92,7 @@ class Collector:
         for node in self._alive():
             self._send(node.contact.address, Watch(sender=me, to=node.contact.id))
 
-    def _send(self, address: str, message: Message) -> None:
+    def _send(self, address: str, message: ControlMessage) -> None:
         self.outgoing.append((address, encode(message, self._tag)))
 
     def receive(self, frame: Frame) -> None:

@@ -53,14 +53,15 @@ class Ledger:
         self.timed_sends: list[tuple[float, LineKind, int]] = []
         self.timed_rounds: list[tuple[float, SentRound, int]] = []
 
-    def _line(self, kind: LineKind, peer: str) -> list[int]:
+    def line(self, kind: LineKind, peer: str) -> list[int]:
+        """Messages and bytes sent, and then received."""
         # Peers come and go for as long as an agent lives; its memory must not follow.
         if len(self._lines) >= _MOST_LINES and (kind, peer) not in self._lines:
             peer = "others"
         return self._lines.setdefault((kind, peer), [0, 0, 0, 0])
 
     def sent(self, kind: LineKind, peer: str, size: int) -> None:
-        line = self._line(kind, peer)
+        line = self.line(kind, peer)
         line[0] += 1
         line[1] += size
         if kind == DIRECT:
@@ -74,7 +75,7 @@ class Ledger:
             self.timed_rounds.append((self.clock.monotonic, schedule, part_bytes))
 
     def received(self, kind: LineKind, peer: str, size: int) -> None:
-        line = self._line(kind, peer)
+        line = self.line(kind, peer)
         line[2] += 1
         line[3] += size
 

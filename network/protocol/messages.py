@@ -12,6 +12,7 @@ Frame types count from 16, in the order of `TYPES`:
     31–34  Want, NotYet, Received, Confirmed                         Lost frames, pieces, freeing
     35     Halt                                                      Passed down a binary tree
     36–38  Watch, Telemetry, Receipt                                 Reports to a coordinator
+    39     Delivered                                                 Programs' own messages
 
 `terms` are the settings that must match, as text: for example {"strategy": "debruijn, degree 3",
 "lifetime": "one average", "dimension": "2", "--agents": "9"}. With `join`, the lifetime is "join()"
@@ -27,7 +28,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..transport.addresses import MOST_HOSTS
 from .budgets import LimitExceeded
-from .ledger import KINDS, Kind
+from .ledger import KINDS, Kind, Line
 from .wire import PREFIX, BadFrameError, Frame, prefix
 
 NodeId = Annotated[str, Field(pattern=r"^[0-9a-f]{28}$")]
@@ -136,7 +137,7 @@ class Proposal(Model):
     """Start no call after this one: the roster is to change again there."""
 
 
-class Message(Model):
+class ControlMessage(Model):
     """A control message. `kind` is its usual column in the ledger."""
 
     kind: ClassVar[Kind] = "roster"
@@ -147,7 +148,7 @@ class Message(Model):
     """Those that the sender reports to. Only some messages pass them on."""
 
 
-class Beacon(Message):
+class Beacon(ControlMessage):
     """Multicast: a hint of whom to greet. `terms` are the settings that members must share."""
 
     kind = "discovery"
@@ -166,7 +167,7 @@ class Hello(Beacon):
     via: str
 
 
-class Status(Message):
+class Status(ControlMessage):
     """Who leads, for a node that has no roster."""
 
     kind = "heartbeat"
@@ -191,7 +192,7 @@ class Status(Message):
     """Seconds since data last moved in the swarm that a newcomer waits for: see Heartbeat."""
 
 
-class Register(Message):
+class Register(ControlMessage):
     """Asks for a place in a roster. It is also the heartbeat of a node that has none."""
 
     kind = "heartbeat"
@@ -208,7 +209,7 @@ class Register(Message):
     lost: dict[NodeId, Count] = {}
 
 
-class Welcome(Message):
+class Welcome(ControlMessage):
     """A whole roster, for a node that is in it and has none yet."""
 
     roster: bytes
@@ -220,7 +221,7 @@ class Welcome(Message):
     """Seconds since the swarm was founded."""
 
 
-class Refuse(Message):
+class Refuse(ControlMessage):
     """The receiver has no place in the sender's swarm."""
 
     reason: Literal["mismatch", "decided", "full", "crowded", "foreign"]
@@ -231,13 +232,13 @@ class Refuse(Message):
     """For "crowded": how many agents came to found the swarm, and how many were wanted."""
 
 
-class Gone(Message):
+class Gone(ControlMessage):
     """The sender now has the address of a process that has therefore ended."""
 
     id: str
 
 
-class MemberMessage(Message):
+class MemberMessage(ControlMessage):
     """A message under one roster of one swarm."""
 
     origin: Digest
@@ -340,11 +341,12 @@ class Dissolve(MemberMessage):
     """Some members that count as ended because they are in another swarm."""
 
 
-class Want(Message):
+class Want(ControlMessage):
     """Asks for a message that has not come, by the key in its fixed header (wire.py).
 
     With the bit RESULT in `call`, it asks for that call's result. With the round FINISHED, it asks
     a reader for a Confirmed once that has finished the call, so that its frames can be freed.
+    With the call MAIL, it asks for a Delivered, and `round` counts the messages that were sent.
     """
 
     kind = "repeat"
@@ -355,7 +357,7 @@ class Want(Message):
     """That of the reader's call: if the calls differ, the frame may never be sent."""
 
 
-class NotYet(Message):
+class NotYet(ControlMessage):
     """What a Want asked for has not happened yet."""
 
     kind = "repeat"
@@ -363,7 +365,7 @@ class NotYet(Message):
     """Seconds since data last moved at the sender. To a Want for call 0: at any member."""
 
 
-class Received(Message):
+class Received(ControlMessage):
     """A reader has used this many bytes of a message that comes in pieces."""
 
     kind = "heartbeat"
@@ -377,21 +379,32 @@ class Received(Message):
     """The widest window whose pieces the reader accepts, if its `max_frame` narrows that."""
 
 
-class Confirmed(Message):
+class Confirmed(ControlMessage):
     """The sender has finished this call."""
 
     kind = "heartbeat"
     call: Count
 
 
-class Halt(Message):
+class Delivered(ControlMessage):
+    """The first `arrived` of a program's messages on a link are at their reader."""
+
+    kind = "heartbeat"
+    arrived: Count = 0
+    unread: Unsigned = 0
+    """The bytes of those that the reader's program has yet to receive."""
+    lost: Annotated[tuple[Count, ...], Field(max_length=1024)] = ()
+    """Later ones to send again."""
+
+
+class Halt(ControlMessage):
     """An agent may send nothing more, so the swarm stops."""
 
     kind = "closing"
     breach: LimitExceeded
 
 
-class Watch(Message):
+class Watch(ControlMessage):
     """A coordinator asks for telemetry. `leads` lets it introduce agents to each other."""
 
     kind = "discovery"
@@ -399,7 +412,7 @@ class Watch(Message):
     leads: tuple[Address, ...] = ()
 
 
-class Telemetry(Message):
+class Telemetry(ControlMessage):
     """Numbered events from `first` up to `end`, and the sender's control counts so far."""
 
     kind = "telemetry"
@@ -407,10 +420,10 @@ class Telemetry(Message):
     first: int
     end: int
     facts: tuple[tuple[int, bytes], ...]
-    counts: tuple[tuple[Kind, str, int, int, int, int], ...]
+    counts: tuple[Line, ...]
 
 
-class Receipt(Message):
+class Receipt(ControlMessage):
     """Every event before `end` is on disk."""
 
     kind = "telemetry"
@@ -419,12 +432,14 @@ class Receipt(Message):
 
 
 _FIRST_TYPE = 16
-TYPES: tuple[type[Message], ...] = (
+TYPES: tuple[type[ControlMessage], ...] = (
     *(Beacon, Hello, Status, Register, Welcome, Refuse, Gone),
     *(Heartbeat, Vote, Ack, Prepare, Accept, Decide, Release, Dissolve),
-    *(Want, NotYet, Received, Confirmed, Halt, Watch, Telemetry, Receipt),
+    *(Want, NotYet, Received, Confirmed, Halt, Watch, Telemetry, Receipt, Delivered),
 )
-_NUMBERS: dict[type[Message], int] = {each: _FIRST_TYPE + at for at, each in enumerate(TYPES)}
+_NUMBERS: dict[type[ControlMessage], int] = {
+    each: _FIRST_TYPE + at for at, each in enumerate(TYPES)
+}
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -439,24 +454,24 @@ def unpack(model: type[M], data: Frame) -> M:
         raise BadFrameError("malformed") from error
 
 
-def encode(message: Message, tag: int, kind: Kind | None = None) -> bytes:
+def encode(message: ControlMessage, tag: int, kind: Kind | None = None) -> bytes:
     """The prefix, one byte for the ledger's column, then the fields."""
     fields = message.__pydantic_serializer__.to_python(message, exclude_defaults=True)
     return _head(type(message), tag, kind) + pack(fields)
 
 
 @lru_cache(maxsize=256)
-def _head(message: type[Message], tag: int, kind: Kind | None) -> bytes:
+def _head(message: type[ControlMessage], tag: int, kind: Kind | None) -> bytes:
     return prefix(_NUMBERS[message], tag) + bytes([KINDS.index(kind or message.kind)])
 
 
-def type_of(frame: bytes) -> type[Message] | None:
+def type_of(frame: bytes) -> type[ControlMessage] | None:
     """The type of one of our own frames, or None if it has the fixed header."""
     number: int = PREFIX.unpack_from(frame)[2]
     return TYPES[number - _FIRST_TYPE] if number >= _FIRST_TYPE else None
 
 
-def decode(frame: Frame, frame_type: int) -> tuple[Message, Kind]:
+def decode(frame: Frame, frame_type: int) -> tuple[ControlMessage, Kind]:
     if not 0 <= frame_type - _FIRST_TYPE < len(TYPES):
         raise BadFrameError("unknown type")
     if len(frame) <= PREFIX.size or frame[PREFIX.size] >= len(KINDS):

@@ -7,10 +7,10 @@ with the prefix:
 
     0–1    "DB"
     2      Protocol version
-    3      Frame type: 1 DATA, 2 REPEAT, 3 ABORT, 4 PIECE, and from 16 those of messages.py
+    3      Frame type: 1 DATA, 2 REPEAT, 3 ABORT, 4 PIECE, 5 LETTER, from 16 those of messages.py
     4–7    CRC-32 of the swarm's name
 
-Types 1 to 4 go on with the fixed header. Its bytes 32–39 are the call's *signature*.
+Types 1 to 5 go on with the fixed header. Its bytes 32–39 are the call's *signature*.
 
     8–15   The roster's digest
     16–19  Call, from 1. With 2³¹ added, the payload is one row of that call's result
@@ -53,6 +53,11 @@ message of two frames: a header, then the data. The header's payload is these 21
     60     Flags: 1 asks for a Received, 2 marker, 4 counted as a repeat
 
 agents/links/pieces.py says when pieces are sent.
+
+LETTER carries a message that a program has sent (agents/messaging/values.py). It is repeated, and
+cut into pieces, as DATA is. In its header the digest is the last 8 bytes of the sender's id, the
+call is 2³¹ − 1, the round counts the link's messages, and the sender is 0. The signature is the
+last 8 bytes of the reader's id, but its lowest two bits count zeros that pad a payload in pieces.
 """
 
 import struct
@@ -70,6 +75,8 @@ DATA, REPEAT, ABORT = 1, 2, 3
 """Frame types with the fixed header: positions, their repeats, and a failed call's notice."""
 PIECE = 4
 """A part of a large message: the fixed header and `PieceFields`. Its data is a second frame."""
+LETTER = 5
+"""A message that a program has sent."""
 
 PREFIX = struct.Struct("<2sBBI")
 """Magic, version, frame type, CRC-32 of the swarm's name."""
@@ -85,6 +92,8 @@ WANTS_ANSWER, MARKER, REPEATED = 1, 2, 4
 """Flags of a piece. The ledger counts a REPEATED one as a repeat."""
 RESULT = 1 << 31
 """A bit of the call's number: the message is that call's result."""
+MAIL = RESULT - 1
+"""In place of a call's number: the message is a program's own."""
 FINISHED = (1 << 32) - 1
 """In a Want, the round after the last."""
 
@@ -193,6 +202,11 @@ round_key = _ROUND_KEY.pack
 def call_of(key: bytes) -> int:
     """The call's number in a call key."""
     return _CALL_KEY.unpack(key)[1]
+
+
+def is_mail(frame: Frame) -> bool:
+    """For a frame with the whole fixed header."""
+    return _CALL_KEY.unpack_from(frame, CALL_KEY_PART.start)[1] == MAIL
 
 
 def frame_type(frame: Frame, tag: int) -> int:

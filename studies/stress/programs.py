@@ -88,12 +88,16 @@ class ProgramSwarm(StressedSwarm):
             number += 1
             # Someone must wait for the swarm's last call, and that is set two calls ahead.
             may_err = last_was_awaited and number < self.last_call
+            await self._between_calls(agent)
             await self._call(agent, diary, number, may_err)
             last_was_awaited = number not in diary.unawaited
             if random.random() < self._slowness:
                 await asyncio.sleep(random.uniform(0, _LONGEST_THOUGHT))
             elif random.random() >= self._hurry:
                 await asyncio.sleep(random.choice(self._pauses) + 0.02)
+
+    async def _between_calls(self, agent: Agent) -> None:
+        """For a subclass whose programs do more than call."""
 
     async def _call(self, agent: Agent, diary: _Diary, number: int, may_err: bool) -> None:
         random, method = self.random, self._plan[number % _PLAN_LENGTH]

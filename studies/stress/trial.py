@@ -8,6 +8,7 @@ from ...coordinator.verify.verdict import Verdict
 from ...engines.virtual_network import Host, seldom_collecting
 from . import promises
 from .faults import Troubler
+from .mail import MailSwarm
 from .programs import ProgramSwarm
 from .swarm import PATIENCE, TIMEOUT, StressedSwarm
 
@@ -66,14 +67,23 @@ def trial(seed: int) -> StressResult:
     return _result(seed, swarm, kind, broken)
 
 
-@seldom_collecting()
 def program_trial(seed: int) -> StressResult:
     """A schedule whose hosts run programs."""
-    kind, hosts = _draw(random := Random(f"programs {seed}"), _PROGRAM_KINDS)
-    swarm = ProgramSwarm(random, hosts)
+    return _with_programs(seed, "programs", ProgramSwarm)
+
+
+def message_trial(seed: int) -> StressResult:
+    """A schedule whose programs also send and receive."""
+    return _with_programs(seed, "messages", MailSwarm)
+
+
+@seldom_collecting()
+def _with_programs(seed: int, name: str, make: type[ProgramSwarm]) -> StressResult:
+    kind, hosts = _draw(random := Random(f"{name} {seed}"), _PROGRAM_KINDS)
+    swarm = make(random, hosts)
     with swarm.runner:
         broken = _many_calls(swarm, kind, _PROGRAM_LENGTH) + swarm.surprises()
-        return _result(seed, swarm, f"programs, {kind}", broken)
+        return _result(seed, swarm, f"{name}, {kind}", broken)
 
 
 def _result(seed: int, swarm: StressedSwarm, kind: str, broken: list[str]) -> StressResult:

@@ -59,3 +59,7 @@ def test_the_stubborn_agent_drags_the_mean_and_not_the_median():
     mean, (lowest, highest) = run("median.py")[1]
     assert min(mean) > 99
     assert 1 <= lowest == highest <= 8
+
+
+def test_gossip_on_lossy_links_reaches_the_mean():
+    np.testing.assert_allclose(run("push_sum_gossip.py")[1], [[13, 13]], rtol=0, atol=5e-5)

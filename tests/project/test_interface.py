@@ -73,16 +73,19 @@ SIGNATURES = {
             **dict.fromkeys(("sum", "min", "max"), "x * out"),
             "mix": "x * out stream",
             "exchange": "x * stream",
+            "send": "to value",
+            "receive": "sender timeout",
         }.items()
     },
 }
-MEMBER = "name index indices agents calls roster reads_from address dropped"
+MEMBER = "name index indices agents calls roster reads_from address dropped neighbours readers"
 ATTRIBUTES = {
     "Run": "consensus problems agents names mean rounds rounds_bound max_error errors trajectories "
     "dissenters final messages reach agreed spread bias returns failures seconds",
     "Agent": MEMBER,
     "BlockingAgent": MEMBER,
     "Result": "value roster agents index indices call rounds messages_sent bytes_sent weights",
+    "Message": "sender value",
     "Rule": "position period degree params random seed",
 }
 ERRORS = {

@@ -102,6 +102,7 @@ def test_only_the_network_package_knows_zeromq():
 
 def test_state_machines_have_no_socket_clock_or_thread():
     drivers = {ROOT / "agents" / "api.py", *(ROOT / "agents" / "runtime").glob("*.py")}
+    drivers.add(ROOT / "agents" / "messaging" / "methods.py")
     machines = {*(ROOT / "agents").rglob("*.py"), *(ROOT / "network" / "protocol").rglob("*.py")}
     machines = machines - drivers | {ROOT / "coordinator" / "collect" / "collector.py"}
     assert {"membership", "rounds", "telemetry", "protocol"} < {p.parent.name for p in machines}

@@ -8,13 +8,14 @@ from deadbeat.agents.links.inbox import Inboxes
 from deadbeat.agents.links.repair import Repair
 from deadbeat.agents.links.results import Results
 from deadbeat.agents.membership import paxos
+from deadbeat.agents.messaging.mailbox import Mailbox
 from deadbeat.agents.roster import NodeRoster
 from deadbeat.agents.rounds.call import Call
 from deadbeat.agents.rounds.neighbours import Communicator
 from deadbeat.agents.rounds.queue import CallQueue
 from deadbeat.agents.rounds.steps import StepAttempt
 from deadbeat.network.protocol.messages import Level
-from deadbeat.studies.stress.trial import kind_of, program_trial, trial
+from deadbeat.studies.stress.trial import kind_of, message_trial, program_trial, trial
 
 
 @pytest.mark.parametrize(
@@ -141,3 +142,25 @@ def test_the_command_counts_and_replays():
     one = "stress", "--schedules", 1, "--seed", 2
     assert deadbeat(*one).stdout.startswith("programs, ")
     assert deadbeat(*one, "--kind", "calls").stdout.startswith(trial(2).story.split(":")[0])
+
+
+def test_messages_keep_their_promises():
+    assert not [found for seed in range(12) for found in message_trial(seed).broken]
+
+
+def never_send_again(monkeypatch):
+    monkeypatch.setattr("deadbeat.agents.links.mail._Receiving.lacking", lambda *_: ())
+
+
+def deliver_twice(monkeypatch):
+    put = Mailbox.put
+    monkeypatch.setattr(Mailbox, "put", lambda *letter: [put(*letter) for _ in range(2)])
+
+
+@pytest.mark.parametrize(
+    "sabotage, promise", [(never_send_again, "Delivered"), (deliver_twice, "Ordered")]
+)
+def test_the_checker_catches_a_lost_or_doubled_message(sabotage, promise, monkeypatch):
+    sabotage(monkeypatch)
+    broken = (found for seed in range(40) for found in message_trial(seed).broken)
+    assert any(found.startswith(promise) for found in broken)
