@@ -14,6 +14,7 @@ import arrays
 import launch
 import programs
 import psutil
+import reading as csv_files
 import sending
 import trials as many_trials
 from workload import Work
@@ -201,6 +202,19 @@ def messages(_):
         )
 
 
+def reading(_):
+    print("Reading CSV files, in processor time")
+    with tempfile.TemporaryDirectory() as folder:
+        for label, number_format in ("17 digits", "%.17g"), ("4 decimals", "%.4f"):
+            ours, theirs = csv_files.positions(folder, number_format=number_format)
+            slower = against(ours / theirs, "numpy.loadtxt", 1.5, at_most=True)
+            line(f"a million positions, {label}", f"{ours:.2f} s", slower)
+        for label, prefix in ("numbers", ""), ("names", "n"):
+            ours, theirs = csv_files.edges(folder, prefix=prefix)
+            faster = against(theirs / ours, "faster than read_edgelist", 2)
+            line(f"100,000 edges between {label}", f"{ours:.2f} s", faster)
+
+
 def idle(_):
     print("One `deadbeat agent` process while it waits (the worst of eight, over 20 s)")
     resident, share = launch.waiting_agents(20)
@@ -226,6 +240,7 @@ SECTIONS = {
         scale,
         virtual,
         messages,
+        reading,
         idle,
     )
 }
