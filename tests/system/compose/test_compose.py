@@ -1,5 +1,6 @@
 """The documented Compose commands, on a real engine."""
 
+import itertools
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import shutil
 import socket
 import time
 
+import numpy as np
 import pytest
 from commands import deadbeat as command
 from commands import deadbeat_json
@@ -16,6 +18,8 @@ from tracking import PATH, assert_tracks
 from viewing import get
 
 import deadbeat
+from deadbeat.coordinator.record.sqlite import read_record
+from deadbeat.network.protocol.budgets import Limits
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(900)]
 
@@ -27,7 +31,7 @@ def confirmed(project, agents):
     assert (verdict["consensus"], verdict["agents"]) == (True, agents)
     assert "the record was cut short" not in verdict["notes"]
     logs = project.run("logs", "--no-color")
-    printed = re.findall(rf"agent (\d+) \S+ of {agents}: mean \(?([-+.e\d]+)", logs)
+    printed = re.findall(rf"agent (\d+) (?:\S+ )?of {agents}: mean \(?([-+.e\d]+)", logs)
     assert sorted(int(index) for index, _ in printed) == list(range(agents))
     assert [float(m) for _, m in printed] == pytest.approx(verdict["mean"][:1] * agents, abs=1e-7)
     return verdict
@@ -196,3 +200,62 @@ def test_a_key_in_the_checkout_reaches_no_program(project):
         assert mounts and not any(key.is_relative_to(mount["Source"]) for mount in mounts)
     said = project.run(*options, AGENTS=1, DEADBEAT_PROGRAM="mine.py", PROGRAM_FOLDER=".", status=2)
     assert "holds the key swarm.key" in said
+
+
+def test_each_container_gets_its_row_and_its_node_from_files_that_only_the_user_can_read(project):
+    names = [f"robot-{letter}" for letter in "kajbichdgef"]
+    rows = [f"{name};{row},5;{-row}" for row, name in enumerate(names)]
+    path = sorted(names)
+    files = {
+        "my start.csv": "\n".join(["name;x;y", *rows]),
+        "links.edgelist": "\n".join(map(" ".join, itertools.pairwise(path))),
+    }
+    owner = (project.folder / "docker-compose.yml").stat()
+    for name, text in files.items():
+        (project.folder / name).write_text(text)
+        (project.folder / name).chmod(0o600)
+        os.chown(project.folder / name, owner.st_uid, owner.st_gid)
+    options = {
+        "DEADBEAT_POSITIONS": "my start.csv",
+        "DEADBEAT_GRAPH": project.folder / "links.edgelist",
+        "DEADBEAT_STRATEGY": "tree",
+        "DEADBEAT_JSON": 1,
+        "DEADBEAT_OUT": "mine.db",
+    }
+    project.run("up", AGENTS=11, **options)
+    record = project.folder / "records/mine.db"
+    assert deadbeat_json("verify", record)["mean"] == [5.5, -5]
+    for container in project.containers("agent"):
+        row = int(container["Config"]["Labels"]["com.docker.compose.container-number"]) - 1
+        said = json.loads(project.docker("logs", container["Id"]))
+        assert (said["index"], said["start"]) == (row, [row + 0.5, -row])
+    (links,) = read_record(record).setup.strategy.matrices()
+    place = np.array([path.index(name) for name in names])
+    assert np.abs(place[links.rows] - place[links.columns]).max() == 1
+    for service, asked_for in ("agent", ()), ("counter", files):
+        mounts = project.containers(service)[0]["Mounts"]
+        bound = {os.path.basename(mount["Source"]) for mount in mounts if mount["Type"] == "bind"}
+        assert bound == {"docker-compose.yml", *asked_for}
+
+
+def test_too_few_rows_end_every_container_with_the_number_to_ask_for(project):
+    (project.folder / "start.csv").write_text("1\n2\n")
+    assert "set AGENTS=2" in project.run("up", AGENTS=3, DEADBEAT_POSITIONS="start.csv")
+    assert project.statuses("agent") + project.statuses("coordinator") == [2] * 4
+    assert not project.records
+
+
+def test_limits_and_the_params_of_a_users_class_reach_the_agents(project):
+    options = {
+        "PROGRAM_FOLDER": "examples",
+        "DEADBEAT_STRATEGY": "gossip.py:Gossip",
+        "DEADBEAT_PARAM": "weight=0.375",
+        "DEADBEAT_MAX_ROUNDS": 2,
+        "DEADBEAT_MAX_BYTES": 5000,
+        "DEADBEAT_MAX_TRAFFIC": 400,
+    }
+    project.run("up", AGENTS=2, **options)
+    (record,) = project.records
+    setup = read_record(record).setup
+    assert setup.limits == Limits(max_rounds=2, max_bytes=5000, max_traffic=400)
+    assert json.loads(setup.strategy.params) == {"weight": 0.375}
