@@ -53,10 +53,10 @@ def own_pipes() -> tuple[BinaryIO, BinaryIO]:
     """For the child: its input and output, moved out of the way of other code.
 
     A user's rule may print. And on Windows, loading NumPy's or SciPy's libraries hangs while a
-    thread waits on standard input.
+    thread waits on standard input. So does closing the input, as Python would on its way out.
     """
     prepare_streams()
-    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    pipes = os.fdopen(os.dup(0), "rb", closefd=False), os.fdopen(os.dup(1), "wb")
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)

@@ -32,9 +32,16 @@ def pytest_ignore_collect(collection_path, config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if sys.platform != "win32":  # left out and not skipped, since --no-skips would fail them
-        config.hook.pytest_deselected(items=[x for x in items if x.get_closest_marker("windows")])
-        items[:] = [item for item in items if not item.get_closest_marker("windows")]
+    """Tests for another system are left out and not skipped, since --no-skips would fail them."""
+    config.hook.pytest_deselected(items=[item for item in items if _is_for_another_system(item)])
+    items[:] = [item for item in items if not _is_for_another_system(item)]
+
+
+def _is_for_another_system(item):
+    if item.get_closest_marker("windows"):
+        return sys.platform != "win32"
+    is_exception = item.get_closest_marker("portable") and item.get_closest_marker("linux")
+    return bool(is_exception) and sys.platform != "linux"
 
 
 def pytest_runtest_setup(item):
