@@ -8,7 +8,7 @@ RUN python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))
  && find /opt/deadbeat -type d -name tests -prune -exec rm -r {} +
 COPY . .
 RUN pip --python /opt/deadbeat install --no-cache-dir --no-deps . \
- && install -m 644 docker/start.py docker/swarm_inputs.py /opt/deadbeat/
+ && install -m 644 docker/start.py /opt/deadbeat/start.py
 
 FROM python:3.11-slim
 RUN groupadd --gid 10001 deadbeat \

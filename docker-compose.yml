@@ -27,7 +27,7 @@ x-network: &network
   DEADBEAT_PEER: agent:7000 # for engines whose networks drop multicast
   DEADBEAT_TIMEOUT: ${DEADBEAT_TIMEOUT:-300}
 
-# Options that are passed on if they are set. `python docker/list_options.py` rewrites them.
+# Passed on if they are set. `python tests/support/compose_options.py` rewrites these lists.
 # Begin generated
 x-agent-options: &agent-options {
   DEADBEAT_DEGREE, DEADBEAT_DIM, DEADBEAT_GENERATORS, DEADBEAT_GROUP, DEADBEAT_JSON,
@@ -36,7 +36,7 @@ x-agent-options: &agent-options {
   DEADBEAT_POSITION, DEADBEAT_PROGRAM, DEADBEAT_SETTLE, DEADBEAT_STRATEGY, DEADBEAT_SWARM,
   DEADBEAT_TOLERANCE, DEADBEAT_WEIGHTS }
 x-coordinator-options: &coordinator-options {
-  DEADBEAT_FORCE, DEADBEAT_JSON, DEADBEAT_OUT, DEADBEAT_SWARM }
+  DEADBEAT_BUDGET, DEADBEAT_FORCE, DEADBEAT_JSON, DEADBEAT_OUT, DEADBEAT_SWARM }
 x-counter-options: &counter-options {
   DEADBEAT_AGENTS, DEADBEAT_BASE, DEADBEAT_COLUMNS, DEADBEAT_DECIMAL, DEADBEAT_DELIMITER,
   DEADBEAT_ENCODING, DEADBEAT_GRAPH, DEADBEAT_HEADER, DEADBEAT_LAYOUT, DEADBEAT_MATRIX,

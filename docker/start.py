@@ -10,6 +10,7 @@ import socket
 import sys
 import tempfile
 import time
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -87,16 +88,13 @@ def container_order(address: str) -> tuple[int, str]:
 
 def instructions_for(agents: list[str]) -> dict[str, Any]:
     """What goes in COUNTED."""
-    from swarm_inputs import arguments_for
-
-    from deadbeat.errors import InputError
-
+    arguments_for = import_module("deadbeat.cli.compose_inputs").arguments_for
     logging.basicConfig(format="%(message)s")
     logging.getLogger("deadbeat.inputs").setLevel(logging.INFO)  # what each file held
     try:
         with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             arguments = arguments_for(len(agents), MOUNTED_FILES, COUNTED.parent)
-    except InputError as error:
+    except import_module("deadbeat").InputError as error:
         return {"refusal": str(error)}
     return {"agents": dict(zip(agents, arguments, strict=True))}
 
@@ -172,9 +170,7 @@ def main() -> None:
             enter_program_folder()
         wait_for("coordinator", int(os.environ["DEADBEAT_PORT"]))
     # Not by exec, which allows an argument only 128 KiB: a long position would not fit.
-    from deadbeat.cli.main import main as deadbeat
-
-    deadbeat()
+    import_module("deadbeat.cli.main").main()
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """What can be checked of the Compose files without the hosts that they are for."""
 
 import os
-import runpy
 from fnmatch import fnmatch
 from pathlib import Path
 
@@ -10,7 +9,9 @@ import pytest
 import typer
 import yaml
 from commands import ROOT
+from compose_options import up_to_date
 
+from deadbeat.cli.compose_inputs import arguments_for
 from deadbeat.cli.main import build_app
 from deadbeat.errors import InputError
 from deadbeat.inputs.graphs.pairing import PairedPath
@@ -44,8 +45,7 @@ def test_git_ignores_the_key_that_keygen_writes():
 
 
 def test_the_lists_of_options_are_up_to_date():
-    up_to_date = runpy.run_path(str(ROOT / "docker/list_options.py"))["up_to_date"]
-    assert up_to_date(COMPOSE) == COMPOSE, "run `python docker/list_options.py`"
+    assert up_to_date(COMPOSE) == COMPOSE, "run `python tests/support/compose_options.py`"
     assert up_to_date(COMPOSE.replace("DEADBEAT_MAX_BYTES,", "")) == COMPOSE
 
 
@@ -59,7 +59,6 @@ def test_no_agent_is_passed_a_path_on_the_host():
 @pytest.fixture
 def count(monkeypatch, tmp_path):
     """The counter's work, on files that lie as Compose mounts them: with no suffix."""
-    arguments_for = runpy.run_path(str(ROOT / "docker/swarm_inputs.py"))["arguments_for"]
     monkeypatch.setattr(os, "environ", dict(os.environ))
 
     def count(agents, /, **options):

@@ -1,4 +1,4 @@
-"""Rewrites the lists of options in docker-compose.yml: `python docker/list_options.py`.
+"""Rewrites the lists of options in docker-compose.yml, when run as a script.
 
 Compose passes on only the variables that its file names, so the lists come from the commands.
 """
@@ -18,7 +18,7 @@ from deadbeat.cli.network_options import NETWORK
 from deadbeat.inputs.strategy.choice import FILE_ARGUMENTS
 from deadbeat.wording import variable_of
 
-COMPOSE_FILE = Path(__file__).parent.parent / "docker-compose.yml"
+COMPOSE_FILE = Path(__file__).parents[2] / "docker-compose.yml"
 FILES = ("positions", *FILE_ARGUMENTS)
 _SET_BY_COMPOSE = {*NETWORK, *DASHBOARD, "name", "count", "expect", "create"} - {"swarm"}
 _FOR_COUNTER = {"agents", *FILES, *READING}

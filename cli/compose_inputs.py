@@ -1,4 +1,4 @@
-"""The counter's check of the agents' options, and its one reading of the files that they name.
+"""For Compose's counter (docker/start.py): checks the agents' options, and reads their files.
 
 Only the counter has the user's files. It reads them as `deadbeat run` would, and hands on a row of
 the positions for each agent, and any matrix or graph as an array in the order of those rows.
@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 import typer
 
-from deadbeat.agents.options import agent_settings
-from deadbeat.cli.agent_options import AGENT, LIMITS
-from deadbeat.cli.main import build_app
-from deadbeat.cli.options import values_of
-from deadbeat.cli.strategy_options import strategy_arguments
-from deadbeat.errors import InputError
-from deadbeat.inputs.formats.hints import Hints
-from deadbeat.inputs.formats.two_files import share_hints
-from deadbeat.inputs.graphs.pairing import PairedPath
-from deadbeat.inputs.positions.file import read_positions
-from deadbeat.inputs.strategy.choice import FILE_ARGUMENTS, choose_strategy, is_rule
-from deadbeat.strategies.base import Floats
-from deadbeat.strategies.coo import CooMatrix
-from deadbeat.wording import counted, speak_in_flags, variable_of
+from ..agents.options import agent_settings
+from ..errors import InputError
+from ..inputs.formats.hints import Hints
+from ..inputs.formats.two_files import share_hints
+from ..inputs.graphs.pairing import PairedPath
+from ..inputs.positions.file import read_positions
+from ..inputs.strategy.choice import FILE_ARGUMENTS, choose_strategy, is_rule
+from ..strategies.base import Floats
+from ..strategies.coo import CooMatrix
+from ..wording import counted, speak_in_flags, variable_of
+from .agent_options import AGENT, LIMITS
+from .main import build_app
+from .options import values_of
+from .strategy_options import strategy_arguments
 
 
 def arguments_for(agents: int, mounts: Path, shared: Path) -> list[list[str]]:
