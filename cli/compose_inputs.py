@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import typer
 
-from ..agents.options import agent_settings
+from ..agents.options import agent_settings, take_strategy
 from ..errors import InputError
 from ..inputs.formats.hints import Hints
 from ..inputs.formats.two_files import share_hints
 from ..inputs.graphs.pairing import PairedPath
 from ..inputs.positions.file import read_positions
-from ..inputs.strategy.choice import FILE_ARGUMENTS, choose_strategy, is_rule
+from ..inputs.strategy.choice import FILE_ARGUMENTS, is_rule
 from ..strategies.base import Floats
 from ..strategies.coo import CooMatrix
 from ..wording import counted, speak_in_flags, variable_of
@@ -34,7 +34,7 @@ def arguments_for(agents: int, mounts: Path, shared: Path) -> list[list[str]]:
     _check_count("DEADBEAT_AGENTS asks for", given["agents"], agents)
     positions = _mounted("positions", mounts)
     files = {name: path for name in FILE_ARGUMENTS if (path := _mounted(name, mounts))}
-    choice: dict[str, Any] = {**strategy_arguments(given), **files, "params": None}
+    choice: dict[str, Any] = {**strategy_arguments(given), **files}
     arguments = [[f"--name={row}"] for row in range(agents)]
 
     if positions:
@@ -55,7 +55,8 @@ def arguments_for(agents: int, mounts: Path, shared: Path) -> list[list[str]]:
     # Only the agents have the folder with the user's class, so they check its options themselves.
     if is_rule(given["strategy"]) and not files:
         return arguments
-    strategy = choose_strategy(given["strategy"], **choice)
+    has_program = given["program"] is not None
+    strategy = take_strategy({**choice, "strategy": given["strategy"]}, has_program=has_program)
     _check_count("the strategy is for", strategy.agents, agents)
     checked = values_of({**AGENT, **LIMITS}, given)
     agent_settings(checked | {"agents": agents, "strategy": strategy, "timeout": given["timeout"]})

@@ -111,6 +111,7 @@ def test_agents_get_the_wiring_that_run_would_pair_with_the_rows(
         ({"agents": "9"}, "DEADBEAT_AGENTS asks for 9 agents"),
         ({"max_bytes": "many"}, "DEADBEAT_MAX_BYTES"),
         ({"max_rounds": "-1"}, "DEADBEAT_MAX_ROUNDS"),
+        ({"param": "rate=1"}, "DEADBEAT_PARAM"),
         ({"sheet": "2"}, "DEADBEAT_SHEET says how to read a file"),
         ({"positions": "gone.csv"}, "DEADBEAT_POSITIONS=gone.csv"),
     ],

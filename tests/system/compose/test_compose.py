@@ -259,3 +259,29 @@ def test_limits_and_the_params_of_a_users_class_reach_the_agents(project):
     setup = read_record(record).setup
     assert setup.limits == Limits(max_rounds=2, max_bytes=5000, max_traffic=400)
     assert json.loads(setup.strategy.params) == {"weight": 0.375}
+
+
+DRAWS = """
+async def main(agent, x):
+    await agent.mix(await agent.mix(x))
+    return agent.params["rate"], agent.params["steps"], agent.random.random()
+"""
+
+
+def test_a_program_gets_its_params_and_seed_and_the_coordinator_its_budget(project):
+    (folder := project.folder / "mine").mkdir()
+    (folder / "draws.py").write_text(DRAWS)
+    options = {
+        "PROGRAM_FOLDER": "mine",
+        "DEADBEAT_PROGRAM": "draws.py",
+        "DEADBEAT_PARAM": "rate=0.5 steps=7",
+        "DEADBEAT_SEED": 3,
+        "DEADBEAT_BUDGET": "messages=1",
+    }
+    project.run("up", AGENTS=2, **options)
+    assert project.statuses("agent") + project.statuses("coordinator") == [0, 0, 1]
+    (record,) = project.records
+    run, params = deadbeat.load(record), {"rate": 0.5, "steps": 7}
+    simulated = deadbeat.simulate([0, 1], program=folder / "draws.py", params=params, seed=3)
+    assert {name: tuple(value) for name, value in run.returns.items()} == simulated.returns
+    assert run.problems and all("budget" in problem for problem in run.problems)
