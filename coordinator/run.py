@@ -167,7 +167,7 @@ class Run:
         # A run that diverged ends with the last round in which every position was finite.
         if (positions := self._last.attempt.trajectories()) is None:
             raise DeadbeatError("this run kept a summary only: see `errors` and `final`")
-        return positions if self._last.diverged is None else positions[: self._last.diverged]
+        return positions[0, : self._last.diverged]
 
     @property
     def final(self) -> Floats:

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...network.protocol.budgets import message_bytes
 from ...network.protocol.events import TimedTraffic
-from ...network.protocol.ledger import DIRECT, Ledger, SentRound
-from ..clock import Clock
+from ...network.protocol.ledger import DIRECT, Ledger, SentRound, Timepiece
 
 _LONGEST_WAIT, _SHARE_OF_AGE = 60.0, 0.1
 """An idle node reports its heartbeats less often as it ages: at first each second."""
@@ -32,7 +31,7 @@ class _Period:
 class TrafficMeter:
     """Forming is counted apart: all control messages until the node has its first roster."""
 
-    def __init__(self, node: str, agents: int, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, node: str, agents: int, ledger: Ledger, clock: Timepiece) -> None:
         self._node, self._agents, self._ledger, self._clock = node, agents, ledger, clock
         ledger.clock = clock
         self._forming = _Period(clock.monotonic, is_forming=True)

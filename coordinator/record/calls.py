@@ -6,6 +6,7 @@ If the roster changes, a call starts again. Each *attempt* at it is a series of 
 import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -27,7 +28,7 @@ from .roster import RosterRecord
 from .series import CallSeries, Finish, RoundValues, Sent, Side, Traffic, Values, nans
 from .series import extremes as extremes
 
-_ONE_ROW = np.zeros(1, np.intp)
+CallEvent = CallInput | PositionsByRound | Envelope | DataMessages | CallResult | ScatterRounds
 
 
 @dataclass
@@ -48,6 +49,36 @@ class CallRecord:
     def attempts(self) -> list["AttemptRecord"]:
         return sorted(self.by_roster.values(), key=lambda attempt: attempt.roster.epoch)
 
+    def file(self, event: CallEvent, attempt: "AttemptRecord") -> None:
+        """Keep an event with this call, or with the attempt that it is about."""
+        if isinstance(event, CallInput):
+            self.inputs[event.node] = event
+        elif isinstance(event, CallResult):
+            self.results[event.node] = event
+        elif isinstance(event, PositionsByRound):
+            attempt.paths.append(event)
+        elif isinstance(event, ScatterRounds):
+            attempt.scatters[event.node] = event
+        elif isinstance(event, Envelope):
+            attempt.envelopes.append(event)
+        else:
+            attempt.messages.append(event)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every agent of one roster took all the rounds, and reported each of them."""
+        if len(self.by_roster) != 1:
+            return False
+        (attempt,) = self.by_roster.values()
+        nodes = attempt.roster.indices.keys()
+        return (
+            attempt.roster.is_whole
+            and attempt.width > 0
+            and self.inputs.keys() == self.results.keys() == nodes
+            and all(map(attempt.own_result, nodes))
+            and not (attempt.scatters or attempt.envelopes)
+        )
+
 
 _NO_CALL = CallRecord(0)
 
@@ -64,7 +95,7 @@ class AttemptRecord(CallSeries):
         self, roster: RosterRecord, call: CallRecord = _NO_CALL, implied: StrategySpec | None = None
     ) -> None:
         """With no call, it stands in for a roster under which none was made."""
-        self.roster, self._implied = roster, implied
+        self.roster, self.spec_of_traffic = roster, implied
         # A reference cycle would keep gigabytes of positions until the garbage collector ran.
         self._call = weakref.ref(call)
         self.paths: list[PositionsByRound] = []
@@ -82,6 +113,10 @@ class AttemptRecord(CallSeries):
     @property
     def calls(self) -> Ints:
         return np.array([self.call.number])
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.arange(len(self.calls))
 
     @property
     def request(self) -> str:
@@ -101,6 +136,11 @@ class AttemptRecord(CallSeries):
     def only(self, call: int) -> "AttemptRecord":
         return self
 
+    def each(self, rows: Ints | None = None) -> Iterator["AttemptRecord"]:
+        """Its calls, or those at these rows, one at a time. None may be kept for later."""
+        if rows is None or len(rows):
+            yield self
+
     @property
     def returned(self) -> list[CallResult]:
         """The call's results that belong to this roster."""
@@ -119,11 +159,11 @@ class AttemptRecord(CallSeries):
 
     def parts(self, events: Iterable[CallInput | CallResult]) -> Iterator[Values]:
         """Less those of other rosters' nodes, and those whose width did not match the call's."""
-        width = self.width
+        count, width = len(self._rows), self.width
         for event in events:
             indices = self.roster.indices.get(event.node)
-            if indices is not None and len(event.data) == len(indices) * width:
-                yield Values(_ONE_ROW, indices, event.data.reshape(1, len(indices), width))
+            if indices is not None and len(event.data) == count * len(indices) * width:
+                yield Values(self._rows, indices, event.data.reshape(count, len(indices), width))
 
     def input_parts(self) -> Iterator[Values]:
         return self.parts(self.call.inputs.values())
@@ -134,12 +174,12 @@ class AttemptRecord(CallSeries):
     def positions(self) -> Iterator[RoundValues]:
         for node in self.scatters:
             yield from self._scatter_positions(node)
-        width = self.width
+        count, width = len(self._rows), self.width
         for event in self.paths:
             indices = self.roster.indices[event.node]
-            if len(event.data) == event.rounds * len(indices) * width:
-                values = event.data.reshape(1, event.rounds, len(indices), width)
-                yield RoundValues(_ONE_ROW, indices, event.first, values)
+            if len(event.data) == count * event.rounds * len(indices) * width:
+                values = event.data.reshape(count, event.rounds, len(indices), width)
+                yield RoundValues(self._rows, indices, event.first, values)
 
     def _scatter_positions(self, node: str) -> Iterator[RoundValues]:
         last = self._scatter_rounds(node)
@@ -155,30 +195,31 @@ class AttemptRecord(CallSeries):
             yield event.first, event.data.reshape(event.rounds, 2, -1)
 
     def trajectories(self) -> Floats | None:
-        """(rounds + 1, N, width), NaN for rounds an agent did not reach. None for a summary."""
+        """(calls, rounds + 1, N, width), NaN where an agent did not get to. None for a summary."""
         if self.is_summary:
             return None
-        shape, parts = (self.rounds + 1, self.roster.size, self.width), list(self.positions())
-        if len(parts) == 1 and parts[0].values.shape[1:] == shape:
-            return parts[0].values[0]
+        parts = list(self.positions())
+        shape = len(self._rows), self.rounds + 1, self.roster.size, self.width
+        if len(parts) == 1 and parts[0].values.shape == shape:
+            return parts[0].values
         trajectories = nans(*shape)
-        for _, indices, first, (values,) in parts:
-            trajectories[first : first + len(values), indices] = values
+        for _, indices, first, values in parts:
+            trajectories[:, first : first + values.shape[1], indices] = values
         return trajectories
 
     def finishes(self) -> Iterator[Finish]:
         for result in self.returned:
             is_whole = not (result.adopted or result.failure)
-            yield Finish(_ONE_ROW, result.node, result.rounds, result.adopted, is_whole)
+            yield Finish(self._rows, result.node, result.rounds, result.adopted, is_whole)
 
     def failures(self) -> Iterator[tuple[int, Failure]]:
         return ((result.call, result.failure) for result in self.returned if result.failure)
 
     @property
     def implied(self) -> Strategy | None:
-        if self._implied is None or self.call.first_input is None:
+        if self.spec_of_traffic is None or self.call.first_input is None:
             return None
-        return self._implied.build(self.roster.size)
+        return self.spec_of_traffic.build(self.roster.size)
 
     @property
     def _row_bytes(self) -> int:
@@ -190,18 +231,21 @@ class AttemptRecord(CallSeries):
             for t, rounds in stretches(strategy, self.rounds):
                 senders, receivers, parts = strategy.links(t)
                 sizes = DATA_HEADER_SIZE + parts * self._row_bytes
-                yield Traffic(_ONE_ROW, node, t + 1, rounds, senders, receivers, sizes)
+                yield Traffic(self._rows, node, t + 1, rounds, senders, receivers, sizes)
         for event in self.messages:
             if event.side == side:
                 links = event.senders, event.receivers, event.sizes
-                yield Traffic(_ONE_ROW, event.node, event.first, event.rounds, *links)
+                yield Traffic(self._rows, event.node, event.first, event.rounds, *links)
 
     def sent_by_kind(self, until: int | None = None) -> Sent:
         if (strategy := self.implied) is None:
             return super().sent_by_kind(until)
         # A strategy counts its messages without listing them, and there may be billions.
         load = strategy.total_load(self.rounds if until is None else min(until, self.rounds))
-        return Sent(_ONE_ROW, np.array([[load.messages, message_bytes(load, self._row_bytes)]]))
+        return Sent(
+            np.zeros_like(self._rows),
+            np.array([[load.messages, message_bytes(load, self._row_bytes)]]),
+        )
 
     def received(self) -> int:
         return int(self.sent_by_call()[:, 0].sum()) if self.implied else super().received()
@@ -209,7 +253,8 @@ class AttemptRecord(CallSeries):
     def wiring(self, strategy: Strategy, rounds: int) -> Ints:
         """A wiring goes by the first round that has it."""
         firsts: dict[int, int] = {}
-        return np.array([[firsts.setdefault(strategy.phase(t), t) for t in range(rounds)]], int)
+        due = np.array([firsts.setdefault(strategy.phase(t), t) for t in range(rounds)], int)
+        return np.tile(due, (len(self._rows), 1))
 
     def links(self, strategy: Strategy, wiring: int) -> tuple[Ints, Ints]:
         senders, receivers, _ = strategy.links(wiring)

@@ -8,13 +8,15 @@ import json
 import sqlite3
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from pydantic import TypeAdapter
 
 from ...errors import InputError
 from ...network.protocol.events import EVENTS, Event, array_fields
 from ...network.protocol.ledger import Line
+from .alike import AlikeCalls, find_alike
+from .calls import CallEvent
 from .model import Header, Record
 
 FORMAT = 3
@@ -118,36 +120,46 @@ class FileRows(NamedTuple):
 
     header: str
     events: dict[type[Event], tuple[list[str], list[Any]]]
+    alike: list[AlikeCalls]
+    """The calls that are not in `events`."""
     control: list[Any]
     long_arrays: dict[int, bytearray]
 
 
 def fetch(db: sqlite3.Connection, format: int) -> FileRows:
     (header,) = db.execute("SELECT json FROM header").fetchone()
-    rows = FileRows(header, {}, db.execute(f"SELECT {_CONTROL} FROM control").fetchall(), {})
     tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
-    for kind in EVENTS:
-        if kind.table in tables or format >= _ALWAYS_SINCE.get(kind.table, 1):
-            cursor = db.execute(f"SELECT * FROM {kind.table} ORDER BY rowid")
-            rows.events[kind] = [column[0] for column in cursor.description], cursor.fetchall()
+    kinds = [k for k in EVENTS if k.table in tables or format >= _ALWAYS_SINCE.get(k.table, 1)]
+    of_calls = [kind for kind in kinds if issubclass(kind, get_args(CallEvent))]
+    alike, left = find_alike(db, of_calls)
+    rows = FileRows(header, {}, alike, db.execute(f"SELECT {_CONTROL} FROM control").fetchall(), {})
+    chosen = "" if left is None else f"WHERE call IN ({', '.join(map(str, left.tolist()))})"
+    for kind in kinds:
+        where = chosen if kind in of_calls else ""
+        cursor = db.execute(f"SELECT * FROM {kind.table} {where} ORDER BY rowid")
+        rows.events[kind] = [column[0] for column in cursor.description], cursor.fetchall()
     if format >= 3:
         for number, data in db.execute("SELECT array, data FROM pieces ORDER BY rowid"):
             rows.long_arrays.setdefault(number, bytearray()).extend(data)
     return rows
 
 
+def _event(kind: type[Event], fields: dict[str, Any], rows: FileRows) -> Any:
+    for name in _JSON_COLUMNS.intersection(fields):
+        fields[name] = json.loads(fields[name])
+    for name in array_fields(kind):
+        if isinstance(number := fields.get(name), int):
+            fields[name] = rows.long_arrays.get(number)
+    return kind.model_validate(fields)
+
+
 def as_record(rows: FileRows) -> Record:
     record = Record(Header.model_validate_json(rows.header))
     for kind, (columns, values) in rows.events.items():
-        in_json, arrays = _JSON_COLUMNS.intersection(columns), array_fields(kind)
         for row in values:
-            fields: dict[str, Any] = dict(zip(columns, row, strict=True))
-            for name in in_json:
-                fields[name] = json.loads(fields[name])
-            for name in arrays:
-                if isinstance(number := fields.get(name), int):
-                    fields[name] = rows.long_arrays.get(number)
-            record.add(kind.model_validate(fields))
+            record.add(_event(kind, dict(zip(columns, row, strict=True)), rows))
+    for example, numbers, stacked in rows.alike:
+        record.add_alike(example, numbers, [_event(*row, rows) for row in stacked])
     lines: dict[str, list[Any]] = {}
     for node, *line in rows.control:
         lines.setdefault(node, []).append(line)

@@ -1,10 +1,11 @@
 """A record in memory: its events, checked and indexed."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import prod
 from typing import Annotated, Any, cast
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
 from ...network.protocol.budgets import LimitExceeded
@@ -28,12 +29,12 @@ from ...network.protocol.events import (
 )
 from ...network.protocol.ledger import Line
 from ...network.protocol.messages import Model
+from ...strategies.base import Ints
 from ..budget import read_budget
-from .calls import AttemptRecord, CallRecord
+from .calls import AttemptRecord, CallEvent, CallRecord
+from .repeats import AllCalls, Repeats, events_of, holds
 from .roster import RosterRecord
 from .series import DamagedError
-
-_OfCall = CallInput | PositionsByRound | Envelope | DataMessages | CallResult | ScatterRounds
 
 
 def _checked_json(returned: str) -> str:
@@ -86,7 +87,9 @@ class Record:
 
     def __init__(self, header: Header, events: Iterable[Event] = ()) -> None:
         self.header = header
-        self.events: list[Event] = []
+        self.distinct_events: list[Event] = []
+        """All but those of the `repeats`."""
+        self.repeats: list[Repeats] = []
         self.nodes: dict[str, NodeJoined] = {}
         self.exits: dict[str, NodeExit] = {}
         self.counts: dict[str, tuple[Line, ...]] = {}
@@ -129,7 +132,7 @@ class Record:
             self.exits[event.node] = event
         elif isinstance(event, RosterInstalled):
             self._add_roster(event)
-        elif isinstance(event, _OfCall):
+        elif isinstance(event, CallEvent):
             self._add_to_call(event)
         elif isinstance(event, StepBatch):
             self._add_steps(event)
@@ -145,7 +148,7 @@ class Record:
             self.traffic.append(event)
         elif isinstance(event, Timing):
             self.timings[event.node, event.roster] = event
-        self.events.append(event)
+        self.distinct_events.append(event)
 
     def write(self, events: Iterable[Event], counts: Mapping[str, tuple[Line, ...]]) -> None:
         for event in events:
@@ -206,7 +209,7 @@ class Record:
                 raise _wrong_size(ending)
         self.endings[ending.node] = ending
 
-    def _add_to_call(self, event: _OfCall) -> None:
+    def _add_to_call(self, event: CallEvent) -> None:
         if event.node not in self._origins:
             raise DamagedError(f"the table {event.table} names a process that is in no roster")
         origin, agents = self._origins[event.node], self.nodes[event.node].agents
@@ -226,17 +229,19 @@ class Record:
             # A reader may not have a user's class, so the array engine records its messages.
             implied = spec if self.is_one_array and not spec.is_custom else None
             attempt = call.by_roster[event.roster] = AttemptRecord(roster, call, implied)
+        call.file(event, attempt)
         if isinstance(event, CallResult):
-            call.results[event.node] = event
             self._first_to_finish = self._first_to_finish or roster.origin
-        elif isinstance(event, PositionsByRound):
-            attempt.paths.append(event)
-        elif isinstance(event, ScatterRounds):
-            attempt.scatters[event.node] = event
-        elif isinstance(event, Envelope):
-            attempt.envelopes.append(event)
-        else:
-            attempt.messages.append(event)
+
+    def add_alike(self, example: int, numbers: Ints, events: Sequence[CallEvent]) -> None:
+        """Add calls that are like one that is here. Each event's `data` is that of them all."""
+        call = self._calls.get(self.origin or "", {}).get(example)
+        if call is not None and call.is_plain:
+            self.repeats.append(Repeats(call.attempts[0], numbers, events))
+            return
+        for row in range(len(numbers)):
+            for event in events_of(events, numbers, row):
+                self.add(event)
 
     def _check_sizes(
         self,
@@ -274,9 +279,34 @@ class Record:
         return sorted(ours, key=lambda roster: roster.epoch)
 
     @property
-    def calls(self) -> list[CallRecord]:
+    def distinct_calls(self) -> list[CallRecord]:
+        """The swarm-wide calls in order, less the `repeats`, for which later ones stand."""
         calls = self._calls.get(self.origin or "", {})
         return [calls[number] for number in sorted(calls)]
+
+    @property
+    def call_numbers(self) -> Ints:
+        """Of all the swarm-wide calls, in order."""
+        distinct = np.array(list(self._calls.get(self.origin or "", ())), np.int64)
+        return np.sort(np.concatenate([distinct, *(series.calls for series in self.repeats)]))
+
+    @property
+    def calls(self) -> Sequence[CallRecord]:
+        """All the swarm-wide calls in order. In a long run it is slow to go through them all."""
+        return AllCalls(self.call_numbers, self.call)
+
+    def call(self, number: int) -> CallRecord | None:
+        """None for a mix, an exchange, or a call that the record lacks."""
+        if call := self._calls.get(self.origin or "", {}).get(number):
+            return call
+        ours = (series for series in self.repeats if holds(series.calls, number))
+        return next((series.single(number) for series in ours), None)
+
+    @property
+    def events(self) -> list[Event]:
+        if not self.repeats:
+            return self.distinct_events
+        return [*self.distinct_events, *(e for series in self.repeats for e in series.events())]
 
     @property
     def members(self) -> list[str]:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...network.protocol.budgets import LimitExceeded
-from ...strategies.base import EXACT_TOLERANCE, Floats
+from ...strategies.base import EXACT_TOLERANCE, Floats, Ints
 from ..record.calls import AttemptRecord
 from ..record.series import CallSeries, extremes, gap, largest_finite, spreads
 
@@ -26,6 +26,16 @@ def true_answer(inputs: Floats, request: str) -> Floats:
     return answer
 
 
+def side_by_side(values: Floats) -> Floats:
+    """Calls as one call with all their coordinates: (calls, agents, width) to (agents, …)."""
+    return values.swapaxes(0, 1).reshape(values.shape[1], -1)
+
+
+def _true_answers(series: CallSeries) -> Floats:
+    answers = true_answer(side_by_side(series.inputs()), series.request)
+    return answers.reshape(len(series.calls), series.width)
+
+
 def _distance(low: Floats, high: Floats, target: Floats) -> Floats:
     return np.maximum(gap(high, target), gap(target, low)).max(axis=-1, initial=0.0)
 
@@ -34,8 +44,7 @@ def errors_by_round(series: CallSeries, envelope: Floats) -> Floats:
     """By call and round. NaN if the record lacks an input, or the call has no true answer."""
     if not (series.is_swarm_wide and series.has_all_inputs):
         return np.full(envelope.shape[:2], np.nan)
-    targets = np.array([true_answer(inputs, series.request) for inputs in series.inputs()])
-    return _distance(envelope[:, :, 0], envelope[:, :, 1], targets[:, None])
+    return _distance(envelope[:, :, 0], envelope[:, :, 1], _true_answers(series)[:, None])
 
 
 def _finite(size: float) -> float:
@@ -80,14 +89,35 @@ class Measure:
     @cached_property
     def scale(self) -> float:
         """The largest starting position that is finite."""
-        largest = largest_finite(self.envelope[0])
-        return min(largest * len(self.inputs), LARGEST) if self.request == "sum" else largest
+        return float(self._scales(largest_finite(self.envelope[0])))
+
+    def _scales(self, largest: Floats | float) -> Floats:
+        terms = self.attempt.roster.size if self.request == "sum" else 1
+        with np.errstate(over="ignore"):
+            return np.minimum(np.multiply(largest, terms, dtype=float), LARGEST)
 
     @property
     def tolerance(self) -> float:
+        return float(self._tolerances(self.scale))
+
+    def _tolerances(self, scales: Floats | float) -> Floats:
         # Starts that are all zero give no scale, so it is taken as 1. The second term is the
         # rounding of numbers too small to have full precision.
-        return self.relative_tolerance * (self.scale or 1.0) + 1e-320
+        with np.errstate(over="ignore"):
+            return self.relative_tolerance * np.where(scales, scales, 1.0) + 1e-320
+
+    def doubtful_calls(self) -> Ints:
+        """For a series of several calls: the rows of those that need a `Measure` of their own.
+
+        The rest have every position on record, and end within the tolerance.
+        """
+        series, trajectories = self.attempt, self.attempt.trajectories()
+        assert trajectories is not None
+        ends = np.concatenate([series.results(), trajectories[:, -1]], axis=1)
+        errors = _distance(*extremes(ends), _true_answers(series))
+        largest = np.abs(trajectories[:, 0]).max(axis=(1, 2))
+        is_close = errors <= self._tolerances(self._scales(largest))
+        return np.flatnonzero(~(is_close & np.isfinite(trajectories).all(axis=(1, 2, 3))))
 
     @cached_property
     def envelope(self) -> Floats:

@@ -67,7 +67,7 @@ class Lineage:
         for new, olds in self._before.items():
             for old in olds:
                 after[old].add(new)
-        self._results = [event for event in record.events if isinstance(event, CallResult)]
+        self._results = [event for event in record.distinct_events if isinstance(event, CallResult)]
         used = {record.rosters_by_digest[result.roster] for result in self._results}
         used |= {record.rosters_by_digest[b.roster] for b in record.steps if b.has_results}
         superseded = _reachable((old for new in used for old in self._before[new]), self._before)
@@ -104,7 +104,7 @@ class Lineage:
         """
         finals = {
             (call.number, attempt.roster.digest)
-            for call in self._record.calls
+            for call in self._record.distinct_calls
             if (attempt := self.final_attempt(call)) and attempt.roster in self._main
         }
         return [r for r in self._results if r.failure is None and (r.call, r.roster) not in finals]

@@ -1,6 +1,6 @@
 """The figures of a whole record: its strategy, its last call, and the limit that stopped it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -80,7 +80,14 @@ class Measurements:
     @cached_property
     def series(self) -> list[CallSeries]:
         """Every call of every kind, under every roster."""
-        return [*(attempt for call in self.record.calls for attempt in call.attempts), *self.steps]
+        return [*self._attempts(self.record.distinct_calls), *self.steps]
+
+    def _attempts(self, calls: list[CallRecord]) -> list[AttemptRecord]:
+        """Those of these calls and of their repeats, in order of first call."""
+        found = [attempt for call in calls for attempt in call.attempts]
+        examples = set(found)
+        found += [series for series in self.record.repeats if series.example in examples]
+        return sorted(found, key=lambda attempt: attempt.call.number)
 
     def series_of(self, call: int | None) -> list[CallSeries]:
         """One call under each roster that took it up, or with None all of `series`."""
@@ -96,17 +103,21 @@ class Measurements:
     @cached_property
     def attempted_calls(self) -> list[CallRecord]:
         """The swarm-wide calls that should have a result. None, if no call at all has one."""
-        finished = [call for call in self.record.calls if call.results]
+        finished = [call for call in self.record.distinct_calls if call.results]
         # In a program, an agent may well leave or crash in a call that nobody finishes.
-        return finished if self.record.is_program or not finished else self.record.calls
+        return finished if self.record.is_program or not finished else self.record.distinct_calls
 
     @cached_property
     def judged_calls(self) -> list[CallRecord]:
         return [call for call in self.attempted_calls if not self._is_recorded_in_part(call)]
 
     @cached_property
+    def judged_attempts(self) -> list[AttemptRecord]:
+        return self._attempts(self.judged_calls)
+
+    @property
     def judged_series(self) -> list[CallSeries]:
-        return [*self.steps, *(attempt for call in self.judged_calls for attempt in call.attempts)]
+        return [*self.steps, *self.judged_attempts]
 
     def _is_recorded_in_part(self, call: CallRecord) -> bool:
         """Whether reports of a call are missing, or it was abandoned by agents that all left."""
@@ -155,10 +166,13 @@ class Measurements:
         return seconds(self.record)
 
     @cached_property
-    def call_numbers(self) -> list[int]:
+    def call_numbers(self) -> Sequence[int]:
         """Of every recorded call, mixes and exchanges included, in order."""
-        numbers = {call.number for call in self.record.calls}
-        return sorted(numbers.union(*(series.calls.tolist() for series in self.steps)))
+        each = [self.record.call_numbers, *(series.calls for series in self.steps)]
+        numbers = np.unique(np.concatenate(each))
+        if len(numbers) and numbers[-1] - numbers[0] == len(numbers) - 1:
+            return range(numbers[0], numbers[-1] + 1)
+        return numbers.tolist()
 
     @property
     def absent_calls(self) -> int:
@@ -172,7 +186,7 @@ class Measurements:
     @cached_property
     def latest_calls(self) -> dict[str, int]:
         """By node: the last call that it made, of any kind."""
-        calls = self.record.calls
+        calls = self.record.distinct_calls
         latest = {node: call.number for call in calls for node in (*call.inputs, *call.results)}
         for batch in self.record.steps:
             latest[batch.node] = max(latest.get(batch.node, 0), int(batch.calls[-1]))
@@ -263,7 +277,7 @@ class Measurements:
     @cached_property
     def last(self) -> Measure | None:
         """The final attempt of the last swarm-wide call with results in the main chain."""
-        calls, lineage = self.record.calls, self.lineage
+        calls, lineage = self.record.distinct_calls, self.lineage
         finished = [
             call
             for call in calls
@@ -368,7 +382,7 @@ class Measurements:
     @property
     def roster_sizes(self) -> list[int]:
         """Of the main chain, less rosters formed after the last call as agents exit in turn."""
-        calls, rosters = self.record.calls, self.lineage.rosters
+        calls, rosters = self.record.distinct_calls, self.lineage.rosters
         attempts = self.lineage.attempts(calls[-1]) if calls else []
         used = [attempt.roster for attempt in attempts[-1:]]
         used += [series.roster for series in self.steps if self.lineage.is_main(series.roster)]

@@ -8,10 +8,12 @@ adopted or a limit ended the call.
 import numpy as np
 
 from ...network.protocol.events import CallResult
-from ...strategies.base import Strategy
+from ...strategies.base import Floats, Strategy
+from ...strategies.stepping import run_rounds
 from ..record.calls import AttemptRecord
 from ..record.model import Record
 from ..record.series import extremes
+from .accuracy import side_by_side
 
 STEP_ERROR = {8: 2e-13, 4: 2e-5}
 """By float size: how far a step may differ from its replay, relative to the positions."""
@@ -29,50 +31,67 @@ def _returned_by_round(attempt: AttemptRecord) -> dict[int, list[CallResult]]:
     return returned
 
 
-def wrong_round(record: Record, attempt: AttemptRecord, strategy: Strategy) -> str | None:
-    """Replay the call from its inputs, and name the first recorded position that differs."""
-    first_input, inputs = attempt.call.first_input, attempt.inputs()[0]
-    assert first_input is not None
-    operation = first_input.request if first_input.request in ("sum", "min", "max") else "mean"
-    start = np.ascontiguousarray(inputs, f"f{first_input.itemsize}")
-    swarm = strategy.start(np.arange(strategy.agents), start, operation)
-    largest = float(np.abs(inputs).max(initial=0.0))
-    swarm.may_overflow = largest > 1e18
-    trajectories = attempt.trajectories()
-    envelope = attempt.envelope()[0] if attempt.is_summary else None
-    returned = _returned_by_round(attempt)
-    asked = strategy.channel and strategy.channel.rounds
-    most = strategy.length if strategy.finite_rounds is None else strategy.finite_rounds
-    if most is not None and attempt.rounds > most:
-        return f"the record has {attempt.rounds} rounds, more than the strategy takes"
-    with np.errstate(all="ignore"):
-        for t in range(attempt.rounds + 1):
-            if t:
-                strategy.advance(swarm, t - 1, np.empty_like(start))
-            due = swarm.position
-            scale = max(largest, float(np.abs(due).max(initial=0.0)))
-            if operation in ("min", "max"):  # nothing is rounded, and an infinity is no overflow
-                scale = 0.0
-            if not np.isfinite(scale):
-                return None
-            slack = STEP_ERROR[first_input.itemsize] * scale if t else 0.0
-            if envelope is not None and (np.abs(envelope[t] - extremes(due)) > slack).any():
-                return f"the envelope of round {t} is not what the strategy gives"
-            checks = [] if trajectories is None else [("has", trajectories[t])]
-            if t in returned:
-                checks.append(("returned", attempt.gather(attempt.parts(returned[t]))[0]))
-            for verb, rows in checks:
-                if (off := np.abs(rows - due) > slack).any():
-                    agent, column = map(int, np.argwhere(off)[0])
-                    source = "the strategy gives" if t else "it started from"
-                    return (
-                        f"{record.describe(attempt.roster, agent)} {verb} "
-                        f"{float(rows[agent, column])!r} in round {t}, but {source} "
-                        f"{float(due[agent, column])!r}"
-                    )
-    if asked and returned and min(returned) < asked and np.isfinite(swarm.position).all():
-        return f"agents returned after {min(returned)} rounds, but the run was set to {asked}"
+def wrong_round(
+    record: Record, series: AttemptRecord, strategy: Strategy
+) -> tuple[int, str] | None:
+    """Replay the calls from their inputs. The first with a position that differs, and how."""
+    # A built-in strategy treats each coordinate by itself, so many calls can be replayed as one.
+    is_built_in = record.setup is not None and not record.setup.strategy.is_custom
+    if len(series.calls) > 1 and is_built_in and not strategy.channel:
+        text, is_finite = _replay(record, series, strategy)
+        if is_finite and text is None:
+            return None
+    for attempt in series.each():
+        if text := _replay(record, attempt, strategy)[0]:
+            return attempt.call.number, text
     return None
+
+
+def _replay(record: Record, series: AttemptRecord, strategy: Strategy) -> tuple[str | None, bool]:
+    """What is wrong, if anything, and whether all stayed finite so that every round was checked."""
+    first_input = series.call.first_input
+    assert first_input is not None
+    most = strategy.length if strategy.finite_rounds is None else strategy.finite_rounds
+    if most is not None and series.rounds > most:
+        return f"the record has {series.rounds} rounds, more than the strategy takes", True
+    operation = first_input.request if first_input.request in ("sum", "min", "max") else "mean"
+    selects, dtype = operation in ("min", "max"), f"f{first_input.itemsize}"
+
+    def bounded(values: Floats) -> Floats:
+        """A min or max may hold infinities, which are no overflow."""
+        return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max) if selects else values
+
+    inputs, trajectories = bounded(series.inputs()), series.trajectories()
+    envelope = series.envelope() if series.is_summary else None
+    returned, largest = _returned_by_round(series), np.abs(inputs).max(axis=(1, 2), initial=0.0)
+    with np.errstate(all="ignore"):
+        start = np.ascontiguousarray(side_by_side(inputs), dtype)
+        swarm = strategy.start(np.arange(strategy.agents), start, operation)
+        for t, positions, diverged in run_rounds(strategy, swarm, series.rounds):
+            if diverged:
+                return None, False
+            due = positions.reshape(strategy.agents, len(inputs), series.width).swapaxes(0, 1)
+            scales = np.maximum(largest, np.abs(due).max(axis=(1, 2), initial=0.0))[:, None, None]
+            slack = 0.0 if selects or not t else STEP_ERROR[first_input.itemsize] * scales
+            if envelope is not None:
+                if (np.abs(bounded(envelope[:, t]) - np.stack(extremes(due), 1)) > slack).any():
+                    return f"the envelope of round {t} is not what the strategy gives", True
+            checks = [] if trajectories is None else [("has", trajectories[:, t])]
+            if t in returned:
+                checks.append(("returned", series.gather(series.parts(returned[t]))))
+            for verb, values in checks:
+                if (off := np.abs(bounded(values) - due) > slack).any():
+                    at = tuple(np.argwhere(off)[0].tolist())
+                    text = (
+                        f"{record.describe(series.roster, at[1])} {verb} {float(values[at])!r} in "
+                        f"round {t}, but {'the strategy gives' if t else 'it started from'} "
+                        f"{float(due[at])!r}"
+                    )
+                    return text, True
+    asked = strategy.channel and strategy.channel.rounds
+    if asked and returned and min(returned) < asked:
+        return f"agents returned after {min(returned)} rounds, but the run was set to {asked}", True
+    return None, True
 
 
 def missing_round(record: Record, attempt: AttemptRecord) -> str | None:
@@ -87,8 +106,8 @@ def missing_round(record: Record, attempt: AttemptRecord) -> str | None:
     for result in attempt.returned:
         if not result.adopted and (t := shown[result.node]) <= result.rounds:
             indices, positions, row = attempt.roster.indices[result.node], attempt.trajectories(), 0
-            if positions is not None and t < len(positions):
-                row = np.isnan(positions[t, indices]).any(axis=1).argmax()
+            if positions is not None and t <= attempt.rounds:
+                row = np.isnan(positions[0, t, indices]).any(axis=1).argmax()
             agent = record.describe(attempt.roster, int(indices[row]))
             return f"{agent} has no position in round {t}"
     return None

@@ -8,15 +8,9 @@ import numpy as np
 
 from ...network.protocol.ledger import DIRECT, KINDS, Kind
 from ...strategies.base import Ints
-from ..record.calls import AttemptRecord
 from ..record.model import Record
 from ..record.roster import RosterRecord
 from ..record.series import CallSeries, Sent
-
-
-def sent_by_agent(record: Record, attempt: AttemptRecord, until: int | None) -> tuple[Ints, Ints]:
-    messages, sizes = attempt.sent(until)
-    return messages[0], sizes[0]
 
 
 class _Data(NamedTuple):

@@ -68,7 +68,7 @@ class Verdict(Measurements):
             called_for = {problem.status for problem in self._findings[0]} - {None}
             has_no_result = called_for == {SwarmError.status}
         else:
-            has_no_result = not any(call.results for call in self.record.calls[-1:])
+            has_no_result = not any(call.results for call in self.record.distinct_calls[-1:])
         gave_up = SwarmError.status in statuses or self.record.header.complete
         return SwarmError.status if has_no_result and gave_up and not self.breach else 1
 
@@ -119,7 +119,8 @@ class Verdict(Measurements):
             made.append("1 mix" if mixes == 1 else f"{mixes:,} mixes")
         if exchanges := len(steps["exchange"]):
             made.append(counted(exchanges, "exchange"))
-        if agreed := sum(bool(call.results) for call in self.record.calls):
+        agreed = sum(bool(call.results) for call in self.record.distinct_calls)
+        if agreed := agreed + sum(len(series.calls) for series in self.record.repeats):
             made.append(f"consensus in {counted(agreed, 'swarm-wide call')}")
         if not made:
             return "The program finished, and made no call"

@@ -8,6 +8,7 @@ event's place in `EVENTS`, then a MessagePack map of its fields. A Receipt says 
 and the node sends the rest again.
 """
 
+from functools import cache
 from math import prod
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -339,6 +340,7 @@ EVENTS: tuple[type[Event], ...] = (
 )
 
 
+@cache
 def array_fields(kind: type[Event]) -> list[str]:
     return [
         name

@@ -1,9 +1,7 @@
 """One process's count of what it sends: by kind and peer, and by time."""
 
 from collections import Counter
-from typing import Literal, Protocol, get_args
-
-from ...strategies.base import Load
+from typing import Any, Literal, Protocol, get_args
 
 Kind = Literal["discovery", "roster", "heartbeat", "repeat", "closing", "telemetry"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -24,15 +22,16 @@ The peer is an address, or for `DIRECT` the id of a node.
 class Timepiece(Protocol):
     """Where a ledger reads the time."""
 
-    monotonic: float
+    @property
+    def monotonic(self) -> float: ...
 
 
 class SentRound(Protocol):
     """A round of a call, as a ledger sees it."""
 
     @property
-    def load(self) -> Load:
-        """What each of the node's agents sends in it."""
+    def load(self) -> Any:
+        """The `Load` of the node's agents. With that type, a cached property would not fit."""
         ...
 
 

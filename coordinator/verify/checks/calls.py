@@ -43,7 +43,7 @@ def values_follow_from_inputs(run: Measurements) -> Findings:
         elif isinstance(series, AttemptRecord) and series.scatters:
             text = wrong_scatter(run.record, series, (run.spec and run.spec.degree) or 2)
         elif isinstance(series, AttemptRecord) and strategy and run.replay:
-            text = wrong_round(run.record, series, strategy)
+            call, text = wrong_round(run.record, series, strategy) or (call, None)
         if text:
             yield Problem(run.in_call(call, text))
     if unchecked:
@@ -72,11 +72,12 @@ def _is_mismatched(series: CallSeries) -> bool:
 
 
 def results_are_accurate(run: Measurements) -> Findings:
-    for call in run.judged_calls:
-        for attempt in call.attempts:
-            if attempt.returned and not _is_mismatched(attempt):
+    for series in run.judged_attempts:
+        if series.returned and not _is_mismatched(series):
+            rows = run.measure(series).doubtful_calls() if len(series.calls) > 1 else None
+            for attempt in series.each(rows):
                 if text := _inaccuracy(run, run.measure(attempt)):
-                    yield Problem(run.in_call(call.number, text))
+                    yield Problem(run.in_call(attempt.call.number, text))
 
 
 def _inaccuracy(run: Measurements, measure: Measure) -> str | None:

@@ -45,7 +45,7 @@ def some_agent_finished(run: Measurements) -> Findings:
         if not run.program.nobody_finished or run.program.failures:
             return
         text = "no agent finished its program"
-    elif any(call.results for call in record.calls):
+    elif any(call.results for call in record.distinct_calls):
         return
     else:
         text = "no agent reported a result" if record.nodes else "no agent was heard"

@@ -14,7 +14,7 @@ def rule_is_at_hand(run: Measurements) -> Findings:
     """A record names a user's class, but never imports it."""
     if run.spec and not run.spec.can_build:
         what = "steps and wiring"
-        if run.steps and not any(call.results for call in run.record.calls):
+        if run.steps and not any(call.results for call in run.record.distinct_calls):
             what = "the wiring and its weights"
         yield Note(f"{what} were not checked: add {option_name('strategy', run.spec.name)}")
 

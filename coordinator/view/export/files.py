@@ -86,12 +86,13 @@ def _arrays(verdict: Verdict, call: int | None) -> dict[str, NDArray[Any]]:
     """What `Run.trajectories` and `Run.mean` hold."""
     measure = verdict.last
     if call is not None:
-        calls = [each for each in verdict.record.calls if each.number == call]
-        attempt = verdict.lineage.final_attempt(calls[0]) if calls else None
+        chosen = verdict.record.call(call)
+        attempt = chosen and verdict.lineage.final_attempt(chosen)
         measure = attempt and verdict.measure(attempt)
     if measure is None:
         return {}
-    found = {"trajectories": measure.attempt.trajectories(), "mean": measure.mean}
+    paths = measure.attempt.trajectories()
+    found = {"trajectories": None if paths is None else paths[0], "mean": measure.mean}
     return {name: array for name, array in found.items() if array is not None}
 
 

@@ -134,11 +134,11 @@ def _ledger(verdict: Verdict, series: CallSeries) -> Table:
 def _reach(verdict: Verdict, series: CallSeries) -> Table:
     assert isinstance(series, AttemptRecord)
     counts = reach(verdict.record, series)
-    rounds, followed = len(counts.heard), len(counts.indices)
-    table = {"call": np.repeat(series.calls, rounds * followed)}
-    table["round"] = np.repeat(np.arange(rounds), followed)
-    table |= _agents(verdict, series, np.tile(counts.indices, rounds))
-    return table | {"heard_of": counts.heard.ravel(), "bound": np.repeat(counts.bound, followed)}
+    shape = len(series.calls), *counts.heard.shape
+    rows, rounds, followed = np.indices(shape).reshape(3, -1)
+    table = {"call": series.calls[rows], "round": rounds}
+    table |= _agents(verdict, series, counts.indices[followed])
+    return table | {"heard_of": counts.heard[rounds, followed], "bound": counts.bound[rounds]}
 
 
 def _calls(verdict: Verdict, series: CallSeries) -> Table:
