@@ -149,6 +149,13 @@ class Agent(AsyncMessages):
         """
         return self._wait(self._submit(x, "exchange", None, None, stream), flat=flat)
 
+    def move(self, place: ArrayLike) -> Pending[None]:
+        """With `radius`: set this agent's place, and so its neighbours until the next move.
+
+        It is a call that all make, and logs the place as `position`.
+        """
+        return self._wait(self._submit(place, "move", None, None, None))
+
     def sum(self, x: Values, *, out: object = None) -> Pending[Any]:
         return self._wait(self._submit(x, "sum", None, out, None))
 
@@ -233,6 +240,13 @@ class BlockingAgent(BlockingMessages):
         `flat` gives three arrays instead, `rows`, `senders` and `values`, with an entry for each.
         """
         return self._wait(self._submit(x, "exchange", None, None, stream), flat).value
+
+    def move(self, place: ArrayLike) -> None:
+        """With `radius`: set this agent's place, and so its neighbours until the next move.
+
+        It is a call that all make, and logs the place as `position`.
+        """
+        self._wait(self._submit(place, "move", None, None, None))
 
     def sum(self, x: Values, *, out: object = None) -> Any:
         return self.reduce(x, "sum", out=out).value

@@ -22,7 +22,8 @@ from ..network.protocol.returns import error_text
 from ..network.protocol.wire import STEPS, Request
 from ..strategies.base import Ints
 from ..strategies.coo import CooMatrix
-from .buffers import Buffer, ModelBuffer, NotFiniteError, Values, buffer_of
+from ..wording import option_name
+from .buffers import Buffer, ModelBuffer, NotFiniteError, PlaceBuffer, Values, buffer_of
 from .errors import error_of, inexact, refused
 from .given import Given, Params
 from .layers import Packing
@@ -230,17 +231,22 @@ class AgentBase(Generic[D]):
             made = self._buffer(x, request, weight, out, stream)
         except Exception as error:  # also from a user's own `__array__`, or for lack of memory
             reason = str(error) if isinstance(error, InputError) else error_text(error)
-            call = Call.refused(len(self._names), request if request in STEPS else "mean", reason)
+            refused_as = request if request in (*STEPS, "move") else "mean"
+            call = Call.refused(len(self._names), refused_as, reason)
             if is_stream(stream):
                 call.name_stream(stream)
             made = _Refused(call, error)
         driver.act(lambda: driver.node.submit(made.call))
+        if type(made) is PlaceBuffer:
+            driver.log(self.calls, self.time, {"position": made.place})
         return made
 
     def _buffer(
         self, x: Values, request: Request, weight: ArrayLike | None, out: object, stream: object
     ) -> Buffer:
         driver, is_step = self._driver, request in STEPS
+        if request == "move":
+            return self._place_buffer(x)
         if not is_step:
             self._check_operation(request, weight)
         scatter_from, pool = inf if is_step else self._scatter_from, driver.node.pool
@@ -252,6 +258,14 @@ class AgentBase(Generic[D]):
         elif is_step and (unnamed := self._unnamed_steps()):
             unnamed.check(x, buffer.call, driver.node.wiring_has_varied)
         return buffer
+
+    def _place_buffer(self, place: Values) -> PlaceBuffer:
+        if self._settings.strategy.radius is None:
+            raise InputError(
+                f"a move finds the neighbours within {option_name('radius')}, and none was given: "
+                "give one, or to show a place on fixed links use `agent.log(position=…)`"
+            )
+        return PlaceBuffer(place, self._count)
 
     def _unnamed_steps(self) -> UnnamedSteps | None:
         """None where variables cannot leak into each other: on one matrix, with no lag."""

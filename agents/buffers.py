@@ -28,6 +28,7 @@ from .layers import (
     subscripts,
     tree_of,
 )
+from .log_entry import checked_place
 from .rounds.arguments import Outline, split_rows
 from .rounds.call import Call
 from .rounds.pool import ArrayPool
@@ -245,7 +246,21 @@ class ModelBuffer:
         return self._out
 
 
-Buffer = ArrayBuffer | ModelBuffer
+class PlaceBuffer:
+    """The argument of a move, which returns nothing."""
+
+    __slots__ = ("call", "place")
+
+    def __init__(self, place: Values, count: int | None) -> None:
+        self.place = checked_place(place, count)
+        rows = self.place.reshape(len(self.place), -1).astype(np.float64, copy=False)
+        self.call = Call(rows, rows.shape[1:], "move")
+
+    def value(self, rows: Floats) -> None:
+        return None
+
+
+Buffer = ArrayBuffer | ModelBuffer | PlaceBuffer
 
 
 def buffer_of(

@@ -29,8 +29,10 @@ STRATEGY: Section = {
     "matrix": "Any square matrix, as an array or a file: row i holds the weights that agent i "
     "gives. A list of matrices is taken in turn.",
     "graph": "A graph, from NetworkX, an array or a file. A list of graphs is taken in turn.",
+    "radius": "Agents are neighbours while their places are at most this far apart. A place is a "
+    "position, or in a program what `move` was given.",
     "weights": 'The weights on a graph: "metropolis" (the default), "best-constant", "optimal", or '
-    '"equal" and "push", which take one-way edges.',
+    '"equal" and "push", which take one-way edges. With `radius`: "metropolis" or "equal".',
     "base": 'The n×n base of "kronecker", for a power of n agents.',
     "group": 'The group of "cayley", such as (9, 9). Default: cyclic.',
     "generators": 'The offsets that "cayley" reads from, such as [-1, 0, 1], or a dict from each '

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..strategies.base import Floats
+from ..strategies.radius import FARTHEST
 from .layers import FLOAT64, Layer
 from .streams import is_stream
 
@@ -42,3 +43,18 @@ def _copy(name: str, value: Any) -> Floats:
         raise InputError(f"cannot log {name}, which is complex: log its two parts")
     layer.copy_to(array := np.empty(layer.shape, layer.floats))
     return array
+
+
+def checked_place(place: Any, count: int | None) -> Floats:
+    """The argument of `move`, as it is logged: a private copy, with a row for each agent."""
+    try:
+        (rows,) = entry_of({"position": place}, count).values()
+    except InputError as error:
+        raise InputError(f"a move takes a place, and logs it: {error}") from None
+    if rows.ndim > 2 or not rows.size:
+        raise InputError(
+            f"an agent's place is a number or a vector, not an array of shape {rows.shape[1:]}"
+        )
+    if not (largest := float(np.abs(rows).max())) <= FARTHEST:
+        raise InputError(f"a place holds {largest:g}, and must be finite and within {FARTHEST:g}")
+    return rows

@@ -47,6 +47,7 @@ from .roster import NodeRoster
 from .rounds.call import Call
 from .rounds.neighbours import Communicator
 from .rounds.queue import CallQueue
+from .rounds.sensing import members_in_use
 from .rounds.standstill import Standstill
 from .settings import AgentSettings
 from .telemetry.sender import TelemetrySender
@@ -345,8 +346,11 @@ class Node:
 
     def contacts(self) -> Iterable[str]:
         """Addresses whose links are worth keeping."""
-        others = *self._membership.contacts(), *self._outbox.coordinators
-        return (other.address for other in others)
+        members, communicator = self._membership.contacts(), self._calls.communicator
+        if communicator and self.settings.strategy.radius and not self.standing.is_leading:
+            # Neighbours come and go, so links to all the members would pile up.
+            members = self._membership.leader, *members_in_use(communicator)
+        yield from (other.address for other in (*members, *self._outbox.coordinators))
 
     def linger_addresses(self) -> set[str]:
         """Addresses whose queued frames are worth a short wait before the sockets close."""

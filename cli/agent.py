@@ -54,6 +54,7 @@ Name = Annotated[
         "--name", "Agents take their indices in the natural order of their names.", metavar="NAME"
     ),
 ]
+_FOLLOW_NEIGHBOURS = "deadbeat.engines.follow_neighbours:follow_neighbours"
 Count = Annotated[int | None, option("--count", "Host this many agents in this process.")]
 Seed = Annotated[
     int | None,
@@ -75,6 +76,8 @@ def command(
 ) -> None:
     """Start one agent, which finds the others and prints their mean, or runs a program."""
     names = agent_names(name, count)
+    if program is None and given["radius"] is not None:
+        program, vectorized = _FOLLOW_NEIGHBOURS, True
     draws = random.Random(f"{seed} {name}" if seed is not None and name else None)
     start = _positions(position, dim, len(names), draws)
     options = (

@@ -59,12 +59,16 @@ WEIGHTS: Group = {
             "FILE",
         ),
     ],
+    "radius": Annotated[
+        float | None,
+        _option("--radius", "Agents are neighbours while at most this far apart.", "DISTANCE"),
+    ],
     "weights": Annotated[
         str | None,
         _option(
             "--weights",
             "The weights on a graph: metropolis (the default), best-constant, optimal, or equal "
-            "and push, which take one-way edges.",
+            "and push, which take one-way edges. With --radius: metropolis or equal.",
             "NAME",
         ),
     ],

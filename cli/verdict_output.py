@@ -51,6 +51,7 @@ def show_verdict(run: Run, *, json: bool, thorough: bool = False) -> None:
         what = last.request.replace("weighted", "mean")
         lines += [(what, vector(last.mean.tolist(), last.scale))]
         lines += [("max error", f"{last.max_error:.3g}" if last.diverged is None else None)]
+    lines.append(("clusters", run.clusters))
     if run.dissenters:
         lines.append(("dissenters", listed(run.dissenters)))
     if last is not None and (calls := len(verdict.call_numbers)) > 1:

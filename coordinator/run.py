@@ -131,7 +131,7 @@ class Run:
     @property
     def rounds(self) -> int | None:
         """The first round from which all agents are within tolerance; None if there is none."""
-        return self.verdict.last and self.verdict.last.rounds
+        return self.verdict.rounds
 
     @property
     def rounds_bound(self) -> int | None:
@@ -152,6 +152,11 @@ class Run:
         return self.verdict.spread
 
     @property
+    def clusters(self) -> int | None:
+        """With `radius`: how many groups the last move left, with no link between them."""
+        return self.verdict.clusters
+
+    @property
     def bias(self) -> Floats | None:
         """The agents' mean at the end, minus `mean`. None if the run diverged."""
         return self.verdict.last and self.verdict.last.bias
@@ -164,6 +169,8 @@ class Run:
     @cached_property
     def trajectories(self) -> Floats:
         """Shape (rounds taken + 1, agents, dimension). NaN for rounds that an agent missed."""
+        if self.verdict.follows_neighbours:
+            return self.logged("position")
         # A run that diverged ends with the last round in which every position was finite.
         if (positions := self._last.attempt.trajectories()) is None:
             raise DeadbeatError("this run kept a summary only: see `errors` and `final`")

@@ -182,17 +182,34 @@ def take_average(meeting: Meeting, offers: Sequence[Offer], room: float | None) 
     return SwarmResult(outcomes, rounds, trajectory, traffic)
 
 
+def take_move(meeting: Meeting, offers: Sequence[Offer]) -> list[Outcome]:
+    """There is no network to sense, so a move takes no time and no message."""
+    first = offers[0]
+    if len(offers) < len(meeting.offers) or any(o.failure or o.kind != first.kind for o in offers):
+        causes = _causes(meeting.present())
+        return [offer.failed(offer.failure_among(causes) or _not_made(meeting)) for offer in offers]
+    places = _stacked([offer.rows for offer in offers]).reshape(1, -1)
+    return [Outcome(offer.communicator, places, 0, None, True) for offer in offers]
+
+
+def _causes(everyone: list[Offer]) -> list[Offer]:
+    """One offer of each kind and failure will do to find what is wrong."""
+    return list({(o.kind, o.failure): o for o in reversed(everyone)}.values())[::-1]
+
+
+def _not_made(meeting: Meeting) -> Failure:
+    return Failure(mismatch=f"call {meeting.number} does not match: others took it as a step")
+
+
 def _failed_average(meeting: Meeting, offers: Sequence[Offer]) -> SwarmResult:
-    place, everyone = offers[0].communicator, meeting.present()
+    place = offers[0].communicator
     row_bytes = max(offer.rows[0].nbytes for offer in offers)
     budget = place.round_budget(place.strategy.offer_bytes(row_bytes))
-    # One offer of each kind and failure will do to find what is wrong.
-    causes = list({(o.kind, o.failure): o for o in reversed(everyone)}.values())[::-1]
+    causes = _causes(meeting.present())
     outcomes: list[Outcome] = []
     for offer in offers:
         failure = Failure(breach=budget.breach) if budget.breach else offer.failure_among(causes)
-        left = Failure(mismatch=f"call {meeting.number} does not match: others took it as a step")
-        outcomes.append(offer.failed(failure or left))
+        outcomes.append(offer.failed(failure or _not_made(meeting)))
     traffic = list(_sent_before_failing(place, offers, budget))
     _charge(offers, traffic)
     return SwarmResult(outcomes, budget.rounds, None, traffic)

@@ -22,6 +22,7 @@ from ..network.protocol.events import (
 from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
 from ..strategies.base import RoundEdges
+from ..strategies.coo import CooMatrix
 from .array import MOST_TRAJECTORY_BYTES, Trajectory, message_events, position_event
 from .array_calls import Meeting, Offer, SwarmResult
 from .array_rosters import Term
@@ -39,6 +40,8 @@ class MemberRecord:
         self._node, self._events, self.batches = node, events, Batches(node)
         self._latest: tuple[Offer, Outcome, StepWiring] | None = None
         """A step whose values are kept only if it turns out to be the last."""
+        self._bare: dict[str, StepWiring] = {}
+        """By roster, a wiring that lists no links."""
 
     def step(self, meeting: Meeting, offer: Offer, outcome: Outcome) -> None:
         assert offer.wiring is not None
@@ -57,6 +60,10 @@ class MemberRecord:
         call, outputs, absent = offer.call, None, None
         if (used := outcome.inputs) is not None:
             outputs, absent = outcome.values if used.rows is None else used.rows.real, used.absent
+        # With a radius, links take far more room than the places from which they follow.
+        if not keep and offer.communicator.settings.strategy.radius:
+            if wiring.ending == "whole" and absent is None:
+                wiring = self._without_links(wiring)
         self.batches.step(
             wiring,
             call.request,
@@ -71,6 +78,13 @@ class MemberRecord:
             keep,
             call.signature,
         )
+
+    def _without_links(self, wiring: StepWiring) -> StepWiring:
+        if wiring.roster not in self._bare:
+            none = RoundEdges(*[np.empty(0, np.int64)] * 3)
+            weights = CooMatrix(wiring.weights.size, none.receivers, none.senders, np.empty(0))
+            self._bare[wiring.roster] = replace(wiring, weights=weights, sent=none, received=none)
+        return self._bare[wiring.roster]
 
     def ending(self, value: object, error: BaseException | None, by_row: bool) -> None:
         self._events.append(program_ending(self._node, value, error, by_row))

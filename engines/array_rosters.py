@@ -65,6 +65,10 @@ class Term:
     def communicator_of(self, member: Member) -> Communicator:
         return self.communicator.for_member(self.communicator.roster.numbers[member.id])
 
+    def forget_wirings(self) -> None:
+        """After a move, whose links replace all earlier ones."""
+        self._wirings.clear()
+
     def wiring(self, step: Strategy) -> "SwarmWiring":
         if step not in self._wirings:
             if len(self._wirings) >= ROUNDS_KEPT:

@@ -18,13 +18,14 @@ from ..agents.messaging.mailbox import Mailbox
 from ..agents.rounds.call import Call
 from ..agents.rounds.neighbours import Communicator
 from ..agents.rounds.outcome import Outcome
+from ..agents.rounds.places import Places
 from ..agents.rounds.pool import ArrayPool
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError
 from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
 from ..strategies.base import Floats
-from .array_calls import Meeting, Offer, take_average, take_step
+from .array_calls import Meeting, Offer, take_average, take_move, take_step
 from .array_mail import ArrayMail
 from .array_record import ArrayRecord
 from .array_rosters import MemberSteps, Term
@@ -51,6 +52,7 @@ class Seat:
         self.steps = MemberSteps(swarm.term, me)
         """Under the term of its latest call."""
         self._present = swarm.term, self.steps.communicator
+        self.places: Places | None = None
         self.record = swarm.record and swarm.record.of(me)
         self.tally: Tally | None = None
         self.on_change: Callable[[], None] = lambda: None
@@ -59,7 +61,14 @@ class Seat:
     def communicator(self) -> Communicator:
         if (term := self._swarm.term) is not self._present[0] and not self.stopping:
             self._present = term, term.communicator_of(self.me)
+            self.move_to(self.places)
         return self._present[1]
+
+    def move_to(self, places: Places | None) -> None:
+        if places is not None:
+            self.places = places
+            self.steps.communicator.moved_to(places)
+            self._present[1].moved_to(places)
 
     @property
     def wiring_has_varied(self) -> bool:
@@ -162,6 +171,7 @@ class ArraySwarm:
         try:
             if term is not seat.steps.term:
                 seat.steps = MemberSteps(term, seat.me)
+                seat.move_to(seat.places)
             if (meeting := self._meetings.get(call.number)) is None:
                 term.communicator.check_strategy()
                 meeting = self._meetings[call.number] = Meeting(call.number, term)
@@ -240,7 +250,10 @@ class ArraySwarm:
         if is_full and meeting.swarm_wide:
             self._commit(meeting)
             offers, meeting.swarm_wide = _in_order(meeting.swarm_wide), []
-            timeline.at(timeline.now, self._average, meeting, seats, offers)
+            if moves := [offer for offer in offers if offer.call.request == "move"]:
+                timeline.at(timeline.now, self._move, meeting, seats, moves)
+            if others := [offer for offer in offers if offer.call.request != "move"]:
+                timeline.at(timeline.now, self._average, meeting, seats, others)
 
     def _commit(self, meeting: Meeting) -> None:
         """The call stays in its term, whoever leaves."""
@@ -269,6 +282,18 @@ class ArraySwarm:
             seat = seats[offer.communicator.number]
             if seat.record:
                 seat.record.step(meeting, offer, outcome)
+            seat.finish(outcome)
+
+    def _move(self, meeting: Meeting, seats: list[Seat], offers: list[Offer]) -> None:
+        outcomes, roster = take_move(meeting, offers), meeting.term.communicator.roster
+        places = None if outcomes[0].failure else Places(roster, outcomes[0].values)
+        meeting.term.forget_wirings()
+        for offer, outcome in zip(offers, outcomes, strict=True):
+            seat = seats[offer.communicator.number]
+            seat.move_to(places)
+            if seat.record:
+                own = offer.call.values
+                seat.record.batches.move(roster.digest, meeting.number, own, outcome.failure)
             seat.finish(outcome)
 
     def _average(self, meeting: Meeting, seats: list[Seat], offers: list[Offer]) -> None:

@@ -17,7 +17,7 @@ from ..coordinator.collect.driver import Sink
 from ..coordinator.record.model import Header
 from ..errors import InputError
 from ..inputs.arguments import take
-from ..inputs.program import choose_program
+from ..inputs.program import NamedProgram, choose_program
 from ..inputs.strategy.channel import ChannelOptions, choose_channel, on_channel
 from ..inputs.strategy.choice import is_rule
 from ..network.protocol.budgets import (
@@ -29,8 +29,10 @@ from ..network.protocol.budgets import (
 from ..network.protocol.wire import DATA_HEADER_SIZE
 from ..settings import AGENT_ENGINES, ENGINES
 from ..strategies.base import Floats, Strategy
+from ..strategies.radius import PLAIN_PROGRAM
 from ..strategies.spec import StrategySpec
 from ..wording import counted, option_name
+from .follow_neighbours import follow_neighbours
 from .scenario import Scenario, ScenarioOptions, make_scenario
 from .settings import EngineOptions, EngineSettings
 from .work_limit import MOST_UPDATES_UNASKED, check_work, work_of_run
@@ -211,6 +213,9 @@ def prepare(
             f"{option_name('rounds')} is for one average: a program takes as many rounds as its "
             "calls need"
         )
+    if program is None and spec.radius is not None:
+        program = NamedProgram(follow_neighbours, PLAIN_PROGRAM)
+        placing = placing.model_copy(update={"vectorized": engine == "array"})
     for_agents = take(options, SwarmOptions) | {
         "swarm": f"run-{secrets.token_hex(4)}" if engine == "live" else "run",
         "multicast": engine == "virtual" and agents <= _MOST_BY_MULTICAST,

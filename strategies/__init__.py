@@ -9,6 +9,7 @@ engine then steps round by round. stepping.py has the loop for a block of the wh
 - complete.py has everyone read from everyone, and switching.py takes several matrices in turn.
 - On a user's graph, tree.py is exact (paths.py), and graph_weights.py has the rules for weights
   on links (links.py). subgraph.py says what is left of the graph when agents are missing.
+- radius.py links agents by their distance, with the same rules for weights.
 - custom.py runs a user's `Rule` (rule.py), which pickling.py sends to other processes.
 - imperfect.py puts any of those on a channel (channel.py) that drops, rounds or delays values.
 - analysis.py judges a strategy without running it, from spectrum.py, convergence.py and costs.py.

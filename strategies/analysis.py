@@ -29,6 +29,7 @@ from .debruijn import DeBruijn, WindowStrategy
 from .digits import Estimate, right_digits
 from .exponential import Exponential
 from .kronecker import Kronecker
+from .radius import NO_FIXED_LINKS, Radius
 from .spectrum import ROUNDING, Eigenvalues, Spectrum, check_conditions, is_normal, spectrum
 from .time_invariant import TimeInvariant
 from .tree import Tree
@@ -156,6 +157,8 @@ def analyse(strategy: Strategy, degree_limit: int, gamma: float, tolerance: floa
 
 def _facts(strategy: Strategy) -> _Facts:
     """By a closed form where one is known, and otherwise from the strategy's matrices."""
+    if isinstance(strategy, Radius):
+        raise InputError(NO_FIXED_LINKS)
     if not strategy.has_matrix:
         raise InputError(
             f"{strategy.name} is a rule in code, with no matrix to analyse; measure it with "

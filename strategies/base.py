@@ -188,6 +188,10 @@ class Strategy(ABC):
         """The rows that belong to `block` of the weights of a program's t-th `mix`."""
         return self.weights(block, t)
 
+    def at(self, places: Doubles) -> "Strategy":
+        """The strategy once agents have moved to these places. NaN is for one that has none."""
+        return self
+
     def step_phase(self, t: int) -> int:
         """Steps with the same phase have the same `step_weights`."""
         return t % self.cycle

@@ -134,22 +134,3 @@ def describe_sum(what: str, total: float) -> str:
     if abs(total - 1) < ROUNDED_SUM:
         problem += " (if weights were rounded, write them in full, or as fractions such as 1/3)"
     return problem
-
-
-def metropolis(size: int, ends: Ints, other_ends: Ints) -> CooMatrix:
-    """1/(1 + max(deg u, deg v)) on each edge u–v, and the rest on the diagonal.
-
-    Self-loops and repeated edges count for nothing.
-    """
-    apart = ends != other_ends
-    u, v = ends[apart], other_ends[apart]
-    edges = CooMatrix.collect(size, np.append(u, v), np.append(v, u), np.ones(2 * len(u)))
-    degrees = np.bincount(edges.rows, minlength=size)
-    weights = 1 / (1 + np.maximum(degrees[edges.rows], degrees[edges.columns]))
-    own, rest = np.arange(size), 1 - np.bincount(edges.rows, weights, size)
-    return CooMatrix.collect(
-        size,
-        np.append(edges.rows, own),
-        np.append(edges.columns, own),
-        np.append(weights, rest).astype(np.float64),
-    )

@@ -76,6 +76,8 @@ class WeightRule(NamedTuple):
     allows_one_way: bool = False
     needs_all_paths: bool = False
     """Whether it is wrong, and not just slow to agree, unless every agent hears of every other."""
+    is_local: bool = False
+    """Whether agents can apply it to links that change at every step."""
     no_average: str | None = None
     """As in `Strategy`."""
     among_fewer: str | None = None
@@ -86,10 +88,10 @@ class WeightRule(NamedTuple):
 
 
 WEIGHT_RULES = {
-    "metropolis": WeightRule(_metropolis),
+    "metropolis": WeightRule(_metropolis, is_local=True),
     "best-constant": WeightRule(_best_constant),
     "optimal": WeightRule(_optimal, among_fewer="best-constant"),
-    "equal": WeightRule(_equal, allows_one_way=True),
+    "equal": WeightRule(_equal, allows_one_way=True, is_local=True),
     "push": WeightRule(
         _push,
         allows_one_way=True,

@@ -22,12 +22,19 @@ def links_in(matrices: Sequence[CooMatrix]) -> CooMatrix:
 
 
 def with_diagonal(links: CooMatrix, weights: Floats, own: Floats | None = None) -> CooMatrix:
-    """These weights on the links. Each agent gives itself `own`, or the rest of 1."""
+    """These weights on links in row-major order. Each agent keeps `own`, or the rest of 1."""
     everyone = np.arange(links.size)
     rest = 1 - np.bincount(links.rows, weights, links.size) if own is None else own
-    return CooMatrix.collect(
-        links.size,
-        np.append(links.rows, everyone),
-        np.append(links.columns, everyone),
-        np.append(weights, rest).astype(np.float64),
-    )
+    before = np.bincount(links.rows[links.columns < links.rows], minlength=links.size)
+    # The links are in order, so each entry of the diagonal can be put in place without a sort.
+    is_link = np.ones(len(links.rows) + links.size, bool)
+    diagonal = np.searchsorted(links.rows, everyone) + before + everyone
+    is_link[diagonal] = False
+    rows, columns = np.empty((2, len(is_link)), np.int64)
+    values = np.empty(len(is_link))
+    rows[is_link], columns[is_link], values[is_link] = links.rows, links.columns, weights
+    rows[diagonal], columns[diagonal], values[diagonal] = everyone, everyone, rest
+    if not values.all():
+        kept = values != 0
+        rows, columns, values = rows[kept], columns[kept], values[kept]
+    return CooMatrix(links.size, rows, columns, values)

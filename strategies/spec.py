@@ -31,6 +31,7 @@ from .graph_weights import DEFAULT_WEIGHTS, WEIGHT_RULES, WeightRule
 from .imperfect import Imperfect
 from .kronecker import Kronecker
 from .linear import Explicit
+from .radius import FARTHEST, Radius
 from .rule import Rule
 from .subgraph import check_connected, induced, nodes_of
 from .switching import Switching
@@ -50,6 +51,7 @@ _FIELDS: dict[str, set[str]] = {
     "matrix": {"matrix", "later"},
     "graph": {"matrix", "later", "weighting"},
     "tree": {"matrix"},
+    "radius": {"radius", "weighting"},
 }
 NAMES = tuple(_FIELDS)
 
@@ -126,7 +128,8 @@ class StrategySpec(BaseModel):
     later: tuple[MatrixSpec, ...] | None = None
     """For a switching topology, the matrices that follow `matrix`."""
     weighting: str | None = None
-    """The rule that gave a graph its weights, unless that is the default."""
+    """The rule for the weights of `graph` or `radius`, unless that is the default."""
+    radius: Annotated[float, Field(ge=1 / FARTHEST, le=FARTHEST)] | None = None
     params: str | None = None
     """A user's rule's settings, as a JSON object."""
     channel: Channel | None = None
@@ -170,6 +173,13 @@ class StrategySpec(BaseModel):
                 )
         if self.weighting is not None and self.weighting not in WEIGHT_RULES:
             raise ValueError(f"there are no weights called {self.weighting!r}")
+        if self.name == "radius" and self.radius is None:
+            raise ValueError(f"strategy radius needs {option_name('radius')}")
+        if self.radius is not None and not self.weight_rule.is_local:
+            local = " or ".join(name for name, rule in WEIGHT_RULES.items() if rule.is_local)
+            raise ValueError(
+                f"{self.weighting} weights need a fixed graph: with a radius, use {local}"
+            )
         if self.params is not None and not isinstance(json.loads(self.params), dict):
             raise ValueError("a rule's settings must be a JSON object")
         if self.name == "cayley":
@@ -254,6 +264,8 @@ class StrategySpec(BaseModel):
             parts.append("group " + "x".join(map(str, self.group)))
         if self.matrix:
             parts.append(f"{self.matrix.size}x{self.matrix.size}")
+        if self.radius:
+            parts.append(repr(self.radius))
         if self.weighting:
             parts.append(self.weighting)
         if self.matrix or self.generators:
@@ -323,6 +335,8 @@ def _build(spec: StrategySpec, agents: int) -> Strategy:
         return BY_DEGREE[spec.name](agents, spec.degree)
     if spec.generators:
         return Cayley(spec.name, spec.group or (agents,), spec.generators, spec.weights)
+    if spec.radius is not None:
+        return Radius(agents, spec.radius, spec.weight_rule)
     if spec.matrix is None:
         return _BY_SIZE[spec.name](agents)
     first, *later = matrices = spec.matrices()

@@ -18,6 +18,7 @@ from ..strategies.channel import Channel
 from ..strategies.coo import CooMatrix
 from ..strategies.digits import right_digits
 from ..strategies.kronecker import block_product
+from ..strategies.radius import NO_FIXED_LINKS
 from ..strategies.spec import DEFAULT_DEGREE, StrategySpec
 from .analysis_text import AnalysisResult
 
@@ -151,6 +152,8 @@ def matrix_of(strategy: Strategy, round: int | None = None) -> CooMatrix:
 
 
 def build(spec: StrategySpec, agents: int | None) -> Strategy:
+    if spec.radius is not None:
+        raise InputError(NO_FIXED_LINKS)
     return spec.build(whole_number("agents", agents, 1) or spec.agents or PAPER_AGENTS)
 
 

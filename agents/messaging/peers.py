@@ -34,13 +34,15 @@ def _all_links(strategy: Strategy) -> tuple[Ints, Ints]:
 
 
 class Peers:
-    """Links follow the roster. If that has no wiring, as for one agent, the last ones stand.
+    """Links follow the roster and the latest move. Where there is no wiring, the last ones stand.
 
     Whoever has once been a reader may be written to, since a program may have kept the name.
     """
 
     def __init__(self, first: Communicator) -> None:
         self._communicator: Communicator | None = None
+        self._places = first.places
+        self._has_radius = first.settings.strategy.radius is not None
         self.wiring = _Wiring((), ())
         self._readers: dict[str, Member] = {}
         self._names: frozenset[str] = frozenset()
@@ -49,15 +51,16 @@ class Peers:
         self.follow(first)
 
     def follow(self, communicator: Communicator) -> None:
-        if communicator is self._communicator:
+        if communicator is self._communicator and communicator.places is self._places:
             return
         roster, me = communicator.roster, communicator.indices[0]
         if roster.repeated_names:
             name = min(roster.repeated_names)
             raise InputError(f"messages go by names, and several agents are named {name}")
         self._communicator, self._names = communicator, frozenset(roster.names)
+        self._places = communicator.places
         self._ever |= self._names
-        if roster.size > 1:
+        if roster.size > 1 or self._has_radius:
             with contextlib.suppress(InputError):  # the strategy has no wiring for this roster
                 readers, senders = _all_links(communicator.strategy)
                 ends: list[list[int]] = [
@@ -96,4 +99,6 @@ class Peers:
         """Whether this agent, or any if it is None, is still there to send."""
         if sender is not None:
             return sender in self._names
+        if self._has_radius:  # anyone may have been near, and may still write
+            return len(self._names) > 1
         return not self._names.isdisjoint(self.wiring.neighbours)

@@ -82,10 +82,14 @@ class Leveller:
         if result is not None and result.call == call.number:
             row = result.row()
             dtype: Any = np.dtype(complex) if result.signature & RESIDUALS else values.dtype
-            is_whole = len(row) == values.shape[1] * dtype.itemsize
+            is_move = call.request == "move"
+            # The result of a move is one row with every agent's place.
+            shape = (1, values.shape[1] * result.roster.size) if is_move else values.shape
+            is_whole = len(row) == shape[1] * dtype.itemsize
             if same_call(result.signature, call.signature) and is_whole:
-                is_exact = call.scatters or communicator.round_budget(values[0].nbytes).is_exact
-                values = np.broadcast_to(np.frombuffer(row, dtype), values.shape)
+                is_exact = is_move or call.scatters
+                is_exact = is_exact or communicator.round_budget(values[0].nbytes).is_exact
+                values = np.broadcast_to(np.frombuffer(row, dtype), shape)
                 return Outcome(communicator, values, result.rounds, None, is_exact, adopted=True)
         failure = Failure(
             mismatch=f"call {call.number} does not match: the others made another kind of call"

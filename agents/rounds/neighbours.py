@@ -18,6 +18,7 @@ from ...network.protocol.messages import Level
 from ...strategies.base import Ints, Load, Read, RoundEdges, Strategy
 from ..roster import NodeRoster
 from ..settings import AgentSettings
+from .places import Places
 
 Pick = tuple[int, Ints | None]
 """A channel, and the rows to take from it; None for all."""
@@ -145,6 +146,8 @@ class Communicator:
         cycle = 1 + len(settings.strategy.later or ())
         self.rounds_kept = roster.size * cycle + _SLACK * self.is_custom
         """A reader is never more cycles of the wiring behind than the longest path is long."""
+        self.places: Places | None = None
+        """Those of the latest move."""
         self._strategy: Strategy | None = None
         self._schedules: dict[int, RoundSchedule] = {}
         self._budgets: dict[int, RoundBudget] = {}
@@ -157,7 +160,13 @@ class Communicator:
             if roster.founders:
                 spec = spec.among(roster.names, roster.founders)
             self._strategy = spec.build(roster.size)
+            if self.places is not None:
+                self._strategy = self.places.apply(self._strategy, roster)
         return self._strategy
+
+    def moved_to(self, places: Places | None) -> None:
+        """From now on, `strategy` has the links of these places."""
+        self.places, self._strategy = places, None
 
     def check_strategy(self) -> None:
         try:

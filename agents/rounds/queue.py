@@ -20,9 +20,11 @@ from .gate import RoundGate
 from .levelling import Leveller
 from .neighbours import Communicator
 from .outcome import Outcome
+from .places import Places
 from .pool import ArrayPool
 from .scatter import ScatterAttempt
 from .schedule import ScheduleCache
+from .sensing import SensingAttempt
 from .steps import NeighbourSteps, StepAttempt
 
 
@@ -90,7 +92,9 @@ class CallQueue:
             if self.communicator is None:
                 self.completed = self._noted = self.links.inboxes.completed = level.completed
                 self._made = self._made or 0
+            places = self.communicator and self.communicator.places
             self.communicator = Communicator(roster, self._outbox.me.id, self._settings, level)
+            self.communicator.moved_to(places)
             self._schedules = ScheduleCache(self.communicator)
             self._steps = NeighbourSteps(self.communicator)
             self.links.install(roster, level.completed)
@@ -176,6 +180,8 @@ class CallQueue:
         try:
             if call.request in STEPS:
                 attempt = steps.start(call, call.number, self.links, gate, spent)
+            elif call.request == "move":
+                attempt = SensingAttempt(call, call.number, steps.communicator, self.links)
             elif call.scatters:
                 schedule = self._schedules.scatter(call.values[0].nbytes)
                 place = call.number, steps.communicator, schedule
@@ -201,6 +207,13 @@ class CallQueue:
         if self.links.mail.await_before_leaving() or is_awaited:
             self.closing_since = self._clock.now
 
+    def _moved(self, outcome: Outcome) -> None:
+        """Steps that are left over from earlier rosters come after the move too."""
+        places = Places(outcome.communicator.roster, outcome.values)
+        assert self.communicator is not None
+        for each in self.communicator, *(old.steps.communicator for old in self.leveller.backlog):
+            each.moved_to(places)
+
     def _finish(self, outcome: Outcome) -> Call:
         call = self.current
         assert call is not None
@@ -211,6 +224,8 @@ class CallQueue:
         self.current = self.attempt = self.gate.opens_at = None
         if not outcome.adopted and call.request not in STEPS:
             self.leveller.finished(call, outcome)
+        if call.request == "move" and outcome.failure is None:
+            self._moved(outcome)
         call.sent = [(each.load, size) for tried in call.attempts for each, size in tried.sent]
         for attempt in call.attempts:
             attempt.close(outcome.failure)

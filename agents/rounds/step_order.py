@@ -19,6 +19,7 @@ from .neighbours import ROUNDS_KEPT, Communicator
 Wiring = TypeVar("Wiring")
 Absent = NDArray[np.bool_] | None
 _one_step = lru_cache(maxsize=64)(OneStep)  # simulated nodes share its links
+_one_step_after_move = lru_cache(maxsize=2)(OneStep)  # whose links will not come back
 
 
 class StepOrder(ABC, Generic[Wiring]):
@@ -33,6 +34,8 @@ class StepOrder(ABC, Generic[Wiring]):
         self._turns = defaultdict[str, int](int)
         """How many steps each stream has taken."""
         self._phases: dict[int, tuple[CooMatrix, Wiring]] = {}
+        self._places = communicator.places
+        """Those for which the phases were worked out."""
         self._ends: dict[str, dict[int, ChannelEnd]] = {}
         """By stream, then by signature, so that `lag` never gives an array of another shape."""
         self.has_varied = False
@@ -46,6 +49,8 @@ class StepOrder(ABC, Generic[Wiring]):
     ) -> tuple[int, int, tuple[CooMatrix, Wiring], ChannelEnd | None]:
         """Count a step. Gives how many came before it, in all and in its stream, and its means."""
         step, turn = self._taken, self._turns[arguments.stream]
+        if self.communicator.places is not self._places:
+            self._places, self._phases = self.communicator.places, {}
         phase = self.communicator.strategy.step_phase(turn)
         wired = self._phases.get(phase) or self._add_phase(phase)
         end = None if self._spec.channel is None else self._channel_end(arguments)
@@ -55,7 +60,8 @@ class StepOrder(ABC, Generic[Wiring]):
         return step, turn, wired, end
 
     def _add_phase(self, phase: int) -> tuple[CooMatrix, Wiring]:
-        step = _one_step(self.communicator.strategy, phase)
+        shared = _one_step if self._places is None else _one_step_after_move
+        step = shared(self.communicator.strategy, phase)
         weights = step.weights(self.communicator.indices, 0)
         if self._phases:
             earlier, _ = next(iter(self._phases.values()))

@@ -14,7 +14,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...network.protocol.events import Event, LogBatch, ProgramEnded, StepBatch, StepEnding
+from ...network.protocol.events import (
+    Event,
+    LogBatch,
+    MoveBatch,
+    ProgramEnded,
+    StepBatch,
+    StepEnding,
+)
 from ...network.protocol.messages import Failure
 from ...network.protocol.returns import MOST_RETURNED, as_json, error_text
 from ...network.protocol.wire import DATA_HEADER_SIZE
@@ -89,6 +96,8 @@ class Batches:
         self._steps: dict[tuple[Any, ...], _Steps] = {}
         """By the fields of a `_StepKind`."""
         self._logs: dict[tuple[str, tuple[int, ...]], list[_Entry]] = {}
+        self._moves: dict[tuple[str, int, Failure | None], dict[int, Floats]] = {}
+        """By roster, dimension and failure, and then by call."""
         self._entries, self._turns = 0, Counter[str]()
         self.size = 0
 
@@ -144,10 +153,18 @@ class Batches:
             self.size += _ROW_OVERHEAD + rows.nbytes
         self._entries += 1
 
+    def move(self, roster: str, call: int, places: Floats, failure: Failure | None = None) -> None:
+        """Add a move that has ended, with a row for each of the node's agents."""
+        places = places[:, :0] if failure else places
+        self._moves.setdefault((roster, places.shape[1], failure), {})[call] = places
+        self.size += _ROW_OVERHEAD + places.nbytes
+
     def drain_events(self) -> list[Event]:
         steps, logs, node = self._steps, self._logs, self._node
         self._steps, self._logs, self.size = {}, {}, 0
+        moves, self._moves = self._moves, {}
         return [
+            *(_move_event(node, key[0], key[2], places) for key, places in moves.items()),
             *(_step_event(node, _StepKind(*kind), batch) for kind, batch in steps.items()),
             *(_log_event(node, name, shape, entries) for (name, shape), entries in logs.items()),
         ]
@@ -206,6 +223,13 @@ def _log_event(node: str, name: str, shape: tuple[int, ...], entries: list[_Entr
         direct=np.array(direct, float),
         data=_joined(list(values)),
     )
+
+
+def _move_event(
+    node: str, roster: str, failure: Failure | None, places: dict[int, Floats]
+) -> MoveBatch:
+    calls, data = np.array(list(places)), _joined(list(places.values()))
+    return MoveBatch(node=node, roster=roster, failure=failure, calls=calls, data=data)
 
 
 def program_ending(

@@ -59,6 +59,10 @@ class Tracer:
         if call.request in STEPS:
             self._add_step(call)
             self._close_full_batches()
+        elif call.request == "move" and (outcome := call.outcome):
+            roster = outcome.communicator.roster.digest
+            self._batches.move(roster, call.number, call.values, outcome.failure)
+            self._close_full_batches()
         else:
             size = _CALL_OVERHEAD + (call.values.nbytes + _ROUND_OVERHEAD) * positions_held(call)
             self._hold(self._rounds_of(call, last=True), size)
@@ -79,6 +83,8 @@ class Tracer:
 
         `last`: that call will get no further.
         """
+        if current is not None and current.request == "move":
+            current = None  # It is reported when it ends.
         if current is not None and current.request not in STEPS:
             self._hold(self._rounds_of(current, last=last), 0)
         elif current is not None and batches:

@@ -22,7 +22,9 @@ from .model import Header, Record
 FORMAT = 3
 _APPLICATION = int.from_bytes(b"dbt.")
 _JSON_COLUMNS = {"names", "setup", "shape", "failure"}
-_ALWAYS_SINCE = {"steps": 3, "programs": 3, "timings": 3, "scatters": 3, "logs": 3, "traffic": 3}
+_ALWAYS_SINCE: dict[str, int] = dict.fromkeys(
+    ("steps", "programs", "timings", "scatters", "logs", "traffic", "moves"), 3
+)
 """A file of an earlier format may lack these tables."""
 _VALUES_PER_PIECE = 1 << 23
 """A longer array is kept in the table `pieces`, because SQLite takes no row above a gigabyte."""
@@ -52,6 +54,7 @@ CREATE TABLE logs (node TEXT, name TEXT, shape TEXT, entries BLOB, turns BLOB, c
                    times BLOB, direct BLOB, data BLOB);
 CREATE TABLE traffic (node TEXT, number INT, start REAL, forming INT, tenths BLOB, sends BLOB,
                       loads BLOB, rounds BLOB);
+CREATE TABLE moves (node TEXT, roster TEXT, failure TEXT, calls BLOB, data BLOB);
 CREATE TABLE timings (node TEXT, roster TEXT, installed REAL, began REAL, ended REAL);
 CREATE TABLE scatters (node TEXT, call INT, roster TEXT, rounds INT, size INT);
 CREATE TABLE control (node TEXT, kind TEXT, peer TEXT, sent INT, sent_bytes INT, received INT,

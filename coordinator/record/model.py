@@ -16,6 +16,7 @@ from ...network.protocol.events import (
     Envelope,
     Event,
     LogBatch,
+    MoveBatch,
     NodeExit,
     NodeJoined,
     PositionsByRound,
@@ -102,6 +103,7 @@ class Record:
         """Mixes and exchanges, of every origin. `calls` has only the swarm-wide calls."""
         self.logs: list[LogBatch] = []
         self.traffic: list[TimedTraffic] = []
+        self.moves: list[MoveBatch] = []
         self.endings: dict[str, ProgramEnded] = {}
         self.timings: dict[tuple[str, str], Timing] = {}
         """The latest for each node and roster."""
@@ -146,6 +148,10 @@ class Record:
             if not event.fits(self.nodes[event.node].agents):
                 raise _wrong_size(event)
             self.traffic.append(event)
+        elif isinstance(event, MoveBatch):
+            if not event.fits(len(self._roster_of(event, event.roster).indices[event.node])):
+                raise _wrong_size(event)
+            self.moves.append(event)
         elif isinstance(event, Timing):
             self.timings[event.node, event.roster] = event
         self.distinct_events.append(event)

@@ -10,6 +10,7 @@ from ...network.protocol.messages import Failure
 from ...strategies.base import Floats, Ints, Strategy
 from ...strategies.coo import CooMatrix
 from .model import Record
+from .moves import Moves
 from .roster import RosterRecord
 from .series import CallSeries, Finish, RoundValues, Side, Traffic, Values, Weights
 
@@ -22,7 +23,8 @@ class StepSeries(CallSeries):
 
     is_swarm_wide = False
 
-    def __init__(self, roster: RosterRecord, batches: Sequence[StepBatch]) -> None:
+    def __init__(self, roster: RosterRecord, batches: Sequence[StepBatch], moves: Moves) -> None:
+        self._moves = moves
         self.roster, self._first = roster, batches[0]
         self.stream, self.itemsize = self._first.stream, self._first.itemsize
         self.earlier, self.has_values = self._first.earlier, self._first.has_values
@@ -67,11 +69,36 @@ class StepSeries(CallSeries):
         return [self.batches[number][0] for number in numbers if number >= 0]
 
     def only(self, call: int) -> "StepSeries":
-        return StepSeries(self.roster, [_step_of(batch, call) for batch in self._batches_of(call)])
+        batches = [_step_of(batch, call) for batch in self._batches_of(call)]
+        return StepSeries(self.roster, batches, self._moves)
 
     def reads(self, call: int) -> list[tuple[Ints, Ints]]:
         """The readers and sources of one call, for each node."""
-        return [(batch.readers, batch.sources) for batch in self._batches_of(call)]
+        linked = (self._with_links(batch, call) for batch in self._batches_of(call))
+        return [(batch.readers, batch.sources) for batch in linked]
+
+    def _with_links(self, batch: StepBatch, call: int) -> StepBatch:
+        """If a batch leaves its links to the places, one of its steps with them."""
+        if not self._moves.imply_links(batch):
+            return batch
+        near, _ = self._moves.links_after(self._moves.before(call), self.roster)
+        weights = near.weights(self.roster.indices[batch.node], 0)
+        pairs = np.column_stack([weights.columns, weights.rows])[weights.rows != weights.columns]
+        links = {"readers": weights.rows, "sources": weights.columns, "weights": weights.values}
+        messages = {"received": pairs.ravel(), "sent": pairs[:, ::-1].ravel()}
+        return _step_of(batch, call).model_copy(update=links | messages)
+
+    def _linked_batches(self) -> Iterator[tuple[StepBatch, Ints, Ints]]:
+        """`batches`, with any implied links worked out for one call at a time."""
+        listed = [each for each in self.batches if not self._moves.imply_links(each[0])]
+        yield from listed
+        for row, call in enumerate(self.calls.tolist() if len(listed) < len(self.batches) else ()):
+            for batch in filter(self._moves.imply_links, self._batches_of(call)):
+                yield (
+                    self._with_links(batch, call),
+                    np.array([row]),
+                    self.roster.indices[batch.node],
+                )
 
     def _values(self, rows: Ints, indices: Ints, data: Floats) -> Values:
         return Values(rows, indices, data.reshape(len(rows), len(indices), self.width))
@@ -104,13 +131,13 @@ class StepSeries(CallSeries):
                 yield int(batch.calls[0]), batch.failure
 
     def traffic(self, side: Side) -> Iterator[Traffic]:
-        for batch, rows, _ in self.batches:
+        for batch, rows, _ in self._linked_batches():
             senders, receivers = (batch.sent if side == "sent" else batch.received).reshape(-1, 2).T
             sizes = np.full(len(senders), batch.size)
             yield Traffic(rows, batch.node, 1, 1, senders, receivers, sizes)
 
     def weights(self) -> Iterator[Weights]:
-        for batch, rows, indices in self.batches:
+        for batch, rows, indices in self._linked_batches():
             if batch.has_results:
                 terms = batch.readers, batch.sources, batch.weights
                 yield Weights(rows, indices, *terms, batch.absent_by_step())
@@ -160,7 +187,7 @@ def _latest_reports(batches: Iterable[StepBatch]) -> list[StepBatch]:
     return ended + [batch for ours in still_open.values() for batch in ours.values()]
 
 
-def step_series(record: Record) -> list[StepSeries]:
+def step_series(record: Record, moves: Moves) -> list[StepSeries]:
     """In order of roster, then of first call."""
     origin, rosters = record.origin, record.rosters_by_digest
     ours = (batch for batch in record.steps if rosters[batch.roster].origin == origin)
@@ -169,5 +196,5 @@ def step_series(record: Record) -> list[StepSeries]:
         variable = batch.request, batch.stream, batch.itemsize, batch.shape, batch.outline
         key = batch.roster, variable, batch.has_values
         groups.setdefault(key, []).append(batch)
-    found = [StepSeries(rosters[group[0].roster], group) for group in groups.values()]
+    found = [StepSeries(rosters[group[0].roster], group, moves) for group in groups.values()]
     return sorted(found, key=lambda series: (series.roster.epoch, series.calls[0]))

@@ -11,11 +11,13 @@ from ...network.protocol.budgets import LimitExceeded
 from ...network.protocol.events import NodeExit
 from ...strategies.base import LIMIT_TOLERANCE, Floats, Strategy
 from ...strategies.coo import SUM_TOLERANCE
+from ...strategies.radius import PLAIN_PROGRAM, Radius
 from ...strategies.spec import StrategySpec
 from ...wording import natural
 from ..record.calls import AttemptRecord, CallRecord
 from ..record.log import Log
 from ..record.model import Record
+from ..record.moves import Moves
 from ..record.roster import RosterRecord
 from ..record.series import CallSeries, spreads
 from ..record.steps import StepSeries, step_series
@@ -75,7 +77,7 @@ class Measurements:
 
     @cached_property
     def steps(self) -> list[StepSeries]:
-        return step_series(self.record)
+        return step_series(self.record, self.moves)
 
     @cached_property
     def series(self) -> list[CallSeries]:
@@ -158,6 +160,28 @@ class Measurements:
         return Log(self.record)
 
     @cached_property
+    def moves(self) -> Moves:
+        return Moves(self.record)
+
+    def places_of(self, move: int) -> Radius:
+        """A move's places and links. Of a swarm that split, those in the main chain."""
+        roster = max(self.moves.rosters(move), key=self.lineage.is_main)
+        return self.moves.links_after(move, roster)[0]
+
+    @cached_property
+    def clusters(self) -> int | None:
+        """With a radius: how many groups the last move left, with no link between them."""
+        if not (self.spec and self.spec.radius and self.moves.calls):
+            return None
+        last = self.places_of(self.moves.calls[-1])
+        return len(np.unique(last.clusters()[~np.isnan(last.places[:, 0])]))
+
+    @property
+    def follows_neighbours(self) -> bool:
+        """Whether the run had a radius and no program of the user's."""
+        return self.record.header.program == PLAIN_PROGRAM
+
+    @cached_property
     def tracks(self) -> list[Track]:
         return tracks(self.lineage, self.series)
 
@@ -169,7 +193,7 @@ class Measurements:
     def call_numbers(self) -> Sequence[int]:
         """Of every recorded call, mixes and exchanges included, in order."""
         each = [self.record.call_numbers, *(series.calls for series in self.steps)]
-        numbers = np.unique(np.concatenate(each))
+        numbers = np.unique(np.concatenate([*each, np.fromiter(self.moves.made, np.int64)]))
         if len(numbers) and numbers[-1] - numbers[0] == len(numbers) - 1:
             return range(numbers[0], numbers[-1] + 1)
         return numbers.tolist()
@@ -255,7 +279,7 @@ class Measurements:
 
     def _build(self, roster: RosterRecord) -> Strategy | None:
         record, spec = self.record, self.spec
-        if spec is None or not spec.can_build:
+        if spec is None or not spec.can_build or spec.radius:  # see `places_of`
             return None
         first = record.rosters_by_digest.get(roster.origin)
         if spec.keeps_nodes and not record.is_one_array:

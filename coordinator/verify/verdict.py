@@ -52,7 +52,15 @@ class Verdict(Measurements):
     @property
     def consensus(self) -> bool | None:
         """None for a program that has no problem, and never asked for consensus."""
-        return None if not self.problems and self.last is None else not self.problems
+        has_asked = self.last is not None or self.follows_neighbours
+        return not self.problems if self.problems or has_asked else None
+
+    @property
+    def rounds(self) -> int | None:
+        """The first round from which all are within tolerance, or with a radius the last."""
+        if self.follows_neighbours and self.moves.calls:
+            return len(self.moves.calls) - 1
+        return self.last and self.last.rounds
 
     @property
     def status(self) -> int:
@@ -109,6 +117,11 @@ class Verdict(Measurements):
         return f"Agreed, but not on the mean: the bias is {bias}"
 
     def _outcome_of_program(self) -> str:
+        if self.follows_neighbours:
+            rounds = counted(len(self.moves.calls) - 1, "round")
+            return (
+                "Consensus NOT confirmed" if self.problems else f"Consensus confirmed in {rounds}"
+            )
         if self.problems:
             return "The program failed" if self.program.failures else "Program NOT confirmed"
         steps = {"mix": set[int](), "exchange": set[int]()}
@@ -119,6 +132,8 @@ class Verdict(Measurements):
             made.append("1 mix" if mixes == 1 else f"{mixes:,} mixes")
         if exchanges := len(steps["exchange"]):
             made.append(counted(exchanges, "exchange"))
+        if self.moves.calls:
+            made.append(counted(len(self.moves.calls), "move"))
         agreed = sum(bool(call.results) for call in self.record.distinct_calls)
         if agreed := agreed + sum(len(series.calls) for series in self.record.repeats):
             made.append(f"consensus in {counted(agreed, 'swarm-wide call')}")
@@ -163,12 +178,13 @@ class Verdict(Measurements):
             "strategy": self.spec and self.spec.name,
             "seed": header.seed,
             "consensus": self.consensus,
-            "rounds": last and last.rounds,
+            "rounds": self.rounds,
             "rounds_bound": self.rounds_bound,
             "mean": None if mean is None else np.clip(mean, -LARGEST, LARGEST).tolist(),
             "max_error": last and last.max_error,
             "agreed": self.agreed,
             "spread": self.spread,
+            "clusters": self.clusters,
             "bias": None if last is None or last.bias is None else last.bias.tolist(),
             "channel": channel and channel.model_dump(),
             "messages": self.messages.to_dict(),

@@ -14,6 +14,7 @@ from ...strategies.spec import BY_DEGREE, NAMES, StrategySpec, matrix_fields
 from ...wording import option_name
 from ..arguments import whole_number
 from .channel import params_text
+from .weights import radius_fields
 
 if TYPE_CHECKING:
     from ..formats.hints import Hints
@@ -33,6 +34,7 @@ OWNERS = {
     "graph": "graph",
     "group": "cayley",
     "generators": "cayley",
+    "radius": "radius",
     "weights": "graph",
 }
 """The strategy that each option implies."""
@@ -45,6 +47,7 @@ class StrategyOptions(TypedDict):
     base: NotRequired[MatrixLike]
     matrix: NotRequired[MatrixLike]
     graph: NotRequired[MatrixLike]
+    radius: NotRequired[float | None]
     weights: NotRequired[str | None]
     group: NotRequired[GroupLike | None]
     generators: NotRequired[GeneratorsLike | None]
@@ -59,6 +62,7 @@ def choose_strategy(
     base: MatrixLike = None,
     matrix: MatrixLike = None,
     graph: MatrixLike = None,
+    radius: float | None = None,
     weights: str | None = None,
     group: GroupLike | None = None,
     generators: GeneratorsLike | None = None,
@@ -70,7 +74,9 @@ def choose_strategy(
     Without a strategy, the other arguments imply one (`base` means kronecker), or else it is
     debruijn. An argument that does not apply is refused. `hints` say how to read a file.
     """
-    arguments = dict(zip(OWNERS, (base, matrix, graph, group, generators, weights), strict=True))
+    arguments = dict(
+        zip(OWNERS, (base, matrix, graph, group, generators, radius, weights), strict=True)
+    )
     given = [name for name, value in arguments.items() if value is not None]
     if hints is not None:
         hints = _checked_hints(hints, any(is_file(arguments[name]) for name in FILE_ARGUMENTS))
@@ -100,10 +106,14 @@ def choose_strategy(
             from .cayley import cayley_fields
 
             fields |= cayley_fields(group, generators)
+        elif name == "radius":
+            fields |= radius_fields(radius, weights)
         elif argument := next((each for each in FILE_ARGUMENTS if takes(name, each)), None):
             if argument not in given:
-                needy = option_name("weights") if weights and not strategy else f"strategy {name}"
-                raise InputError(f"{needy} needs {option_name(argument)}")
+                needs = f"needs {option_name(argument)}"
+                if strategy is None:
+                    raise InputError(f"{option_name('weights')} {needs} or {option_name('radius')}")
+                raise InputError(f"strategy {name} {needs}")
             fields |= _read_fields(name, arguments[argument], weights, hints)
         return StrategySpec(**fields)
     except ValidationError as error:
@@ -112,12 +122,13 @@ def choose_strategy(
 
 def takes(name: str | None, option: str) -> bool:
     """Whether a strategy takes one of the options in OWNERS."""
-    return OWNERS[option] == name or (name, option) == ("tree", "graph")
+    return OWNERS[option] == name or (name, option) in (("tree", "graph"), ("radius", "weights"))
 
 
 def implied_strategy(options: Iterable[str]) -> str:
     """The strategy that is meant if none is named, and these options are given."""
-    return next((OWNERS[option] for option in options if option in OWNERS), "debruijn")
+    given = set(options)
+    return next((owner for option, owner in OWNERS.items() if option in given), "debruijn")
 
 
 def _read_fields(

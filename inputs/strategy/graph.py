@@ -3,26 +3,13 @@
 from typing import Any
 
 from ...errors import InputError
-from ...strategies.graph_weights import DEFAULT_WEIGHTS, WEIGHT_RULES
+from ...strategies.graph_weights import WEIGHT_RULES
 from ...strategies.links import links_in
 from ...strategies.paths import missing_path
 from ...strategies.spec import matrix_fields
-from ...wording import option_name
 from ..formats.hints import Hints
 from ..graphs.arguments import graph_sequence
-
-
-def choose_weights(weights: object) -> str:
-    """A key of WEIGHT_RULES. Case does not matter, and best_constant is best-constant."""
-    if weights is None:
-        return DEFAULT_WEIGHTS
-    if isinstance(weights, str):
-        if (name := "-".join(weights.lower().replace("_", " ").split())) in WEIGHT_RULES:
-            return name
-    raise InputError(
-        f"{option_name('weights')} takes one of {', '.join(WEIGHT_RULES)}, not {weights!r:.60}; "
-        f"give numbers of your own with {option_name('matrix')}"
-    )
+from .weights import choose_weights, weighting_field
 
 
 def graph_fields(
@@ -43,4 +30,4 @@ def graph_fields(
             f"{apart[0]} to agent {apart[1]}"
         )
     fields = matrix_fields([rule.weigh(graph) for graph in graphs]) | {"nodes": nodes}
-    return fields | {"weighting": None if name == DEFAULT_WEIGHTS else name}
+    return fields | weighting_field(name)

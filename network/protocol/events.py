@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from ...strategies.base import Floats, Ints
+from ...strategies.radius import FARTHEST
 from ...strategies.spec import StrategySpec
 from .budgets import Limits
 from .messages import Count, Digest, Failure, Model, Name, Unsigned, pack, unpack
@@ -181,6 +182,7 @@ class StepBatch(Event):
     readers: FlatInts
     sources: FlatInts
     weights: FlatFloats
+    """With a radius, a step that has no values may list no links: they follow from the places."""
     absent: FlatInts
     """The places in (steps × weights) of inputs for which a reader used its own value."""
     sent: FlatInts
@@ -309,6 +311,24 @@ class TimedTraffic(Event):
         )
 
 
+class MoveBatch(Event):
+    """The places that the node's agents gave in moves that ended alike, under one roster."""
+
+    table = "moves"
+    roster: Digest
+    failure: Failure | None
+    calls: FlatInts
+    data: FlatFloats
+    """Empty for moves that failed."""
+
+    def fits(self, agents: int) -> bool:
+        """Whether the arrays agree with each other, for a node with this many agents."""
+        if not len(self.calls) or self.calls.min() < 1 or not (abs(self.data) <= FARTHEST).all():
+            return False
+        has_places = len(self.data) > 0 and len(self.data) % (len(self.calls) * agents) == 0
+        return has_places or self.failure is not None
+
+
 class Timing(Event):
     """When the node installed this roster, began its first call, and had its latest result.
 
@@ -337,6 +357,7 @@ EVENTS: tuple[type[Event], ...] = (
     ScatterRounds,
     LogBatch,
     TimedTraffic,
+    MoveBatch,
 )
 
 

@@ -19,7 +19,7 @@ Types 1 to 5 go on with the fixed header. Its bytes 32–39 are the call's *sign
     28–31  Length of the payload
     32     Flags. 1: a value is so large that sums must be scaled first, and a reader passes this
            on. 2: the call goes by scatter and gather. 4: each value is followed by a residual
-    33     Operation: 0 mean, 1 sum, 2 min, 3 max, 4 weighted mean, 5 mix, 6 exchange
+    33     Operation: 0 mean, 1 sum, 2 min, 3 max, 4 weighted mean, 5 mix, 6 exchange, 7 move
     34     Bytes per float: 4 or 8
     35     For a mix or exchange, which of the strategy's matrices it takes, modulo 256
     36–39  CRC-32 of the shape, as unsigned 64-bit numbers, combined with that of any keys, labels
@@ -29,7 +29,8 @@ Types 1 to 5 go on with the fixed header. Its bytes 32–39 are the call's *sign
 DATA holds raw floats: each row that the receiving node needs in this round, once, sorted by channel
 and then by index. Channel 0 is the position x, and channel 1 the partial sum q of the rule for any
 N. q is left out while it is zero, and the last round sends only the slots that it uses. A weighted
-mean is the mean of (w·x, w). A complex number is two floats.
+mean is the mean of (w·x, w). A complex number is two floats. In a move it holds the places of
+consecutive nodes, from the sender on (agents/rounds/sensing.py), and is counted as control.
 
 In a min, max or exchange, an integer that no float64 holds is sent as the nearest float and then a
 *residual*, a float64 with the difference. Every value of that frame then has a residual, and so
@@ -103,7 +104,7 @@ ROUND_KEY_PART = slice(CALL_KEY_PART.stop, DATA_HEADER_SIZE)
 MESSAGE_KEY_PART = slice(PREFIX.size, CALL_KEY_PART.stop + 8)
 """Roster, call, round and sender: what tells one message to a reader from another."""
 
-Request = Literal["mean", "sum", "min", "max", "weighted", "mix", "exchange"]
+Request = Literal["mean", "sum", "min", "max", "weighted", "mix", "exchange", "move"]
 REQUESTS: tuple[Request, ...] = get_args(Request)
 STEPS: tuple[Request, ...] = ("mix", "exchange")
 """The requests that take one round with neighbours, and give each agent a result of its own."""

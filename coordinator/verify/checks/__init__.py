@@ -5,7 +5,7 @@ thing that is wrong and a `Note` for each that a reader should know. To add one,
 file of its subject, and list it here. Findings are printed in the order of this list.
 """
 
-from . import budget, calls, endings, members, setup
+from . import budget, calls, endings, members, places, setup
 from .findings import Check
 
 CHECKS: tuple[Check, ...] = (
@@ -20,9 +20,12 @@ CHECKS: tuple[Check, ...] = (
     endings.quorum_held,
     endings.some_agent_finished,
     calls.no_call_failed,
+    places.no_move_failed,
     calls.values_follow_from_inputs,
     calls.messages_follow_the_wiring,
+    places.links_follow_the_places,
     calls.results_are_accurate,
+    places.plain_run_reached_the_mean,
     calls.all_returned_one_result,
     budget.budget_is_kept,
     members.evictions,
