@@ -31,7 +31,7 @@ class Optimization:
     """What `optimize` returns: the new weights, and the analyses before and after.
 
     If `converged`, `result` is a local optimum of the cost, or the global one of ρ. Otherwise it is
-    where the search stopped.
+    the best that the search saw.
     """
 
     start: Analysis
@@ -126,4 +126,8 @@ def optimize(
             found = search(weights, gamma, max_steps or COST_STEPS, progress or (lambda _: None))
     result = assess("matrix", found.matrix)
     matrix = found.matrix.sparse()
+    # A solver that is cut short can be far from any optimum, and its weights may even diverge.
+    if objective == "rho" and not found.converged:
+        if result.rho is None or (start.cost is not None and result.rho > (start.rho or 0)):
+            result, matrix = assess("matrix", weights), weights.sparse()
     return Optimization(start, result, matrix, found.steps, found.converged, objective)

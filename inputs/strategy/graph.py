@@ -21,8 +21,8 @@ def graph_fields(
     user = "strategy tree" if is_tree else f"{name} weights"
     needs_both_ways = None if rule.allows_one_way else user
     graphs, nodes = graph_sequence(source, hints, needs_both_ways=needs_both_ways)
-    if is_tree and len(graphs) > 1:
-        raise InputError(f"strategy tree needs one graph, not {len(graphs)} that take turns")
+    if len(graphs) > 1 and (is_tree or name == "optimal"):
+        raise InputError(f"give {user} one graph, not {len(graphs)} that take turns")
     if rule.needs_all_paths and (apart := missing_path(links_in(graphs))):
         apart = [nodes.names[end] if nodes.names else end for end in apart]
         raise InputError(

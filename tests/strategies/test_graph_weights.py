@@ -129,6 +129,7 @@ def test_graphs_that_take_turns_go_on_after_a_crash():
         ({"graph": nx.DiGraph([(0, 1)]), "weights": "push"}, "from agent 1 to agent 0"),
         ({"graph": np.eye(3, k=1), "weights": "equal"}, "one way or both"),
         ({"graph": nx.empty_graph(2), "weights": "optimal"}, "no path"),
+        ({"graph": [GRAPH, GRAPH], "weights": "optimal"}, "one graph"),
         ({"graph": [np.ones((2, 2)), np.ones((3, 3))]}, "one size"),
     ],
 )
@@ -154,7 +155,9 @@ def test_on_a_path_the_fastest_weights_are_one_half(n):
 
 @NEEDS_CVXPY
 def test_a_solve_that_is_cut_short_says_so():
-    assert not deadbeat.optimize(graph=GRAPH, objective="rho", max_steps=20).converged
+    found = deadbeat.optimize(graph=nx.path_graph(6), objective="rho", max_steps=1)
+    assert not found.converged and found.result.rho <= found.start.rho
+    assert deadbeat.analyze(matrix=found.matrix).rho == found.result.rho
 
 
 def test_symmetric_weights_add_no_link_to_one_way_wiring():
