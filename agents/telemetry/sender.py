@@ -21,7 +21,7 @@ from ..settings import AgentSettings
 from .batches import program_ending
 from .meter import TrafficMeter
 from .stopwatch import Stopwatch
-from .tracer import Tracer, positions_held
+from .tracer import Tracer
 
 _KEPT_UNRECORDED = 2 << 20
 _KEPT_RECORDED, _KEPT_AT_MOST = 64 << 20, 256 << 20
@@ -127,10 +127,12 @@ class TelemetrySender:
 
     def ended(self, call: Call) -> None:
         self.stopwatch.ended()
-        if self._is_too_large(call, positions_held(call)):
+        rounds = call.outcome.rounds if call.outcome else 0
+        positions = 2 if call.scatters else rounds + 1
+        if self._is_too_large(call, positions):
             self._forget(call)
         else:
-            self._tracer.add(call)
+            self._tracer.add(call, positions)
             self._pass_on()
 
     def _pass_on(self) -> None:

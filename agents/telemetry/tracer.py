@@ -54,8 +54,8 @@ class Tracer:
     def has_open_batches(self) -> bool:
         return self._batches.size > 0
 
-    def add(self, call: Call) -> None:
-        """A call that has ended."""
+    def add(self, call: Call, positions: int) -> None:
+        """A call that has ended, and keeps this many arrays of its own size for the record."""
         if call.request in STEPS:
             self._add_step(call)
             self._close_full_batches()
@@ -64,8 +64,9 @@ class Tracer:
             self._batches.move(roster, call.number, call.values, outcome.failure)
             self._close_full_batches()
         else:
-            size = _CALL_OVERHEAD + (call.values.nbytes + _ROUND_OVERHEAD) * positions_held(call)
-            self._hold(self._rounds_of(call, last=True), size)
+            size = _CALL_OVERHEAD + (call.values.nbytes + _ROUND_OVERHEAD) * positions
+            self._ready.append((self._rounds_of(call, last=True), size))
+            self.size += size
 
     def log(
         self, call: int, time: float, values: Mapping[str, Floats], direct: tuple[int, int]
@@ -145,13 +146,6 @@ class Tracer:
                 self._wirings[key] = _step_wiring(attempt, outcome)
             self._latest_wiring = schedule, self._wirings[key]
         return self._latest_wiring[1]
-
-
-def positions_held(call: Call) -> int:
-    """How many arrays of its own size a finished call keeps for the record."""
-    if call.scatters:
-        return 2
-    return call.outcome.rounds + 1 if call.outcome else 1
 
 
 def _arrived(attempt: BaseAttempt) -> RoundEdges:

@@ -12,12 +12,10 @@ import numpy as np
 
 from ...network.protocol.events import Event
 from ...strategies.base import Ints
+from .repeats import FEWEST_ALIKE, LONGEST_DATA
 from .series import DamagedError
 
-_FEWEST_CALLS = 8
 _ROWS_AT_ONCE = 2048
-_LONGEST_DATA = 1 << 14
-"""Bytes. A row with more costs little beside its data, and is read by itself."""
 _MOST_CALLS, _MOST_BYTES = 4096, 2 << 20
 """Of one `AlikeCalls`, which bounds the memory that it takes to check it."""
 
@@ -46,7 +44,7 @@ def _groups(db: sqlite3.Connection, kind: type[Event]) -> Iterator[_Group]:
     names = [name for name in kind.model_fields if name in columns and name not in ("call", "data")]
     size, data = "0", "''"
     if "data" in kind.model_fields:
-        is_short = f"typeof(data) = 'blob' AND length(data) <= {_LONGEST_DATA}"
+        is_short = f"typeof(data) = 'blob' AND length(data) <= {LONGEST_DATA}"
         size, data = (f"CASE WHEN {is_short} THEN {f}(data) END" for f in ("length", "hex"))
     query = (
         f"SELECT group_concat(quote(call)), group_concat({data}, ''), {size} AS bytes, "
@@ -95,11 +93,11 @@ def find_alike(
     (calls,) = db.execute("SELECT count(DISTINCT call) FROM inputs").fetchone()
     (swarms,) = db.execute("SELECT count(DISTINCT origin) FROM seats").fetchone()
     # Among several swarms, the order of the rows says which was the first to return a result.
-    if calls < _FEWEST_CALLS or swarms != 1:
+    if calls < FEWEST_ALIKE or swarms != 1:
         return [], None
     groups = [group for kind in kinds for group in _groups(db, kind)]
     numbers, classes = _classes(groups)
-    is_large = np.bincount(classes) >= _FEWEST_CALLS
+    is_large = np.bincount(classes) >= FEWEST_ALIKE
     members: dict[int, list[tuple[_Group, Ints]]] = {}
     """By class: its groups, each with the places in it of the class's calls, in order."""
     for group in groups:

@@ -65,6 +65,11 @@ class CallRecord:
             attempt.messages.append(event)
 
     @property
+    def event_count(self) -> int:
+        of_rounds = sum(len(each.paths) + len(each.messages) for each in self.by_roster.values())
+        return len(self.inputs) + len(self.results) + of_rounds
+
+    @property
     def is_plain(self) -> bool:
         """Whether every agent of one roster took all the rounds, and reported each of them."""
         if len(self.by_roster) != 1:

@@ -33,9 +33,12 @@ from ...network.protocol.messages import Model
 from ...strategies.base import Ints
 from ..budget import read_budget
 from .calls import AttemptRecord, CallEvent, CallRecord
-from .repeats import AllCalls, Repeats, events_of, holds
+from .repeats import AllCalls, Repeats, alike_among, events_of, holds
 from .roster import RosterRecord
 from .series import DamagedError
+
+_EVENTS_PER_NODE = 1024
+"""Repeats are looked for each time that this many more have come."""
 
 
 def _checked_json(returned: str) -> str:
@@ -110,6 +113,8 @@ class Record:
         self._origins: dict[str, str] = {}
         self._calls: dict[str, dict[int, CallRecord]] = {}
         self._first_to_finish: str | None = None
+        self._settled = self._searched = 0
+        """How many of the `distinct_events` will stay so, and how many have been looked at."""
         for event in events:
             self.add(event)
 
@@ -160,6 +165,34 @@ class Record:
         for event in events:
             self.add(event)
         self.counts.update(counts)
+        if len(self.distinct_events) - self._searched > _EVENTS_PER_NODE * len(self.nodes):
+            self._gather_repeats()
+
+    def _gather_repeats(self) -> None:
+        """Hold the alike ones among recent calls together, so that a long run stays small."""
+        recent = self.distinct_events[self._settled :]
+        by_call: dict[int, list[CallEvent]] = {}
+        is_one_swarm = len({roster.origin for roster in self.rosters_by_digest.values()}) == 1
+        for event in recent:
+            if is_one_swarm and isinstance(event, CallEvent):
+                by_call.setdefault(event.call, []).append(event)
+        calls = self._calls.get(self.origin or "", {})
+        whole = sorted(
+            number
+            for number, events in by_call.items()
+            if number in calls
+            and calls[number].is_plain
+            and calls[number].event_count == len(events)
+        )
+        found = list(alike_among((calls[number], by_call[number]) for number in whole))
+        self.repeats += found
+        gone = {calls.pop(number).number for series in found for number in series.calls.tolist()}
+        left = [e for e in recent if not (isinstance(e, CallEvent) and e.call in gone)]
+        self.distinct_events[self._settled :] = left
+        # Nodes report at their own pace, so calls after the last whole one may yet become whole.
+        is_open = (isinstance(e, CallEvent) and e.call > whole[-1] for e in left if whole)
+        self._settled += next((at for at, is_it in enumerate(is_open) if is_it), len(left))
+        self._searched = len(self.distinct_events)
 
     def _add_roster(self, event: RosterInstalled) -> None:
         new = RosterRecord(event.roster, event.origin, event.epoch, event.size)

@@ -1,17 +1,21 @@
 """Swarm-wide calls that differ from a later one only in their numbers and their values.
 
-A loop makes thousands of these. A file's reader (alike.py) finds them, and they are held and
-checked as arrays with a row for each call. What the verdict finds of that later call's rosters and
-endings holds for them too, and is not checked again.
+A loop makes thousands of these. They are found as events come in (`alike_among`) or in a file
+(alike.py), and are held and checked as arrays with a row for each call. What the verdict finds of
+that later call's rosters and endings holds for them too, and is not checked again.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, overload
 
 import numpy as np
 
 from ...strategies.base import Ints
 from .calls import AttemptRecord, CallEvent, CallRecord
+
+FEWEST_ALIKE = 8
+LONGEST_DATA = 1 << 14
+"""Bytes. An event with more costs little beside its data, and is held by itself."""
 
 
 class Repeats(AttemptRecord):
@@ -54,6 +58,33 @@ class Repeats(AttemptRecord):
     def events(self) -> Iterator[CallEvent]:
         for row in range(len(self._numbers)):
             yield from events_of(self._events, self._numbers, row)
+
+
+def _outline(event: CallEvent) -> tuple[object, ...]:
+    """All of an event but its call and the values of its data."""
+    fields = dict(vars(event), call=type(event))
+    if (data := fields.pop("data", None)) is not None:
+        fields["data"] = data.nbytes, data.dtype, data.nbytes > LONGEST_DATA and event.call
+    return tuple([each.tobytes() if hasattr(each, "dtype") else each for each in fields.values()])
+
+
+def alike_among(calls: Iterable[tuple[CallRecord, list[CallEvent]]]) -> Iterator[Repeats]:
+    """Of these plain calls, which come in order and each with its events."""
+    classes: dict[frozenset[object], list[tuple[CallRecord, dict[object, CallEvent]]]] = {}
+    for call, events in calls:
+        outlined: dict[object, CallEvent] = {_outline(event): event for event in events}
+        if len(outlined) == len(events):
+            classes.setdefault(frozenset(outlined), []).append((call, outlined))
+    for *earlier, (example, outlined) in classes.values():
+        if len(earlier) + 1 < FEWEST_ALIKE:
+            continue
+        stacked: list[CallEvent] = []
+        for outline, event in outlined.items():
+            if hasattr(event, "data"):
+                data = np.concatenate([vars(theirs[outline])["data"] for _, theirs in earlier])
+                event = event.model_copy(update={"data": data})
+            stacked.append(event)
+        yield Repeats(example.attempts[0], np.array([call.number for call, _ in earlier]), stacked)
 
 
 def events_of(stacked: Sequence[CallEvent], numbers: Ints, row: int) -> Iterator[CallEvent]:

@@ -328,8 +328,11 @@ class Measurements:
         if not found:
             return None
         _, _, series, row = max(found, key=lambda each: each[:2])
-        values = series.results()[row]
-        scale = float(np.fmax.reduce(np.abs(series.inputs()), None, initial=0.0))
+        values = series.only(int(series.calls[row])).results()[0]
+        sizes = (
+            np.fmax.reduce(abs(part.values), None, initial=0.0) for part in series.input_parts()
+        )
+        scale = float(max(sizes))
         return LastStep(series.roster, values, float(np.fmin(spreads(values), LARGEST)), scale)
 
     @property

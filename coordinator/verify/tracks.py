@@ -78,7 +78,7 @@ def _passed(series: CallSeries) -> Stretch | None:
     is_finished = series.finishers() > 0
     if not (is_finished.any() and any(series.input_parts())):
         return None
-    values = series.inputs()[is_finished]
+    values = series.inputs() if is_finished.all() else series.inputs()[is_finished]
     if series.request == "weighted":  # agents pass weight × value, and then the weight
         with np.errstate(all="ignore"):
             values = values[..., :-1] / values[..., -1:]

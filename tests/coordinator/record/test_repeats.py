@@ -47,9 +47,19 @@ async def averages(agent, x):
 @pytest.mark.parametrize(
     "options", [{}, {"crashes": "2@1s", "pace": 0.01}, {"strategy": "exponential"}]
 )
-def test_a_file_gives_all_that_the_run_gave(options):
+@pytest.mark.parametrize("source", ["file", "events"])
+def test_calls_held_together_give_all_that_they_give_apart(options, source):
     run = deadbeat.simulate(START, program=varied, seed=1, out="run.db", **options)
-    read = deadbeat.load("run.db")
+    assert not run.record.repeats
+    if source == "file":
+        read = deadbeat.load("run.db")
+    else:
+        record = Record(run.record.header)
+        record.write(run.record.events[:-150], run.record.counts)
+        record._gather_repeats()
+        record.write(run.record.events[-150:], {})
+        record._gather_repeats()
+        read = Run(record, path=run.path)
     assert len(read.record.distinct_calls) < len(read.record.calls) == len(run.record.calls)
     assert read.to_dict() == run.to_dict() and read.verdict.outcome == run.verdict.outcome
     assert Counter(map(encode_event, read.record.events)) == Counter(
@@ -117,3 +127,15 @@ def test_other_damage_is_named(whole, edit, words):
     except deadbeat.InputError as error:
         found = str(error)
     assert words in found
+
+
+@pytest.mark.parametrize("engine", ["virtual", "array"])
+def test_a_long_run_holds_few_calls_by_themselves(engine):
+    async def program(agent, x):
+        for turn in range(2100):
+            await agent.average(x + turn)
+
+    run = deadbeat.simulate([0, 2], program=program, engine=engine, seed=1, out="run.db")
+    assert len(run.record.distinct_calls) < 400 and run.problems == []
+    assert run.table("results")["x0"].tolist() == np.arange(1, 2101).repeat(2).tolist()
+    assert deadbeat.load("run.db").messages.to_dict() == run.messages.to_dict()
