@@ -9,6 +9,7 @@
 
 Nobody hands out the places: a vehicle's index in the roster is its place on the ring. Each tells
 its neighbours where it takes the centre to be, and steers for its place around their mix.
+To watch them, add `run.report("formation.html")`.
 """
 
 import asyncio
@@ -27,9 +28,11 @@ def offset(agent):
 
 
 async def main(agent, position):
+    agent.log(position=position)  # what the page and the figure show in the plane
     while agent.calls < STEPS:  # the swarm's count, so a newcomer stops with the rest
         centre = await agent.mix(position - offset(agent))
         position += 0.5 * (centre + offset(agent.last) - position)
+        agent.log(position=position)
         await asyncio.sleep(PERIOD)  # simulated time, on the virtual engine
     return agent.last.index, agent.last.agents, position
 

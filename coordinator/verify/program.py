@@ -83,11 +83,11 @@ class ProgramVerdict:
                 found |= zip(names, _returned(ending, len(names)), strict=True)
         for name, seen in self._record.header.endings.items():
             found[name] = json.loads(seen.returned)
-        return {
-            name: self._objects.get(name, value)
-            for name, value in _in_order(found).items()
-            if name not in self.errors
-        }
+        if found.keys() <= self._objects.keys():  # They come in order, and sorting is slow.
+            found = {name: value for name, value in self._objects.items() if name in found}
+        else:
+            found = {name: self._objects.get(name, kept) for name, kept in _in_order(found).items()}
+        return {name: value for name, value in found.items() if name not in self.errors}
 
     def was_raised(self, error: str) -> bool:
         """Whether a program ended with this error."""
