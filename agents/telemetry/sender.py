@@ -7,8 +7,10 @@ them again. With no coordinator, a finished call is only queued: nothing is enco
 from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from heapq import merge
+from itertools import chain
 
-from ...network.protocol.events import Event, NodeJoined, RosterInstalled, encode_event
+from ...network.protocol.events import Event, LogBatch, NodeJoined, RosterInstalled, encode_event
 from ...network.protocol.messages import Contact, Receipt, Telemetry
 from ...network.protocol.wire import STEPS
 from ...network.transport.probes import Answer
@@ -26,6 +28,8 @@ from .tracer import Tracer
 _KEPT_UNRECORDED = 2 << 20
 _KEPT_RECORDED, _KEPT_AT_MOST = 64 << 20, 256 << 20
 """Bytes of log for a coordinator that lags. The first grows, up to the second, to hold a call."""
+_KEPT_LOGGED = 1 << 30
+"""Bytes of what the program logged, beyond those. It can log far faster than a link carries."""
 _KEPT_OF_ONE_CALL = 16 << 20
 _COPIED_OF_ONE_STEP = 256 << 10
 _REPORT_BYTES, _FRAME_BYTES = 1 << 20, 4 << 20
@@ -34,6 +38,9 @@ _BATCH_SECONDS = 0.5
 _MOST_COORDINATORS = 4
 _MOST_PINNED = 256
 _LONGEST_LINGER = 30.0
+
+_Kept = tuple[int, bytes, type[Event]]
+"""An event's number, its bytes and its type."""
 
 
 @dataclass
@@ -57,10 +64,12 @@ class TelemetrySender:
     def __init__(self, settings: AgentSettings, outbox: Outbox, clock: Clock) -> None:
         self._settings, self._outbox, self._clock = settings, outbox, clock
         self._has_one_call = settings.takes_one_average
-        self._log: deque[tuple[int, bytes, bool]] = deque()
-        """Each event's number, its bytes, and whether it is pinned."""
-        self._pinned: list[tuple[int, bytes, bool]] = []
+        self._log: deque[_Kept] = deque()
+        self._pinned: list[_Kept] = []
         """Events that are kept when the log is trimmed: the rest mean nothing without them."""
+        self._logged: deque[_Kept] = deque()
+        """What the program logged is kept then too, until every coordinator has it."""
+        self._logged_bytes = 0
         self._end = self._log_bytes = 0
         self._capacity = _KEPT_AT_MOST if settings.takes_one_average else _KEPT_RECORDED
         self._tracer, self._batches_closed_at = Tracer(outbox.me.id), 0.0
@@ -84,7 +93,7 @@ class TelemetrySender:
 
     def add(self, event: Event) -> None:
         data = encode_event(event)
-        self._log.append((self._end, data, isinstance(event, NodeJoined | RosterInstalled)))
+        self._log.append((self._end, data, type(event)))
         self._end += 1
         self._log_bytes += len(data)
 
@@ -191,10 +200,16 @@ class TelemetrySender:
         while log and self._log_bytes > (spare if log[0][0] < needed else self._capacity):
             entry = log.popleft()
             self._log_bytes -= len(entry[1])
-            if entry[2]:
+            if entry[2] is LogBatch:
+                self._logged.append(entry)
+                self._logged_bytes += len(entry[1])
+            elif entry[2] in (NodeJoined, RosterInstalled):
                 self._pinned.append(entry)
                 if len(self._pinned) > _MOST_PINNED:
                     del self._pinned[1]
+        logged = self._logged
+        while logged and (logged[0][0] < needed or self._logged_bytes > _KEPT_LOGGED):
+            self._logged_bytes -= len(logged.popleft()[1])
 
     def _publish(self) -> None:
         self._outbox.coordinators = tuple(each.contact for each in self._coordinators.values())
@@ -238,7 +253,7 @@ class TelemetrySender:
             end = self._end
             room = self._settings.max_frame // 2
             room = room if self._rationed else min(room, _FRAME_BYTES)
-            for number, data, _ in (*self._pinned, *self._log):
+            for number, data, _ in chain(merge(self._pinned, self._logged), self._log):
                 if number < first or len(data) > self._settings.max_frame:
                     continue
                 if batch and len(data) > room:

@@ -26,7 +26,6 @@ from ...strategies.base import Floats, Ints, Strategy
 from ...strategies.spec import StrategySpec
 from .roster import RosterRecord
 from .series import CallSeries, Finish, RoundValues, Sent, Side, Traffic, Values, nans
-from .series import extremes as extremes
 
 CallEvent = CallInput | PositionsByRound | Envelope | DataMessages | CallResult | ScatterRounds
 

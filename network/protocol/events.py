@@ -82,7 +82,7 @@ class RosterInstalled(Event):
     epoch: Count
     size: Count
     indices: FlatInts
-    time: float | None = None
+    time: Annotated[float, Field(gt=-(2**53), lt=2**53)] | None = None
     """Seconds on the node's own monotonic clock."""
 
 
@@ -276,6 +276,7 @@ class LogBatch(Event):
         return bool(
             0 < count == len(self.turns) == len(self.calls) == len(self.times)
             and len(self.direct) == 2 * count
+            and ((self.direct >= 0) & (self.direct < 2**53)).all()
             and len(self.data) == count * agents * prod(self.shape)
             and min(self.entries.min(), self.turns.min(), self.calls.min()) >= 0
         )

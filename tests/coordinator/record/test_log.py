@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import deadbeat
+from deadbeat.agents.telemetry import sender
 from deadbeat.agents.telemetry.batches import Batches, StepWiring, program_ending
 from deadbeat.coordinator.record.model import Header, Record
 from deadbeat.coordinator.run import Run
@@ -92,3 +93,17 @@ def test_each_agent_returns_its_own_row(rows):
     assert written(lambda t, x: {}, returns=rows).returns == dict(
         zip("0123", rows.tolist(), strict=True)
     )
+
+
+def test_a_log_that_outruns_the_link_to_the_coordinator_loses_nothing(monkeypatch):
+    for name in "_KEPT_RECORDED", "_KEPT_AT_MOST":
+        monkeypatch.setattr(sender, name, 1 << 20)
+
+    async def program(agent, x):
+        for turn in range(600):
+            agent.log(x=np.full(2000, turn))
+        await agent.mix(x)
+
+    run = deadbeat.simulate([0, 1], program=program, seed=1)
+    assert run.logged("x")[:, :, 0].T.tolist() == [list(range(600))] * 2
+    assert run.problems == run.verdict.notes == []
