@@ -79,8 +79,14 @@ class AgentBase(Generic[D]):
         self._scatter_from, self._progress = settings.scatter_from or inf, ""
         self._unnamed: UnnamedSteps | None = None
         self._checked_under: Communicator | None = None
-        self.last: Result | None = None
+        self._last: Result | Callable[[], Result] | None = None
+
+    @property
+    def last(self) -> Result | None:
         """The latest result, with the roster that it belongs to."""
+        if callable(self._last):  # the array engine makes one only if it is asked for
+            self._last = self._last()
+        return self._last
 
     @property
     def _driver(self) -> D:
@@ -176,13 +182,13 @@ class AgentBase(Generic[D]):
     @property
     def time(self) -> float:
         """Seconds since the swarm formed. On the array and virtual engines they are simulated."""
-        _ = self._first_roster
         return self._driver.now() - self._formed_at
 
     def log(self, /, **values: Any) -> None:
         """Record numbers or arrays by name. It is no call, and waits for nobody."""
         if values:
-            self._driver.log(self.calls, self.time, entry_of(values, self._count))
+            driver, entry = self._driver, entry_of(values, self._count)
+            driver.log(driver.node.calls_made, driver.now() - self._formed_at, entry)
 
     @property
     def index(self) -> int:
@@ -331,7 +337,7 @@ class AgentBase(Generic[D]):
             value = made.value(outcome.values)
             if self._unnamed is not None and call.request == "mix" and not call.stream:
                 self._unnamed.returned(value, call)
-        self.last = result = Result(value, call, outcome, self._count is not None)
+        self._last = result = Result(value, call, outcome, self._count is not None)
         return result
 
     def _by_link(self, buffer: Buffer, outcome: Outcome) -> Incoming:

@@ -77,6 +77,8 @@ class AgentSettings(NetworkSettings):
     """A message of more bytes goes in pieces. Stress tests lower it."""
     spare_places: int = 0
     """Places beyond `agents`. Stress tests add some, for newcomers that could found a swarm."""
+    expects_coordinator: bool = True
+    """Whether one may come, for which the latest calls are worth keeping. Not in a trial."""
     scatter_from: int | None = None
     """An array of this many bytes goes by scatter and gather, in place of the strategy's rule."""
     dimension: int | None = None

@@ -59,6 +59,13 @@ class SharedMemory:
                 raise _shared(f"x{subscripts(use.path)}", other, "with other contents")
         self._remember(agent, inputs, outs)
 
+    def remember(self, agent: str, x: object, as_passed: object) -> None:
+        """Note that an agent has passed the array `x`, which then had the values of `as_passed`."""
+        uses: _Uses = {}
+        _collect(agent, x, (), uses)
+        contents = _collect(agent, as_passed, (), {})
+        self._remember(agent, {at: use._replace(contents=contents) for at, use in uses.items()}, {})
+
     def _remember(self, agent: str, inputs: _Uses, outs: _Uses) -> None:
         self._inputs |= inputs
         self._outs |= outs

@@ -138,7 +138,7 @@ def _print_ending(ending: Ending, json: bool) -> None:
     name, error = ending.name, ending.error
     if ending.trace:
         say(ending.trace)
-    values = dict(zip(ending.names, ending.values(), strict=True)) if error is None else {}
+    values = dict(ending.items()) if error is None else {}
     if json:
         failures = {} if error is None else dict.fromkeys(ending.names, error_text(error))
         returns = {each: as_json(value) for each, value in values.items()}

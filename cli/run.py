@@ -18,6 +18,7 @@ from ..inputs.positions.arrays import PAPER_AGENTS, random_positions
 from ..inputs.positions.file import read_positions
 from ..strategies.base import Floats
 from .agent_options import LIMITS
+from .budget_option import Budget
 from .dashboard_options import DASHBOARD, conclude, serving
 from .fault_options import FAULTS
 from .file_options import READING
@@ -79,6 +80,7 @@ def command(
     seed: Seed = None,
     engine: Engine = "live",
     program: Annotated[str | None, PROGRAM] = None,
+    budget: Budget = None,
     out: Annotated[Path | None, RECORD_OUT] = None,
     force: Force = False,
     json: Json = False,
@@ -116,6 +118,7 @@ def command(
         program=program,
         params=choice.get("params") if program else None,
         seed=seed,
+        budget=budget,
     )
     with results_alone(json):
         experiment = prepare(start, options, header)

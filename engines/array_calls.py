@@ -1,6 +1,6 @@
 """One call of a program on the array engine: what each member brings, and what it gets."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..agents.rounds.base import mismatch
 from ..agents.rounds.call import Call
 from ..agents.rounds.neighbours import Communicator
 from ..agents.rounds.outcome import Outcome, StepInputs
-from ..agents.rounds.step_order import Absent, combine, mixed, offered_rows
+from ..agents.rounds.step_order import Absent, combine, offered_rows
 from ..network.protocol.budgets import RoundBudget
 from ..network.protocol.messages import Failure
 from ..network.protocol.wire import (
@@ -39,6 +39,7 @@ class Offer:
         self.wiring: MemberWiring | None = None
         self.step = self.turn = 0
         if call.request in STEPS:
+            steps.catch_up()
             self.step, self.turn, (_, wiring), end = steps.take(call)
             self.wiring, self.rows = wiring, offered_rows(rows, end)
             call.sent, self.failure = wiring.cost(self.rows.nbytes // len(rows))
@@ -72,13 +73,14 @@ class Meeting:
 
     __slots__ = (
         *("awaiting", "count", "fresh", "is_kept", "is_plain", "number", "offers", "swarm_wide"),
-        "term",
+        *("_kind", "term"),
     )
 
     def __init__(self, number: int, term: Term) -> None:
         self.number, self.term = number, term
         self.offers: list[Offer | None] = [None] * len(term.members)
         self.count = 0
+        self._kind: int | None = None
         self.fresh: list[Offer] = []
         """Offers that may now have all their inputs."""
         self.awaiting: dict[int, list[Offer]] = {}
@@ -95,7 +97,11 @@ class Meeting:
         self.offers[member] = offer
         self.count += 1
         fresh.append(offer)
-        if offer.failure is not None or offer.kind != fresh[0].kind or offer.step != fresh[0].step:
+        if self._kind is None:
+            self._kind = offer.kind
+        if offer.kind != self._kind:
+            self.is_plain = self.term.is_in_step = False
+        elif offer.failure is not None or offer.step != fresh[0].step:
             self.is_plain = False
         if self.awaiting:
             fresh += self.awaiting.pop(member, ())
@@ -130,24 +136,51 @@ def _step_results(meeting: Meeting, readers: Sequence[Offer]) -> tuple[Floats, A
     first, term = readers[0], meeting.term
     assert first.wiring is not None
     wiring, spec, request = first.wiring.swarm, term.settings.strategy, first.call.request
-    channel, draw = spec.channel, term.level + first.step
-    own = _stacked([offer.call.start() if channel else offer.rows for offer in readers])
-    is_whole = len(readers) == len(meeting.offers)
-    indices = wiring.indices if is_whole else np.array([o.communicator.number for o in readers])
-    end = channel and ChannelEnd(channel, spec.seed, indices)
-    if is_whole:
-        if request == "mix" and not (channel and (channel.drop or channel.lag or channel.quantize)):
-            return mixed(wiring.times(own), own, end, draw), None
-        weights, absent = wiring.weights, None
-        offered = _stacked([offer.rows for offer in readers]) if channel else own
-        rows = offered.take(weights.columns, 0)
-    else:  # each member is one agent
-        weights = wiring.weights.only(indices)
-        senders: list[int] = weights.columns.tolist()
-        inputs = [meeting.offers[sender] for sender in senders]
-        rows = np.concatenate([own[:0], *((offer or first).rows for offer in inputs)])
-        absent = np.array([offer is None for offer in inputs]) if None in inputs else None
+    own, draw = _stacked([offer.call.start() for offer in readers]), term.level + first.step
+    if len(readers) == len(meeting.offers):
+        offered = _stacked([offer.rows for offer in readers]) if spec.channel else own
+        return wiring.step_all(request, own, offered, draw)
+    indices = np.array([offer.communicator.number for offer in readers])  # each is one agent
+    weights, end = wiring.weights.only(indices), None
+    if spec.channel:
+        end = ChannelEnd(spec.channel, spec.seed, indices)
+    senders: list[int] = weights.columns.tolist()
+    inputs = [meeting.offers[sender] for sender in senders]
+    rows = np.concatenate([own[:0], *((offer or first).rows for offer in inputs)])
+    absent = np.array([offer is None for offer in inputs]) if None in inputs else None
     return combine(request, weights, indices, own, rows, absent, end, draw)
+
+
+class SwarmMix:
+    """A mix that all the members took as one call. Only for a channel without `lag`."""
+
+    __slots__ = ("_draw", "absent", "call", "is_shared", "results", "step", "turn", "wiring")
+
+    def __init__(self, call: Call, first: MemberSteps, members: Iterable[MemberSteps]) -> None:
+        self.call = call
+        self.step, self.turn, part = first.take_for_all(call)
+        self.wiring = wiring = part.swarm
+        if not wiring.parts:
+            phase = first.communicator.strategy.step_phase(self.turn)
+            wiring.parts = [steps.wired(phase)[1] for steps in members]
+        self._draw = first.term.level + self.step
+        self.results, self.absent = self.compute()
+        self.is_shared = len(wiring.parts) > 1
+        """Whether `results` has other users than one program, which may otherwise write to it."""
+
+    def compute(self) -> tuple[Floats, Absent]:
+        wiring, own = self.wiring, self.call.values
+        return wiring.step_all("mix", own, offered_rows(own, wiring.end), self._draw)
+
+    def call_of(self, member: int) -> tuple[Call, Outcome]:
+        """As it would have been, had the member made it by itself."""
+        wiring, whole = self.wiring.parts[member], self.call
+        call = Call(whole.values[wiring.rows], whole.shape, "mix")
+        call.number, (call.sent, _) = whole.number, wiring.cost(whole.values[0].nbytes)
+        absent = None if self.absent is None else self.absent[wiring.entries]
+        inputs = StepInputs(self.step, wiring.weights, absent, None)
+        values = self.results[wiring.rows]
+        return call, Outcome(wiring.communicator, values, 1, None, False, inputs=inputs)
 
 
 class SwarmResult(NamedTuple):

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Coroutine, Sequence
 from contextvars import ContextVar, copy_context
+from functools import partial
 from math import inf
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..coordinator.collect.driver import Sink
 from ..errors import DeadbeatError
 from ..network.protocol.messages import Member
 from ..wording import counted
+from .array_mixes import ArrayAgent, MixTables
 from .array_record import ArrayRecord
 from .array_swarm import ArraySwarm
 from .experiment import Experiment, ProgressReporter
@@ -73,14 +75,14 @@ def run_array_programs(
 
     with seldom_collecting(), outside_callers_task():
         swarm = ArraySwarm(timeline, settings, members, experiment.scenario.delay, record)
+        tables = MixTables(swarm, loop, memory)
         try:
             for seat, rows in zip(swarm.seats, groups, strict=True):
                 seat.tally = watcher and watcher.follow(rows)
                 driver = SimulatedDriver(timeline, seat, memory, seat.tally)
                 seat.on_change = driver.wake
-                processes.append(
-                    SimulatedProcess(driver, _ProcessTasks(loop), *experiment.program_for(rows))
-                )
+                job, agent = experiment.program_for(rows), partial(ArrayAgent, tables, seat)
+                processes.append(SimulatedProcess(driver, _ProcessTasks(loop), *job, agent))
             timeline.run(inf, show, every=max(1, 100_000 // agents))
             # Each pass ends a program, unless that ignores its cancellation.
             for _ in processes:

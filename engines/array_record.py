@@ -1,6 +1,6 @@
 """The record of a program on the array engine: the events that its nodes would have reported."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -18,26 +18,28 @@ from ..network.protocol.events import (
     NodeExit,
     NodeJoined,
     RosterInstalled,
+    StepBatch,
 )
 from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
 from ..strategies.base import RoundEdges
 from ..strategies.coo import CooMatrix
 from .array import MOST_TRAJECTORY_BYTES, Trajectory, message_events, position_event
-from .array_calls import Meeting, Offer, SwarmResult
-from .array_rosters import Term
+from .array_calls import Meeting, Offer, SwarmMix, SwarmResult
+from .array_rosters import MemberWiring, SwarmWiring, Term
 
-STEP_BYTES = 4 << 20
-"""The inputs and results of steps are kept up to this size, and from then on only of some."""
-_SPACING = 1.25
+_STEP_BYTES = 1 << 20
+"""A member's inputs and results of steps are kept up to this size, and then only some."""
+_SPACING = 2
 _CALLS_PER_WRITE = 1024
 
 
 class MemberRecord:
     """One member's events."""
 
-    def __init__(self, node: str, events: list[Event]) -> None:
-        self._node, self._events, self.batches = node, events, Batches(node)
+    def __init__(self, node: str, events: list[Event], before_exit: Callable[[], None]) -> None:
+        self.node, self._events, self.batches = node, events, Batches(node)
+        self._before_exit = before_exit
         self._latest: tuple[Offer, Outcome, StepWiring] | None = None
         """A step whose values are kept only if it turns out to be the last."""
         self._bare: dict[str, StepWiring] = {}
@@ -87,14 +89,15 @@ class MemberRecord:
         return self._bare[wiring.roster]
 
     def ending(self, value: object, error: BaseException | None, by_row: bool) -> None:
-        self._events.append(program_ending(self._node, value, error, by_row))
+        self._events.append(program_ending(self.node, value, error, by_row))
 
     def exit(self, error: DeadbeatError | None) -> None:
+        self._before_exit()
         self.add_latest(keep=True)
         self._events += self.batches.drain_events()
         status, text = (error.status, str(error)) if error else (0, "")
         self._events.append(
-            NodeExit(node=self._node, status=status, error=text, failure=None, dropped=0)
+            NodeExit(node=self.node, status=status, error=text, failure=None, dropped=0)
         )
 
 
@@ -115,6 +118,30 @@ def _as_it_went(whole: StepWiring, meeting: Meeting, offer: Offer, outcome: Outc
     )
 
 
+def _by_member(batch: StepBatch, parts: Sequence[MemberWiring]) -> Iterator[StepBatch]:
+    """The steps of a whole swarm, as each of its members would have reported them."""
+    if len(parts) == 1:
+        yield batch
+        return
+    steps, absent = len(batch.calls), batch.absent_by_step()
+    shape = steps, len(parts), -1
+    inputs, results = batch.inputs.reshape(shape), batch.results.reshape(shape)
+    for number, part in enumerate(parts):
+        weights, (sent, received) = part.weights, part.recorded.pairs
+        arrays = {
+            "readers": weights.rows,
+            "sources": weights.columns,
+            "weights": weights.values,
+            "absent": np.flatnonzero(absent[:, part.entries]),
+            "sent": sent.ravel(),
+            "received": received.ravel(),
+            "inputs": inputs[:, number].ravel(),
+            "results": results[:, number].ravel(),
+        }
+        node = part.communicator.roster.members[number].id
+        yield batch.model_copy(update={"node": node, **arrays})
+
+
 class ArrayRecord:
     """Collects the events, and decides which values to keep. `summary` is the run's option."""
 
@@ -123,7 +150,13 @@ class ArrayRecord:
     ) -> None:
         self._setup, self._sinks, self._summary = settings.setup, sinks, summary
         self._events: list[Event] = []
-        self._members: list[MemberRecord] = []
+        self._members: dict[str, MemberRecord] = {}
+        self._present: list[MemberRecord] = []
+        self._mixes: dict[SwarmWiring, Batches] = {}
+        self._latest: SwarmMix | None = None
+        """It is held back as a member's latest step is."""
+        self._has_own_steps = False
+        """Whether a member may be holding one."""
         self._installed: Term | None = None
         self._step_bytes = self._last_kept = 0
         self.room = MOST_TRAJECTORY_BYTES if summary is None else 0 if summary else inf
@@ -135,11 +168,12 @@ class ArrayRecord:
         self._events.append(
             NodeJoined(node=member.id, address="", agents=count, names=names, setup=self._setup)
         )
-        self._members.append(MemberRecord(member.id, self._events))
-        return self._members[-1]
+        self._members[member.id] = MemberRecord(member.id, self._events, self._drain_mixes)
+        return self._members[member.id]
 
     def install(self, term: Term) -> None:
         self._installed, roster = term, term.communicator.roster
+        self._present = [self._members[member.id] for member in roster.members]
         fields = {"roster": roster.digest, "origin": roster.origin, "epoch": roster.epoch}
         for member in roster.members:
             own = {"node": member.id, "size": roster.size, "indices": roster.indices(member.id)}
@@ -147,24 +181,69 @@ class ArrayRecord:
 
     def begin(self, meeting: Meeting) -> None:
         """Before the first member finishes a call."""
-        if meeting.term is not self._installed:
-            self.install(meeting.term)
-        if meeting.number % _CALLS_PER_WRITE == 0:
-            self.write()
         offer = next(offer for offer in meeting.offers if offer)
+        self._add_latest(keep=offer.wiring is None)
+        self._enter(meeting.term, meeting.number)
         if offer.wiring is not None:
-            meeting.is_kept = self._keeps(
-                meeting.number, 2 * offer.rows.nbytes * len(meeting.offers)
-            )
+            self._has_own_steps = True
+            meeting.is_kept = self._keeps(meeting.number, 2 * offer.rows.nbytes)
+
+    def mix(self, term: Term, mix: SwarmMix) -> None:
+        self._add_latest(keep=False)
+        self._enter(term, mix.call.number)
+        if self._has_own_steps:
+            self._has_own_steps = False
+            for member in self._present:
+                member.add_latest(keep=False)
+        self._latest = mix
+        if self._keeps(mix.call.number, 2 * mix.results.nbytes // len(self._present)):
+            mix.is_shared = True
+            self._add_latest(keep=True)
+
+    def _enter(self, term: Term, number: int) -> None:
+        if term is not self._installed:
+            self.install(term)
+        if number % _CALLS_PER_WRITE == 0:
+            self.write()
+
+    def _add_latest(self, *, keep: bool) -> None:
+        if (mix := self._latest) is None:
+            return
+        self._latest, call, wiring = None, mix.call, mix.wiring
+        if (batches := self._mixes.get(wiring)) is None:
+            batches = self._mixes[wiring] = Batches(self._present[0].node)
+        batches.step(
+            wiring.recorded,
+            "mix",
+            call.stream,
+            call.shape,
+            call.number,
+            mix.step,
+            mix.turn,
+            call.values,
+            mix.compute()[0] if keep and not mix.is_shared else mix.results,
+            mix.absent,
+            keep,
+            call.signature,
+        )
+
+    def _drain_mixes(self, *, last: bool = True) -> None:
+        if last:
+            self._add_latest(keep=True)
+        for wiring, batches in self._mixes.items():
+            for batch in batches.drain_events():
+                assert isinstance(batch, StepBatch)
+                self._events += _by_member(batch, wiring.parts)
+        self._mixes.clear()
 
     def _keeps(self, number: int, size: int) -> bool:
         """Keeping a step's values can cost more than taking it, so they get ever further apart."""
         if self._summary is False or not self._last_kept:
             is_kept = True
-        elif self._summary or size > STEP_BYTES:
+        elif self._summary or size > _STEP_BYTES:
             is_kept = False
         else:
-            is_kept = self._step_bytes < STEP_BYTES or number >= _SPACING * self._last_kept
+            is_kept = self._step_bytes < _STEP_BYTES or number >= _SPACING * self._last_kept
         if is_kept:
             self._step_bytes, self._last_kept = self._step_bytes + size, number
         return is_kept
@@ -197,7 +276,8 @@ class ArrayRecord:
             self.room -= trajectory.kept.nbytes
 
     def write(self, *, last: bool = False, ledgers: Mapping[str, Ledger] | None = None) -> None:
-        for member in self._members:
+        self._drain_mixes(last=last)
+        for member in self._members.values():
             if last:
                 member.add_latest(keep=True)
             self._events += member.batches.drain_events()

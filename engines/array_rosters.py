@@ -11,15 +11,16 @@ from functools import cached_property
 import numpy as np
 
 from ..agents.roster import NodeRoster
-from ..agents.rounds.call import Sent
+from ..agents.rounds.call import Call, Sent
 from ..agents.rounds.neighbours import ROUNDS_KEPT, Communicator
-from ..agents.rounds.step_order import StepOrder
+from ..agents.rounds.step_order import Absent, StepOrder, combine, mixed
 from ..agents.settings import AgentSettings
 from ..agents.telemetry.batches import StepWiring
-from ..errors import InputError
+from ..errors import InputError, SwarmError
 from ..network.protocol.messages import Failure, Level, Member
 from ..strategies.base import Floats, Ints, Load, RoundEdges, Strategy
-from ..strategies.coo import CooMatrix, Doubles
+from ..strategies.channel import ChannelEnd
+from ..strategies.coo import CooMatrix
 
 
 class _RowRoster(NodeRoster):
@@ -48,6 +49,10 @@ class Term:
         self.epoch: int = before.epoch + 1 if before else 1
         self._first: NodeRoster | None = before and (before._first or before.communicator.roster)
         self.next: Term | None = None
+        self.mixes: dict[str, int] = {}
+        """By stream, the mixes that all its members took as one call."""
+        self.is_in_step = True
+        """Whether all its members' calls have matched, so that they count their steps alike."""
         self._wirings: dict[Strategy, SwarmWiring] = {}
 
     @cached_property
@@ -61,6 +66,15 @@ class Term:
         with contextlib.suppress(InputError):  # it cannot run on this roster: a call will say so
             _ = communicator.strategy
         return communicator
+
+    @cached_property
+    def has_strategy(self) -> bool:
+        """Whether the strategy can run on these members."""
+        try:
+            self.communicator.check_strategy()
+        except SwarmError:
+            return False
+        return True
 
     def communicator_of(self, member: Member) -> Communicator:
         return self.communicator.for_member(self.communicator.roster.numbers[member.id])
@@ -82,8 +96,13 @@ class SwarmWiring:
 
     def __init__(self, step: Strategy, communicator: Communicator) -> None:
         self.step, self.round_budget = step, communicator.round_budget
-        self.indices = np.arange(step.agents)
+        self.indices, self._communicator = np.arange(step.agents), communicator
+        self.parts: list[MemberWiring] = []
+        """Each member's, once they have mixed as one."""
         self.weights = step.weights(self.indices, 0)
+        spec = communicator.settings.strategy
+        self.end = (channel := spec.channel) and ChannelEnd(channel, spec.seed, self.indices)
+        self._reads_own_rows = not (channel and (channel.drop or channel.lag or channel.quantize))
 
     @cached_property
     def _matrix(self):
@@ -94,8 +113,14 @@ class SwarmWiring:
         starts = weights.rows.searchsorted(np.arange(size + 1))
         return csr_array((weights.values, weights.columns, starts), shape=(size, size))
 
-    def times(self, rows: Floats) -> Doubles:
-        return np.asarray(self._matrix @ rows)
+    def step_all(
+        self, request: str, own: Floats, offered: Floats, draw: int
+    ) -> tuple[Floats, Absent]:
+        """`combine`, for every agent."""
+        if request == "mix" and self._reads_own_rows:
+            return mixed(np.asarray(self._matrix @ own), own, self.end, draw), None
+        rows = offered.take(self.weights.columns, 0)
+        return combine(request, self.weights, self.indices, own, rows, None, self.end, draw)
 
     @cached_property
     def load(self) -> Load:
@@ -106,6 +131,14 @@ class SwarmWiring:
         links = self.step.links(0)
         order = links.senders.argsort(kind="stable")
         return RoundEdges(*(column[order] for column in links))
+
+    @cached_property
+    def recorded(self) -> StepWiring:
+        """As if one node held every agent."""
+        place, links = self._communicator, self.step.links(0)
+        return StepWiring(
+            place.roster.digest, place.level.completed, self.indices, self.weights, links, links
+        )
 
     def links_of(self, indices: Ints) -> tuple[RoundEdges, RoundEdges]:
         """The messages that one member sends, and those that it receives."""
@@ -126,12 +159,16 @@ class MemberWiring:
 
     def __init__(self, swarm: SwarmWiring, communicator: Communicator, weights: CooMatrix) -> None:
         self.swarm, self.communicator, self.weights = swarm, communicator, weights
+        first, last = communicator.indices[[0, -1]].tolist()
+        self.rows = slice(first, last + 1)
+        self.entries = slice(*swarm.weights.rows.searchsorted([first, last + 1]).tolist())
+        """Its part of the swarm's weights."""
         self._costs: dict[int, tuple[Sent, Failure | None]] = {}
 
     def cost(self, row_bytes: int) -> tuple[Sent, Failure | None]:
         """What a step with rows of this size sends, or the limit that stops it."""
         if (cost := self._costs.get(row_bytes)) is None:
-            own = Load(*(column[self.communicator.indices] for column in self.swarm.load))
+            own = Load(*(column[self.rows] for column in self.swarm.load))
             breach = self.swarm.round_budget(row_bytes).breach
             cost = ((), Failure(breach=breach)) if breach else ([(own, row_bytes)], None)
             self._costs[row_bytes] = cost
@@ -158,7 +195,21 @@ class MemberSteps(StepOrder[MemberWiring]):
 
     def __init__(self, term: Term, member: Member) -> None:
         super().__init__(term.communicator_of(member))
-        self.term = term
+        self.term, self._counted = term, dict[str, int]()
+
+    def catch_up(self) -> None:
+        """Count the term's `mixes`, before a step of its own."""
+        if self._counted != (mixes := self.term.mixes):
+            for stream, count in mixes.items():
+                self.count(stream, count - self._counted.get(stream, 0))
+            self._counted = dict(mixes)
+
+    def take_for_all(self, call: Call) -> tuple[int, int, MemberWiring]:
+        """For the term's first member, which is therefore never behind."""
+        step, turn, (_, wiring), _ = self.take(call)
+        count = self._counted.get(call.stream, 0) + 1
+        self._counted[call.stream] = self.term.mixes[call.stream] = count
+        return step, turn, wiring
 
     def _wire(self, step: Strategy, weights: CooMatrix) -> MemberWiring:
         return MemberWiring(self.term.wiring(step), self.communicator, weights)

@@ -25,7 +25,7 @@ from ..errors import DeadbeatError
 from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
 from ..strategies.base import Floats
-from .array_calls import Meeting, Offer, take_average, take_move, take_step
+from .array_calls import Meeting, Offer, SwarmMix, take_average, take_move, take_step
 from .array_mail import ArrayMail
 from .array_record import ArrayRecord
 from .array_rosters import MemberSteps, Term
@@ -51,6 +51,8 @@ class Seat:
         self.queue: deque[Call] = deque()
         self.steps = MemberSteps(swarm.term, me)
         """Under the term of its latest call."""
+        self.number = self.steps.communicator.number
+        """Its place among the members of that term."""
         self._present = swarm.term, self.steps.communicator
         self.places: Places | None = None
         self.record = swarm.record and swarm.record.of(me)
@@ -79,6 +81,7 @@ class Seat:
         return self._swarm.timeline.now
 
     def submit(self, call: Call) -> None:
+        self._swarm.before_change()
         if not self.stopping:
             self.calls_made = call.due = call.number = self.calls_made + 1
             self.queue.append(call)
@@ -92,7 +95,7 @@ class Seat:
         call = self.queue.popleft()
         call.outcome, self.calls_completed = outcome, call.number
         if self.tally is not None:
-            self.tally.add(call)
+            self.tally.add(call.number, call.sent)
         self.on_change()
         if self.queue:
             self._swarm.start(self)
@@ -117,6 +120,7 @@ class Seat:
             self.stop(None)
 
     def stop(self, error: DeadbeatError | None) -> None:
+        self._swarm.before_change()
         if not self.stopping:
             self.stopping, self.closed, self.error = True, True, error
             self.queue.clear()
@@ -148,12 +152,16 @@ class ArraySwarm:
         delay: float,
         record: ArrayRecord | None,
     ) -> None:
-        self.timeline, self._delay, self.record = timeline, delay, record
+        self.timeline, self.delay, self.record = timeline, delay, record
         self.pool = ArrayPool()
         self.term = Term(settings, members, 0, None)
         self.seats = [Seat(self, member) for member in members]
         self.mail = ArrayMail(timeline, delay, {seat.me.id: seat for seat in self.seats})
+        self.present = self.seats
+        """Those of the latest term."""
         self._seats_of = {self.term: self.seats}
+        self.before_change: Callable[[], None] = lambda: None
+        """Called before a seat takes a call, or stops."""
         self._meetings: dict[int, Meeting] = {}
         """Those that some member has yet to come to."""
         self._changed: dict[Meeting, None] = {}
@@ -171,6 +179,7 @@ class ArraySwarm:
         try:
             if term is not seat.steps.term:
                 seat.steps = MemberSteps(term, seat.me)
+                seat.number = seat.steps.communicator.number
                 seat.move_to(seat.places)
             if (meeting := self._meetings.get(call.number)) is None:
                 term.communicator.check_strategy()
@@ -185,6 +194,26 @@ class ArraySwarm:
         elif meeting not in self._changed:
             self._changed[meeting] = None
             self._settle_soon()
+
+    @property
+    def is_in_step(self) -> bool:
+        """Whether the next call could be one for all, as nobody has begun it or is leaving."""
+        is_next_open = self._has_departures or self.level + 1 in self._meetings
+        return self.term.is_in_step and self.term.has_strategy and not is_next_open
+
+    def mix_all(self, call: Call) -> SwarmMix:
+        """Take the next call, which holds every member's rows."""
+        self.level = call.number = number = self.level + 1
+        mix = SwarmMix(call, self.present[0].steps, (seat.steps for seat in self.present))
+        if self.record:
+            self.record.mix(self.term, mix)
+        row_bytes = call.values.nbytes // len(call.values)
+        for seat, wiring in zip(self.present, mix.wiring.parts, strict=True):
+            seat.calls_completed = number
+            if seat.tally is not None:
+                seat.tally.add(number, wiring.cost(row_bytes)[0])
+            seat.on_change()
+        return mix
 
     def note_departure(self) -> None:
         self._has_departures = True
@@ -214,7 +243,7 @@ class ArraySwarm:
         self.term = before.next = Term(before.settings, [s.me for s in seats], self.level, before)
         done = min(seat.calls_completed for seat in seats)
         self._seats_of = {t: s for t, s in self._seats_of.items() if t.next and t.next.level > done}
-        self._seats_of[self.term] = seats
+        self.present = self._seats_of[self.term] = seats
         self._meetings = {n: m for n, m in self._meetings.items() if done < n <= self.level}
         self._changed = dict.fromkeys(self._meetings.values())
         for meeting in self._changed:
@@ -232,7 +261,7 @@ class ArraySwarm:
         is_full, timeline = meeting.count == len(seats), self.timeline
         if is_full and meeting.is_plain and fresh[0].wiring is not None:
             self._commit(meeting)
-            return timeline.at(timeline.now + self._delay, self._step, meeting, seats, None)
+            return timeline.at(timeline.now + self.delay, self._step, meeting, seats, None)
         meeting.is_plain = False
         ready: list[Offer] = []
         for offer in fresh:
@@ -244,7 +273,7 @@ class ArraySwarm:
                 ready.append(offer)
         if ready:
             self._commit(meeting)
-            timeline.at(timeline.now + self._delay, self._judge_steps, meeting, seats, ready)
+            timeline.at(timeline.now + self.delay, self._judge_steps, meeting, seats, ready)
         if meeting.term.next is not None:
             is_full = _first_lacking(meeting, seats, range(len(seats))) is None
         if is_full and meeting.swarm_wide:
@@ -306,7 +335,7 @@ class ArraySwarm:
             return
         if self.record:
             self.record.average(offers, result)
-        end = self.timeline.now + result.rounds * self._delay
+        end = self.timeline.now + result.rounds * self.delay
         for seat, outcome in zip(takers, result.outcomes, strict=True):
             self.timeline.at(end, seat.finish, outcome)
 

@@ -13,6 +13,7 @@ from ..agents.given import Given
 from ..agents.options import SwarmOptions, agent_settings, given_by, take_strategy
 from ..agents.runtime.program import Ending, Program
 from ..agents.settings import MOST_AGENTS, AgentSettings
+from ..coordinator.budget import read_budget
 from ..coordinator.collect.driver import Sink
 from ..coordinator.record.model import Header
 from ..errors import InputError
@@ -60,6 +61,7 @@ class RunOptions(SwarmOptions, ChannelOptions, EngineOptions, ScenarioOptions):
 
     engine: NotRequired[str | None]
     program: NotRequired[Program | str | Path | None]
+    budget: NotRequired[Mapping[str, int] | Sequence[str] | None]
     scenario: NotRequired[str | Path | Mapping[str, Any] | None]
 
 
@@ -232,6 +234,7 @@ def prepare(
         "labels": labels,
         "engine": engine,
         "seed": seed,
+        "budget": read_budget(options.get("budget"), engine),
         "scenario": scenario.model_dump(mode="json", exclude_defaults=True) or None,
     }
     experiment = Experiment(

@@ -55,7 +55,7 @@ def _unreported(record: Record, endings: Sequence[Ending]) -> dict[str, ProgramE
         error = None if ending.error is None else error_text(ending.error)
         is_known = ending.name in reported and (reported[ending.name] is None) == (error is None)
         if not is_known:
-            for name, value in zip(ending.names, ending.values(), strict=True):
+            for name, value in ending.items():
                 returned = json.dumps(as_json(value, MOST_RETURNED))
                 found[name] = ProgramEnding(returned=returned, error=error)
     return found

@@ -43,5 +43,5 @@ class EngineSettings(Settings):
     summary: Annotated[bool | None, Option(TUNING_PANEL, engines=("array",))] = Field(
         default=None,
         description="Keep each round's extremes, not every position. Default: only if the array "
-        "engine's positions would pass 4 GiB, and for most of a program's steps after 4 MiB.",
+        "engine's positions would pass 4 GiB, and for most of a program's steps after 1 MiB.",
     )

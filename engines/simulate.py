@@ -1,6 +1,7 @@
 """`simulate` and `load`: a whole swarm from one call, on any engine."""
 
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -67,7 +68,7 @@ def run_experiment(
         endings.sort(key=_row)
         record.header = final_header(record, experiment, endings, faults)
     finally:
-        if store and (record.events or record.header.complete):
+        if store and (record.nodes or record.header.complete):
             store.close(complete=record.header.complete, header=record.header)
         elif store:
             store.discard()
@@ -82,12 +83,7 @@ def run_experiment(
         spec if spec.is_custom else None,
         path=store and store.path,
         replay=experiment.header.engine != "array",
-        returns={
-            name: value
-            for ending in endings
-            if ending.error is None
-            for name, value in zip(ending.names, ending.values(), strict=True)
-        },
+        returns=dict(chain.from_iterable(each.items() for each in endings if each.error is None)),
         failures={
             name: each.error for each in endings if each.error is not None for name in each.names
         },
@@ -104,6 +100,8 @@ def run_experiment(
             "average, by default on the virtual engine. See `run.returns` and `run.failures`.",
             "seed": "Makes `agent.random`, the virtual network, a random channel and a rule's "
             "draws repeatable.",
+            "budget": "What one agent may send in the whole run, which the verdict checks, such as "
+            '{"messages": 100}.',
             "out": "Also write the record to this file.",
             "force": "Replace that file if it exists.",
             **declared(EngineSettings, for_run=True),

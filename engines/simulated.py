@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Callable, Coroutine
 from typing import Any, Protocol
 
+from ..agents.api import Agent
 from ..agents.events import NodeEvent
 from ..agents.given import Given
-from ..agents.roster import labels
 from ..agents.runtime.driver import CallTaker
-from ..agents.runtime.program import Ending, Program, run_program
+from ..agents.runtime.program import Ending, MakeAgent, Program, names_of, run_program
 from ..agents.shared_memory import SharedMemory
 from ..errors import DeadbeatError, InputError, SwarmError
 from ..strategies.base import Floats
@@ -65,7 +65,7 @@ class SimulatedDriver:
     async def until(self, is_met: Callable[[], bool]) -> None:
         if self.has_ended or is_met():
             return await asyncio.sleep(0)
-        future = asyncio.Future[None]()
+        future: asyncio.Future[None] = asyncio.Future()
         self.waiters[future] = is_met
         try:
             await future
@@ -99,9 +99,11 @@ class SimulatedProcess:
         program: Program,
         position: Floats,
         given: Given,
+        make_agent: MakeAgent = Agent,
     ) -> None:
         self.driver, self._tasks, self._given = driver, tasks, given
-        self.task = tasks.create_task(run_program(program, driver, position, given, self._on_end))
+        running = run_program(program, driver, position, given, self._on_end, make_agent)
+        self.task = tasks.create_task(running)
         self.task.add_done_callback(self._on_done)
         self._is_over = False
         self.ending: Ending | None = None
@@ -120,7 +122,7 @@ class SimulatedProcess:
             return False
         node, error = self.driver.node, DeadbeatError(_STUCK)
         self.driver.act(lambda: node.report_ending(None, error))
-        packed = labels([node.me]) if self._given.vectorized else ()
+        packed = names_of(node.me, self._given)
         self._on_end(Ending(node.me.label(0), error=error, packed=packed))
         return self.task.cancel()
 

@@ -39,6 +39,12 @@ class Timeline:
     def stop(self) -> None:
         self.is_stopped = True
 
+    def run_only_event(self) -> None:
+        """Run the next event, if there is no other."""
+        if len(self._events) == 1 and not self.is_stopped:
+            self.now, _, action, arguments = self._events.pop()
+            action(*arguments)
+
     def run(self, until: float, watch: Callable[[], None] | None = None, every: int = 4096) -> None:
         """Until all have ended, no event is left, or the clock passes `until`."""
         for step in count():

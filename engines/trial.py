@@ -1,6 +1,7 @@
 """One trial of a study: a program that is watched as it runs, with no record and no verdict."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from ..agents.runtime.program import Ending
@@ -36,7 +37,9 @@ def prepare_trial(positions: Floats, options: RunOptions) -> Experiment:
             f"the trials of a program run on {option_name('engine', 'array')} or "
             f"{option_name('engine', 'virtual')}, not live"
         )
-    return prepare(positions, {**options, "engine": engine})
+    experiment = prepare(positions, {**options, "engine": engine})
+    unrecorded = experiment.settings.model_copy(update={"expects_coordinator": False})
+    return replace(experiment, settings=unrecorded)
 
 
 def run_trial(

@@ -118,7 +118,7 @@ class VirtualPrograms:
                 )
                 self._processes[host.row] = process
             elif tally := self._processes[host.row].driver.tally:
-                tally.add(finished)
+                tally.add(finished.number, finished.sent)
 
         return start
 

@@ -69,6 +69,10 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def is_idle(self) -> bool:
         return not self._has_turn and not self._timers
 
+    @property
+    def has_ready(self) -> bool:
+        return bool(self._due)
+
     def is_running(self) -> bool:
         return asyncio._get_running_loop() is self
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..agents.rounds.call import Call, Sent
+from ..agents.rounds.call import Sent
 from ..network.protocol.budgets import message_bytes
 from ..strategies.base import Floats, Ints
 
@@ -34,14 +34,15 @@ class Tally:
         self._direct = 0, 0
         self._latest = self.by_agent.copy(), 0, 0
 
-    def add(self, call: Call) -> None:
-        if call.sent is not self._sent:  # the array engine gives like steps the same object
-            self._sent, by_agent = call.sent, call.messages_sent()
-            size = sum(int(message_bytes(load, part).sum()) for load, part in call.sent)
+    def add(self, call: int, sent: Sent) -> None:
+        if sent is not self._sent:  # the array engine gives like steps the same object
+            self._sent = sent
+            by_agent = sum((load.messages for load, _ in sent), np.zeros_like(self.by_agent))
+            size = sum(int(message_bytes(load, part).sum()) for load, part in sent)
             self._latest = by_agent, int(by_agent.sum()), size
         by_agent, messages, size = self._latest
         self.by_agent += by_agent
-        self.calls = call.number
+        self.calls = call
         self.messages += messages
         self.bytes += size
 

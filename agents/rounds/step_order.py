@@ -15,6 +15,7 @@ from ...strategies.coo import CooMatrix, Doubles
 from ...strategies.one_step import OneStep
 from .arguments import CallArguments
 from .neighbours import ROUNDS_KEPT, Communicator
+from .places import Places
 
 Wiring = TypeVar("Wiring")
 Absent = NDArray[np.bool_] | None
@@ -34,7 +35,7 @@ class StepOrder(ABC, Generic[Wiring]):
         self._turns = defaultdict[str, int](int)
         """How many steps each stream has taken."""
         self._phases: dict[int, tuple[CooMatrix, Wiring]] = {}
-        self._places = communicator.places
+        self._places: Places | None = communicator.places
         """Those for which the phases were worked out."""
         self._ends: dict[str, dict[int, ChannelEnd]] = {}
         """By stream, then by signature, so that `lag` never gives an array of another shape."""
@@ -52,12 +53,20 @@ class StepOrder(ABC, Generic[Wiring]):
         if self.communicator.places is not self._places:
             self._places, self._phases = self.communicator.places, {}
         phase = self.communicator.strategy.step_phase(turn)
-        wired = self._phases.get(phase) or self._add_phase(phase)
+        wired = self.wired(phase)
         end = None if self._spec.channel is None else self._channel_end(arguments)
         # Agents that have taken different numbers of steps must not mix with different weights.
         arguments.signature = signature_with_phase(arguments.signature, phase)
         self._taken, self._turns[arguments.stream] = step + 1, turn + 1
         return step, turn, wired, end
+
+    def count(self, stream: str, steps: int) -> None:
+        """Count steps that were taken on this node's behalf, on a channel without `lag`."""
+        self._taken += steps
+        self._turns[stream] += steps
+
+    def wired(self, phase: int) -> tuple[CooMatrix, Wiring]:
+        return self._phases.get(phase) or self._add_phase(phase)
 
     def _add_phase(self, phase: int) -> tuple[CooMatrix, Wiring]:
         shared = _one_step if self._places is None else _one_step_after_move

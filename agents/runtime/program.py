@@ -5,19 +5,23 @@ import os
 import sys
 import traceback
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from itertools import repeat
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from ...errors import DeadbeatError
+from ...network.protocol.messages import Member
 from ...strategies.base import Floats
-from ..api import Agent
+from ..api import Agent, OpenDriver
 from ..given import Given
 from ..roster import labels
+from ..settings import AgentSettings
 from .call_stack import mark_program_task
 from .driver import AsyncDriver
 
 Program = Callable[[Agent, Floats], Awaitable[Any]]
+MakeAgent = Callable[[AgentSettings, Sequence[str], bool, Given, OpenDriver], Agent]
 _CALLERS = __name__, "deadbeat.engines."
 
 
@@ -46,9 +50,9 @@ class Ending(NamedTuple):
             return False
         return value.shape[:1] == (len(self.packed),)
 
-    def values(self) -> Iterable[Any]:
-        """For each of `names`."""
-        return self.value if self.is_by_row else [self.value] * len(self.names)
+    def items(self) -> Iterable[tuple[str, Any]]:
+        """Each agent's name and value."""
+        return zip(self.names, self.value if self.is_by_row else repeat(self.value), strict=False)
 
     @staticmethod
     def failed(name: str, error: BaseException) -> "Ending":
@@ -85,12 +89,20 @@ def _exit_as_python_would(error: BaseException | None) -> NoReturn:
         os._exit(status if isinstance(status, int) else int(status is not None))
 
 
+def names_of(me: Member, given: Given) -> Sequence[str]:
+    """For `Ending.packed`."""
+    if not given.vectorized:
+        return ()
+    return me.names if all(me.names) else labels([me])
+
+
 async def run_program(
     program: Program,
     driver: AsyncDriver,
     position: Floats,
     given: Given,
     on_end: Callable[[Ending], None],
+    make_agent: MakeAgent = Agent,
 ) -> None:
     """`on_end` hears of the end before the agent leaves. A cancelled task leaves with none."""
 
@@ -115,8 +127,8 @@ async def run_program(
         else:
             end(Ending(agent.name, value))
 
-    agent = Agent(driver.node.settings, driver.node.me.names, given.vectorized, given, opened)
-    packed = labels([driver.node.me]) if given.vectorized else ()
+    agent = make_agent(driver.node.settings, driver.node.me.names, given.vectorized, given, opened)
+    packed = names_of(driver.node.me, given)
     has_joined, task = False, asyncio.current_task()
     try:
         async with agent:

@@ -43,7 +43,7 @@ def returns_of(engine, program, agents, **options):
     swarm = swarm_name()
 
     def member(row):
-        settings = {"agents": agents, "name": str(row), **BRISK, **options}
+        settings = {"agents": agents, "name": str(row), "seed": 1, **BRISK, **options}
         with deadbeat.join_blocking(swarm, **settings) as agent:
             return asyncio.run(program(Awaitable(agent), np.array([float(row)])))
 

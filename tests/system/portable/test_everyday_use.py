@@ -102,7 +102,7 @@ async def test_join_on_the_default_loop_beside_a_blocking_program():
 
     other = asyncio.to_thread(run, sys.executable, "-c", program)
     done, *results = await asyncio.gather(other, member(1.0), member(2.0))
-    assert results == [(3, 9), (3, 9)] and done.stdout == "3.0 9.0\n", done
+    assert results == [(3, 9), (3, 9)] and done.stdout == "3.0 9\n", done
 
 
 def test_the_dashboard_serves_a_run():

@@ -1,0 +1,190 @@
+"""The short way for the array engine's commonest step: every agent mixes one array of floats.
+
+A call's objects cost an agent several times as much as its arithmetic. So while all go in step,
+each only copies its array into a table, and the table is one `Call` for the whole swarm. If
+anything else happens first, the table is *spilled*: its rows become ordinary calls, which deal with
+waiting, mismatches, refusals and departures.
+"""
+
+import asyncio
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..agents.api import Agent, Pending
+from ..agents.base import Made
+from ..agents.buffers import Values
+from ..agents.layers import FLOAT32, FLOAT64
+from ..agents.result import Result
+from ..agents.rounds.call import Call
+from ..agents.shared_memory import SharedMemory
+from ..agents.streams import is_stream
+from ..errors import InputError
+from ..network.protocol.budgets import Limits
+from ..strategies.base import Floats
+from .array_calls import SwarmMix
+from .array_swarm import ArraySwarm, Seat
+from .virtual_loop import VirtualLoop
+
+_MIXES_PER_TURN = 32
+"""At most, so that progress is shown and a cancellation is seen."""
+
+
+class _Table:
+    """One mix. `rows` has each member's array, and `results` its result."""
+
+    __slots__ = (
+        *("agents", "before", "dtype", "made", "mix", "passed", "results", "rows", "seats"),
+        *("shape", "stream", "term", "waiters"),
+    )
+
+    def __init__(self, swarm: ArraySwarm, x: Floats, stream: str | None) -> None:
+        self.before, self.term, self.seats = swarm.level, swarm.term, swarm.present
+        self.shape, self.dtype, self.stream = x.shape, x.dtype, stream
+        self.rows = np.empty((len(self.seats), *x.shape), x.dtype)
+        self.agents: list[ArrayAgent] = []
+        self.passed: dict[Hashable, tuple[ArrayAgent, Floats]] = {}
+        """By address. Holding an array keeps its address from going to another."""
+        self.waiters: list[asyncio.Future[None]] = []
+        self.mix: SwarmMix | None = None
+        self.results = self.rows
+        self.made: dict[ArrayAgent, Made] | None = None
+        """The ordinary calls, once it is spilled."""
+
+    def wake(self) -> None:
+        self.agents.clear()
+        self.passed.clear()
+        for waiter in self.waiters:
+            if not waiter.done():
+                waiter.set_result(None)
+
+
+class MixTables:
+    """Fills one table at a time."""
+
+    def __init__(self, swarm: ArraySwarm, loop: VirtualLoop, memory: SharedMemory | None) -> None:
+        self._swarm, self._loop, self._memory = swarm, loop, memory
+        settings = swarm.term.settings
+        self._fitting: tuple[object, ...] = ()
+        """The latest kind of mix that was found to fit a table."""
+        self._table: _Table | None = None
+        spec = settings.strategy
+        # Each of these has its own state or errors for each member.
+        has_state = spec.is_custom or spec.radius is not None or (spec.channel and spec.channel.lag)
+        self._may_open = settings.limits == Limits() and not has_state
+        swarm.before_change = self.spill
+
+    def enter(self, agent: "ArrayAgent", x: Floats, stream: str | None) -> _Table | None:
+        """None if this mix must be an ordinary call."""
+        seat, table = agent.seat, self._table or self._open(agent, x, stream)
+        if table is None or seat.calls_made != table.before or seat.queue:
+            return None
+        if x.shape != table.shape or x.dtype != table.dtype or seat.steps.term is not table.term:
+            return None
+        if stream is not table.stream and not (type(stream) is str and stream == table.stream):
+            return None
+        if self._memory is not None:
+            address = id(x) if x.base is None else x.ctypes.data
+            other, _ = table.passed.setdefault(address, (agent, x))
+            if other is not agent:  # the ordinary call will tell if they share a model
+                self._memory.remember(other.name, x, table.rows[other.seat.number])
+                return None
+        table.rows[seat.number] = x
+        table.agents.append(agent)
+        seat.calls_made += 1
+        if len(table.agents) == len(table.seats):
+            timeline = self._swarm.timeline
+            timeline.at(timeline.now + self._swarm.delay, self._finish, table)
+        return table
+
+    def _open(self, agent: "ArrayAgent", x: Floats, stream: str | None) -> _Table | None:
+        swarm = self._swarm
+        if not (self._may_open and swarm.is_in_step and (stream is None or type(stream) is str)):
+            return None
+        if (kind := (swarm.term, x.shape, x.dtype, stream)) != self._fitting:
+            if not agent.fits_a_table(x, stream):
+                return None
+            self._fitting = kind
+        self._table = table = _Table(swarm, x, stream)
+        if len(table.seats) > 1:  # after the tasks that are ready
+            swarm.timeline.at(swarm.timeline.now, self._spill_unless_full, table)
+        return table
+
+    def hurry(self, table: _Table) -> None:
+        """If nothing else can happen before a table's end, go there without a turn of the loop."""
+        is_full = len(table.agents) == len(table.seats)
+        if is_full and table.before % _MIXES_PER_TURN and not self._loop.has_ready:
+            self._swarm.timeline.run_only_event()
+
+    def _spill_unless_full(self, table: _Table) -> None:
+        if table is self._table and len(table.agents) < len(table.seats):
+            self.spill()
+
+    def spill(self) -> None:
+        if (table := self._table) is not None:
+            self._table = None
+            table.made = {each: each.resubmit(table.rows, table.stream) for each in table.agents}
+            table.wake()
+
+    def _finish(self, table: _Table) -> None:
+        if table is not self._table:
+            return
+        rows, agents = table.rows, table.term.communicator.roster.size
+        try:
+            call = Call(rows.reshape(agents, -1), table.shape[table.agents[0].lead :], "mix")
+        except InputError:  # a value that is not finite
+            return self.spill()
+        if table.stream is not None:
+            call.name_stream(table.stream)
+        self._table, table.mix = None, self._swarm.mix_all(call)
+        table.results = table.mix.results.reshape(rows.shape)
+        table.wake()
+
+
+class ArrayAgent(Agent):
+    """An `Agent` whose `mix` takes the short way where it can."""
+
+    def __init__(self, tables: MixTables, seat: Seat, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._tables, self.seat = tables, seat
+        self.lead = int(self._count is not None)
+        """How many of an array's axes go by agent."""
+
+    def mix(self, x: Values, *, stream: str | None = None, out: object = None) -> Pending[Any]:
+        if out is None and type(x) is np.ndarray:
+            if table := self._tables.enter(self, x, stream):
+                return self._from_table(table, self.seat.number)
+        return self._wait(self._submit(x, "mix", None, out, stream))
+
+    def fits_a_table(self, x: Floats, stream: str | None) -> bool:
+        if not (x.size and x.dtype in (FLOAT64, FLOAT32)):
+            return False
+        if self._count is not None and x.shape[:1] != (self._count,):
+            return False
+        return self._unnamed_steps() is None if stream is None else is_stream(stream)
+
+    def resubmit(self, rows: Floats, stream: str | None) -> Made:
+        self.seat.calls_made -= 1
+        return self._submit(rows[self.seat.number], "mix", None, None, stream)
+
+    async def _from_table(self, table: _Table, member: int) -> Any:
+        if self._count is not None:
+            self._tables.hurry(table)
+        if table.mix is None and table.made is None:
+            waiter: asyncio.Future[None] = asyncio.Future()
+            table.waiters.append(waiter)
+            await waiter
+        if (mix := table.mix) is None:
+            assert table.made is not None
+            return await self._wait(table.made[self])
+        value = table.results[member]
+        if mix.is_shared:
+            value = value.copy()
+        self._last = partial(_result_of, mix, member, value, self._count is not None)
+        return value
+
+
+def _result_of(mix: SwarmMix, member: int, value: Any, is_packed: bool) -> Result:
+    return Result(value, *mix.call_of(member), is_packed)
