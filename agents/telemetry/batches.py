@@ -44,6 +44,7 @@ class StepWiring:
     received: RoundEdges
     ending: StepEnding = "whole"
     failure: Failure | None = None
+    is_silent: bool = False
 
     @cached_property
     def pairs(self) -> tuple[Ints, ...]:
@@ -207,6 +208,7 @@ def _step_event(node: str, kind: _StepKind, batch: _Steps) -> StepBatch:
         stream=kind.stream,
         turns=turns,
         outline=kind.outline,
+        silent=wiring.is_silent,
     )
 
 

@@ -83,6 +83,8 @@ class TelemetrySender:
         """For how long a coordinator may be silent before a node that has stopped gives it up."""
         # Under --max-traffic only one report is sent for each call, so as not to starve the rounds.
         self._rationed = settings.limits.max_traffic is not None
+        if not settings.expects_coordinator:
+            outbox.ledger.clock = None
         me = outbox.me
         names = tuple(me.label(row) for row in range(len(me.names)))
         self.add(
@@ -110,7 +112,7 @@ class TelemetrySender:
 
     def log(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
         """Report an entry of the program's log. The arrays are kept, and must not change."""
-        if self._closing_at is None:
+        if self._closing_at is None and (self._coordinators or self._settings.expects_coordinator):
             self._tracer.log(call, time, values, self._outbox.ledger.direct)
             if self._rationed and self._coordinators:
                 self._tracer.keep_at_most(self._capacity)  # It goes with the next call's report.
@@ -167,6 +169,8 @@ class TelemetrySender:
             return True
         if self._coordinators or self._has_one_call:
             return False
+        if not self._settings.expects_coordinator:
+            return True
         if call.request in STEPS:
             return call.values.nbytes > _COPIED_OF_ONE_STEP
         return rounds * call.values.nbytes > _KEPT_OF_ONE_CALL

@@ -44,7 +44,7 @@ class Tracer:
         self.size = 0
         self._rounds: _Rounds | None = None
         self._batches = Batches(node)
-        self._wirings: dict[tuple[bytes, ...], StepWiring] = {}
+        self._wirings: dict[Hashable, StepWiring] = {}
         """Those of the open batches, by their roster, weights and links."""
         self._latest_wiring: tuple[object, StepWiring] | None = None
         """With its schedule. Most programs keep to one."""
@@ -140,12 +140,19 @@ class Tracer:
             return _step_wiring(attempt, outcome)
         schedule, weights = attempt.sent[0][0], attempt.weights
         if self._latest_wiring is None or self._latest_wiring[0] is not schedule:
-            arrays = weights.rows, weights.columns, weights.values, *schedule.sent[:2]
-            key = attempt.communicator.digest, *(each.tobytes() for each in arrays)
+            arrays = weights.rows, weights.columns, weights.values
+            links = (
+                each.tobytes() for each in (*arrays, *schedule.sent[:2], *schedule.received[:2])
+            )
+            key = attempt.communicator.digest, _is_silent(attempt), *links
             if key not in self._wirings:
                 self._wirings[key] = _step_wiring(attempt, outcome)
             self._latest_wiring = schedule, self._wirings[key]
         return self._latest_wiring[1]
+
+
+def _is_silent(attempt: StepAttempt) -> bool:
+    return getattr(attempt, "is_silent", False)
 
 
 def _arrived(attempt: BaseAttempt) -> RoundEdges:
@@ -175,6 +182,7 @@ def _step_wiring(attempt: StepAttempt, outcome: Outcome | None) -> StepWiring:
         received=received,
         ending=ending,
         failure=outcome and outcome.failure,
+        is_silent=_is_silent(attempt),
     )
 
 

@@ -48,7 +48,7 @@ CREATE TABLE exits (node TEXT, status INT, error TEXT, failure TEXT, dropped INT
 CREATE TABLE steps (node TEXT, roster TEXT, request TEXT, itemsize INT, shape TEXT, ending TEXT,
                     failure TEXT, earlier INT, calls BLOB, steps BLOB, readers BLOB, sources BLOB,
                     weights BLOB, absent BLOB, sent BLOB, received BLOB, size INT, inputs BLOB,
-                    results BLOB, stream TEXT, turns BLOB, outline INT);
+                    results BLOB, stream TEXT, turns BLOB, outline INT, silent INT);
 CREATE TABLE programs (node TEXT, returned TEXT, error TEXT, shape TEXT, data BLOB);
 CREATE TABLE logs (node TEXT, name TEXT, shape TEXT, entries BLOB, turns BLOB, calls BLOB,
                    times BLOB, direct BLOB, data BLOB);

@@ -103,15 +103,15 @@ class StepSeries(CallSeries):
     def _values(self, rows: Ints, indices: Ints, data: Floats) -> Values:
         return Values(rows, indices, data.reshape(len(rows), len(indices), self.width))
 
-    def input_parts(self) -> Iterator[Values]:
+    def input_parts(self, *, with_silent: bool = False) -> Iterator[Values]:
         for batch, rows, indices in self.batches:
-            if self.has_values:
+            if self.has_values and (with_silent or not batch.silent):
                 yield self._values(rows, indices, batch.inputs)
 
     def result_parts(self) -> Iterator[Values]:
         """An exchange leaves an agent with its input."""
         for batch, rows, indices in self.batches:
-            if batch.has_results and self.has_values:
+            if batch.has_results and self.has_values and not batch.silent:
                 data = batch.results if self.request == "mix" else batch.inputs
                 yield self._values(rows, indices, data)
 
@@ -123,7 +123,7 @@ class StepSeries(CallSeries):
     def finishes(self) -> Iterator[Finish]:
         for batch, rows, _ in self.batches:
             if batch.has_results:
-                yield Finish(rows, batch.node, 1, False, batch.ending == "whole")
+                yield Finish(rows, batch.node, 1, False, _uses_all_links(batch))
 
     def failures(self) -> Iterator[tuple[int, Failure]]:
         for batch, _, _ in self.batches:
@@ -161,6 +161,16 @@ class StepSeries(CallSeries):
         keys = matrix.rows.astype(np.int64) * size + matrix.columns
         receivers, senders = np.divmod(np.unique(keys[matrix.rows != matrix.columns]), size)
         return senders, receivers
+
+
+def _uses_all_links(batch: StepBatch) -> bool:
+    """False if the roster changed, or the agent or a neighbour that it left out said nothing."""
+    if batch.ending != "whole" or batch.silent:
+        return False
+    if not len(batch.absent):
+        return True
+    unheard = batch.unheard()
+    return not (unheard.any() and batch.absent_by_step()[:, unheard].all())
 
 
 def _step_of(batch: StepBatch, call: int) -> StepBatch:

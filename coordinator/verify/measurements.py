@@ -332,7 +332,7 @@ class Measurements:
         sizes = (
             np.fmax.reduce(abs(part.values), None, initial=0.0) for part in series.input_parts()
         )
-        scale = float(max(sizes))
+        scale = float(max(sizes, default=0.0))
         return LastStep(series.roster, values, float(np.fmin(spreads(values), LARGEST)), scale)
 
     @property

@@ -32,10 +32,8 @@ class StepAudit:
         strategy: Strategy | None,
     ) -> None:
         self._record, self._series, self._strategy = record, series, strategy
-        self._others = [
-            other for other in others if other.roster is series.roster and other.has_values
-        ]
-        self._inputs = series.inputs()
+        self._others = [other for other in others if other.roster is series.roster]
+        self._inputs = series.gather(series.input_parts(with_silent=True))
         self._everyone = np.arange(series.roster.size)
         self._channel = channel = spec.channel or Channel()
         # The lag is replayed for all steps at once, in `_offered`.
@@ -95,10 +93,18 @@ class StepAudit:
         readers, sources = np.divmod(keys, len(self._everyone))
         return keys, np.array([self._end.dropped(t, readers, sources)[:, 0] for t in self._draws])
 
+    @cached_property
+    def _spoke(self) -> NDArray[np.bool_]:
+        """By call and index: whether the record shows that the agent offered a value."""
+        spoke = np.zeros((len(self._series.calls), len(self._everyone)), bool)
+        for batch, rows, indices in self._series.batches:
+            spoke[rows[:, None], indices] = not batch.silent
+        return spoke
+
     def _wrong_absence(
         self, batch: StepBatch, rows: Ints, indices: Ints
     ) -> Iterator[tuple[int, str]]:
-        """Only the channel, or a change of roster, may keep an input from a step."""
+        """Only the channel, silence or a change of roster may keep an input from a step."""
         if not batch.has_results or not (self._channel.drop or len(batch.absent)):
             return
         absent = batch.absent_by_step()
@@ -108,6 +114,9 @@ class StepAudit:
             lost = dropped[
                 rows[:, None], keys.searchsorted(self._keys(batch.readers, batch.sources))
             ]
+        is_quiet = batch.unheard() | (batch.silent & (batch.readers == batch.sources))
+        if is_quiet.any():
+            lost = lost | (is_quiet & absent & ~self._spoke[rows[:, None], batch.sources])
         wrong = absent != lost if batch.ending == "whole" else lost & ~absent
         if wrong.any():
             step, entry = np.argwhere(wrong)[0].tolist()
@@ -124,7 +133,7 @@ class StepAudit:
         if lag := self._channel.lag:
             rows = np.arange(len(series.calls))
             # A step that the record lacks may have been of this series, and so shifted the rest.
-            known = np.unique(np.concatenate([other.steps for other in self._others]))
+            known = np.unique(np.concatenate([o.steps for o in self._others if o.has_values]))
             lacking = series.steps - known.searchsorted(series.steps)
             earlier = np.maximum(rows - lag, 0)
             offered = offered[earlier]

@@ -200,6 +200,8 @@ class StepBatch(Event):
     """For each call, how many steps of its own stream came before it under this roster."""
     outline: Count = 0
     """A checksum of the value's keys and labels. Each outline has a buffer of its own for `lag`."""
+    silent: bool = False
+    """The agents said nothing. `inputs` is then what they last said, which no reader got."""
 
     @model_validator(mode="before")
     @classmethod
@@ -230,9 +232,16 @@ class StepBatch(Event):
             and min(self.calls.min(), self.steps.min(), self.turns.min()) >= 0
             and ((everyone >= 0) & (everyone < size)).all()
             and ((self.absent >= 0) & (self.absent < count * entries)).all()
+            and not (self.silent and len(self.sent))
             and is_ours[self.readers].all()
             and is_ours[self.sent[::2]].all()
         )
+
+    def unheard(self) -> NDArray[np.bool_]:
+        """For each weight: whether it is on a link over which no message came."""
+        senders, receivers = self.received.astype(np.int64).reshape(-1, 2).T
+        links = self.readers.astype(np.int64) << 32 | self.sources
+        return (self.readers != self.sources) & ~np.isin(links, receivers << 32 | senders)
 
     def absent_by_step(self) -> NDArray[np.bool_]:
         absent = np.zeros((len(self.calls), len(self.weights)), bool)

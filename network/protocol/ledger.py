@@ -3,7 +3,9 @@
 from collections import Counter
 from typing import Any, Literal, Protocol, get_args
 
-Kind = Literal["discovery", "roster", "heartbeat", "repeat", "closing", "telemetry", "sensing"]
+Kind = Literal[
+    "discovery", "roster", "heartbeat", "repeat", "closing", "telemetry", "sensing", "silence"
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 DIRECT = "direct"
 """Stands for the kind of a program's own messages, which are data and belong to no call."""
