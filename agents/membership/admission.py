@@ -60,6 +60,7 @@ class Admission:
         state.node.send_status(node, kind, leader=self.leader(), **fields, **self._role().status())
 
     def receive(self, message: m.ControlMessage, kind: Kind) -> Transition:
+        """Take a message that is not under any roster."""
         match message:
             case m.Beacon():
                 self._on_greeting(message)
@@ -84,7 +85,12 @@ class Admission:
         return None
 
     def _on_greeting(self, message: m.Beacon) -> None:
+        """Answer a stranger, or warn of a twin."""
         if not self._discovery.is_from_a_match(message):
+            # A stranger with other settings learns of the difference from the leader's beacon.
+            leader = self.leader()
+            if leader.id == self._state.me.id and message.leader.rank != m.RUNNING:
+                self._discovery.beacon(leader, self._state.clock.heartbeat)
             return
         if isinstance(message, m.Hello):
             self._answer(message.sender, "discovery", echo=message.sent_at, via=message.via)
@@ -105,6 +111,7 @@ class Admission:
             self._discovery.beacon(leader)
 
     def _on_register(self, register: m.Register, kind: Kind) -> Transition:
+        """A leader lists the newcomer. Any member gives it its roster, or says who leads."""
         state, role, transition = self._state, self._role(), None
         echo = register.sent_at
         is_newcomer = state.settings.admits_newcomers and register.sender.id not in state.roster
@@ -121,6 +128,7 @@ class Admission:
         return transition
 
     def _on_refuse(self, refuse: m.Refuse) -> Transition:
+        """A member that disowns this swarm will never take part in it."""
         roster, sender = self._state.roster, refuse.sender
         self._discovery.note_refusal(refuse)
         if refuse.reason == "foreign" and roster.origin == refuse.origin and sender.id in roster:
@@ -131,7 +139,10 @@ class Admission:
         """Beacon and greet seeds now and then, so that two swarms of one name hear each other."""
         state, clock, prober, leader = self._state, self._state.clock, self._prober, self.leader()
         if leader.id == state.me.id:
-            self._discovery.beacon(leader, clock.heartbeat - clock.tick / 2)
+            # A swarm may last only for seconds, so it beacons more often at first.
+            is_new = clock.since(state.changed_at) < clock.patience
+            gap = clock.heartbeat if is_new else clock.lapse
+            self._discovery.beacon(leader, gap - clock.tick / 2)
         elif prober.has_many_seeds:
             return
         is_due = clock.since(self._greeted_at) > clock.patience
@@ -148,3 +159,5 @@ class Admission:
         if leader.origin not in self._twins and len(self._twins) < _MOST_TWINS:
             self._twins.add(leader.origin)
             self._outbox.warn(errors.twin_swarm(self._state.settings, leader))
+            if isinstance(self._role(), Leader):  # so that the twin need not wait for a beacon
+                self._discovery.beacon(self.leader(), gap=0.0)

@@ -2,6 +2,10 @@
 
 A member changes leaders only when its own lacks a majority or is silent for half the patience, and
 only for a proposer that has echoed its heartbeat.
+
+While all is well, most heartbeats are *quiet*: they ask for no Ack, so that the leader sends few.
+The leader hears as many as ever, so it finds a loss as soon. The member that would campaign first,
+the *deputy*, is never quiet, so a loss of the leader is found as soon too.
 """
 
 from math import inf, log2
@@ -13,6 +17,9 @@ from ..errors import some_names
 from .role import Campaign, Role, Transition
 from .state import Attendance, Exit, MembershipState, NodeState
 
+HEARTBEATS_PER_ACK = 5
+"""While all is well. At most half a patience, so that by the time the deputy campaigns, the others
+have missed an Ack for long enough to follow it."""
 _MOST_AT_ONCE = 32
 
 
@@ -57,6 +64,15 @@ class Follower(Role):
         self._majority_at = now
         self._ack: m.Ack | None = None
         self._led_since = self._acked_at = now
+        self._heartbeats = 0
+        self._missed_at = -inf
+        """When the leader last said that it misses this node's heartbeats."""
+        numbers = state.roster.numbers
+        self._turn = numbers.get(state.me.id, 0)
+        """How many members would campaign before this one. They go in the roster's order, so that
+        the first one's Prepare stops the rest."""
+        if numbers.get(leader.id, inf) < self._turn:
+            self._turn -= 1
 
     @property
     def is_loyal(self) -> bool:
@@ -74,27 +90,61 @@ class Follower(Role):
             return Attendance(ack.support, ack.seen, ack.missing)
         return Attendance(len(state.me.names), some_names([state.me]), ())
 
-    def _send(self, kind: Kind) -> None:
+    def _send(self, kind: Kind, *, quiet: bool = False) -> None:
         state = self._state
         self._link.sent_at = state.clock.now
         unanswered = state.clock.since(self._link.echo) > state.clock.lapse
-        heartbeat = state.heartbeat(self.leader.id, unanswered=unanswered)
+        heartbeat = state.heartbeat(self.leader.id, unanswered=unanswered, quiet=quiet)
         state.outbox.post(self.leader.address, heartbeat, kind)
 
     def announce(self) -> None:
         self._send("closing" if self._state.leaving else "roster")
 
     def on_ack(self, ack: m.Ack) -> None:
-        if ack.sender.id != self.leader.id or ack.echo is None:
+        if ack.sender.id != self.leader.id:
+            return
+        if ack.echo is None:
+            self._missed_at = self._state.clock.now
             return
         self.is_established |= ack.established
         if ack.echo >= self._link.echo:
-            self._led_since = self._state.clock.now - self.led_for
-            self._acked_at = self._state.clock.now
-            self._ack, self._link.echo = ack, ack.echo
-            self._majority_at = ack.echo if self._state.is_dominant(ack.support) else -inf
-        if self._state.is_quorum(ack.support):
-            self._quorum_at = max(self._quorum_at, ack.echo)
+            self._ack = ack
+        self._note_answer(ack.echo, ack.support)
+
+    def _note_answer(self, sent_at: float, support: int) -> None:
+        """The leader has had the heartbeat that was sent then, and so many agents follow it."""
+        state = self._state
+        if sent_at >= self._link.echo:
+            self._led_since = state.clock.now - self.led_for
+            self._acked_at, self._link.echo = state.clock.now, sent_at
+            self._majority_at = sent_at if state.is_dominant(support) else -inf
+        if state.is_quorum(support):
+            self._quorum_at = max(self._quorum_at, sent_at)
+
+    def _may_be_quiet(self) -> bool:
+        """Whether all was well in the latest Ack, and nothing has happened since to doubt it."""
+        state, clock = self._state, self._state.clock
+        return (
+            self._turn > 0
+            and self.is_established
+            and self.is_loyal
+            and self._link.echo >= self._link.sent_at
+            # Members take turns, so that the leader's Acks do not all fall in one second.
+            and (self._heartbeats + self._turn) % HEARTBEATS_PER_ACK > 0
+            and clock.since(self._missed_at) > clock.patience
+            and not state.leaving
+            and state.acceptor.promised is None
+            # A call that waits for long needs the Acks' news of progress elsewhere.
+            and state.calls.waited < clock.lapse
+        )
+
+    def on_rival(self) -> None:
+        """The rival may know of a loss, so count no quiet heartbeat as answered, and look now."""
+        echo = self._ack and self._ack.echo
+        if echo is not None and echo < self._link.echo:
+            self._link.echo = echo
+            if self._link.tick():
+                self._send("heartbeat")
 
     def on_refused(self, address: str) -> list[str]:
         return self._link.on_refused(address)
@@ -108,21 +158,23 @@ class Follower(Role):
 
     def review(self) -> Transition:
         """Campaign once the leader has had no quorum for a patience, and it is this one's turn."""
-        state, clock = self._state, self._state.clock
+        clock = self._state.clock
         late = clock.since(self._quorum_at) - clock.patience
-        if late < 0:
-            return None
-        # Members campaign in the roster's order, so that the first one's Prepare stops the rest.
-        numbers = state.roster.numbers
-        turn = numbers[state.me.id] - (numbers.get(self.leader.id, inf) < numbers[state.me.id])
-        if late < clock.heartbeat * log2(1 + turn):
+        if late < clock.heartbeat * log2(1 + self._turn):
             return None
         return Campaign(suspect=self.leader.id if self._link.is_lost else None)
 
     def tick(self) -> Transition:
-        if (transition := self.review()) is None and self._link.tick():
+        """Campaign, or send a heartbeat if one is due. A quiet one counts as answered at once."""
+        if (transition := self.review()) is not None or not self._link.tick():
+            return transition
+        self._heartbeats += 1
+        if self._ack is not None and self._may_be_quiet():
+            self._send("heartbeat", quiet=True)
+            self._note_answer(self._link.sent_at, self._ack.support)
+        else:
             self._send("heartbeat")
-        return transition
+        return None
 
 
 class Departing(Role):

@@ -81,6 +81,7 @@ class Leader(Role):
             follower.heard_at = self._clock.now
 
     def on_heartbeat(self, heartbeat: m.Heartbeat, kind: Kind) -> Transition:
+        """Keep a member's latest heartbeat, and answer it if it is a periodic one."""
         follower = self._followers[heartbeat.sender.id]
         if follower.latest is not None and heartbeat.serial < follower.latest.serial:
             return None
@@ -91,7 +92,7 @@ class Leader(Role):
             self._name_minority()
         self._unconfirmed.discard(heartbeat.sender.id)
         self._check_established()
-        if kind == "heartbeat":
+        if kind == "heartbeat" and (not heartbeat.quiet or self._has_news_for(heartbeat)):
             _, seen, missing = self._attendance
             self._state.send(
                 follower.member,
@@ -106,6 +107,12 @@ class Leader(Role):
             )
         self._note(follower, heartbeat)
         return self.review()
+
+    def _has_news_for(self, heartbeat: m.Heartbeat) -> bool:
+        """Whether a member that asks for no Ack should have one all the same."""
+        state = self._state
+        lacks_one = any(each not in heartbeat.coordinators for each in state.outbox.coordinators)
+        return lacks_one or not state.is_dominant(self.detector.support)
 
     def _note(self, follower: FollowerProgress, heartbeat: m.Heartbeat) -> None:
         """Take from a heartbeat what this kind of leader needs."""
@@ -129,6 +136,7 @@ class Leader(Role):
         ]
 
     def _heartbeats(self) -> list[m.Heartbeat]:
+        """This node's own, and the latest of each member that has sent one."""
         others = (follower.latest for follower in self._followers.values())
         return [self._state.heartbeat(), *(heartbeat for heartbeat in others if heartbeat)]
 
@@ -250,6 +258,7 @@ class SteadyLeader(Leader):
                 self._state.outbox.send(new.member, m.Refuse, reason="full")
 
     def tick(self) -> Transition:
+        """Ask after overdue members, and campaign if one is lost or must be put out."""
         overdue = self._check_followers()
         for follower in overdue:
             self._state.send(follower.member, m.Ack)
@@ -287,6 +296,7 @@ class Proposer(Leader):
         return self._state.is_dominant(self.detector.support)
 
     def _promise(self, follower: FollowerProgress) -> m.Vote | None:
+        """The member's vote, if it has promised this ballot."""
         vote = follower.latest
         return vote if isinstance(vote, m.Vote) and vote.promised == self._ballot else None
 
@@ -384,6 +394,7 @@ class Proposer(Leader):
         return tuple(numbers[vote.sender.id] for vote in votes if vote.accepted is None)
 
     def tick(self) -> Transition:
+        """Ask again for what members owe. If there can never be a quorum, dissolve the swarm."""
         state, clock = self._state, self._clock
         self._check_followers()
         # Those that have long been silent are asked less often.

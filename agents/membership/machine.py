@@ -94,6 +94,7 @@ class Membership:
         return self.state.acceptor.promised is None and self.role.led_for > self._clock.patience
 
     def _apply(self, transition: Transition) -> None:
+        """Carry out what a role has returned, unless the machine has ended."""
         if transition is None or self._node.exit is not None or self.starts_over_at is not None:
             return
         match transition:
@@ -244,6 +245,7 @@ class Membership:
             state.send(sender, m.Ack)
 
     def _send_heartbeat(self, to: m.Contact) -> None:
+        """Answer a member with this node's heartbeat, which is its vote if it has promised."""
         heartbeat = self.state.heartbeat(to.id, following=to.id == self.role.leader.id)
         self._outbox.post(to.address, heartbeat, "roster")
 
@@ -253,10 +255,10 @@ class Membership:
         match message:
             case m.Heartbeat():
                 self._apply(self.role.on_heartbeat(message, kind))
-            case m.Ack() if message.echo is None:
-                self._send_heartbeat(message.sender)
             case m.Ack():
                 self.role.on_ack(message)
+                if message.echo is None:
+                    self._send_heartbeat(message.sender)
             case m.Prepare():
                 self._on_prepare(message)
             case m.Accept():
@@ -274,6 +276,7 @@ class Membership:
                 pass
 
     def _on_decide(self, decide: m.Decide) -> None:
+        """Install a decided roster, once this node has the result that it needs."""
         state = self.state
         roster = state.roster.after(decide.proposal)
         if state.me.id not in roster or self._is_level(decide):
@@ -282,6 +285,7 @@ class Membership:
             self._become_follower(decide.sender)
 
     def _become_follower(self, leader: m.Contact) -> None:
+        """Follow another member, and send any newcomers on to it."""
         applicants = self.role.applicants()
         self.role = Follower(self.state, leader)
         self.admission.redirect(applicants)
@@ -295,7 +299,9 @@ class Membership:
         if sender.id != role.leader.id:
             if isinstance(role, SteadyLeader):
                 return self._apply(Campaign(prepare.ballot))
-            if role.is_loyal:  # it still shows that it is alive, in case that proposer wins
+            if role.is_loyal:
+                role.on_rival()
+                # It still shows that it is alive, in case that proposer wins.
                 return self._send_heartbeat(sender) if prepare.echo is None else None
             if prepare.echo is None or clock.since(prepare.echo) > clock.patience:
                 return self._send_heartbeat(sender)
@@ -350,6 +356,7 @@ class Membership:
         self._on_dead(self.role.on_refused(address))
 
     def _on_dead(self, nodes: list[str]) -> None:
+        """These nodes have ended for certain, so nobody need wait for them."""
         state = self.state
         for node in nodes:
             if node in state.roster and node != state.me.id:
@@ -390,6 +397,7 @@ class Membership:
             node.end(self._timed_out())
 
     def _timed_out(self) -> SwarmError:
+        """The error that says what this node was waiting for."""
         state, settings, attendance = self.state, self.state.settings, self.role.attendance()
         if state.me.id not in state.roster:
             return self._evicted()

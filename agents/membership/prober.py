@@ -50,6 +50,7 @@ class SeedProber:
         """By subject, what may explain a swarm that does not form."""
 
     def note(self, subject: str, text: str, *, aloud: bool = True) -> None:
+        """Keep a line for the error if no swarm forms. `aloud`: warn of it now too, once."""
         if subject in self.notes or len(self.notes) < _MOST_NOTES:
             if aloud and text not in self.notes.values():
                 self._outbox.warn(text)
@@ -96,6 +97,7 @@ class SeedProber:
         return since is not None and self._clock.due(since, self._clock.lapse)
 
     def probed(self, address: str, answer: Answer) -> None:
+        """Keep what a probe says of an address that does not answer, and warn if it lasts."""
         if address in self._unanswered:
             # A peer that is merely slow to start is no news, so only a repeated answer is told.
             text = self.known_cause or _diagnosis(answer, address)

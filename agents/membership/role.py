@@ -52,6 +52,7 @@ class Role:
         return 0.0
 
     def attendance(self) -> Attendance:
+        """Who answers the leader, as far as this node knows."""
         return Attendance(0, (), ())
 
     def status(self) -> dict[str, Any]:
@@ -62,8 +63,14 @@ class Role:
         """The nodes with no roster that follow this one."""
         return []
 
-    def on_heartbeat(self, heartbeat: m.Heartbeat, kind: Kind) -> Transition: ...
-    def on_ack(self, ack: m.Ack) -> None: ...
+    def on_heartbeat(self, heartbeat: m.Heartbeat, kind: Kind) -> Transition:
+        """A member shows that it is alive and how its calls stand, or votes."""
+
+    def on_ack(self, ack: m.Ack) -> None:
+        """A member that leads answers a heartbeat, or asks for one."""
+
+    def on_rival(self) -> None:
+        """Another member campaigns against a leader to which this node is still loyal."""
 
     def on_life(self, node: str) -> None:
         """A member has been heard that is still fetching the result that this roster needs."""
@@ -83,4 +90,5 @@ class Role:
     def review(self) -> Transition:
         """Act on whatever has become possible."""
 
-    def tick(self) -> Transition: ...
+    def tick(self) -> Transition:
+        """Check the timers."""

@@ -30,11 +30,18 @@ class Calls(Protocol):
     @property
     def completed(self) -> int: ...
 
+    @property
+    def waited(self) -> float:
+        """Seconds for which a call has been made, and has not moved on."""
+        ...
+
     def heartbeat_fields(self) -> dict[str, Any]:
         """The fields of a Heartbeat that describe them."""
         ...
 
-    def level(self) -> m.Level: ...
+    def level(self) -> m.Level:
+        """How far they have got."""
+        ...
 
     def freeze(self) -> None:
         """Start no call, take no round and finish no call, until `install`."""
@@ -47,7 +54,8 @@ class Calls(Protocol):
         """Whether others could fetch that result from this node."""
         ...
 
-    def install(self, roster: NodeRoster, level: m.Level | None, fence: int | None) -> None: ...
+    def install(self, roster: NodeRoster, level: m.Level | None, fence: int | None) -> None:
+        """Go on under this roster from that level, and start no call after the fence."""
 
     def start_over(self) -> None:
         """Forget the roster, under which no call has finished."""
@@ -82,6 +90,7 @@ class NodeState:
             self.log(Exits(self.exit.error))
 
     def has_abandoned(self, origin: str, epoch: int) -> bool:
+        """Whether that is a first roster which this node gave up."""
         return epoch == 1 and origin in self.abandoned
 
     def disown(self, other: m.Contact, origin: str) -> None:
@@ -139,6 +148,7 @@ class MembershipState:
         return message.roster != roster.digest
 
     def is_quorum(self, agents: int) -> bool:
+        """Whether so many of the roster's agents can decide the next one."""
         return agents >= self.roster.quorum(self.settings.min_agents)
 
     def is_dominant(self, agents: int) -> bool:
@@ -171,7 +181,7 @@ class MembershipState:
         self.send(to, m.Decide, epoch=self.roster.epoch - 1, proposal=self.decision)
 
     def heartbeat(
-        self, to: str = "", *, following: bool = True, unanswered: bool = False
+        self, to: str = "", *, following: bool = True, unanswered: bool = False, quiet: bool = False
     ) -> m.Heartbeat:
         """This node's own heartbeat, which is a vote once it has promised."""
         fields: dict[str, Any] = self.calls.heartbeat_fields() | {
@@ -183,6 +193,7 @@ class MembershipState:
             "sent_at": self.clock.now,
             "following": following,
             "unanswered": unanswered,
+            "quiet": quiet,
             "leaving": self.leaving,
             "cut_short": self.node.is_cut_short,
             "hurried": self.hurried,

@@ -255,6 +255,8 @@ class Heartbeat(MemberMessage):
     sent_at: float
     following: bool = True
     """False if it goes to another member than the sender's leader."""
+    quiet: bool = False
+    """Whether the sender needs no Ack."""
     completed: Count = 0
     busy: bool = False
     """Whether the next call has started."""
