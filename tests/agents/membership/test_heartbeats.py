@@ -38,7 +38,8 @@ def test_the_leader_answers_under_a_third_of_the_heartbeats_and_spreads_its_answ
     acks = acks_during(idle_swarm(3), 30)
     assert {name for _, name in acks} == set(NAMES[1:])
     assert len(acks) <= 8 * 30 / 3
-    assert max(sum(start <= at < start + 0.99 for at, _ in acks) for start, _ in acks) <= 3
+    # A second can span two turns, each of two members, and holds one of b's.
+    assert max(sum(start <= at < start + 0.99 for at, _ in acks) for start, _ in acks) <= 5
 
 
 def test_a_member_that_was_missed_has_every_heartbeat_answered_for_a_patience():

@@ -13,7 +13,7 @@ from deadbeat.agents.roster import NodeRoster
 from deadbeat.agents.rounds.call import Call
 from deadbeat.agents.rounds.neighbours import Communicator
 from deadbeat.agents.rounds.queue import CallQueue
-from deadbeat.agents.rounds.steps import StepAttempt
+from deadbeat.agents.rounds.steps import NeighbourSteps, StepAttempt
 from deadbeat.network.protocol.messages import Level
 from deadbeat.studies.stress.trial import kind_of, message_trial, program_trial, trial
 
@@ -125,7 +125,8 @@ def mix_in_what_never_came(monkeypatch):
 
 
 def keep_to_the_first_matrix(monkeypatch):
-    monkeypatch.setattr("deadbeat.agents.rounds.steps.step_phase", lambda strategy, t: 0)
+    add_phase = NeighbourSteps._add_phase
+    monkeypatch.setattr(NeighbourSteps, "_add_phase", lambda self, phase: add_phase(self, 0))
 
 
 @pytest.mark.parametrize("sabotage", [mix_in_what_never_came, keep_to_the_first_matrix])
