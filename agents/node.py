@@ -39,6 +39,7 @@ from .clock import Clock, Intervals
 from .errors import some_names, stalled
 from .events import CallFinished, NodeEvent, RosterChanged
 from .links.links import Links
+from .membership.overview import answer_survey
 from .membership.participation import Participation
 from .membership.state import NodeState
 from .messaging.mailbox import Mailbox
@@ -449,6 +450,9 @@ class Node:
         return is_here
 
     def _receive_control(self, frame: Frame) -> None:
+        if frame[PREFIX_PART] == m.SURVEY_PREFIX:
+            survey = m.unpack(m.Survey, memoryview(frame)[PREFIX_PART.stop + 1 :])
+            return self._guarded(answer_survey, survey, self._state, self._membership.machine)
         kind = frame_type(frame, self._outbox.tag)
         if kind == PIECE:
             raise BadFrameError("truncated")

@@ -23,6 +23,7 @@ COMMANDS = (
     "run",
     "agent",
     "coordinator",
+    "status",
     "verify",
     "report",
     "export",

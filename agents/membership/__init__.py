@@ -9,5 +9,6 @@ A node runs one of two state machines, and `participation.py` passes it from one
   has failed, and `admission.py` answers nodes that have no roster.
 
 Both send beacons and greetings through `discovery.py` and `prober.py`. `timeouts.py` says when a
-wait has been too long, and `events.py` lists the steps that are logged.
+wait has been too long, and `events.py` lists the steps that are logged. `overview.py` answers
+`deadbeat status`.
 """

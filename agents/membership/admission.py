@@ -13,7 +13,7 @@ from .leader import Leader
 from .role import Disown, Role, Transition
 from .state import HINTS, Install, MembershipState, Registration
 
-_FIRST_TO_ANSWER = 4
+FIRST_TO_ANSWER = 4
 _MOST_REPEATS = 16
 _MOST_TWINS = 8
 
@@ -107,7 +107,7 @@ class Admission:
         state, leader = self._state, self.leader()
         self._repeats = min(self._repeats + 1, beacon.unanswered, _MOST_REPEATS)
         number = state.roster.numbers.get(state.me.id, inf)
-        if leader.id == state.me.id or number < _FIRST_TO_ANSWER ** (1 + self._repeats):
+        if leader.id == state.me.id or number < FIRST_TO_ANSWER ** (1 + self._repeats):
             self._discovery.beacon(leader)
 
     def _on_register(self, register: m.Register, kind: Kind) -> Transition:

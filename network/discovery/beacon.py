@@ -12,6 +12,7 @@ import sys
 from collections.abc import Generator
 
 from ...wording import option_name
+from ..protocol.messages import SURVEY_PREFIX
 from ..protocol.wire import BadFrameError, frame_type
 from ..transport.account import Account, is_of_an_account
 from ..transport.addresses import LOOPBACK, Interfaces, is_loopback
@@ -170,7 +171,9 @@ class Beacons:
 
     def _checked(self, datagram: bytes, source: str) -> bytes:
         frame, signature = datagram[:-SIGNATURE_SIZE], datagram[-SIGNATURE_SIZE:]
-        frame_type(frame, self._tag)
+        is_survey = frame.startswith(SURVEY_PREFIX)
+        if not is_survey:
+            frame_type(frame, self._tag)
         signer, is_private = self._signer, is_of_an_account(signature)
         if isinstance(signer, Account) and is_private:
             if signer.has_signed(frame, signature, source):
@@ -178,6 +181,8 @@ class Beacons:
             raise BadFrameError("another account")  # its swarm is no concern of this one
         if hmac.compare_digest(signature, self._signature(frame)):
             return frame
+        if is_survey:
+            raise BadFrameError("wrong key")  # it asks all swarms, so this is no mistake to warn of
         is_keyless = is_private or signature == _UNSIGNED
         cure = f"give all of them the same {option_name('key_file')}"
         if isinstance(signer, Keys):

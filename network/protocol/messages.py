@@ -13,6 +13,7 @@ Frame types count from 16, in the order of `TYPES`:
     35     Halt                                                      Passed down a binary tree
     36–38  Watch, Telemetry, Receipt                                 Reports to a coordinator
     39     Delivered                                                 Programs' own messages
+    40–41  Survey, Overview                                          `deadbeat status`
 
 `terms` are the settings that must match, as text: for example {"strategy": "debruijn, degree 3",
 "lifetime": "one average", "dimension": "2", "--agents": "9"}. With `join`, the lifetime is "join()"
@@ -29,7 +30,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from ..transport.addresses import MOST_HOSTS
 from .budgets import LimitExceeded
 from .ledger import KINDS, Kind, Line
-from .wire import PREFIX, BadFrameError, Frame, prefix
+from .wire import PREFIX, BadFrameError, Frame, prefix, swarm_tag
 
 NodeId = Annotated[str, Field(pattern=r"^[0-9a-f]{28}$")]
 """12 hex digits of start time, then 16 random ones. One per process, and never used again."""
@@ -433,15 +434,44 @@ class Receipt(ControlMessage):
     end: int
 
 
+class Survey(ControlMessage):
+    """Asks the nodes of every swarm for an Overview. Both bear the tag of `ALL_SWARMS`."""
+
+    kind = "telemetry"
+    swarm: Name | None = None
+    """If set, only swarms of this name answer."""
+    is_multicast: bool = False
+    """If so, only leaders and the first few members of a swarm answer."""
+
+
+class Overview(ControlMessage):
+    """A swarm, or a group that is still forming, as one of its nodes sees it."""
+
+    kind = "telemetry"
+    swarm: Name
+    leader: Candidate
+    agents: Count = 0
+    """0 from a node that has no roster and follows another: ask its leader."""
+    names: tuple[Name, ...] = ()
+    wanted: Count | None = None
+    """While it forms: the number of agents that it waits for, if it was given one."""
+    calls: Count = 0
+    waiting: tuple[Name, ...] = ()
+    """Some of the agents for which the others wait."""
+
+
+ALL_SWARMS = "\0all"
 _FIRST_TYPE = 16
 TYPES: tuple[type[ControlMessage], ...] = (
     *(Beacon, Hello, Status, Register, Welcome, Refuse, Gone),
     *(Heartbeat, Vote, Ack, Prepare, Accept, Decide, Release, Dissolve),
     *(Want, NotYet, Received, Confirmed, Halt, Watch, Telemetry, Receipt, Delivered),
+    *(Survey, Overview),
 )
 _NUMBERS: dict[type[ControlMessage], int] = {
     each: _FIRST_TYPE + at for at, each in enumerate(TYPES)
 }
+SURVEY_PREFIX = prefix(_NUMBERS[Survey], swarm_tag(ALL_SWARMS))
 M = TypeVar("M", bound=BaseModel)
 
 

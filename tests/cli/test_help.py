@@ -14,7 +14,7 @@ from deadbeat.agents.options import JoinOptions
 from deadbeat.cli.main import COMMANDS, build_app
 from deadbeat.engines.experiment import RunOptions
 
-WAIT_FOR_OTHERS = "agent", "coordinator"
+WAIT_FOR_OTHERS = "agent", "coordinator", "status"
 
 
 def help_of(name):
