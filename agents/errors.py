@@ -83,9 +83,12 @@ def roster_notices(
     before: NodeRoster | None,
     roster: NodeRoster,
     decision: Proposal | None,
+    wanted: int | None,
 ) -> list[str]:
     """A mean of other agents than the user thinks must not pass in silence."""
     notices: list[str] = []
+    if decision is None and roster.size < (wanted or 0):
+        notices.append(f"the swarm formed with {roster.size} of its {wanted} agents")
     if before and decision and (decision.lost or decision.expelled):
         notices.append(f"the roster changed: {before.size} agents, now {roster.size}")
     if names := sorted(roster.repeated_names - (before.repeated_names if before else set[str]())):

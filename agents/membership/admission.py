@@ -137,12 +137,12 @@ class Admission:
 
     def look_for_twins(self) -> None:
         """Beacon and greet seeds now and then, so that two swarms of one name hear each other."""
-        state, clock, prober, leader = self._state, self._state.clock, self._prober, self.leader()
-        if leader.id == state.me.id:
+        state, clock, prober = self._state, self._state.clock, self._prober
+        if isinstance(self._role(), Leader):
             # A swarm may last only for seconds, so it beacons more often at first.
             is_new = clock.since(state.changed_at) < clock.patience
             gap = clock.heartbeat if is_new else clock.lapse
-            self._discovery.beacon(leader, gap - clock.tick / 2)
+            self._discovery.beacon(self.leader(), gap - clock.tick / 2)
         elif prober.has_many_seeds:
             return
         is_due = clock.since(self._greeted_at) > clock.patience

@@ -153,7 +153,7 @@ class Membership:
         newcomers = [each for each in applicants if each.member.id not in roster]
         if me.id not in roster:
             return self._depart(newcomers)
-        for text in errors.roster_notices(before, roster, decision):
+        for text in errors.roster_notices(before, roster, decision, state.settings.agents):
             self._outbox.warn(text)
         if not state.leaving:
             node.timeouts.stop_awaiting_roster()
