@@ -1,5 +1,6 @@
 """The public names, for type checkers and for the lazy imports of __init__.py."""
 
+from . import programs as programs
 from .agents.api import Agent as Agent
 from .agents.api import BlockingAgent as BlockingAgent
 from .agents.api import join as join

@@ -12,12 +12,13 @@ from statistics import median
 
 import arrays
 import launch
-import programs
 import psutil
 import reading as csv_files
 import sending
 import trials as many_trials
 from workload import Work
+
+import programs
 
 SMALL = Work(agents=81, degree=3, width=3, blocks=5, calls=20)
 LARGE = Work(agents=16, degree=2, width=1 << 17, blocks=5, calls=5)

@@ -1,34 +1,40 @@
 """`deadbeat sweep`."""
 
 import re
+from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
-from ..errors import DeadbeatError, InputError
+from ..errors import InputError
 from ..network.protocol.budgets import Limits
 from ..outputs import check_target, default_name
 from ..strategies.channel import Channel
+from ..studies.entries import MOST_RUNS
 from ..studies.figures import FIGURE_FORMATS
 from ..studies.sweep import Sweep, sweep
-from ..studies.sweep_grid import CHANNEL_COLUMNS, MOST_RUNS, SweepResult
-from ..wording import counted, flag_of, option_name
+from ..studies.sweep_results import CHANNEL_COLUMNS, SweepResult
+from ..wording import flag_of, option_name, sentence
 from .agent_options import TOLERANCE
 from .file_options import READING
 from .options import Force, Json, option, takes
 from .output import say, show, show_json, show_table
+from .program_options import results_alone
 from .progress import Progress
 from .signals import stop_on_sigterm
 from .strategy_options import Params, parse_params, strategy_names
+from .study_options import STUDY, keeping_finished, study_arguments
 
 EXAMPLES = """
 # Six runs, written to sweep.csv and drawn in sweep.png
 deadbeat sweep --agents 9,27,81 --degree 2,3
+# Your program at three rates, with the last mean of each number that it logs
+deadbeat sweep --program a.py --vary rate=0.1,0.2,0.4 --seed 1..5
 """
 
 _MOST_ROWS = 40
 _NUMBERS = ("agents", "degree", *Limits.model_fields, "loss", *CHANNEL_COLUMNS, "seed")
 _REALS = ("loss", "drop", "noise", "quantize", "step")
-_COLUMNS = ("agents", "strategy", "graph", *(CHANNEL_COLUMNS.get(n, n) for n in _NUMBERS[1:]))
+_COLUMNS = ("agents", "program", "strategy", "graph", "weights", *_NUMBERS[1:])
 
 
 def _values(flag: str, help: str) -> Any:
@@ -42,16 +48,22 @@ Agents = Annotated[
 Degree = Annotated[str | None, _values("--degree", "Degrees, for the strategies that take one.")]
 Strategy = Annotated[
     list[str] | None,
-    _values("--strategy", "debruijn, exponential, ring, torus, complete, or module:Class."),
+    _values(
+        "--strategy", "debruijn, exponential, lti, ring, torus, complete, tree, or module:Class."
+    ),
 ]
 Loss = Annotated[str | None, _values("--loss", "Chances that a message is lost and sent again.")]
 Graph = Annotated[
     list[Path] | None,
     option(
         "--graph",
-        "An undirected graph to run too, with Metropolis weights. Can be repeated.",
+        "A graph to run too, with --weights or a tree. Can be repeated.",
         metavar="FILE",
     ),
+]
+Weights = Annotated[
+    list[str] | None,
+    _values("--weights", "Weights on each graph, such as metropolis,best-constant."),
 ]
 _LIMITS_AND_CHANNEL = {
     name: Annotated[str | None, _values(flag_of(name), f"{field.description} Or none.")]
@@ -69,10 +81,6 @@ Engine = Annotated[
     ),
 ]
 Dim = Annotated[int, option("--dim", "Coordinates of each random position.")]
-Workers = Annotated[int | None, option("--workers", "Local processes. Default: one for each core.")]
-Cluster = Annotated[
-    str | None, option("--cluster", "Run on the workers of this Dask scheduler.", metavar="ADDRESS")
-]
 Out = Annotated[
     Path | None,
     option("--out", "The CSV file. Default: sweep.csv, or the next free name.", metavar="FILE"),
@@ -84,7 +92,7 @@ Figure = Annotated[
 NoFigure = Annotated[bool, option("--no-figure", "Draw no plot.")]
 
 
-@takes(_LIMITS_AND_CHANNEL, {"params": Params}, READING)
+@takes(_LIMITS_AND_CHANNEL, {"params": Params}, STUDY, READING)
 @stop_on_sigterm()
 def command(
     agents: Agents = None,
@@ -92,12 +100,11 @@ def command(
     strategy: Strategy = None,
     loss: Loss = None,
     graph: Graph = None,
+    weights: Weights = None,
     seed: Seed = None,
     engine: Engine = None,
     dim: Dim = 1,
     tolerance: Annotated[float | None, TOLERANCE] = None,
-    workers: Workers = None,
-    cluster: Cluster = None,
     out: Out = None,
     figure: Figure = None,
     no_figure: NoFigure = False,
@@ -111,36 +118,21 @@ def command(
         name: _numbers(name, given[name]) for name in _NUMBERS if given[name] is not None
     }
     out, figure = _targets(out, figure, no_figure, force)
-    finished: list[SweepResult] = []
-    progress = Progress()
-
-    def advance(trial: SweepResult, runs: int) -> None:
-        finished.append(trial)
-        progress.bar("sweep", len(finished), runs, "run")
-
-    try:
+    progress, finished = Progress(), count(1)
+    with keeping_finished(str(out.with_suffix("")), progress), results_alone(json):
         result = sweep(
             **axes,
             strategy=strategy_names(strategy) or None,
             graph=graph or None,
+            weights=strategy_names(weights) or None,
             params=parse_params(more["params"]),
             hints={name: more[name] for name in READING if more[name] is not None} or None,
             engine=engine,
             dim=dim,
             tolerance=tolerance,
-            workers=workers,
-            cluster=cluster,
-            progress=advance,
+            progress=lambda _, runs: progress.bar("sweep", next(finished), runs, "run"),
+            **study_arguments(more),
         )
-    except (KeyboardInterrupt, DeadbeatError):
-        if any(trial.status != InputError.status for trial in finished):
-            # A new name, so that --force never replaces a whole table with a partial one.
-            part = default_name(f"{out.with_suffix('')}-partial", ".csv")
-            Sweep(finished).save(part)
-            progress.note(f"kept {counted(len(finished), 'finished run')} in {part}")
-        raise
-    finally:
-        progress.clear()
     result.save(out, force=force)
     if figure:
         result.save(figure, force=force)
@@ -198,21 +190,29 @@ def _targets(
 
 def _show(result: Sweep) -> None:
     trials = result.trials
-    varied = [name for name in _COLUMNS if len({getattr(trial, name) for trial in trials}) > 1]
-    names = [*(varied or ["agents"]), "rounds", "rounds_bound", "messages_per_agent"]
-    if any(trial.has_channel for trial in trials):
-        names += ["spread", "max_bias"]
+    settings = [CHANNEL_COLUMNS.get(name, name) for name in _COLUMNS]
+    settings += [title for trial in trials for title in trial.varied]
+    names = [n for n in dict.fromkeys(settings) if len({t.setting(n) for t in trials}) > 1]
+    names = names or ["agents"]
+    if any(trial.metric is not None for trial in trials):
+        names.append("metric")
+    if any(trial.program for trial in trials):
+        names += dict.fromkeys(title for trial in trials for title in trial.logged)
+        names.append("total_messages")
+    else:
+        names += ["rounds", "rounds_bound", "messages_per_agent"]
+        if any(trial.has_channel for trial in trials):
+            names += ["spread", "max_bias"]
     if any(trial.control_messages for trial in trials):
         names.append("control_messages")
     rows = [
-        [*(_cell(getattr(trial, name)) for name in names), _outcome(trial)]
+        [*(_cell(trial.get(name)) for name in names), _outcome(trial)]
         for trial in trials[:_MOST_ROWS]
     ]
     show_table([*(name.replace("_", "\n", 1).replace("_", " ") for name in names), "outcome"], rows)
     if len(trials) > _MOST_ROWS:
         show(f"… and {len(trials) - _MOST_ROWS:,} more")
-    agreed = sum(trial.consensus for trial in trials)
-    show(f"\nConsensus in {agreed:,} of {counted(len(trials), 'run')}, {trials[0].engine} engine.")
+    show("\n" + sentence(f"{result.summary}, {trials[0].engine} engine"))
 
 
 def _cell(value: object) -> object:
@@ -222,6 +222,8 @@ def _cell(value: object) -> object:
 
 
 def _outcome(trial: SweepResult) -> str:
+    if trial.program and trial.status != InputError.status:
+        return "diverged" if trial.diverged else "stopped" if trial.status else "finished"
     if trial.limit_met and not trial.consensus:
         return f"stopped by {flag_of(trial.limit_met)}"
     if trial.has_channel and trial.status == 1:

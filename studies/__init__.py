@@ -2,9 +2,13 @@
 
 - With no run: analysis.py (`analyze`, and a strategy's matrix or graph), optimization.py, and
   plan.py, which picks among the costs that plan_costs.py works out.
-- comparison.py steps several strategies from the same positions; comparison_figure.py draws them.
-- sweep.py runs every combination of some settings: sweep_grid.py lists and measures the runs,
-  sweep_workers.py shares them among processes, and sweep_figure.py draws them.
-- assertions.py is `assert_limits`, for users' tests. stress.py runs random fault schedules on the
-  virtual engine, and checks each against promises.py.
+- comparison.py runs some entries from the same starts, and sweep.py every combination of some
+  settings, which sweep_grid.py lists. They share these parts:
+  - entries.py lists strategies and programs, and problems.py draws each trial.
+  - workers.py shares the runs among processes, or a Dask cluster.
+  - measured_run.py runs one entry in one trial: swarm_log.py joins what its agents log, and
+    metrics.py makes a curve of that. Strategies with no metric have consensus_run.py and trials.py.
+  - curves.py holds an entry's curves. figures.py and tables.py serve the files that show them.
+- assertions.py is `assert_limits`, for users' tests. stress/ runs random fault schedules on the
+  virtual engine, and checks each against the swarm's promises.
 """

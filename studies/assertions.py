@@ -7,7 +7,7 @@ import numpy as np
 
 from ..coordinator.run import Run
 from ..coordinator.verify.reach import reach
-from ..engines.experiment import RunOptions, uses_seed
+from ..engines.experiment import RunOptions
 from ..engines.simulate import simulate
 from ..errors import InputError
 from ..inputs.arguments import as_list, check_keywords, check_seed
@@ -41,10 +41,7 @@ def assert_limits(
     if rule is not None and options.setdefault("strategy", rule) is not rule:
         raise InputError("assert_limits was given two strategies")
     seed = check_seed(options.get("seed")) or 0
-    if uses_seed(options):
-        options["seed"] = seed
-    elif sizes:  # the seed serves for the positions alone
-        options["seed"] = None
+    options["seed"] = seed
     starts = [random_positions(n, 1, seed) for n in sizes]
     run = None
     for start in starts or [positions]:

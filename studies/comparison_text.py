@@ -1,5 +1,7 @@
 """A comparison as a table, for `deadbeat compare` and for a notebook."""
 
+import numpy as np
+
 from ..wording import counted
 from .comparison_results import ComparisonRow, ComparisonTable
 from .tables import TextTable, number, radius
@@ -17,6 +19,8 @@ _CHANNEL_NOTES = (
 
 
 def text_table(result: ComparisonTable) -> TextTable:
+    if result.metric is not None:
+        return _by_metric(result)
     if result.channel:
         return _on_channel(result)
     heading = (
@@ -26,6 +30,28 @@ def text_table(result: ComparisonTable) -> TextTable:
     titles = ("strategy", "degree", "rounds", "bound", "messages", "links", "ρ")
     rows = [*map(_row, result.strategies)]
     return TextTable(heading, (*titles, f"J(γ={result.gamma:g})"), rows, _PERFECT_NOTES)
+
+
+def _by_metric(result: ComparisonTable) -> TextTable:
+    settings = [counted(result.agents, "agent"), f"seed {result.seed}"]
+    if result.channel:
+        settings.append(result.channel.summary)
+    trials = result.trials or 1
+    runs = f"the median of {counted(trials, 'trial')}" if trials > 1 else "one run"
+    rows: list[tuple[str, ...]] = []
+    notes: list[str] = []
+    for row in result.strategies:
+        ends = (row.curves.last(name) for name in ("calls", "messages", "bytes"))
+        sent = [f"{np.median(each):,.0f}" if len(each) else "–" for each in ends]
+        final = "–" if np.isnan(row.final) or row.final == np.inf else f"{row.final:.3g}"
+        rows.append((row.label, final, *sent, f"{row.diverged:,}"))
+        if row.stopped:
+            stopped = counted(row.stopped, "trial")
+            notes.append(f"{row.label}: some agents failed in {stopped}, as {row.problem}")
+        if len(row.curves.trial) < trials:
+            notes.append(f"{row.label}: only {counted(len(row.curves.trial), 'trial')} finished.")
+    titles = ("entry", result.metric or "metric", "calls", "messages", "bytes", "diverged")
+    return TextTable(f"{', '.join(settings)}: {runs}, at the end", titles, rows, tuple(notes))
 
 
 def _on_channel(result: ComparisonTable) -> TextTable:
@@ -54,7 +80,7 @@ def _row(row: ComparisonRow) -> tuple[str, ...]:
         f"{more}{row.rounds_spent if row.rounds is None else row.rounds:,}",
         number(row.rounds_bound),
         f"{more}{row.total_messages:,}",
-        f"{row.links:,}",
+        number(row.links),
         radius(row.rho),
         number(row.cost),
     )

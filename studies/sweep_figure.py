@@ -1,4 +1,4 @@
-"""A sweep's figure: rounds and messages beside the bounds, or a channel's spread and bias."""
+"""A sweep's figure: rounds and messages, a channel's spread and bias, or what programs logged."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ..coordinator.view.figures.notebook import NotebookFigure
 from ..errors import InputError
 from ..network.protocol.budgets import Limits
-from ..wording import flag_of
-from .figures import COLOURS
-from .sweep_grid import SweepResult
+from ..wording import counted, flag_of
+from .entries import settings_text
+from .figures import COLOURS, add_legend, log_axis, new_figure
+from .sweep_results import SweepResult
 
 _AXES = {
     "agents": "Agents, N",
@@ -67,29 +67,34 @@ _CHANNEL_PANELS: tuple[tuple[str, Value, Value], ...] = (
         lambda _: None,
     ),
 )
+_MOST_PANELS = 3
 _SHORT = {"degree": "ν =", "agents": "N =", "loss": "loss", "rounds_asked": "rounds"}
 
 
 def draw(trials: Sequence[SweepResult]) -> Figure:
     """N runs along x, or else the setting with the most values. The others make a line each."""
     ran = [trial for trial in trials if trial.status != InputError.status]
-    varied = [
-        name
-        for name in ("strategy", "graph", *_AXES, "seed")
-        if len({getattr(t, name) for t in ran}) > 1
-    ]
-    values = {name: len({getattr(t, name) for t in ran} - {None}) for name in _AXES}
-    x = max(_AXES, key=values.__getitem__)
-    x = "agents" if values["agents"] > 1 or values[x] == 1 else x
+    params = dict.fromkeys(name for trial in ran for name in trial.varied)
+    found = {
+        name: {trial.setting(name) for trial in ran}
+        for name in ("program", "strategy", "graph", "weights", *params, *_AXES, "seed")
+    }
+    varied = [name for name, values in found.items() if len(values) > 1]
+    numbers = [name for name in params if all(isinstance(v, int | float) for v in found[name])]
+    counts = {name: len(found[name] - {None}) for name in (*numbers, *_AXES)}
+    x = max(counts, key=counts.__getitem__)
+    x = "agents" if counts["agents"] > 1 or counts[x] == 1 else x
     series: defaultdict[str, list[SweepResult]] = defaultdict(list)
     for trial in ran:
         series[_label(trial, [name for name in varied if name not in (x, "seed")])].append(trial)
     shown = list(series.items())[:_MOST_SERIES]
     kinds = _PANELS if any(trial.control_messages for trial in ran) else _PANELS[:2]
     on_channel = any(trial.has_channel for trial in ran)
-    kinds = _CHANNEL_PANELS if on_channel else kinds
-    figure: Any = NotebookFigure(figsize=(3.7 * len(kinds), 4.2), dpi=150, layout="constrained")
-    panels = figure.subplots(1, len(kinds))
+    own = _own_panels(ran)
+    kinds = own or (_CHANNEL_PANELS if on_channel else kinds)
+    by_consensus = not (own or on_channel)
+    figure = new_figure(3.7 * max(1.3, len(kinds)), 4.2)
+    panels = figure.subplots(1, len(kinds), squeeze=False)[0]
     # Each line is thinner than the one before, so that lines that coincide all show.
     styles: list[dict[str, Any]] = [
         {"color": colour, "marker": marker, "linewidth": width, "markersize": 2.5 + 1.5 * width}
@@ -102,42 +107,57 @@ def draw(trials: Sequence[SweepResult]) -> Figure:
     x_axis = _XAxis(x, ran)
     for panel, (title, value, bound) in zip(panels, kinds, strict=True):
         for (_, some), style in zip(shown, styles, strict=True):
-            _draw_series(panel, some, x_axis, value, bound, style, on_channel)
-        panel.set_title(title.replace("log_ν", r"log$_\nu$"), fontsize=9, loc="left")
+            _draw_series(panel, some, x_axis, value, bound, style, not by_consensus)
+        title = title if own else title.replace("log_ν", r"log$_\nu$")
+        panel.set_title(title, fontsize=9, loc="left", parse_math=not own)
         x_axis.label(panel)
         drawn = [v for _, some in shown for t in some for v in (value(t), bound(t)) if v]
-        drawn = [v for v in drawn if v < _DIVERGED]
-        _scale(panel, drawn, are_counts=not on_channel)
+        drawn = [v for v in drawn if abs(v) < _DIVERGED]
+        _scale(panel, drawn, are_counts=by_consensus)
     keys = {label: Line2D([], [], **style) for (label, _), style in zip(shown, styles, strict=True)}
-    if not (on_channel or all(trial.consensus for trial in ran)):
+    if by_consensus and not all(trial.consensus for trial in ran):
         keys["no consensus: as far as it went"] = Line2D([], [], color="black", **_FAILED)
     notes: list[str] = []
     if "seed" in varied:
         notes.append("lines are means over seeds, and bands their range")
+    if diverged := sum(trial.diverged for trial in ran):
+        notes.append(f"{counted(diverged, 'run')} diverged")
     if len(shown) < len(series):
         notes.append(f"{len(shown)} of {len(series)} lines are drawn")
     has_short_labels = max(map(len, keys)) < 33
-    legend = figure.legend(
-        list(keys.values()),
-        list(keys),
-        title="; ".join(notes) or None,
-        loc="outside lower center",
-        ncols=len(kinds) + 1 if has_short_labels else len(kinds),
-        fontsize=8,
-        title_fontsize=8,
-        frameon=False,
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    columns = len(kinds) + 1 if has_short_labels else len(kinds)
+    add_legend(figure, list(keys.values()), list(keys), columns=columns, title="; ".join(notes))
     return figure
+
+
+def _own_panels(trials: Sequence[SweepResult]) -> list[tuple[str, Value, Value]]:
+    """The metric and the logged numbers, or for programs with neither, their messages."""
+    titles = list(dict.fromkeys(title for trial in trials for title in trial.logged))
+    if any(trial.metric is not None for trial in trials):
+        titles.insert(0, "metric")
+    if not titles and any(trial.program for trial in trials):
+        titles = ["total_messages"]
+
+    def column(title: str) -> Value:
+        # A mean over seeds must not be taken over those alone that did not diverge.
+        return lambda trial: np.nan if trial.diverged else trial.get(title)
+
+    return [(f"{each}, at the end", column(each), lambda _: None) for each in titles[:_MOST_PANELS]]
 
 
 def _label(trial: SweepResult, names: Sequence[str]) -> str:
     words = [trial.graph or trial.strategy.rpartition(":")[2]]
+    if trial.graph and trial.strategy != "graph":
+        words.append(trial.strategy)
+    if trial.weights:
+        words.append(trial.weights)
+    if trial.program:
+        words.insert(0, trial.program)
     for name in names:
-        if name not in ("strategy", "graph") and (value := getattr(trial, name)) is not None:
-            short = _SHORT.get(name, flag_of(name))
-            words.append(f"{short} {value}")
+        if name in trial.varied:
+            words += settings_text({name: trial.varied[name]})
+        elif name in _AXES and (value := trial.setting(name)) is not None:
+            words.append(f"{_SHORT.get(name, flag_of(name))} {value}")
     return ", ".join(words)
 
 
@@ -146,7 +166,8 @@ class _XAxis:
 
     def __init__(self, name: str, trials: Sequence[SweepResult]) -> None:
         self.name = name
-        values = {getattr(trial, name) for trial in trials}
+        self.title = name if any(name in trial.varied for trial in trials) else _AXES[name]
+        values = {trial.setting(name) for trial in trials}
         self.values: list[float] = sorted(values - {None})
         low, high = self.values[0], self.values[-1]
         self.is_log = low > 0 and high >= 20 * low
@@ -155,7 +176,7 @@ class _XAxis:
             self.beyond = 2 * high if self.is_log else high + (high - low) / 5
 
     def __call__(self, trial: SweepResult) -> float:
-        value = getattr(trial, self.name)
+        value = trial.setting(self.name)
         if value is None:
             return self.beyond or 0
         return value
@@ -171,7 +192,7 @@ class _XAxis:
             panel.xaxis.set_minor_locator(NullLocator())
         elif not self.is_log:
             panel.xaxis.set_major_locator(MaxNLocator(6, integer=isinstance(self.values[0], int)))
-        panel.set_xlabel(_AXES[self.name], fontsize=8.5)
+        panel.set_xlabel(self.title, fontsize=8.5, parse_math=False)
 
 
 def _draw_series(
@@ -188,7 +209,7 @@ def _draw_series(
     agreed: dict[float, list[float]] = {place: [] for place in sorted(map(x, trials))}
     failed: list[tuple[float, float]] = []
     for trial in trials:
-        if (y := value(trial)) is not None and y < _DIVERGED:
+        if (y := value(trial)) is not None and not abs(y) >= _DIVERGED:
             if trial.consensus or joins_all:
                 agreed[x(trial)].append(y)
             else:
@@ -204,12 +225,14 @@ def _draw_series(
 
 
 def _scale(panel: Any, values: list[float], *, are_counts: bool) -> None:
-    if values and max(values) > (50 if are_counts else 10**4) * min(values):
-        panel.set_yscale("log")
+    low, high = min(values, default=0), max(values, default=1)
+    if low > 0 and high > (50 if are_counts else 10**4) * low:
+        margin = (high / low) ** 0.05
+        log_axis(panel, low / margin, high * margin)
         if are_counts:
             panel.yaxis.set_major_formatter("{x:,.0f}")
     else:
-        panel.set_ylim(0, 1.08 * max(values, default=1))
+        panel.set_ylim(1.08 * min(low, 0), 1.08 * max(high, 0))
         panel.yaxis.set_major_locator(MaxNLocator(8, integer=are_counts, steps=(1, 2, 5, 10)))
     panel.spines[["top", "right"]].set_visible(False)
     panel.tick_params(labelsize=8)

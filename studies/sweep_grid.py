@@ -1,8 +1,8 @@
 """The runs of a sweep: every combination of some lists, and what is measured in each."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
 from math import prod
 from typing import Any
@@ -14,207 +14,234 @@ from ..engines.simulate import run_experiment
 from ..engines.work_limit import Work, work_of_run
 from ..errors import InputError
 from ..inputs.arguments import as_list, check_seed
-from ..inputs.positions.arrays import random_positions, random_shape
+from ..inputs.positions.arrays import random_shape
+from ..inputs.program import choose_program
 from ..inputs.strategy.channel import choose_channel, on_channel
-from ..inputs.strategy.choice import choose_strategy, is_file, is_rule, strategy_name
+from ..inputs.strategy.choice import choose_strategy, is_file, strategy_name, takes
 from ..network.protocol.budgets import Limits
 from ..strategies.channel import Channel
 from ..strategies.spec import StrategySpec
 from ..wording import option_name
 from .analysis import with_degree
+from .entries import (
+    MOST_RUNS,
+    Entry,
+    by_name,
+    check_used,
+    check_vary,
+    combinations,
+    program_name,
+    unused_option,
+    variants,
+)
+from .measured_run import check_program, measure_run, meter_for
+from .metrics import Metric
+from .problems import TrialInput, TrialSource
+from .swarm_log import SwarmEntry
+from .sweep_results import CHANNEL_COLUMNS, OWN_COLUMNS, SweepResult
+from .tables import cell, free_title
 
-MOST_RUNS = 100_000
-CHANNEL_COLUMNS = {name: name for name in Channel.model_fields} | {"rounds": "rounds_asked"}
-"""The column of each option of the channel."""
+DEFAULT_AGENTS = (3, 5, 9, 16, 27, 50, 81, 150, 243)
 _Labelled = tuple[StrategySpec, str | None]
 """A strategy, and the name of its graph if it has one."""
 
 
 @dataclass(frozen=True)
-class SweepResult:
-    """A row of the CSV file: what was asked, then what the run's record showed."""
+class SweepPoint:
+    """The settings in which one run differs from the others."""
 
+    entry: int
+    graph: str | None
     agents: int
-    strategy: str
-    degree: int | None
-    max_rounds: int | None
-    max_messages: int | None
-    max_bytes: int | None
-    max_degree: int | None
-    max_traffic: int | None
+    limits: Limits
     loss: float | None
+    channel: Channel | None
     seed: int
-    engine: str
-    status: int
-    """What `deadbeat run` would exit with. With 2 nothing ran, and `problem` says why."""
-    consensus: bool = False
-    rounds: int | None = None
-    """The first round from which all agents were within tolerance."""
-    rounds_spent: int | None = None
-    rounds_bound: int | None = None
-    messages_per_agent: int | None = None
-    """Data messages of the busiest agent."""
-    messages_bound: int | None = None
-    """ν⌈log_ν N⌉, the most that an agent sends under the paper's strategy."""
-    total_messages: int | None = None
-    total_bytes: int | None = None
-    control_messages: int | None = None
-    repeats: int | None = None
-    max_error: float | None = None
-    limit_met: str | None = None
-    problem: str | None = None
-    # Later columns stand last, so that a reader who counts columns is not misled.
-    graph: str | None = None
-    drop: float | None = None
-    noise: float | None = None
-    quantize: float | None = None
-    lag: int | None = None
-    step: float | None = None
-    rounds_asked: int | None = None
-    """The option `rounds`, as the column of that name is measured."""
-    agreed: bool = False
-    spread: float | None = None
-    max_bias: float | None = None
-    """The size of the verdict's bias, in the coordinate where it is largest."""
 
-    @property
-    def has_channel(self) -> bool:
-        return any(getattr(self, name) is not None for name in CHANNEL_COLUMNS.values())
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+SweepJob = tuple[int, SweepPoint, TrialInput]
+"""A run's row in the table, its settings, and its start."""
 
 
 @dataclass(frozen=True)
-class SweepPoint:
-    """The settings of one run, ready to be sent to a worker."""
+class SweepGrid:
+    """What the runs of a sweep share. It is sent to each worker once."""
 
-    agents: int
-    spec: StrategySpec
-    limits: Limits
-    loss: float | None
-    seed: int
+    entries: Sequence[Entry]
     engine: str
-    dim: int
     tolerance: float | None
-    channel: Channel | None = None
-    graph: str | None = None
+    metric: Metric
+    taken: Collection[str]
+    """The titles that a user's column cannot have. A setting that is not swept gives way."""
 
-    @property
-    def least_work(self) -> Work:
+    def least_work(self, point: SweepPoint, dim: int) -> Work:
         """Counting only rounds that were asked for, since the rest take time to work out."""
-        rounds = (self.channel and self.channel.rounds) or 0
-        limits = self.limits.max_rounds, self.limits.max_messages, self.limits.max_bytes
+        rounds = (point.channel and point.channel.rounds) or 0
+        limits = point.limits.max_rounds, point.limits.max_messages, point.limits.max_bytes
         rounds = min([rounds, *(limit for limit in limits if limit is not None)])
-        return work_of_run(self.spec, self.engine, self.agents, self.dim, rounds)
+        return work_of_run(self.entries[point.entry].spec, self.engine, point.agents, dim, rounds)
 
-    def options(self) -> Any:
-        channel = self.channel.model_dump() if self.channel else {}
-        return (
-            self.limits.model_dump()
-            | channel
-            | {
-                "strategy": self.spec,
-                "engine": self.engine,
-                "loss": self.loss,
-                "seed": self.seed,
-                "tolerance": self.tolerance,
-                "summary": self.engine == "array" or None,
-            }
+    def measure(self, job: SweepJob) -> SweepResult:
+        """The same run as `deadbeat run` with these options."""
+        _, point, trial = job
+        entry = self.entries[point.entry]
+        asked: dict[str, Any] = point.limits.model_dump() | {
+            "agents": point.agents,
+            "strategy": entry.spec.name,
+            "degree": entry.spec.degree,
+            "loss": point.loss,
+            "seed": point.seed,
+            "engine": self.engine,
+            "graph": point.graph,
+            "weights": entry.spec.weighting,
+            "program": entry.program and program_name(entry.program),
+            **{CHANNEL_COLUMNS[name]: value for name, value in point.channel or ()},
+        }
+        varied = {free_title(k, self.taken, "param"): cell(v) for k, v in entry.varied.items()}
+        entry = entry.with_options(self.options(point.limits, point.loss, point.channel))
+        try:
+            if entry.program is None:
+                return SweepResult(varied, {}, **asked, **self._average(entry, trial))
+            check_program(entry, trial)
+        except InputError as error:  # such as a torus for an N that is no square
+            return SweepResult(varied, {}, **asked, status=error.status, problem=str(error))
+        run = measure_run(entry, trial, self.metric, needs_curve=self.metric is not None)
+        taken = {*self.taken, *varied}
+        logged = {free_title(k, taken, "logged"): mean for k, mean in run.last_means.items()}
+        has_value = self.metric is not None and run.curve.size
+        return SweepResult(
+            varied,
+            dict.fromkeys(logged) if run.diverged else logged,
+            **asked,
+            status=run.stopped.status if run.stopped else int(run.diverged),
+            consensus=None,
+            agreed=None,
+            problem=run.stopped and str(run.stopped),
+            diverged=run.diverged,
+            metric=cell(run.curve[0, -1]) if has_value else None,
+            **run.totals,
         )
 
+    def options(self, limits: Limits, loss: float | None, channel: Channel | None) -> Any:
+        shared = {"engine": self.engine, "loss": loss, "tolerance": self.tolerance}
+        return limits.model_dump() | dict(channel or ()) | shared
 
-def measure(point: SweepPoint) -> SweepResult:
-    """The same run as `deadbeat run` with these options."""
-    asked: dict[str, Any] = point.limits.model_dump() | {
-        "agents": point.agents,
-        "strategy": point.spec.name,
-        "degree": point.spec.degree,
-        "loss": point.loss,
-        "seed": point.seed,
-        "engine": point.engine,
-        "graph": point.graph,
-        **{CHANNEL_COLUMNS[name]: value for name, value in point.channel or ()},
-    }
-    positions = random_positions(point.agents, point.dim, point.seed)
-    try:
-        run = run_experiment(prepare(positions, point.options(), drawn=True), None, LogReporter())
-    except InputError as error:  # such as a torus for an N that is no square
-        return SweepResult(**asked, status=error.status, problem=str(error))
-    verdict, messages, bound = run.verdict, run.messages, run.rounds_bound
-    has_control = point.engine != "array"
-    return SweepResult(
-        **asked,
-        status=verdict.status,
-        consensus=bool(run.consensus),
-        rounds=run.rounds,
-        rounds_spent=verdict.to_dict()["rounds_spent"],
-        rounds_bound=bound,
-        messages_per_agent=messages.max_per_agent,
-        messages_bound=bound and bound * (verdict.degree or 0),
-        total_messages=messages.data,
-        total_bytes=messages.data_bytes,
-        control_messages=messages.control if has_control else None,
-        repeats=messages.control_by_kind["repeat"] if has_control else None,
-        max_error=run.max_error,
-        limit_met=verdict.breach and verdict.breach.limit,
-        problem=next(iter(run.problems), None),
-        agreed=run.agreed,
-        spread=run.spread,
-        max_bias=None if run.bias is None else float(np.abs(run.bias).max()),
-    )
+    def _average(self, entry: Entry, trial: TrialInput) -> dict[str, Any]:
+        has_control = self.engine != "array"
+        options: Any = {
+            **entry.options,
+            "strategy": entry.spec_in(trial.params),
+            "seed": trial.seed,
+            "summary": None if has_control else True,
+        }
+        run = run_experiment(prepare(trial.positions, options), None, LogReporter())
+        verdict, messages, bound = run.verdict, run.messages, run.rounds_bound
+        meter = meter_for(entry, trial, self.metric)
+        if self.metric is not None:
+            meter.add(SwarmEntry({"x": run.final}, 0, 0, 0, 0))
+            meter.check_measured()
+        return {
+            "status": verdict.status,
+            "consensus": bool(run.consensus),
+            "rounds": run.rounds,
+            "rounds_spent": verdict.to_dict()["rounds_spent"],
+            "rounds_bound": bound,
+            "messages_per_agent": messages.max_per_agent,
+            "messages_bound": bound and bound * (verdict.degree or 0),
+            "total_messages": messages.data,
+            "total_bytes": messages.data_bytes,
+            "control_messages": messages.control if has_control else None,
+            "repeats": messages.control_by_kind["repeat"] if has_control else None,
+            "max_error": run.max_error,
+            "limit_met": verdict.breach and verdict.breach.limit,
+            "problem": next(iter(run.problems), None),
+            "agreed": run.agreed,
+            "spread": run.spread,
+            "max_bias": None if run.bias is None else float(np.abs(run.bias).max()),
+            "metric": next(map(cell, meter.curve(diverged=False)[0]), None),
+            "diverged": not np.isfinite(run.final).all(),
+        }
 
 
-def grid_points(
-    axes: Mapping[str, Any], fixed: Mapping[str, Any], default_agents: Sequence[int]
-) -> list[SweepPoint]:
+def make_grid(
+    axes: Mapping[str, Any], fixed: Mapping[str, Any], problem: TrialSource
+) -> tuple[SweepGrid, list[SweepPoint]]:
     """Every combination of the `axes`. A mistake in any one value is refused before the first run.
 
-    `fixed` has the arguments of `sweep` that take one value. Without `agents`, the sizes are those
-    of the graphs, or else the default.
+    `fixed` has the arguments of `sweep` that take one value.
     """
-    engine, dim, tolerance = fixed["engine"], fixed["dim"], fixed["tolerance"]
     values = {name: as_list(value) or [None] for name, value in axes.items() if name != "graph"}
-    graphs = _graphs(axes["graph"], fixed["hints"])
-    chosen = _strategies(values["strategy"], graphs, fixed["params"])
-    values["strategy"] = chosen
-    sizes = as_list(axes["agents"]) or dict.fromkeys(spec.agents for spec, _ in graphs)
-    values["agents"] = list(sizes or default_agents)
-    if (runs := prod(map(len, values.values()))) > MOST_RUNS:
+    graphs = _graphs(axes["graph"], values["strategy"], values.pop("weights"), fixed["hints"])
+    values["strategy"] = chosen = _strategies(values["strategy"], graphs)
+    seeds = [check_seed(seed) or 0 for seed in values["seed"]]
+    sizes = as_list(axes["agents"]) or list(dict.fromkeys(spec.agents for spec, _ in graphs))
+    if not sizes and (axes["program"] or problem.function):  # their data fits one size
+        sizes = [len(problem.trial(seeds[0], None).positions)]
+    values["agents"], vary = sizes or list(DEFAULT_AGENTS), check_vary(fixed["vary"])
+    if (runs := prod(map(len, [*values.values(), *vary.values()]))) > MOST_RUNS:
         raise InputError(f"that is {runs:,} runs, and a sweep takes at most {MOST_RUNS:,}")
-    sizes = [random_shape(agents, dim)[0] for agents in values["agents"]]
-    for seed in values["seed"]:
-        check_seed(seed)
+    sizes = [random_shape(agents, fixed["dim"])[0] for agents in values["agents"]]
     if values["degree"] != [None] and all(spec.degree is None for spec, _ in chosen):
-        raise InputError(
-            f"{option_name('degree')} applies to none of these strategies: leave it out"
-        )
+        raise unused_option("degree")
     specs = [(with_degree(spec, d), graph) for spec, graph in chosen for d in values["degree"]]
-    limits = [Limits.of(**some) for some in _combinations(Limits.model_fields, values)]
-    channels = [choose_channel(**some) for some in _combinations(Channel.model_fields, values)]
+    lists = {name: values[name] for name in Limits.model_fields}
+    limits = [Limits.of(**some) for some in combinations(lists)]
+    lists = {name: values[name] for name in Channel.model_fields}
+    channels = [choose_channel(**some) for some in combinations(lists)]
     for (spec, _), channel in product(chosen, channels):
         on_channel(spec, channel, None)
-    if engine is None:
+    entries = _entries(list(dict.fromkeys(specs)), values["program"], vary, fixed)
+    if (engine := fixed["engine"]) is None:
         engine = "array" if values["loss"] == values["max_traffic"] == [None] else "virtual"
+    unswept = {*Limits.model_fields, "loss", *CHANNEL_COLUMNS.values()}
+    unswept -= {CHANNEL_COLUMNS.get(name, name) for name in values if values[name] != [None]}
+    taken = set(OWN_COLUMNS) - unswept
+    grid = SweepGrid([e for e, _ in entries], engine, fixed["tolerance"], fixed["metric"], taken)
     probe = max(limits, key=lambda some: some.max_traffic or 0)  # the one that an engine may refuse
     for loss in values["loss"]:
-        sample = SweepPoint(1, StrategySpec(), probe, loss, 0, engine, 1, tolerance)
-        prepare(np.zeros((1, 1)), sample.options(), drawn=True)
-    combinations = product(specs, sizes, limits, values["loss"], channels, values["seed"])
-    return [
-        SweepPoint(agents, spec, some, loss, seed or 0, engine, dim, tolerance, channel, graph)
-        for (spec, graph), agents, some, loss, channel, seed in dict.fromkeys(combinations)
-        if axes["agents"] is not None or graph is None or agents == spec.agents
+        prepare(np.zeros((1, 1)), grid.options(probe, loss, None))
+    settings = dict.fromkeys(product(sizes, limits, values["loss"], channels, seeds))
+    return grid, [
+        SweepPoint(place, graph, agents, some, loss, channel, seed)
+        for place, (entry, graph) in enumerate(entries)
+        for agents, some, loss, channel, seed in settings
+        if axes["agents"] is not None or graph is None or agents == entry.spec.agents
     ]
 
 
-def _combinations(names: Iterable[str], values: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    lists = {name: values[name] for name in names}
-    return [dict(zip(lists, some, strict=True)) for some in product(*lists.values())]
+def _entries(
+    specs: Sequence[_Labelled],
+    programs: Sequence[Any],
+    vary: Mapping[str, list[Any]],
+    fixed: Mapping[str, Any],
+) -> list[tuple[Entry, str | None]]:
+    params, has_metric = by_name("params", fixed["params"]), fixed["metric"] is not None
+    if fixed["vectorized"] and None in programs:
+        raise InputError(f"{option_name('vectorized')} needs a {option_name('program')}")
+    options = {"vectorized": True} if fixed["vectorized"] else {}
+    named = [None if program is None else choose_program(program) for program in programs]
+    entries = [
+        (entry, graph)
+        for program in named
+        for spec, graph in specs
+        for base in [Entry(spec, program, options=options, name=_name(program, spec))]
+        for entry in variants(base, params, vary, has_metric)
+    ]
+    check_used([entry for entry, _ in entries], params, vary, has_metric)
+    return entries
 
 
-def _graphs(given: Any, hints: Any) -> list[_Labelled]:
-    """One graph, or a list of them. A list of rows is one graph's adjacency matrix."""
+def _name(program: Any, spec: StrategySpec) -> str:
+    return f"{program_name(program)} on {spec.name}" if program else spec.name
+
+
+def _graphs(
+    given: Any, strategies: Sequence[Any], weights: list[Any], hints: Any
+) -> list[_Labelled]:
+    """One graph or a list of them, under each listed strategy that takes one, or else "graph".
+
+    A list of rows is one graph's adjacency matrix.
+    """
     graphs: list[Any] = [] if given is None else [given]
     if isinstance(given, list | tuple):
         several = as_list(given)
@@ -222,24 +249,32 @@ def _graphs(given: Any, hints: Any) -> list[_Labelled]:
             graphs = several
     if hints is not None and not any(map(is_file, graphs)):
         choose_strategy(hints=hints)  # which refuses them by name, as there is no file
+    names = [strategy_name(each) for each in strategies if _takes_graph(each)] or ["graph"]
+    if weights != [None] and not (graphs and any(takes(name, "weights") for name in names)):
+        raise unused_option("weights")
     return [
-        (choose_strategy(graph=graph, hints=hints), os.fsdecode(graph))
-        if is_file(graph)
-        else (choose_strategy(graph=graph), f"graph {place}")
+        (
+            choose_strategy(
+                name, graph=graph, weights=each, hints=hints if is_file(graph) else None
+            ),
+            os.fsdecode(graph) if is_file(graph) else f"graph {place}",
+        )
+        for name in names
+        for each in (weights if takes(name, "weights") else [None])
         for place, graph in enumerate(graphs, 1)
     ]
 
 
-def _strategies(listed: list[Any], graphs: list[_Labelled], params: Any) -> list[_Labelled]:
-    """The strategies listed, and the graphs: in place of the name "graph", or else after them."""
-    if params and not any(map(is_rule, listed)):
-        raise InputError(
-            f"{option_name('params')} applies to none of these strategies: leave it out"
-        )
+def _takes_graph(strategy: object) -> bool:
+    return isinstance(strategy, str) and takes(strategy_name(strategy), "graph")
+
+
+def _strategies(listed: list[Any], graphs: list[_Labelled]) -> list[_Labelled]:
+    """The strategies listed, and the graphs: in place of one that takes them, or else last."""
     chosen: list[_Labelled] = []
     for each in listed:
-        if graphs and (each is None or (isinstance(each, str) and strategy_name(each) == "graph")):
+        if graphs and (each is None or _takes_graph(each)):
             chosen += graphs
         else:
-            chosen.append((choose_strategy(each, params=params if is_rule(each) else None), None))
+            chosen.append((choose_strategy(each), None))
     return list(dict.fromkeys([*chosen, *graphs]))

@@ -1,17 +1,22 @@
-"""Many runs of one strategy from random starts: their disagreement and squared bias by round."""
+"""Many runs of one strategy from random starts: their disagreement and squared bias by round.
 
-from collections.abc import Callable
+The trials are the columns of one array, which is stepped a batch of columns at a time.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..inputs.positions.arrays import PAPER_RANGE
+from ..network.protocol.wire import DATA_HEADER_SIZE
 from ..strategies.base import Block, Strategy
 from ..strategies.coo import Doubles
 from ..strategies.spec import StrategySpec
 from ..strategies.stepping import run_rounds
+from .curves import BAND_PERCENTILES, TrialCurves
 
-BAND_PERCENTILES = (10, 90)
 _VALUES_PER_BATCH = 1 << 15  # few enough to stay in the processor's cache
 _MOST_KEPT = 10**7
 _LARGEST_FIGURE = 1e100
@@ -31,42 +36,70 @@ class TrialStatistics:
     """Two rows: the ends of a 95% confidence interval for the mean."""
 
 
+class Batch(NamedTuple):
+    """A job: some trials of one entry."""
+
+    entry: int
+    trials: range
+
+
+class BatchOutcome(NamedTuple):
+    """The sums over a batch's trials of the disagreement, the squared bias and its square."""
+
+    sums: Doubles
+    diverged: int
+    kept: tuple[Doubles, Doubles] | None
+    """Each trial's disagreement, and `traffic`. None once there are enough for a percentile."""
+
+
+def trial_seed(seed: int, trial: int) -> int:
+    """Trial 0 has the study's own. Studies with nearby seeds share no trial."""
+    return (seed + trial * _SEED_STRIDE) % 2**63
+
+
+def traffic(strategy: Strategy, rounds: int, row_bytes: int) -> Doubles:
+    """Two rows: the data messages and bytes that the swarm has sent after 0 … `rounds` rounds."""
+    phases = [strategy.phase(t) for t in range(rounds)]
+    sent: dict[int, tuple[int, int]] = {}
+    size = strategy.offer_bytes(row_bytes)
+    for phase, t in {phase: t for t, phase in enumerate(phases)}.items():
+        messages, parts = (int(each.sum(dtype=np.int64)) for each in strategy.load(t))
+        sent[phase] = messages, DATA_HEADER_SIZE * messages + size * parts
+    return np.cumsum([(0, 0), *(sent[phase] for phase in phases)], 0, np.float64).T
+
+
 def batch_width(spec: StrategySpec, agents: int) -> int:
     """How many trials are stepped together. A user's rule may mix its columns, so it takes one."""
     return 1 if spec.is_custom else max(1, _VALUES_PER_BATCH // agents)
 
 
-def run_trials(
-    spec: StrategySpec, agents: int, trials: int, on_batch: Callable[[int], None]
-) -> TrialStatistics:
-    """`spec` has a channel that sets the rounds. Trial 0 is the ordinary run with its seed.
+def batches(specs: Sequence[StrategySpec], agents: int, trials: int) -> Iterator[Batch]:
+    for entry, spec in enumerate(specs):
+        width = batch_width(spec, agents)
+        for first in range(0, trials, width):
+            yield Batch(entry, range(first, min(first + width, trials)))
 
-    The trials are the columns of one array, which is stepped a batch of columns at a time.
-    """
+
+def run_batch(specs: Sequence[StrategySpec], agents: int, batch: Batch) -> BatchOutcome:
+    """Each spec has a channel that sets the rounds. Trial 0 is the ordinary run with its seed."""
+    spec, trials = specs[batch.entry], batch.trials
     strategy = spec.build_on_channel(agents)
     rounds = strategy.length or 0
-    random = np.random.default_rng(spec.seed)
-    width = batch_width(spec, agents)
-    sums = np.zeros((3, rounds + 1))
-    kept: list[Doubles] = []
+    # The trials' starts follow each other in one stream, which takes one step for each number.
+    random = np.random.Generator(np.random.PCG64(spec.seed).advance(trials.start * agents))
+    starts = random.uniform(-PAPER_RANGE, PAPER_RANGE, (len(trials), agents)).T.copy()
     with np.errstate(over="ignore", invalid="ignore"):
-        for first in range(0, trials, width):
-            batch = range(first, min(first + width, trials))
-            starts = random.uniform(-PAPER_RANGE, PAPER_RANGE, (len(batch), agents)).T.copy()
-            if spec.is_custom:
-                own = spec.seeded((spec.seed + first * _SEED_STRIDE) % 2**63).build(agents)
-                disagreement, bias = _follow(own, own.start(np.arange(agents), starts), rounds)
-            else:
-                disagreement, bias = _follow(strategy, strategy.start_trials(starts, batch), rounds)
-            sums += disagreement.sum(1), bias.sum(1), np.square(bias).sum(1)
-            if first * (rounds + 1) < _MOST_KEPT:  # enough trials for a percentile
-                kept.append(disagreement)
-            on_batch(len(batch))
-    finite = np.logical_and.accumulate((sums[:2] <= _LARGEST_FIGURE * trials).all(0))
-    disagreement, bias, square = sums[:, finite] / trials
-    margin = 1.96 * np.sqrt(np.maximum(square - bias**2, 0) / max(1, trials - 1))
-    band = np.percentile(np.hstack(kept)[finite], BAND_PERCENTILES, axis=1)
-    return TrialStatistics(disagreement, bias, band, np.array([bias - margin, bias + margin]))
+        if spec.is_custom:
+            strategy = spec.seeded(trial_seed(spec.seed, trials.start)).build(agents)
+            swarm = strategy.start(np.arange(agents), starts)
+        else:
+            swarm = strategy.start_trials(starts, trials)
+        disagreement, bias = _follow(strategy, swarm, rounds)
+        sums = np.array([disagreement.sum(1), bias.sum(1), np.square(bias).sum(1)])
+    diverged = int(np.count_nonzero(~np.isfinite(disagreement).all(0)))
+    if trials.start * (rounds + 1) >= _MOST_KEPT:
+        return BatchOutcome(sums, diverged, None)
+    return BatchOutcome(sums, diverged, (disagreement.T, traffic(strategy, rounds, 8)))
 
 
 def _follow(strategy: Strategy, swarm: Block, rounds: int) -> tuple[Doubles, Doubles]:
@@ -76,3 +109,37 @@ def _follow(strategy: Strategy, swarm: Block, rounds: int) -> tuple[Doubles, Dou
         apart = positions - positions.mean(0, out=means[t])
         np.einsum("at,at->t", apart, apart, out=squares[t])
     return squares / strategy.agents, np.square(means - means[0])
+
+
+class BatchTally:
+    """One entry's batches. They are added in the order of their trials, however they finish."""
+
+    def __init__(self) -> None:
+        self.trials: int = 0
+        self.diverged: int = 0
+        self._early: dict[int, tuple[range, BatchOutcome]] = {}
+        self._sums = np.zeros((3, 1))
+        self._kept: list[tuple[Doubles, Doubles]] = []
+
+    def add(self, trials: range, outcome: BatchOutcome) -> None:
+        self._early[trials.start] = trials, outcome
+        while self.trials in self._early:
+            trials, outcome = self._early.pop(self.trials)
+            with np.errstate(over="ignore", invalid="ignore"):
+                self._sums = self._sums + outcome.sums
+            self.trials, self.diverged = trials.stop, self.diverged + outcome.diverged
+            if outcome.kept:
+                self._kept.append(outcome.kept)
+
+    def result(self) -> tuple[TrialStatistics, TrialCurves]:
+        kept = np.vstack([disagreement for disagreement, _ in self._kept])
+        # Only a rule's wiring can differ between trials, and each of its batches is one trial.
+        sent = np.array([sent for _, sent in self._kept])
+        sent = sent if len(sent) == len(kept) else sent[:1]
+        trials, sums = self.trials, self._sums
+        finite = np.logical_and.accumulate((sums[:2] <= _LARGEST_FIGURE * trials).all(0))
+        disagreement, bias, square = sums[:, finite] / trials
+        margin = 1.96 * np.sqrt(np.maximum(square - bias**2, 0) / max(1, trials - 1))
+        band = np.percentile(kept.T[finite], BAND_PERCENTILES, axis=1)
+        found = TrialStatistics(disagreement, bias, band, np.array([bias - margin, bias + margin]))
+        return found, TrialCurves.by_round(kept, sent[:, 0], sent[:, 1])

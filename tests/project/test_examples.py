@@ -4,6 +4,7 @@ import re
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 from commands import ROOT, environment
@@ -53,6 +54,15 @@ def test_the_vehicles_end_in_a_regular_pentagon():
     places = run("formation.py")[1] @ [1, 1j]
     pentagon = 10 * np.exp(2j * np.pi * np.arange(5) / 5)
     np.testing.assert_allclose(places - places.mean(), pentagon, rtol=0, atol=1e-3)
+
+
+def test_the_winner_of_the_study_finds_the_optimum_on_live_processes():
+    example, printed = run("study.py")
+    drawn = example["problem"](np.random.default_rng(1))
+    scales, targets = drawn["scales"][:, 0], drawn["targets"][:, 0]
+    best = minimize(lambda x: scales @ (x - targets) ** 2, 0).x[0]
+    np.testing.assert_allclose(printed[0, 1:], best, rtol=0, atol=1e-6)
+    assert Path("study.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_stubborn_agent_drags_the_mean_and_not_the_median():

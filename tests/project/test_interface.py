@@ -201,8 +201,9 @@ def paths(value):
 
 def test_every_public_name_is_exported():
     names = {name.partition(".")[0] for name in (*SIGNATURES, *ATTRIBUTES, *ERRORS)}
-    assert names == set(deadbeat.__all__)
-    assert all(getattr(deadbeat, name).__name__ == name for name in deadbeat.__all__)
+    assert names | {"programs"} == set(deadbeat.__all__)
+    assert deadbeat.programs.__all__ == ["dgd", "extra", "gradient_tracking"]
+    assert all(getattr(deadbeat, name).__name__ == name for name in names)
     for name, attributes in ATTRIBUTES.items():
         assert not missing(attributes, dir(getattr(deadbeat, name)))
     for name, (built_in, status) in ERRORS.items():

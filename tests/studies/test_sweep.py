@@ -122,6 +122,16 @@ def test_a_dask_cluster_gives_the_same_trials():
         assert shown["trials"] == [trial.to_dict() for trial in expected]
         assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] == 8
 
+        async def creep(agent, x):
+            agent.log(x=await agent.mix(x) + agent.params["shift"])
+
+        options = {"agents": 4, "trials": 12, "problem": lambda random: {"shift": random.normal()}}
+        here, there = (
+            deadbeat.compare(creep, metric="x", **options, **where).strategies[0].curves.metric
+            for where in ({"workers": 1}, {"cluster": client})
+        )
+        assert here.tolist() == there.tolist()
+
 
 def test_text_stays_text_in_the_table():
     rule = type("Rule", (deadbeat.Rule,), {"__module__": "=cmd", "reads_from": lambda *_: [0]})

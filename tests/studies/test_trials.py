@@ -56,6 +56,22 @@ def test_a_rule_gets_new_draws_in_each_trial_and_its_settings():
     assert high > 50 * low
 
 
+def test_workers_do_not_repeat_the_draws_of_a_rules_own_generator():
+    shared = np.random.default_rng(0)
+
+    class Draw(deadbeat.Rule):
+        period = 1
+
+        def reads_from(self, t):
+            return []
+
+        def update(self, t, inbox):
+            return [shared.normal()]
+
+    (row,) = deadbeat.compare(Draw, agents=2, trials=400, rounds=1, workers=2).strategies
+    assert len(np.unique(row.curves.metric[:, 1])) == 400
+
+
 def test_one_command_draws_three_strategies_under_drops():
     line = "compare --strategy debruijn,ring,torus --drop 0.1 --trials 200 --out drops.svg"
     found = deadbeat_json(*line.split())
@@ -121,6 +137,16 @@ def test_a_sweep_runs_each_graph_at_its_own_size():
     assert [row["consensus"] for row in rows] == ["True", "False"] * 4
     (only,) = deadbeat.sweep(graph=nx.cycle_graph(5)).trials
     assert (only.strategy, only.agents, only.consensus) == ("graph", 5, True)
+
+
+def test_a_graph_is_swept_and_compared_under_several_weights_and_a_tree():
+    graph, names = nx.path_graph(4), ["metropolis", "best-constant"]
+    swept = deadbeat.sweep(strategy=["graph", "tree"], graph=graph, weights=names, workers=1)
+    entries = [*({"weights": name} for name in names), "tree"]
+    rows = deadbeat.compare(entries, graph=graph).strategies
+    assert [row.label for row in rows] == ["graph, metropolis", "graph, best-constant", "tree"]
+    assert [trial.rounds for trial in swept.trials] == [row.rounds for row in rows]
+    assert rows[0].rounds > rows[1].rounds > rows[2].rounds == 4
 
 
 def test_one_strategy_of_a_comparison_cannot_have_its_own_channel():
