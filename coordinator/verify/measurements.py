@@ -29,7 +29,7 @@ from .program import ProgramVerdict
 from .seconds import seconds
 from .tracks import Track, tracks
 from .traffic import Messages, RunningTotals
-from .weights import neither_sum_is_one
+from .weights import neither_sum_is_one, separate_parts
 
 _ROUNDED_WEIGHTS = 1e-6
 """How far from 1 the weights of a mix may sum, so that those made in float32 pass."""
@@ -252,14 +252,17 @@ class Measurements:
         """Why the user's weights cannot average, if a mix used them or an average missed."""
         if not (self.spec and (self.spec.matrix or self.spec.weights) and self.lineage.rosters):
             return None
-        if self.last and self.last.results and not self.last.is_accurate:
+        if has_missed := self.last and self.last.results and not self.last.is_accurate:
             tolerance = SUM_TOLERANCE
         elif any(series.request == "mix" for series in self.steps):
             tolerance = _ROUNDED_WEIGHTS
         else:
             return None
-        strategy = self.strategy(self.lineage.rosters[0])
-        return strategy and neither_sum_is_one(strategy.perfect, tolerance)
+        if (strategy := self.strategy(self.lineage.rosters[0])) is None:
+            return None
+        cause = neither_sum_is_one(strategy.perfect, tolerance)
+        # A program may well mix within separate groups.
+        return cause or (separate_parts(strategy.perfect) if has_missed else None)
 
     def silent_agents(self, call: CallRecord) -> int:
         """How many agents of the call's final roster reported no result."""

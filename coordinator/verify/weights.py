@@ -8,6 +8,8 @@ import numpy as np
 
 from ...strategies.base import Floats, Ints, Strategy
 from ...strategies.coo import describe_sum
+from ...strategies.links import links_in
+from ...strategies.paths import missing_path
 
 
 def neither_sum_is_one(strategy: Strategy, tolerance: float) -> str | None:
@@ -29,6 +31,15 @@ def neither_sum_is_one(strategy: Strategy, tolerance: float) -> str | None:
     if len(matrices) == 1 and np.abs(rows).max() <= 1e-6 * largest:
         return f"{text}each row sums to 0, as in a Laplacian L. Give I − εL, or the graph itself"
     return text + describe_sum(f"row {row}", float(rows[row]))
+
+
+def separate_parts(strategy: Strategy) -> str | None:
+    """Says so, if no chain of links, in either direction and any round, joins some two agents."""
+    everyone = np.arange(strategy.agents)
+    links = links_in([strategy.weights(everyone, t) for t in range(strategy.cycle)])
+    if apart := missing_path(links_in([links, links.transposed()])):
+        return "no path joins agents {} and {}, so no number of rounds gives a mean".format(*apart)
+    return None
 
 
 def _farthest_from_one(sums: Floats | Ints) -> int:

@@ -126,9 +126,17 @@ def _not_zero(matrix: CooMatrix, what: str) -> CooMatrix:
 def _read_all(
     source: Any, what: str, hints: "Hints | None", *, weighted: bool
 ) -> list[WeightedGraph]:
-    if _is_sequence(source):
-        return [_read_one(item, what, hints, weighted=weighted) for item in source]
-    return _read(source, what, hints, weighted=weighted)
+    if not _is_sequence(source):
+        return _read(source, what, hints, weighted=weighted)
+    # Isolated nodes may be left out, so a turn in which nobody is linked may have none at all.
+    is_idle = [not weighted and hasattr(item, "is_directed") and not len(item) for item in source]
+    none = np.empty(0, np.intp)
+    return [
+        WeightedGraph((), none, none, None)
+        if idle and not all(is_idle)
+        else _read_one(item, what, hints, weighted=weighted)
+        for item, idle in zip(source, is_idle, strict=True)
+    ]
 
 
 def _read_one(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> WeightedGraph:

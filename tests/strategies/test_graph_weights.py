@@ -169,3 +169,10 @@ def test_without_cvxpy_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
     with pytest.raises(InputError, match="pip install cvxpy"):
         deadbeat.optimize(graph=GRAPH, objective="rho")
+
+
+def test_a_turn_may_be_empty_and_graphs_that_never_join_are_named_as_the_cause():
+    pairs, across = nx.Graph([(0, 1), (2, 3)]), nx.Graph([(0, 2), (1, 3)])
+    assert deadbeat.simulate([1, 2, 3, 10], graph=[pairs, nx.Graph(), across]).rounds == 3
+    problems = deadbeat.simulate([1, 2, 3, 10], graph=[pairs, pairs]).problems
+    assert "no path joins agents 0 and 2" in problems[0] and "max_rounds" not in str(problems)
