@@ -7,6 +7,8 @@ step, logs `x` after each step and returns the last. They run vectorized if `gra
 
 from typing import Any
 
+import numpy as np
+
 from .agents.api import Agent
 from .strategies.base import Floats
 
@@ -52,9 +54,9 @@ async def gradient_tracking(agent: Agent, x: Floats) -> Floats:
     gradient, rate, steps = _settings(agent)
     y = before = gradient(agent, x)
     for _ in range(steps):
-        mixed_x, mixed_y = await agent.mix([x, y])
-        x = mixed_x - rate * y
+        mixed = await agent.mix(np.stack([x, y], axis=-1))
+        x = mixed[..., 0] - rate * y
         now = gradient(agent, x)
-        y, before = mixed_y + now - before, now
+        y, before = mixed[..., 1] + now - before, now
         agent.log(x=x)
     return x

@@ -350,12 +350,12 @@ class _MetricStudy:
         task, count = partial(_run_job, self._entries, self._metric), self._trials * len(self._runs)
         code = [*self._code, *(each for entry in self._entries for each in entry.code)]
         finished = workers.run(task, self._jobs(), count, code=code, starts_here=True)
-        with keeping(self._so_far), closing(finished):
+        with keeping(self._take_result), closing(finished):
             for done, ((place, number, _), run) in enumerate(finished, 1):
                 self._check_metric(run.metric, self._entries[place])
                 self._runs[place][number] = run
                 progress(done, count)
-        return self._so_far() or self._shared
+        return self._take_result() or self._shared
 
     def _check_metric(self, name: str, entry: Entry) -> None:
         """Without a metric, entries that log different names would be measured differently."""
@@ -367,7 +367,8 @@ class _MetricStudy:
                 f"{name}, and another entry by {known}"
             )
 
-    def _so_far(self) -> Comparison | None:
+    def _take_result(self) -> Comparison | None:
+        """What has finished. It can be taken only once."""
         rows: list[ComparisonRow] = []
         for entry, strategy, runs in zip(self._entries, self._strategies, self._runs, strict=True):
             if not runs:
@@ -386,4 +387,5 @@ class _MetricStudy:
                 total_messages=int(np.nanmax(curves.messages, initial=0)),
             )
             rows.append(row)
+            runs.clear()  # or all curves would be held twice
         return replace(self._shared, strategies=tuple(rows)) if rows else None

@@ -89,9 +89,11 @@ class SwarmLog:
         self._latest[first] = place, set(entry.values), entry
         self._open.setdefault(place, []).append(entry)
         self._agents_at[place] = self._agents_at.get(place, 0) + len(entry.rows)
-        self._leave(before, len(entry.rows))
+        if self._leave(before, len(entry.rows)):
+            self._hand_on()
 
     def ended(self, rows: Ints, returned: bool) -> None:
+        """This hands nothing on, since an engine that is closing cannot take an exception."""
         if not returned:
             self._failed.append(rows.item(0))
         if self._sampler is None:
@@ -103,11 +105,13 @@ class SwarmLog:
         self._agents_at.clear()
         self._hand_on()
 
-    def _leave(self, place: _Place, agents: int) -> None:
+    def _leave(self, place: _Place, agents: int) -> bool:
+        """Whether they were the last there."""
         self._agents_at[place] -= agents
-        if not self._agents_at[place]:
-            del self._agents_at[place]
-            self._hand_on()
+        if self._agents_at[place]:
+            return False
+        del self._agents_at[place]
+        return True
 
     def _hand_on(self) -> None:
         slowest = min(self._agents_at, default=None)

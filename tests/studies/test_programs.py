@@ -1,6 +1,7 @@
 """Programs in `compare` and `sweep`."""
 
 import asyncio
+import gc
 import os
 import signal
 import subprocess
@@ -274,6 +275,8 @@ def test_an_exception_shows_the_users_traceback_once(where, caplog):
     with pytest.raises(deadbeat.DeadbeatError) as raised:
         study(trials=3, **{where: program if where == "program" else function})
     text = str(raised.value)
+    del raised
+    gc.collect()  # a task that was left unfinished would complain now
     assert text.count("Traceback") == text.count("mistake!") == text.count('File "') == 1
     assert __file__ in text and not caplog.text
 
@@ -335,7 +338,7 @@ def test_what_cannot_be_pickled_runs_here_unless_workers_were_asked_for(monkeypa
         study(params=params, trials=2, workers=2)
 
 
-@pytest.mark.parametrize("options", [{}, {"vectorized": True}])
+@pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"crashes": ["4@3"]}])
 def test_more_steps_take_no_memory_beyond_the_curves(options):
     def peak(steps):
         tracemalloc.start()
@@ -348,7 +351,8 @@ def test_more_steps_take_no_memory_beyond_the_curves(options):
     def wide(random):
         return {"targets": np.zeros((5, 500))}
 
-    few, many = 20, 200
+    # Virtual agents keep frames for up to 128 steps, so both of their runs are longer than that.
+    few, many = (150, 300) if "crashes" in options else (20, 200)
     peak(5)
     assert peak(many) - peak(few) < (many - few) * 500 * 8 / 2
 
