@@ -2,12 +2,12 @@
 
 import contextlib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..coordinator.budget import read_budget
-from ..coordinator.collect.driver import CollectorDriver, Sink
+from ..coordinator.collect.driver import CollectorDriver
 from ..coordinator.record.model import Header
 from ..coordinator.record.sqlite import Store, read_record
 from ..coordinator.run import Run
@@ -20,6 +20,9 @@ from .network_options import NETWORK, network_arguments
 from .options import OWN_RULE, RECORD_OUT, Force, Json, takes
 from .progress import Progress
 from .signals import collect_signals
+
+if TYPE_CHECKING:
+    from ..coordinator.view.web.dashboard import Dashboard
 
 EXAMPLES = """
 # Record the agents that are started on this machine
@@ -43,8 +46,8 @@ def command(
     spec = None if strategy is None else choose_strategy(strategy)
     header = Header(budget=read_budget(budget))
     signals = collect_signals()
-    with serving(given, header) as served:
-        path = _record(settings, header, out, force, [served] if served else [], signals)
+    with serving(given, header, settings.swarm) as served:
+        path = _record(settings, header, out, force, served, signals)
         run = Run(read_record(path), spec, path=path)
         _ = run.verdict.status  # judged first, so that a signal in the meantime is seen below
         conclude(run, None if signals else served, json=json)
@@ -55,18 +58,20 @@ def _record(
     header: Header,
     out: Path | None,
     force: bool,
-    sinks: list[Sink],
+    dashboard: "Dashboard | None",
     signals: list[int],
 ) -> Path:
     progress = Progress()
     with contextlib.closing(CollectorDriver(settings, may_move=True)) as coordinator:
         collector = coordinator.collector
+        if dashboard:
+            dashboard.gone = collector.gone
         store = Store(out, header, force=force)
         progress.note(f"watching the swarm {settings.swarm!r} from {coordinator.contact.address}")
         is_complete = False
         try:
             coordinator.watch(
-                [store, *sinks],
+                [store, dashboard] if dashboard else [store],
                 lambda: (
                     bool(signals) or collector.finished or collector.idle_for > settings.timeout
                 ),

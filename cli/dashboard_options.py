@@ -55,7 +55,9 @@ DASHBOARD: Group = {
 
 
 @contextlib.contextmanager
-def serving(given: Mapping[str, Any], header: Header) -> Generator["Dashboard | None"]:
+def serving(
+    given: Mapping[str, Any], header: Header, swarm: str = ""
+) -> Generator["Dashboard | None"]:
     """The dashboard that the options DASHBOARD ask for, if any."""
     host, port, allowed = (given[f"dashboard_{name}"] for name in ("host", "port", "allow"))
     if not given["dashboard"]:
@@ -74,7 +76,7 @@ def serving(given: Mapping[str, Any], header: Header) -> Generator["Dashboard | 
     site = ListenAddress(
         (host or ListenAddress().host).strip("[]"), port or 0, tuple(allowed or ())
     )
-    with contextlib.closing(Dashboard(site, header)) as dashboard:
+    with contextlib.closing(Dashboard(site, header, swarm)) as dashboard:
         say(f"dashboard: {dashboard.url}")
         yield dashboard
 

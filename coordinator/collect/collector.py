@@ -218,6 +218,10 @@ class Collector:
             if not node.left and not node.dead and self.now - node.heard_at < _SILENT
         ]
 
+    def gone(self) -> frozenset[str]:
+        """The nodes that have left, refuse connections, or have long been silent."""
+        return frozenset(self._nodes.keys() - {node.contact.id for node in self._alive()})
+
     def contacts(self) -> Iterable[str]:
         return (node.contact.address for node in self._alive())
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -416,6 +417,14 @@ class Measurements:
         attempts = self.lineage.attempts(calls[-1]) if calls else []
         used = [attempt.roster for attempt in attempts[-1:]]
         used += [series.roster for series in self.steps if self.lineage.is_main(series.roster)]
+        if not used and self.record.is_program:
+            # With no calls to go by, a roster counts if it took someone in or lost someone.
+            used = rosters[:1] + [
+                new
+                for old, new in pairwise(rosters)
+                if new.indices.keys() - old.indices.keys()
+                or old.indices.keys() - self.record.exits.keys()
+            ]
         if used and all(left.status == 0 for left in self.record.exits.values()):
             if not (calls and self.silent_agents(calls[-1])):
                 rosters = rosters[: max(map(rosters.index, used)) + 1]

@@ -137,6 +137,8 @@ class Verdict(Measurements):
         agreed = sum(bool(call.results) for call in self.record.distinct_calls)
         if agreed := agreed + sum(len(series.calls) for series in self.record.repeats):
             made.append(f"consensus in {counted(agreed, 'swarm-wide call')}")
+        if not made and (sent := self.messages.data):
+            return f"The program finished, and sent {counted(sent, 'message')}"
         if not made:
             return "The program finished, and made no call"
         return f"Program confirmed: {', '.join(made)}"

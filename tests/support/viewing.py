@@ -11,8 +11,6 @@ import numpy as np
 from swarms import Process
 
 import deadbeat
-from deadbeat.agents.telemetry.batches import Batches
-from deadbeat.coordinator.run import Run
 
 MARKUP = "<img src=x onerror=alert(1)>"
 LONGEST_WAIT = 90
@@ -100,39 +98,20 @@ if __name__ == "__main__":
     asyncio.run(_obey(*sys.argv[1:]))
 
 
-def with_log(program, positions, **options):
-    """Run `program(agent, x, log)`, and add what it gives to `log` to the record."""
-    logs = {}
-
-    async def main(agent, x):
-        batches = logs[agent.name] = Batches("")
-
-        def log(**values):
-            batches.log(agent.calls, 0, {k: np.array([v], float) for k, v in values.items()})
-
-        return await program(agent, x, log)
-
-    record = deadbeat.simulate(positions, program=main, seed=1, **options).record
-    for node in record.members:
-        for event in logs[record.names_of(node)[0]].drain_events():
-            record.add(event.model_copy(update={"node": node}))
-    return Run(record)
-
-
 def vehicles(label="loss"):
     """Five vehicles steer for a ring. One crashes, and a sixth comes late."""
 
-    async def program(agent, position, log):
+    async def program(agent, position):
         def offset(who):
             angle = 2 * np.pi * who.index / who.agents
             return 10 * np.array([np.cos(angle), np.sin(angle)])
 
-        log(position=position)
+        agent.log(position=position)
         while agent.calls < 60:
             miss = await agent.mix(position - offset(agent)) + offset(agent.last) - position
             position = position + miss / 2
-            log(position=position, **{label: miss @ miss})
+            agent.log(position=position, **{label: miss @ miss})
             await asyncio.sleep(0.2)
 
     starts = [(0, 0), (90, 10), (40, 70), (-30, 50), (0, -30), (60, 60)]
-    return with_log(program, starts, crashes="2@10", joins="5@8s")
+    return deadbeat.simulate(starts, program=program, seed=1, crashes="2@10", joins="5@8s")

@@ -13,7 +13,7 @@ from ....wording import counted
 from ..model.view_model import ViewModel
 from .network import network
 from .notebook import NotebookFigure
-from .panels import error, logged, messages, plane, trajectories
+from .panels import error, logged, messages, plane, traffic, trajectories
 from .scales import BAD, FAINT, GOOD, INK, SOFT, StoryAxis
 
 
@@ -52,7 +52,9 @@ def _painters(story: StoryAxis, animated: bool) -> list[Callable[[Any, StoryAxis
     is_planar = len(story.plots[0].coordinates) > 1
     if animated:
         return [network, plane if is_planar else trajectories, error]
-    return [trajectories, *[plane] * is_planar, error, messages]
+    charts = [trajectories, plane] if is_planar else [trajectories]
+    has_clusters = story.cluster_colours(story.plots[0], 0) is not None
+    return [*charts, *([network] if has_clusters else []), error, messages]
 
 
 def draw(model: ViewModel, *, animated: bool = False) -> Figure:
@@ -61,6 +63,7 @@ def draw(model: ViewModel, *, animated: bool = False) -> Figure:
     columns, width, row_height = (2, 7.2, 2.5) if len(painters) == 4 else (3, 9.6, 2.7)
     if not animated:
         painters += [partial(logged, curve) for curve in model.curves]
+        painters += [partial(traffic, c) for c in model.traffic if c.allowed is not None]
     rows = -(-len(painters) // columns)
     figure: Any = NotebookFigure(figsize=(width, 0.8 + rows * row_height), dpi=110)
     heading = _captions(figure, model, story, story.end)

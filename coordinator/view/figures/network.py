@@ -9,7 +9,7 @@ from ....strategies.base import Floats
 from ..model.plot import AttemptPlotData
 from .scales import BAD, FAINT, SOFT, StoryAxis
 
-_MOST_LINKS, _MOST_NAMED, _LONGEST_NAME = 3000, 32, 8
+_MOST_LINKS, _MOST_NAMED, _LONGEST_NAME = 3000, 32, 13
 
 
 def _along(ends: Floats, share: Any, *, is_ring: bool) -> Floats:
@@ -23,13 +23,16 @@ def _along(ends: Floats, share: Any, *, is_ring: bool) -> Floats:
 def network(axes: Any, story: StoryAxis, moment: float) -> str:
     plot, _, at = list(story.until(moment))[-1]
     k, is_ring, indices = int(at), plot.layout == "ring", plot.indices.tolist()
-    wiring = plot.wirings[plot.wiring_of[int(np.ceil(at))]]
+    wiring = plot.wirings[plot.wiring_of[k if plot.scenes else int(np.ceil(at))]]
+    where = plot.places_at(k)
     links = [(s, r) for r, sources in zip(indices, wiring, strict=True) for s in sources if s != r]
-    places = np.array([plot.places[index] for index in indices])
+    places = np.array([where[index] for index in indices])
     radius = min(0.07, (2.4 if is_ring else 0.42 * len(indices) ** 0.5) / len(indices))
-    colours = story.shades(plot.positions[0, :, k])
+    radius = min(radius, 0.04) if plot.scenes else radius
+    clusters = story.cluster_colours(plot, at)
+    colours = story.shades(plot.positions[0, :, k]) if clusters is None else clusters
     if 0 < len(links) <= _MOST_LINKS:
-        ends = np.array([[plot.places[source], plot.places[reader]] for source, reader in links])
+        ends = np.array([[where[source], where[reader]] for source, reader in links])
         curves: Any = _along(ends, np.linspace(0, 1, 41), is_ring=is_ring)
         axes.add_collection(LineCollection(curves, colors=FAINT, linewidths=0.5))
         rows, known = {index: row for row, index in enumerate(indices)}, set(links)
@@ -45,7 +48,8 @@ def network(axes: Any, story: StoryAxis, moment: float) -> str:
     _mark_agents(axes, plot, places, at, radius)
     axes.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
     axes.set_axis_off()
-    return "Network, coloured by position"
+    axes.text(0, -1.3, plot.layout_note, size=7, color=SOFT, ha="center", va="top")
+    return f"Network, coloured by {'position' if clusters is None else 'cluster'}"
 
 
 def _heads(curves: Floats, radius: float) -> Floats:
@@ -64,8 +68,10 @@ def _mark_agents(
 ) -> None:
     """Their names, and a cross for each that is lost."""
     is_end, here = at == len(plot.rounds) - 1, plot.positions[0, :, int(at)]
-    lost = [(who.name, who.place) for who in plot.absent if who.status in ("lost", "raised")]
-    named = [*zip(plot.names, places, strict=True)] * (len(places) <= _MOST_NAMED) + lost
+    most_named = _MOST_NAMED // 3 if plot.scenes else _MOST_NAMED  # Those that move also gather.
+    absent = [] if plot.scenes else plot.absent
+    lost = [(who.name, who.place) for who in absent if who.status in ("lost", "raised")]
+    named = [*zip(plot.names, places, strict=True)] * (len(places) <= most_named) + lost
     crosses = [place for _, place in lost] + [
         place
         for place, status, value in zip(places, plot.statuses, here, strict=True)
@@ -75,6 +81,7 @@ def _mark_agents(
         axes.plot(*place, "x", color=BAD, markeredgewidth=2, zorder=5)
     for name, place in named:
         away = np.asarray(place) if plot.layout == "ring" else np.array([0.7, 0.7])
-        text = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        half = _LONGEST_NAME // 2  # Long names often differ only at their ends.
+        text = name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[-half:]}"
         style = {"size": 6.5, "color": SOFT, "ha": "center", "va": "center", "parse_math": False}
         axes.text(*(place + away * (radius + 0.08)), text, **style)

@@ -7,8 +7,10 @@ from matplotlib.collections import LineCollection
 
 from ....strategies.base import Floats
 from ....wording import counted
+from ..model.axes import first_known
 from ..model.logged import LoggedCurve
 from ..model.plot import AttemptPlotData
+from ..model.seconds import TrafficChart
 from .scales import (
     ACCENT,
     BAD,
@@ -22,7 +24,6 @@ from .scales import (
     set_counts,
     set_heights,
     so_far,
-    starts,
 )
 
 _MOST_ARROWS, _MOST_STRETCH, _LONGEST_NAME = 40, 3, 24
@@ -47,8 +48,12 @@ def _dot_size(plot: AttemptPlotData) -> int:
     return 5 if len(plot.indices) > 100 else 12 if len(plot.indices) > 30 else 26
 
 
-def _draw_dots(axes: Any, story: StoryAxis, plot: AttemptPlotData, points: Floats) -> None:
-    axes.scatter(*points.T, s=_dot_size(plot), c=story.colours(plot), linewidths=0, zorder=3)
+def _draw_dots(
+    axes: Any, story: StoryAxis, plot: AttemptPlotData, points: Floats, at: float
+) -> None:
+    if (colours := story.cluster_colours(plot, at)) is None:
+        colours = story.colours(plot)
+    axes.scatter(*points.T, s=_dot_size(plot), c=colours, linewidths=0, zorder=3)
 
 
 def _has_envelope(plot: AttemptPlotData) -> bool:
@@ -76,10 +81,10 @@ def trajectories(axes: Any, story: StoryAxis, moment: float) -> str:
         paths = np.stack([np.broadcast_to(x, y.shape), y], axis=-1)
         _draw_agents(axes, story, plot, paths, at, 0.75)
         if plot is begun[-1][0]:
-            _draw_dots(axes, story, plot, paths[:, -1])
+            _draw_dots(axes, story, plot, paths[:, -1], at)
         elif not story.by_call:  # where each was when the call started again
             reached = np.isfinite(y).cumsum(axis=1).argmax(axis=1)
-            _draw_dots(axes, story, plot, paths[np.arange(len(y)), reached])
+            _draw_dots(axes, story, plot, paths[np.arange(len(y)), reached], at)
     plot = begun[-1][0]
     story.apply(axes, moment, captions=True)
     if plot.target is not None:
@@ -98,10 +103,11 @@ def trajectories(axes: Any, story: StoryAxis, moment: float) -> str:
 
 
 def plane(axes: Any, story: StoryAxis, moment: float) -> str:
-    (x, y), begun, marked = story.axes.coordinates[:2], list(story.until(moment)), set[str]()
+    view, begun, marked = story.axes.plane, list(story.until(moment)), set[str]()
+    x, y = (story.axes.coordinates[c] for c in (view.across, view.up))
 
     def placed(values: Floats) -> Floats:
-        return np.stack([x.place(values[0]), y.place(values[1])], axis=-1)
+        return np.stack([x.place(values[view.across]), y.place(values[view.up])], axis=-1)
 
     for plot, _, at in begun:
         is_now = plot is begun[-1][0]
@@ -112,20 +118,20 @@ def plane(axes: Any, story: StoryAxis, moment: float) -> str:
         counts = is_now or story.by_call
         _draw_agents(axes, story, plot, paths, at, 0.45 if counts else 0.1)
         if is_now:
-            _draw_dots(axes, story, plot, paths[:, -1])
+            _draw_dots(axes, story, plot, paths[:, -1], at)
         is_new = np.array([name not in marked for name in plot.names])
         colours, marked = story.colours(plot), marked.union(plot.names)
         style = {"marker": "s", "facecolors": "none", "linewidths": 0.8, "s": 0.7 * _dot_size(plot)}
-        axes.scatter(*starts(paths)[is_new].T, edgecolors=colours[is_new], **style)
+        axes.scatter(*first_known(paths)[is_new].T, edgecolors=colours[is_new], **style)
         if counts and moment == story.end and len(paths) <= _MOST_ARROWS and not plot.is_summary:
             _draw_headings(axes, paths, colours, np.array([np.ptp(x.range), np.ptp(y.range)]))
     plot = begun[-1][0]
     if plot.target is not None:
         axes.plot(*placed(plot.target), "+", color=INK, markersize=9, zorder=5)
     axes.set(xlim=x.range, ylim=y.range)
-    widths = np.ptp(x.range) * x.unit, np.ptp(y.range) * y.unit
-    if plot.is_logged and max(widths) <= _MOST_STRETCH * min(widths):
-        axes.set_aspect(y.unit / x.unit)  # so that a circle of vehicles is round
+    widths = np.ptp(x.range) * x.unit * view.squeeze, np.ptp(y.range) * y.unit
+    if (plot.is_logged or view.is_north_up) and max(widths) <= _MOST_STRETCH * min(widths):
+        axes.set_aspect(y.unit / x.unit / view.squeeze)  # so that a circle of vehicles is round
     axes.set_xlabel(x.title, parse_math=False)
     axes.set_ylabel(y.title, parse_math=False)
     return "In the plane, from □ to ●"
@@ -191,6 +197,19 @@ def messages(axes: Any, story: StoryAxis, moment: float) -> str:
         axes.plot(x, y, ":x", color=BAD, markevery=[1], markeredgewidth=2)
     set_counts(axes.yaxis, story.axes.sent)
     return "Data messages per agent"
+
+
+def traffic(chart: TrafficChart, axes: Any, story: StoryAxis, moment: float) -> str:
+    axes.stairs(chart.highest, chart.seconds, color=ACCENT, linewidth=1.5, baseline=None)
+    set_counts(axes.xaxis, chart.time_axis)
+    set_counts(axes.yaxis, chart.axis)
+    if chart.seconds[0] < 0:
+        axes.axvspan(chart.seconds[0], 0, color=BAND, linewidth=0, zorder=0)
+    if chart.allowed is not None:
+        _level(axes, chart.allowed, f"budget {chart.allowed:,}", BAD, 0.99)
+    if chart.peak:
+        axes.plot(chart.peak[0] + 0.5, chart.peak[1], "D", color=INK, markersize=4)
+    return chart.title + (", at most" if chart.names else "")
 
 
 def logged(curve: LoggedCurve, axes: Any, story: StoryAxis, moment: float) -> str:

@@ -6,10 +6,10 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 
 from ....strategies.base import Floats
-from ..model.axes import CountAxis, PowerAxis, StoryAxes, ValueAxis
+from ..model.axes import CountAxis, PowerAxis, StoryAxes, ValueAxis, first_known
 from ..model.plot import AttemptPlotData
 
 _RAMP: Any = LinearSegmentedColormap.from_list(
@@ -17,6 +17,11 @@ _RAMP: Any = LinearSegmentedColormap.from_list(
 )
 INK, SOFT, FAINT, ACCENT, BAND = "#1b2230", "#5b6575", "#a9b1be", "#1f6fbd", "#e2ecf6"
 GOOD, BAD, WARN, GAP = "#157f4a", "#c62f2f", "#a86400", "#fbeaea"
+_CLUSTERS = (
+    *("#2a78c2", "#e8801a", "#2e9e5b", "#d6455d", "#8a5fd0"),
+    *("#16a5b0", "#c9a400", "#d060b0", "#8c6a4a", FAINT),
+)
+"""The last is for an agent that has no neighbour."""
 DASHED = {"linewidth": 0.8, "linestyle": (0, (4, 3))}
 _MOST_CAPTIONS, _CAPTION_WIDTH = 4, 0.05
 
@@ -28,11 +33,6 @@ def so_far(values: Any, at: float) -> Floats:
         return values[..., : k + 1]
     here = values[..., k] * (1 - part) + values[..., k + 1] * part
     return np.concatenate([values[..., : k + 1], here[..., None]], axis=-1)
-
-
-def starts(paths: Floats) -> Floats:
-    """The first recorded point of each path, given as (paths, times, coordinates)."""
-    return paths[np.arange(len(paths)), np.isfinite(paths).all(axis=2).argmax(axis=1)]
 
 
 def set_counts(axis: Any, counts: CountAxis) -> None:
@@ -67,7 +67,7 @@ class StoryAxis:
         self.first = axes.coordinates[0]
         self._starts: dict[str, float] = {}
         for plot in reversed(plots):
-            first = starts(plot.positions[0][..., None])[:, 0].tolist()
+            first = first_known(plot.positions[0][..., None])[:, 0].tolist()
             self._starts |= zip(plot.names, first, strict=True)
 
     def until(self, moment: float) -> Iterator[tuple[AttemptPlotData, Floats, float]]:
@@ -78,9 +78,7 @@ class StoryAxis:
 
     def shades(self, values: Floats) -> Any:
         """By where values of the first coordinate lie among the starting positions."""
-        low, high = (
-            self.first.place(edge[0, 0]) for edge in (self.plots[0].low, self.plots[0].high)
-        )
+        low, high = map(self.first.place, self.axes.starts[0])
         if not high > low:
             return _RAMP(np.full(len(values), 0.25))
         return _RAMP((self.first.place(values) - low) / (high - low))
@@ -88,6 +86,11 @@ class StoryAxis:
     def colours(self, plot: AttemptPlotData) -> Any:
         """Each agent keeps the shade of its start."""
         return self.shades(np.array([self._starts[name] for name in plot.names]))
+
+    def cluster_colours(self, plot: AttemptPlotData, at: float) -> Any:
+        """By row; None without a radius."""
+        colours = plot.scenes[int(at)].colours if plot.scenes else None
+        return None if colours is None else to_rgba_array([_CLUSTERS[c] for c in colours])
 
     def apply(self, axes: Any, moment: float, *, captions: bool = False) -> None:
         """Set the axis up, and mark the changes of roster so far."""

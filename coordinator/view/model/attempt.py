@@ -18,10 +18,12 @@ from .plot import (
     DrawnLinks,
     Heard,
     coordinate_names,
+    direct_links,
     listed_links,
     plot_data,
     strategy_links,
 )
+from .presence import Presence
 from .timeline import statuses
 from .traffic_series import limits_of_attempt, sent_by_round
 
@@ -29,16 +31,17 @@ _MOST_ROUNDS, _FIRST_ROUNDS, _EVEN_ROUNDS = 120, 40, 35
 
 
 def attempt_plot(
-    verdict: Verdict, attempt: AttemptRecord, names: list[str], *, is_over: bool
+    verdict: Verdict, attempt: AttemptRecord, names: list[str], presence: Presence
 ) -> AttemptPlotData:
     record, roster, measure = verdict.record, attempt.roster, verdict.measure(attempt)
     strategy = None if attempt.scatters else verdict.strategy(roster)
-    rounds, status = _kept_rounds(attempt.rounds), statuses(verdict, attempt, is_over=is_over)
-    breach = measure.breach
+    rounds = _kept_rounds(max(0, presence.last_round(attempt)))
+    status, breach = statuses(verdict, attempt, is_over=presence.is_over), measure.breach
     if breach and breach.agent is not None and 0 <= breach.agent < roster.size:
         status = {breach.agent: "limit"} | status
     if verdict.last and verdict.last.attempt is attempt:
         breach = verdict.breach
+    direct = None if attempt.call.number else direct_links(record, roster)
     course = Course(
         key=f"{attempt.call.number}/{roster.digest}",
         call=attempt.call.number,
@@ -50,7 +53,7 @@ def attempt_plot(
         times=rounds,
         values=_values(attempt, rounds),
         envelope=measure.envelope[rounds],
-        links=_links(attempt, strategy, rounds),
+        links=[direct] if direct else _links(attempt, strategy, rounds),
         degree=strategy.degree if strategy else 0,
         sent=sent_by_round(attempt, rounds),
         limits=limits_of_attempt(verdict, attempt, strategy, breach),

@@ -1,14 +1,43 @@
 """Where the nodes of a network are drawn. Every layout fits the square from −1 to 1, with y up."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ....inputs.tables.words import is_geographic, words
 from ....strategies.base import Floats, Ints
 
 _PIVOTS, _MOST_RELAXED = 40, 256
 _SHORT_LINKS = 0.7
+
+
+@dataclass(frozen=True)
+class MapView:
+    """Which coordinates go across and up the plane."""
+
+    across: int = 0
+    up: int = 1
+    is_north_up: bool = False
+    squeeze: float = 1.0
+    """The length of a unit across, in units up: a degree of longitude shrinks towards the poles."""
+
+    def project(self, places: Floats) -> Floats:
+        return np.column_stack([self.squeeze * places[:, self.across], places[:, self.up]])
+
+
+def map_view(titles: Sequence[str], places: Floats) -> MapView:
+    """The first two coordinates; or if the titles say so, east across and north up."""
+    found = [c for c, title in enumerate(titles) if is_geographic(title)]
+    north = [c for c in found if {"lat", "latitude", "northing"}.intersection(words(titles[c]))]
+    if len(found) != 2 or len(north) != 1:
+        return MapView()
+    (up,), degrees = north, np.abs(places[np.isfinite(places[:, north[0]]), north[0]])
+    is_angle = "northing" not in words(titles[up]) and len(degrees) and degrees.max() <= 90
+    squeeze = max(0.01, float(np.cos(np.radians(degrees.mean())))) if is_angle else 1.0
+    return MapView(sum(found) - up, up, True, squeeze)
 
 
 def on_ring(slots: Ints, count: int) -> Floats:
@@ -17,11 +46,13 @@ def on_ring(slots: Ints, count: int) -> Floats:
     return np.column_stack([np.sin(angles), np.cos(angles)]) * (count > 1)
 
 
-def by_positions(starts: Floats, links: Ints) -> Floats | None:
+def by_positions(starts: Floats, links: Ints, titles: Sequence[str]) -> Floats | None:
     """The agents' starting positions, if they are in the plane and the links join near ones."""
-    if starts.shape[1] != 2 or not len(links) or not np.isfinite(starts).all():
+    view = map_view(titles, starts)
+    is_planar = starts.shape[1] == 2 or view.is_north_up
+    if not (is_planar and len(links) and np.isfinite(starts).all()):
         return None
-    places = _fitted(starts)
+    places = fitted(view.project(starts))
     lengths = ((places[links[:, 0]] - places[links[:, 1]]) ** 2).sum(axis=1)
     # Twice the variance is the mean squared distance between any two agents.
     is_local = lengths.mean() < _SHORT_LINKS**2 * 2 * places.var(axis=0).sum()
@@ -59,9 +90,9 @@ def _by_distances(count: int, packed: bytes) -> Floats:
         library: Any = networkx
         relaxed = library.kamada_kawai_layout(library.empty_graph(count), distances, start)
         places = np.array(list(relaxed.values()))
-    return _fitted(places)
+    return fitted(places)
 
 
-def _fitted(places: Floats) -> Floats:
+def fitted(places: Floats) -> Floats:
     centred = places / 2 - (places.min(axis=0) / 4 + places.max(axis=0) / 4)
     return centred / (np.abs(centred).max() or 1.0)

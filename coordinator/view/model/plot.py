@@ -1,21 +1,23 @@
 """The agents' values over time under one roster, cut down to what a page or a figure can draw.
 
 Time is the rounds of one call (attempt.py), the calls that pass one variable (track.py), or the
-entries of a log (logged.py).
+entries or seconds of a log (logged.py).
 """
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ....network.protocol.ledger import DIRECT
 from ....strategies.base import Floats, Ints, Strategy
 from ....wording import visible
 from ...record.model import Record
 from ...record.roster import RosterRecord
 from ...record.series import spreads
-from .traffic_series import Limit, TrafficSeries
+from .traffic_series import Limit, TrafficSeries, busiest
 
 MOST_DRAWN = 256
 """A larger swarm is drawn as the envelope of all, and a sample."""
@@ -23,7 +25,7 @@ _SAMPLE, _MOST_SINGLED_OUT = 120, 12
 MOST_COORDINATES = 6
 _LINKS_AT_ONCE = 1 << 20
 
-Unit = Literal["round", "call", "entry"]
+Unit = Literal["round", "call", "entry", "step", "second"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,17 @@ class Absentee:
     name: str
     status: str
     place: list[float]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Agents that move, at one time."""
+
+    places: dict[int, list[float]]
+    """By index, for the sample and all that it reads from then."""
+    colours: list[int] | None
+    """With a radius, by row: that of the agent's cluster, or -1 if it has no neighbour."""
+    clusters: int | None
 
 
 class DrawnLinks(NamedTuple):
@@ -68,7 +81,8 @@ class AttemptPlotData:
     size: int
     unit: Unit
     """What `rounds` counts."""
-    rounds: Ints
+    rounds: NDArray[Any]
+    """Whole numbers, unless they are seconds."""
     indices: Ints
     names: list[str]
     statuses: list[str]
@@ -111,12 +125,19 @@ class AttemptPlotData:
     change: str = ""
     """How the roster differs from that of the plot before."""
     layout: str = "ring"
-    """Or "positions", for the starting ones, or "graph", for distances along the links."""
+    """Or "positions" for the starting ones, "graph" for distances along the links, or "moving"."""
+    layout_note: str = ""
+    """The same in words."""
+    scenes: list[Scene] = field(default_factory=list[Scene])
+    """By time, in place of `places`, if the layout is "moving"."""
     places: dict[int, list[float]] = field(default_factory=dict[int, list[float]])
     labels: dict[int, str] = field(default_factory=dict[int, str])
     """Like `places`: by index, for the sample and all that it reads from."""
     absent: list[Absentee] = field(default_factory=list[Absentee])
     is_one_way: bool = False
+
+    def places_at(self, time: int) -> dict[int, list[float]]:
+        return self.scenes[time].places if self.scenes else self.places
 
     @property
     def is_logged(self) -> bool:
@@ -135,7 +156,7 @@ class Course(NamedTuple):
     coordinates: list[str]
     """The names of those that are drawn."""
     unit: Unit
-    times: Ints
+    times: NDArray[Any]
     values: Iterable[tuple[int, Ints, Floats]]
     """In parts: a place in `times`, some agents' indices, and a row for each of them."""
     envelope: Floats
@@ -149,12 +170,14 @@ class Course(NamedTuple):
 
 def plot_data(record: Record, course: Course) -> AttemptPlotData:
     roster, width = course.roster, course.envelope.shape[2]
-    indices = _sample(roster.size, list(course.statuses))
+    indices = sample(roster.size, list(course.statuses))
     coordinates = course.coordinates
     positions, reported = _positions(course, indices, len(coordinates))
     wirings, source_counts, wiring_of = _wirings(course.links, indices, course.degree)
-    totals = [(sent[indices], sent.min(), sent.max()) for sent in course.sent]
-    sampled, fewest, most = (np.array(column) for column in zip(*totals, strict=True))
+    totals = [
+        (sent[indices], sent.min(), sent.max(), busiest(sent, course.names)) for sent in course.sent
+    ]
+    sampled, fewest, most, names = zip(*totals, strict=True)
     gaps = spreads(course.envelope)
     return AttemptPlotData(
         key=course.key,
@@ -177,7 +200,9 @@ def plot_data(record: Record, course: Course) -> AttemptPlotData:
         wirings=wirings,
         source_counts=source_counts,
         wiring_of=wiring_of,
-        traffic=TrafficSeries(sampled.T, fewest, most, course.limits),
+        traffic=TrafficSeries(
+            np.array(sampled).T, np.array(fewest), np.array(most), list(names), course.limits
+        ),
     )
 
 
@@ -195,7 +220,7 @@ def coordinate_names(
     return [*(f"weighted_{name}" for name in names), "weight"][:most] if is_weighted else names
 
 
-def _sample(size: int, singled_out: list[int]) -> Ints:
+def sample(size: int, singled_out: list[int]) -> Ints:
     if size <= MOST_DRAWN:
         return np.arange(size)
     spaced = np.linspace(0, size, _SAMPLE, endpoint=False).astype(int)
@@ -227,6 +252,18 @@ def listed_links(links: list[tuple[Ints, Ints]]) -> DrawnLinks:
         return links
 
     return DrawnLinks(tuple(end.tobytes() for pair in links for end in pair), into)
+
+
+def direct_links(record: Record, roster: RosterRecord) -> DrawnLinks | None:
+    """Those that carried a program's own messages at any time, if any did."""
+    indices = roster.indices
+    links = [
+        (indices[peer][:1], indices[node][:1])
+        for node in indices
+        for kind, peer, sent, *_ in sorted(record.counts.get(node, ()))
+        if kind == DIRECT and sent and peer in indices
+    ]
+    return listed_links(sorted(links, key=lambda link: int(link[1][0]))) if links else None
 
 
 def _wirings(

@@ -14,8 +14,9 @@ from ....strategies.base import Floats, Ints, Strategy
 from ....wording import visible
 from ...record.roster import RosterRecord
 from ...verify.verdict import Verdict
-from .layout import by_distances, by_positions, on_ring
-from .plot import Absentee, AttemptPlotData
+from .layout import by_distances, by_positions, map_view, on_ring
+from .motion import cluster_colours, moving_places
+from .plot import Absentee, AttemptPlotData, Scene
 from .timeline import change_between, why_gone
 
 _MOST_LAID_OUT, _MOST_ABSENT, _MOST_MATRICES = 50_000, 40, 16
@@ -28,6 +29,10 @@ class Part(NamedTuple):
     roster: RosterRecord
     names: list[str]
     starts: Floats
+    places: Floats | None = None
+    """(times, agents, coordinates), if the agents move."""
+    clusters: Ints | None = None
+    """(times, agents), with a radius: the number of each one's group, or -1 if it has no place."""
 
 
 def tell(
@@ -35,14 +40,28 @@ def tell(
 ) -> list[AttemptPlotData]:
     """The parts' plots, with what ties them together."""
     slots, count = _slots(parts)
-    layout, places = _layout(verdict, parts, slots, count)
+    moving = [part.places for part in parts if part.places is not None]
+    titles = verdict.record.header.columns or ()
+    moving = moving and moving_places(moving, slots, count, titles)
+    layout, places = ("moving", moving[-1][-1]) if moving else _layout(verdict, parts, slots, count)
+    clusters = [part.clusters for part in parts if part.clusters is not None]
+    colours = clusters and cluster_colours(clusters, slots)
 
     def at(some: Ints) -> list[list[float]]:
         return (on_ring(some, count) if places is None else places[some]).round(4).tolist()
 
+    def scene(number: int, time: int) -> Scene:
+        plot = parts[number].plot
+        drawn = _with_sources(plot, [plot.wirings[plot.wiring_of[time]]])
+        where = moving[number][time, slots[number][drawn]].round(3).tolist()
+        if not clusters:
+            return Scene(dict(zip(drawn, where, strict=True)), None, None)
+        groups, shades = clusters[number][time], colours[number][time, plot.indices].tolist()
+        return Scene(dict(zip(drawn, where, strict=True)), shades, len(set(groups.tolist()) - {-1}))
+
     plots: list[AttemptPlotData] = []
     absent: dict[int, Absentee] = {}
-    for number, (plot, roster, names, _) in enumerate(parts):
+    for number, (plot, roster, names, *_) in enumerate(parts):
         change = ""
         if number:
             old = parts[number - 1]
@@ -53,8 +72,7 @@ def tell(
                     slot, name = slots[number - 1][[index]], visible(old.names[int(index)])
                     absent[int(slot[0])] = Absentee(name, why_gone(verdict, node), at(slot)[0])
             absent = {slot: who for slot, who in absent.items() if slot not in slots[number]}
-        sources = {source for wiring in plot.wirings for each in wiring for source in each}
-        drawn = sorted(sources.union(plot.indices.tolist()))
+        drawn = _with_sources(plot, plot.wirings)
         plots.append(
             replace(
                 plot,
@@ -62,6 +80,8 @@ def tell(
                 title=title,
                 change=change,
                 layout=layout,
+                layout_note=_layout_note(layout, parts[number], titles),
+                scenes=[scene(number, time) for time in range(len(plot.rounds)) if moving],
                 places=dict(zip(drawn, at(slots[number][drawn]), strict=True)),
                 labels={index: visible(names[index]) or f"#{index}" for index in drawn},
                 absent=[absent[slot] for slot in sorted(list(absent)[-_MOST_ABSENT:])],
@@ -69,6 +89,24 @@ def tell(
             )
         )
     return plots
+
+
+def _with_sources(plot: AttemptPlotData, wirings: list[list[list[int]]]) -> list[int]:
+    sources = {source for wiring in wirings for each in wiring for source in each}
+    return sorted(sources.union(plot.indices.tolist()))
+
+
+def _layout_note(layout: str, part: Part, titles: Sequence[str]) -> str:
+    """A reader will take a drawing of agents for a map, unless told otherwise."""
+    if layout in ("ring", "graph"):
+        how = "on a ring by index" if layout == "ring" else "by their links"
+        return f"Agents are placed {how}" + (", not where they are" if part.plot.width > 1 else "")
+    places = part.starts if part.places is None else part.places[0]
+    if places.shape[1] == 1:
+        return "Agents move left and right, in a row each"
+    is_north_up = len(titles) == places.shape[1] and map_view(titles, places).is_north_up
+    where = "are" if layout == "moving" else "started"
+    return f"Agents are drawn where they {where}" + (", with north up" if is_north_up else "")
 
 
 def _slots(parts: Sequence[Part]) -> tuple[list[Ints], int]:
@@ -109,7 +147,7 @@ def _layout(
     if not any(map(len, ends)):
         return "ring", None
     links = np.concatenate(ends)
-    if (places := by_positions(starts, links)) is not None:
+    if (places := by_positions(starts, links, parts[0].plot.coordinates)) is not None:
         return "positions", places
     return "graph", by_distances(count, links)
 

@@ -9,6 +9,7 @@ from ...record.calls import AttemptRecord
 from ...record.model import Record
 from ...record.roster import RosterRecord
 from ...verify.verdict import Verdict
+from .presence import rounds_reported
 
 _MOST_EVENTS, _MOST_NAMED = 40, 6
 _VERBS = {"split": "split off", "raised": "raised an error"}
@@ -98,12 +99,11 @@ def _who(record: Record, roster: RosterRecord, nodes: list[str], most: int = _MO
 def _last_heard(record: Record, roster: RosterRecord, nodes: list[str]) -> str:
     calls, theirs = record.calls, set(nodes)
     stepped = [int(b.calls[-1]) for b in record.steps if b.node in theirs and b.has_results]
-    for call in reversed(calls):
+    for call in reversed(record.distinct_calls):
         if call.number < max(stepped, default=0):
             break
         attempt = call.by_roster.get(roster.digest)
-        reached = {f.node: f.first + f.rounds - 1 for f in attempt.paths} if attempt else {}
-        reached |= {node: f.rounds for node, f in attempt.scatters.items()} if attempt else {}
+        reached = rounds_reported(attempt) if attempt else {}
         if rounds := [reached[node] for node in nodes if node in reached]:
             first, last = min(rounds), max(rounds)
             when = f" after round {last}" if last else " before round 1"

@@ -1,13 +1,13 @@
 """What the agents had sent by each round or call, beside their limits."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....network.protocol.budgets import LimitExceeded
 from ....strategies.base import Ints, Strategy
-from ....wording import flag_of
+from ....wording import flag_of, visible
 from ...record.calls import AttemptRecord
 from ...record.model import Record
 from ...verify.verdict import Verdict
@@ -15,7 +15,7 @@ from ...verify.verdict import Verdict
 
 @dataclass(frozen=True)
 class Limit:
-    """One limit of the run, and how much of it was used."""
+    """One limit or budget of the run, and how much of it was used."""
 
     flag: str
     allowed: int
@@ -32,10 +32,27 @@ class TrafficSeries:
     sampled: Ints
     fewest: Ints
     most: Ints
+    busiest: list[str]
+    """Who had sent the `most`."""
     limits: list[Limit]
     allowed: int | None = None
     refused: tuple[int, int] | None = None
     """The round that --max-messages ruled out, and the total that it would have led to."""
+
+
+def busiest(sent: Ints, names: Sequence[str]) -> str:
+    """Such as "agent a", or "agent a and 3 more" in a tie. Empty if all have sent alike."""
+    rows = np.flatnonzero(sent == sent.max())
+    if len(rows) == len(sent):
+        return ""
+    name = f"agent {visible(names[int(rows[0])]) or f'#{rows[0]}'}"
+    return name if len(rows) == 1 else f"{name} and {len(rows) - 1:,} more"
+
+
+def budgets(verdict: Verdict) -> list[Limit]:
+    return [
+        Limit(use.name, use.allowed, use.used, use.is_broken, None) for use in verdict.budget_use
+    ]
 
 
 def limits(

@@ -3,22 +3,28 @@
 import json
 import math
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Literal, cast
 
 import numpy as np
 
+from ....network.protocol.events import Setup
 from ....wording import counted, one_line, sentence, visible
 from ...record.calls import AttemptRecord, CallRecord
 from ...verify.names import listed
 from ...verify.verdict import Verdict
 from .attempt import attempt_plot
 from .axes import StoryAxes, story_axes
+from .endings import AgentEnding, endings
 from .logged import POSITION, LoggedCurve, logged_plots
 from .plot import MOST_DRAWN, AttemptPlotData
+from .presence import Presence
+from .seconds import TrafficChart, traffic_charts
 from .story import Part, tell
 from .timeline import TimelineEntry, timeline
 from .track import track_plots
+from .traffic_series import Limit, budgets, busiest
 
 _MOST_ATTEMPTS = 8
 _DIGITS, _MOST_VALUES = 10, 4
@@ -32,6 +38,7 @@ class ViewModel:
 
     state: State
     swarm: str
+    """Empty in a simulation, whose swarm has no name of its own."""
     settings: list[str]
     headline: str
     problems: list[str]
@@ -41,7 +48,11 @@ class ViewModel:
     """Agents that have been heard and hold no index."""
     waiting_count: int
     events: list[TimelineEntry]
+    endings: list[AgentEnding]
+    ending_count: int
     control: dict[str, int]
+    budgets: list[Limit]
+    traffic: list[TrafficChart]
     calls: int
     attempts: list[AttemptPlotData]
     shown: int
@@ -91,22 +102,27 @@ def make_view_model(
     call: int | None = None,
     alone: bool = False,
     linear: bool = False,
+    swarm: str = "",
+    gone: Collection[str] = (),
 ) -> ViewModel:
-    """`is_over=False` passes no judgement yet. `alone` keeps only the story that is shown."""
-    record = verdict.record
-    attempts, chosen = _attempts(verdict, is_over, call)
+    """`is_over=False` passes no judgement yet. `alone` keeps only the story that is shown.
+
+    A coordinator knows the `swarm` before it hears any agent, and which nodes are `gone`.
+    """
+    record, presence = verdict.record, Presence(verdict, is_over=is_over, gone=gone)
+    attempts, chosen = _attempts(verdict, presence, call)
     tracks, shown_track = list[AttemptPlotData](), None
     is_step = call is not None and not _chosen_calls(verdict, call)
     opens_on_track = is_step or (call is None and record.is_program)
     if opens_on_track or (len(verdict.call_numbers) > 1 and not alone):
-        tracks = track_plots(verdict, call, is_over=is_over)
-    logged, curves = logged_plots(verdict, is_over=is_over)
+        tracks = track_plots(verdict, call, presence)
+    logged, curves = logged_plots(verdict, presence)
     if (tracks or logged) and opens_on_track:
         shown_track = _first_track(tracks, logged, call)
         attempts = [] if alone else [attempt for attempt in attempts if attempt.call.number]
     elif alone:
         attempts = [a for a in attempts if _story_of(verdict, a) == _story_of(verdict, chosen[0])]
-    plots = _attempt_plots(verdict, attempts, is_over)
+    plots = _attempt_plots(verdict, attempts, presence)
     keys = [f"{each.call.number}/{each.roster.digest}" for each in chosen]
     shown = next((at for at, plot in enumerate(plots) if plot.key in keys), 0)
     tracks += logged
@@ -114,15 +130,16 @@ def make_view_model(
     for plot in (*tracks, *plots):
         stories.setdefault(plot.story, []).append(plot)
     indexed = {node for roster in record.rosters for node in roster.indices}
-    waiting = [n for n in record.nodes if n not in indexed and (is_over or n not in record.exits)]
+    waiting = [node for node in presence.nodes if node not in indexed]
     count = sum(record.nodes[node].agents for node in waiting)
     first = [name for node in waiting[:MOST_DRAWN] for name in record.names_of(node)[:MOST_DRAWN]]
-    state, headline = outcome(verdict) if is_over else _progress(verdict, plots, count)
-    setup, notes = verdict.setup, [*verdict.why_more_rounds, *verdict.notes] if is_over else []
+    setup, notes = presence.setup, [*verdict.why_more_rounds, *verdict.notes] if is_over else []
+    state, headline = outcome(verdict) if is_over else _progress(verdict, setup, plots, count)
+    ended, ending_count = ([], 0) if alone else endings(verdict)
     return ViewModel(
         state=state,
-        swarm=visible(setup.swarm) if setup else "",
-        settings=settings(verdict),
+        swarm=visible(setup.swarm if setup else swarm) if record.header.engine == "live" else "",
+        settings=settings(verdict, setup),
         headline=headline,
         problems=[sentence(one_line(text)) for text in verdict.problems] if is_over else [],
         notes=[sentence(one_line(note)) for note in notes],
@@ -130,6 +147,10 @@ def make_view_model(
         waiting=[visible(name) for name in first[:MOST_DRAWN]],
         waiting_count=count,
         events=timeline(verdict, is_over=is_over),
+        endings=ended,
+        ending_count=ending_count,
+        budgets=budgets(verdict),
+        traffic=traffic_charts(verdict),
         control={kind: n for kind, n in verdict.messages.control_by_kind.items() if n},
         calls=len(verdict.call_numbers),
         attempts=plots,
@@ -144,23 +165,26 @@ def make_view_model(
 
 
 def _chosen_calls(verdict: Verdict, call: int | None) -> list[CallRecord]:
-    """All swarm-wide calls, or the one with this number: none, if that is a mix or an exchange."""
+    """The latest swarm-wide calls, or that with this number: none, if it is a mix or exchange."""
+    if call is None:
+        return list(verdict.record.calls[-2 * _MOST_ATTEMPTS :])
     verdict.series_of(call)  # which refuses a number that the record lacks
-    return [each for each in verdict.record.calls if call in (None, each.number)]
+    return [each] if (each := verdict.record.call(call)) else []
 
 
 def _attempts(
-    verdict: Verdict, is_over: bool, call: int | None
+    verdict: Verdict, presence: Presence, call: int | None
 ) -> tuple[list[AttemptRecord], list[AttemptRecord]]:
     """The latest, and in a list of its own the one to show, if there is any."""
     calls = _chosen_calls(verdict, call)
-    attempts = [attempt for each in calls[-2 * _MOST_ATTEMPTS :] for attempt in each.attempts]
+    attempts = [attempt for each in calls for attempt in each.attempts]
+    attempts = [attempt for attempt in attempts if presence.last_round(attempt) >= 0]
     if not attempts:
         # A swarm that has formed has indices and a wiring to show before it takes a round.
         blanks = [AttemptRecord(roster) for roster in verdict.lineage.rosters[-1:]]
         return blanks, blanks
     shown = attempts[-1]
-    if is_over and call is None and verdict.last:
+    if presence.is_over and call is None and verdict.last:
         shown = verdict.last.attempt
     elif call is not None:
         shown = verdict.lineage.final_attempt(calls[0]) or shown
@@ -176,13 +200,13 @@ def _story_of(verdict: Verdict, attempt: AttemptRecord) -> str:
 
 
 def _attempt_plots(
-    verdict: Verdict, attempts: list[AttemptRecord], is_over: bool
+    verdict: Verdict, attempts: list[AttemptRecord], presence: Presence
 ) -> list[AttemptPlotData]:
     names = {roster: verdict.record.names(roster) for roster in {a.roster for a in attempts}}
     stories: dict[str, list[Part]] = {}
     for attempt in attempts:
         roster = attempt.roster
-        plot = attempt_plot(verdict, attempt, names[roster], is_over=is_over)
+        plot = attempt_plot(verdict, attempt, names[roster], presence)
         part = Part(plot, roster, names[roster], attempt.inputs()[0])
         stories.setdefault(_story_of(verdict, attempt), []).append(part)
     plots: list[AttemptPlotData] = []
@@ -191,7 +215,7 @@ def _attempt_plots(
         title = f"rounds of call {last.plot.call:,}"
         if not verdict.lineage.is_main(last.roster):
             title += f", in a group of {last.plot.size:,} that split off"
-        plots += tell(verdict, parts, key, title, is_over=is_over)
+        plots += tell(verdict, parts, key, title, is_over=presence.is_over)
     order = [f"{attempt.call.number}/{attempt.roster.digest}" for attempt in attempts]
     return sorted(plots, key=lambda plot: order.index(plot.key))
 
@@ -215,12 +239,17 @@ def _first_track(
     return max(at for at, plot in enumerate([*tracks, *logged]) if plot.story == story)
 
 
-def settings(verdict: Verdict) -> list[str]:
-    header, spec = verdict.record.header, verdict.spec
+def settings(verdict: Verdict, setup: Setup | None) -> list[str]:
+    header, spec = verdict.record.header, setup and setup.strategy
+    degree = verdict.took_part[1] if verdict.record.rosters else spec and spec.degree
+    network = (header.scenario or {}).items()
     found = [
-        header.program and visible(header.program),
-        spec and visible(spec.name),
-        (degree := verdict.took_part[1]) and f"degree {degree}",
+        not verdict.follows_neighbours and header.program and visible(header.program),
+        spec and (f"radius {spec.radius:g}" if spec.radius else visible(spec.name)),
+        spec and spec.weighting and f"{spec.weighting} weights",
+        degree and f"degree {degree}",
+        spec and spec.channel and spec.channel.summary,
+        *(visible(f"{key.replace('_', ' ')} {x:g}") for key, x in network if isinstance(x, float)),
         f"{visible(header.engine)} engine",
         header.seed is not None and f"seed {header.seed}",
     ]
@@ -235,14 +264,18 @@ def outcome(verdict: Verdict) -> tuple[State, str]:
     return "failed", verdict.outcome or "Consensus not confirmed"
 
 
-def _progress(verdict: Verdict, attempts: list[AttemptPlotData], waiting: int) -> tuple[State, str]:
-    if verdict.steps:
+def _progress(
+    verdict: Verdict, setup: Setup | None, attempts: list[AttemptPlotData], waiting: int
+) -> tuple[State, str]:
+    if verdict.steps or verdict.moves.calls:
         return "running", f"Running: call {verdict.call_numbers[-1]:,}"
+    if not verdict.call_numbers and (verdict.messages.data or verdict.record.logs):
+        return "running", f"Running: {counted(verdict.messages.data, 'message')} sent"
     if not attempts:
         if not waiting:
             return "forming", "Waiting for agents"
-        if verdict.setup and verdict.setup.agents:
-            return "forming", f"Forming: {waiting:,} of {counted(verdict.setup.agents, 'agent')}"
+        if setup and setup.agents and waiting <= setup.agents:
+            return "forming", f"Forming: {waiting:,} of {counted(setup.agents, 'agent')}"
         return "forming", f"Forming: {counted(waiting, 'agent')} so far"
     attempt = attempts[-1]
     if not attempt.call:
@@ -257,7 +290,10 @@ def figures(verdict: Verdict, *, is_over: bool = True) -> dict[str, str]:
     last, messages = verdict.last, verdict.messages
     found = {"Agents": f"{verdict.took_part[0]:,}"}
     if verdict.record.is_program:
-        found["Calls"] = f"{len(verdict.call_numbers):,}"
+        if verdict.follows_neighbours:
+            found["Rounds taken"] = f"{verdict.rounds or 0:,}"
+        elif verdict.call_numbers:
+            found["Calls"] = f"{len(verdict.call_numbers):,}"
         last = None  # the figures of one call among many would mislead
     if last and is_over:
         found["Rounds taken"] = f"{last.attempt.rounds:,}"
@@ -268,15 +304,31 @@ def figures(verdict: Verdict, *, is_over: bool = True) -> dict[str, str]:
         found[goal] = _position(last.mean[: _MOST_VALUES + 1].tolist(), last.scale)
         if is_over:
             found["Max error"] = f"{last.max_error:.3g}"
+    if is_over and verdict.clusters is not None:
+        found["Clusters"] = f"{verdict.clusters:,}"
     if is_over and verdict.dissenters:
         found["Dissenters"] = visible(listed(verdict.dissenters))
     found["Data messages"] = f"{messages.data:,}"
+    if who := _busiest(verdict):
+        found["Busiest"] = who
+    if is_over and messages.undelivered:
+        found["Undelivered"] = f"{messages.undelivered:,}"
     if messages.control:
         found["Control messages"] = f"{messages.control:,}"
     if verdict.seconds is not None:
         is_simulated = verdict.record.header.engine == "virtual"
         found["Simulated seconds" if is_simulated else "Seconds"] = f"{verdict.seconds:.3g}"
     return found
+
+
+def _busiest(verdict: Verdict) -> str:
+    """By data messages in the whole run."""
+    record = verdict.record
+    sent = np.concatenate([verdict.messages.by_agent(node)[0] for node in record.members])
+    names = [name for node in record.members for name in record.names_of(node)]
+    order = np.argsort(np.concatenate([*verdict.log.rows.values()]))
+    who = busiest(sent[order], np.array(names, object)[order].tolist())
+    return who and f"{who} ({sent.max():,} sent)"
 
 
 def _position(values: list[float], scale: float) -> str:

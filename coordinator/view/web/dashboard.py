@@ -6,7 +6,7 @@ That process builds and serves the view model, so no browser can slow the coordi
 import contextlib
 import pickle
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from queue import SimpleQueue
 from typing import NamedTuple
 
@@ -28,8 +28,16 @@ class ListenAddress(NamedTuple):
     """Names, beyond localhost and `host`, that the Host header may carry."""
 
 
-Update = tuple[Sequence[Event], Mapping[str, tuple[Line, ...]]] | str
-"""Events and counts; or the final view model, as JSON."""
+class News(NamedTuple):
+    """What the coordinator has been told since the last, and what it has found out itself."""
+
+    events: Sequence[Event]
+    counts: Mapping[str, tuple[Line, ...]]
+    gone: frozenset[str]
+
+
+Update = News | str
+"""Or the final view model, as JSON."""
 
 
 class Dashboard:
@@ -38,13 +46,15 @@ class Dashboard:
     It serves from the moment it is made. The server ends when its standard input closes.
     """
 
-    def __init__(self, address: ListenAddress, header: Header) -> None:
+    def __init__(self, address: ListenAddress, header: Header, swarm: str = "") -> None:
+        self.gone: Callable[[], frozenset[str]] = frozenset
+        """Gives the nodes that are known to be dead."""
         # The array engine writes all its events at once, at its end, and they may be gigabytes.
         self._is_forwarding = header.engine != "array"
         self._updates = SimpleQueue[Update | None]()
         self._server = start_child(f"{__package__}.server")
         self._forwarder = threading.Thread(
-            target=self._forward, args=[address, header], name="dashboard", daemon=True
+            target=self._forward, args=[(address, header, swarm)], name="dashboard", daemon=True
         )
         self._forwarder.start()
         try:
@@ -62,10 +72,9 @@ class Dashboard:
             raise InputError(answer)
         return answer
 
-    def _forward(self, address: ListenAddress, header: Header) -> None:
+    def _forward(self, item: object) -> None:
         pipe = self._server.stdin
         assert pipe is not None
-        item: object = address, header
         with contextlib.suppress(OSError), pipe:
             while item is not None:
                 pickle.dump(item, pipe)
@@ -75,7 +84,7 @@ class Dashboard:
 
     def write(self, events: Sequence[Event], counts: Mapping[str, tuple[Line, ...]]) -> None:
         if self._is_forwarding:
-            self._updates.put((list(events), dict(counts)))
+            self._updates.put(News(list(events), dict(counts), self.gone()))
 
     def conclude(self, verdict: Verdict) -> None:
         """Show the verdict that the terminal shows."""

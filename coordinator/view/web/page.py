@@ -10,7 +10,18 @@ from string import Template
 from ....errors import DeadbeatError
 
 _STATIC = Path(__file__).with_name("static")
-_SCRIPTS = ("basics", "story", "charts", "paths", "curves", "wiring", "panels", "player")
+_SCRIPTS = (
+    "basics",
+    "story",
+    "charts",
+    "paths",
+    "curves",
+    "traffic",
+    "wiring",
+    "panels",
+    "agents",
+    "player",
+)
 
 
 def _plotly() -> str:

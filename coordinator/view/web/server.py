@@ -43,7 +43,8 @@ _HEADERS = {
 class ViewModelCache:
     """The record so far, and its view model, which is built only when a browser asks."""
 
-    def __init__(self, header: Header) -> None:
+    def __init__(self, header: Header, swarm: str) -> None:
+        self._swarm, self._gone = swarm, frozenset[str]()
         self._record: Record | None = Record(header)
         self._lock = threading.Lock()
         self._json = ""
@@ -54,18 +55,20 @@ class ViewModelCache:
             if isinstance(update, str):
                 self._record, self._json = None, update
             elif self._record is not None:
-                for event in update[0]:
+                for event in update.events:
                     # A coordinator that comes late may miss what an event refers to.
                     with contextlib.suppress(DamagedError):
                         self._record.add(event)
-                self._record.counts.update(update[1])
-                self._is_stale = True
+                self._record.counts.update(update.counts)
+                self._is_stale, self._gone = True, update.gone
 
     def as_json(self) -> str:
         with self._lock:
             started = time.monotonic()
             if self._record is not None and self._is_stale and started >= self._next_build_at:
-                self._json = make_view_model(Verdict(self._record), is_over=False).to_json()
+                self._json = make_view_model(
+                    Verdict(self._record), is_over=False, swarm=self._swarm, gone=self._gone
+                ).to_json()
                 self._is_stale = False
                 self._next_build_at = started + (1 + _REST) * (time.monotonic() - started)
             return self._json
@@ -178,8 +181,8 @@ def main() -> None:
         sink.write(f"{line}\n".encode())
         sink.flush()
 
-    address, header = from_caller(source)
-    cache = ViewModelCache(header)
+    address, header, swarm = from_caller(source)
+    cache = ViewModelCache(header, swarm)
     try:
         listener, application = _listen(address), Application(address, cache)
     except DeadbeatError as error:

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from viewing import vehicles, with_log
+from viewing import vehicles
 
+import deadbeat
 from deadbeat.coordinator.view.model.view_model import make_view_model
 
 
@@ -24,13 +25,13 @@ def test_the_plane_shows_logged_positions_through_changes_of_roster():
 
 
 def test_several_entries_between_calls_are_drawn_by_entry():
-    async def program(agent, x, log):
+    async def program(agent, x):
         for k in range(6):
-            log(loss=x[0] + k)
+            agent.log(loss=x[0] + k)
             if k == 2:
                 await agent.average(x)
 
-    model = make_view_model(with_log(program, [0, 2, 7]).verdict)
+    model = make_view_model(deadbeat.simulate([0, 2, 7], program=program).verdict)
     (curve,) = model.curves
     assert curve.time_axis.title == "Entry" and curve.times.tolist() == list(range(6))
     np.testing.assert_allclose(curve.heights, np.add.outer([0, 3, 7], range(6)))
@@ -38,8 +39,8 @@ def test_several_entries_between_calls_are_drawn_by_entry():
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 0, 1e308, [], [[1, 2], [3, 4]]])
 def test_odd_values_are_drawn_even_with_no_call(value):
-    async def program(agent, x, log):
-        log(**{"$\\bad$": value, "position": x})
+    async def program(agent, x):
+        agent.log(**{"$\\bad$": value, "position": x})
 
-    run = with_log(program, [0, 2])
+    run = deadbeat.simulate([0, 2], program=program)
     assert run.report("run.png").exists() and "logged position" in run.page().html

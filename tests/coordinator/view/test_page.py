@@ -1,61 +1,20 @@
 """The page, in a real browser."""
 
-import shutil
 import signal
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
+from browsing import dots, expect, figure, show
 from commands import ROOT
 from commands import deadbeat as command
-from playwright.sync_api import expect, sync_playwright
 from swarms import Swarm
-from viewing import LONGEST_WAIT, MARKUP, Puppets, recovery, start, tracking, url_of, vehicles
+from viewing import MARKUP, Puppets, recovery, start, tracking, url_of, vehicles
 
 import deadbeat
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=1000 * LONGEST_WAIT)
-FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = (shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome"))
-    if not (path := next(filter(None, found), None)):
-        pytest.skip("there is no chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
-
-
-@pytest.fixture
-def page(browser):
-    """Fails its test if anything reaches the console, throws or opens a dialog."""
-    page, troubles = browser.new_page(viewport={"width": 1280, "height": 900}), []
-    page.set_default_timeout(1000 * LONGEST_WAIT)
-    page.on("console", lambda message: troubles.append(message.text))
-    page.on("pageerror", lambda error: troubles.append(error.stack))
-    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-    yield page
-    page.close()
-    assert troubles == []
-
-
-def show(page, run):
-    page.goto(run.report("run.html", force=True).absolute().as_uri())
-
-
-def figure(page, label):
-    return page.locator("#figures div", has=page.get_by_text(label, exact=True)).locator("dd")
-
-
-def dots(page, chart, axis):
-    """Where the chart has put the agents."""
-    return page.locator(chart).evaluate(f"chart => chart.data.find(t => t.customdata).{axis}")
 
 
 @pytest.mark.linux("sends signals")

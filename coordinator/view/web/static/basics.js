@@ -3,8 +3,9 @@
 const byId = (id) => document.getElementById(id);
 
 /** What is on show: the view model, and one attempt of it, which is a call or a program's calls under
- *  one roster. `at` is a place in `attempt.rounds`, between two of them while playing. */
-const view = { model: null, attempt: null, at: 0, picked: null, across: 0, up: 1, linear: null };
+ *  one roster. `at` is a place in `attempt.rounds`, between two of them while playing. `picked` is
+ *  the index of the agent `pickedName` in this attempt. `gone` says why a live run no longer answers. */
+const view = { model: null, attempt: null, at: 0, picked: null, pickedName: null, across: 0, up: 1, hasOwnPlane: false, linear: null, measure: null, gone: null };
 const step = () => Math.floor(view.at + 1e-9);
 const lastStep = () => view.attempt.rounds.length - 1;
 
@@ -14,6 +15,8 @@ function element(tag, text = "", className = "") {
   made.className = className;
   return made;
 }
+
+const option = ([value, text]) => Object.assign(element("option", text), { value });
 
 function setText(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
@@ -53,6 +56,12 @@ const soFar = (values) => [...values.slice(0, step() + 1), between(values)];
 // Blue to orange by way of purple: it reads on light and dark, and for the colour-blind.
 const RAMP = [[24, 150, 200], [70, 105, 215], [160, 80, 190], [225, 80, 110], [240, 150, 30]];
 const SHADES = 12;
+
+const CLUSTERS = ["#2a78c2", "#e8801a", "#2e9e5b", "#d6455d", "#8a5fd0", "#16a5b0", "#c9a400", "#d060b0", "#8c6a4a"];
+
+/** For agents that move: where they are now, and with a radius their clusters. */
+const scene = () => view.attempt.scenes[step()];
+const clusterColour = (row) => (scene()?.colours ? CLUSTERS[scene().colours[row]] ?? theme("faint") : null);
 
 function shade(share) {
   const place = Math.min(Math.max(share, 0), 1) * (RAMP.length - 1);

@@ -47,7 +47,7 @@ const span = (fewest, most) => (fewest === most ? whole(most) : `${whole(fewest)
 
 function drawSent() {
   const [{ along, places }, last] = [storyAxis(), story().at(-1)];
-  const [{ fewest, most, sampled }, { allowed, refused }] = [view.attempt.traffic, last.traffic];
+  const [{ fewest, most, sampled, busiest }, { allowed, refused }] = [view.attempt.traffic, last.traffic];
   const [k, row] = [step(), pickedRow()];
   const traces = [
     ...story().map((each) => band(places(each), each.traffic.fewest, each.traffic.most)),
@@ -64,7 +64,8 @@ function drawSent() {
   }
   draw("sent", traces, { xaxis: roundAxis(), yaxis: countAxis(storyAxes().sent), marks: [...marks, ...changeMarks()] });
   let text = `Data messages sent so far: ${span(fewest[k], most[k])}`;
-  text += byCall() ? ", in calls of every kind." : most[0] ? ", counting earlier rosters." : ".";
+  text += isLogged() ? "." : byCall() ? ", in calls of every kind." : most[0] ? ", counting earlier rosters." : ".";
+  if (busiest[k]) text += ` Busiest: ${busiest[k]}.`;
   if (row >= 0) text += ` Agent ${agentLabel(row)}: ${whole(sampled[row][k])}.`;
   if (refused) text += ` Round ${refused[0]} needs ${whole(refused[1])}.`;
   setText("sent-caption", text);

@@ -1,4 +1,4 @@
-// The parts of the page that are text: the verdict, the agents, events and limits.
+// The parts of the page that are text: the verdict, events and limits.
 
 const STATUS_LABELS = { lost: "lost", left: "left", raised: "raised an error", split: "split off", dissent: "another result", limit: "stopped by a limit" };
 const filled = new Map();
@@ -19,12 +19,15 @@ function group(className, ...children) {
 
 function showVerdict() {
   const { model } = view;
-  document.title = `${model.headline} · deadbeat`;
-  byId("verdict").className = `card ${model.state}`;
+  const [state, headline, problems] = view.gone
+    ? ["failed", "The run is gone", [view.gone, `Last seen: ${model.headline}.`]]
+    : [model.state, model.headline, model.problems];
+  document.title = [model.swarm, headline, "deadbeat"].filter(Boolean).join(" · ");
+  byId("verdict").className = `card ${state}`;
   setText("swarm", model.swarm);
   setText("terms", model.settings.join(" · "));
-  setText("headline", model.headline);
-  fill("problems", model.problems, (text) => element("li", text));
+  setText("headline", headline);
+  fill("problems", problems, (text) => element("li", text));
   const losses = model.events.filter(({ kind }) => kind === "lost").slice(-2);
   fill("notes", [...losses, ...model.notes.map((text) => ({ text }))], ({ text, kind }) => element("li", text, kind));
   fill("figures", Object.entries(model.figures), ([label, text]) => group("", element("dt", label), element("dd", text)));
@@ -40,7 +43,8 @@ function showTimeline() {
   const { model, attempt } = view;
   const [limits, control] = [attempt?.traffic.limits ?? [], Object.entries(model.control)];
   byId("timeline-card").hidden = !model.events.length;
-  byId("traffic-card").hidden = !attempt || !(limits.length + control.length);
+  byId("traffic-card").hidden = !attempt || !(limits.length + model.budgets.length + control.length);
+  byId("budgets-part").hidden = !model.budgets.length;
   byId("limits-part").hidden = !limits.length;
   byId("control-part").hidden = !control.length;
   fill("events", model.events, ({ kind, text }) => element("li", text, kind));
@@ -49,59 +53,9 @@ function showTimeline() {
     if (is_met) text += needed === null ? ", reached" : `, needs ${whole(needed)}`;
     return [flag, allowed ? (used ?? 0) / allowed : 1, text, is_met];
   }), meter);
+  fill("budgets", model.budgets.map(({ flag, allowed, used, is_met }) => [flag, allowed ? used / allowed : 1, `${whole(used)} of ${whole(allowed)}`, is_met]), meter);
   const most = Math.max(...control.map(([, count]) => count));
   fill("control", control.map(([kind, count]) => [kind, count / most, whole(count)]), meter);
-}
-
-function agentChip({ index, name, status, colour }) {
-  const chip = element(index === undefined ? "span" : "button", "", "agent");
-  const dot = element("i");
-  dot.style.background = colour ?? "";
-  chip.append(dot);
-  if (index === undefined) chip.classList.add("waiting");
-  else {
-    chip.dataset.index = index;
-    chip.addEventListener("click", () => pick(index));
-  }
-  chip.append(element("bdi", name));
-  if (index !== undefined) chip.title = `Index ${index}`;
-  if (status) chip.append(element("em", STATUS_LABELS[status], status));
-  return chip;
-}
-
-function showAgents() {
-  const { model, attempt } = view;
-  const shares = attempt && startShares(attempt);
-  const indexed = (attempt?.indices ?? []).map((index, row) => ({
-    index,
-    name: agentLabel(row),
-    status: attempt.statuses[row],
-    colour: shares[row] === null ? null : shade(shares[row]),
-  }));
-  const agents = [...indexed, ...(attempt?.absent ?? []).map(({ name, status }) => ({ name, status })), ...model.waiting.map((name) => ({ name }))];
-  byId("agents-card").hidden = !agents.length;
-  byId("panels").classList.toggle("crowded", agents.length > 12);
-  fill("agents", agents, agentChip);
-  const sentences = [];
-  if (attempt) {
-    const some = indexed.length < attempt.size ? `${indexed.length} of the ` : "";
-    sentences.push(`${some}${plural(attempt.size, "agent")} of roster ${attempt.roster}, by name, in order of index.`);
-    if (attempt.coordinates.length) sentences.push("Colour is starting position.");
-  }
-  if (model.waiting_count) {
-    const some = model.waiting.length < model.waiting_count ? ` The first ${model.waiting.length} are listed.` : "";
-    sentences.push(`${plural(model.waiting_count, "agent")} heard, with no index.${some}`);
-  }
-  setText("agents-caption", sentences.join(" "));
-}
-
-function markAgents() {
-  const sources = new Set(pickedRow() < 0 ? [] : sourcesOf(pickedRow()));
-  for (const chip of byId("agents").querySelectorAll("button")) {
-    const index = Number(chip.dataset.index);
-    chip.setAttribute("aria-pressed", index === view.picked);
-    chip.classList.toggle("source", sources.has(index));
-  }
 }
 
 /** Say what the page leaves out. */
@@ -113,7 +67,9 @@ function showSampling() {
   } else if (attempt && attempt.indices.length < attempt.size) {
     sentences.push(`Lines and dots are a sample of ${attempt.indices.length} agents. The shaded envelope, errors and totals cover all ${whole(attempt.size)}.`);
   }
-  if (attempt && isLogged()) {
+  if (attempt?.unit === "second") {
+    sentences.push(`The charts show each agent's latest ${attempt.title}, at even times since the swarm formed.`);
+  } else if (attempt && isLogged()) {
     const isWhole = story().every(({ rounds }) => rounds.at(-1) - rounds[0] < rounds.length);
     sentences.push(`The charts show the ${attempt.title}${isWhole ? "" : `, at ${whole(stepsIn(story()))} moments`}.`);
   } else if (attempt && byCall()) {
@@ -136,7 +92,6 @@ function showSampling() {
 
 function showChoices() {
   const { model, attempt } = view;
-  const option = ([value, text]) => Object.assign(element("option", text), { value });
   const stories = [...new Map(allAttempts().map((each) => [each.story, capital(each.title)]))];
   fill("attempts", stories, option);
   byId("attempts").value = attempt.story;

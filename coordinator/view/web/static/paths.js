@@ -56,7 +56,7 @@ function pathTraces(pathsOf, opacity, pastOpacity) {
     hoverinfo: "text",
     cliponaxis: false,
     mode: "markers",
-    marker: { color: startShares(attempt).map((share) => shade(share ?? 0.25)), size, opacity: 1, line: { width: 0 } },
+    marker: { color: startShares(attempt).map((share, row) => clusterColour(row) ?? shade(share ?? 0.25)), size, opacity: 1, line: { width: 0 } },
   };
   const lost = [
     ...earlier().flatMap((each) => pathEnds(each, pathsOf(each), isLost)),
@@ -73,6 +73,8 @@ function pathTraces(pathsOf, opacity, pastOpacity) {
 }
 
 const hasEnvelope = () => view.attempt.indices.length < view.attempt.size || view.attempt.is_summary;
+
+const hasStopped = (series) => series[step()] === null && !known(series.slice(step())).length;
 
 function drawPaths() {
   const { attempt, across } = view;
@@ -109,8 +111,10 @@ function drawPaths() {
   const [low, high] = edges.map((value) => number(value, digits));
   const who = attempt.reported[k] < attempt.size ? `${whole(attempt.reported[k])} of ${whole(attempt.size)} agents` : low === high ? "All agents" : "The agents";
   const where = low === high ? `are at ${low}` : `span ${low} to ${high}`;
-  let text = attempt.reported[k] ? `${who} ${where}.` : "No agent reported this round.";
-  if (attempt.reported[k] < attempt.size) text += ` Hollow ones did not get this far${attempt.adopters.length ? ", and adopted the result" : ""}.`;
+  let text = attempt.reported[k] ? `${who} ${where}.` : `No agent reported this ${attempt.unit}.`;
+  const isAwaited = isLive() && !later().length && attempt.reported[k] < attempt.size;
+  if (isAwaited) text += " The others have not reported yet.";
+  else if (attempt.statuses.some((_, each) => hasStopped(attempt.positions[across][each]))) text += ` Hollow ones did not get this far${attempt.adopters.length ? ", and adopted the result" : ""}.`;
   if (attempt.size === 1) text = `The one agent is at ${low}${byCall() ? "" : ", and needs no round"}.`;
   else if (row >= 0) {
     const value = attempt.positions[across][row][k];
@@ -120,8 +124,8 @@ function drawPaths() {
 }
 
 /** Widen one range so that a unit is as long across as up, unless the two differ too much. */
-function sameScale(x, y) {
-  const lengths = [byId("plane").clientWidth - 56, byId("plane").clientHeight - 48];
+function sameScale(x, y, squeeze) {
+  const lengths = [(byId("plane").clientWidth - 56) / squeeze, byId("plane").clientHeight - 48];
   const scales = [x, y].map(({ axis }, side) => (axis.range[1] - axis.range[0]) / lengths[side]);
   if (Math.max(...scales) > 3 * Math.min(...scales)) return;
   [x, y].forEach(({ axis }, side) => {
@@ -162,7 +166,9 @@ function headings(pathsOf, x, y) {
 function drawPlane() {
   const { attempt, across, up } = view;
   const [x, y] = [axisScale(across), axisScale(up)];
-  sameScale(x, y);
+  const { plane } = storyAxes();
+  const isMap = plane.is_north_up && across === plane.across && up === plane.up;
+  sameScale(x, y, isMap ? plane.squeeze : 1);
   const pathsOf = ({ indices, positions }) => indices.map((_, row) => [x.of(positions[across][row]), y.of(positions[up][row])]);
   const opacity = attempt.indices.length > 30 ? 0.35 : 0.6;
   const traces = pathTraces(pathsOf, opacity, byCall() ? opacity : 0.12);
@@ -182,5 +188,5 @@ function drawPlane() {
     text = `+ marks the ${attempt.goal}, (${number(attempt.target[across], 6)}, ${number(attempt.target[up], 6)}).`;
   }
   draw("plane", traces, { xaxis: x.axis, yaxis: y.axis });
-  setText("plane-caption", `Agents move from □ to ●; Play shows how. ${text}`);
+  setText("plane-caption", `Agents move from □ to ●; Play shows how. ${isMap ? "North is up. " : ""}${scene()?.colours ? "A dot's colour is its cluster. " : ""}${text}`);
 }

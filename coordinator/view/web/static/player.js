@@ -7,8 +7,8 @@ const LONGEST_PLAY_MS = 10000;
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 
 /** While `following`, the page moves on to each new round and roster by itself. */
-const player = { playing: false, following: true, frame: 0, drawnStep: -1, tickedAt: 0, restedAt: 0 };
-const isLive = () => ["forming", "running"].includes(view.model.state);
+const player = { playing: false, following: true, latest: null, chosen: null, frame: 0, drawnStep: -1, tickedAt: 0, restedAt: 0 };
+const isLive = (model = view.model) => !view.gone && ["forming", "running"].includes(model.state);
 const hasCurves = () => view.attempt?.coordinates.length > 0 && story().some(({ size }) => size > 1);
 
 function drawRound(everything = true) {
@@ -32,12 +32,14 @@ function drawRound(everything = true) {
 
 function showButton() {
   setText("play", player.playing || (player.following && isLive()) ? "Pause" : "Play");
+  setText("link", !isLive() ? "" : player.following ? "Live" : "Live, but this view is behind");
   byId("play").disabled = !isLive() && !(view.attempt && stepsIn(story()) > 1);
 }
 
 function showAll() {
   const { attempt } = view;
   const width = attempt?.coordinates.length ?? 0;
+  if (attempt && !view.hasOwnPlane) Object.assign(view, { across: storyAxes().plane.across, up: storyAxes().plane.up });
   if (view.across >= width) view.across = 0;
   if (view.up >= width || view.up === view.across) view.up = view.across ? 0 : 1;
   byId("panels").className = !attempt ? "forming" : width > 1 ? "planar" : "";
@@ -48,7 +50,8 @@ function showAll() {
   byId("paths-card").hidden = !width;
   byId("plane-card").hidden = width < 2;
   byId("wiring-card").hidden = !attempt;
-  for (const part of [showVerdict, showSampling, showAgents, showTimeline, showButton, drawLogged]) part();
+  byId("seconds-card").hidden = !view.model.traffic.length;
+  for (const part of [showVerdict, showSampling, showAgents, showEndings, showFound, showTimeline, showButton, drawLogged, drawTraffic]) part();
   if (attempt) {
     showChoices();
     drawRound();
@@ -56,15 +59,19 @@ function showAll() {
 }
 
 function setAttempt(attempt) {
-  // Indices change with the roster, so a pick does not carry over.
-  if (attempt?.roster !== view.attempt?.roster) view.picked = null;
+  // Indices change with the roster, so a pick goes by name.
+  if (attempt?.labels[view.picked] !== view.pickedName || !attempt.indices.includes(view.picked)) {
+    view.picked = attempt?.indices.find((index) => attempt.labels[index] === view.pickedName) ?? null;
+  }
   view.attempt = attempt;
   view.at = attempt ? Math.min(view.at, lastStep()) : 0;
 }
 
 function pick(index) {
   view.picked = index === view.picked ? null : index;
+  view.pickedName = view.attempt.labels[view.picked] ?? null;
   drawRound();
+  drawTraffic();
 }
 
 function tick(now) {
@@ -106,60 +113,76 @@ function pauseAt(at) {
   showAll();
 }
 
+/** Go on to a newer model at the same moment, or with `isExact` false the nearest before it. */
+function keepMoment(model, isExact) {
+  const [round, part] = [view.attempt.rounds[step()], view.at - step()];
+  const kept = [...model.tracks, ...model.attempts].find(({ key }) => key === view.attempt.key);
+  const place = kept?.rounds.findLastIndex((each) => each <= round) ?? -1;
+  if (place < 0 || (isExact && kept.rounds[place] !== round)) return false;
+  Object.assign(view, { model, at: place + part });
+  setAttempt(kept);
+  return true;
+}
+
 function receive(model) {
   const before = view.attempt;
-  const [studied, axes] = before ? [story(), storyAxes()] : [];
-  view.model = model;
-  const kept = allAttempts().find(({ key }) => key === before?.key);
-  const shown = model.tracks[model.shown_track] ?? model.attempts[model.shown] ?? null;
+  player.latest = model;
   if (!player.following && before) {
-    // A swarm that makes many calls must not remove the one being studied.
-    if (!kept && before.call) {
-      const isOther = (each) => each.story !== before.story;
-      model.tracks = model.tracks.filter(isOther);
-      model.attempts = [...studied, ...model.attempts.filter(isOther)];
-      model.axes[before.story] = axes;
+    // While paused only the text moves on, as newer charts would have other axes and moments.
+    const mayMove = player.playing || !isLive(model);
+    if (!(mayMove && keepMoment(model, !player.playing))) {
+      const { attempts, tracks, axes, curves, traffic, calls } = view.model;
+      view.model = { ...model, attempts, tracks, axes, curves, traffic, calls };
     }
-    setAttempt(kept ?? (before.call ? before : shown));
     return showAll();
   }
-  setAttempt(shown);
+  view.model = model;
+  const shown = model.tracks[model.shown_track] ?? model.attempts[model.shown] ?? null;
+  // A story that was chosen from the menu stays on show.
+  setAttempt(allAttempts().findLast((each) => each.story === player.chosen) ?? shown);
   // New rounds of the attempt on show are animated; anything else is shown as it stands.
-  const animates = view.attempt && view.attempt === kept && !byCall() && !document.hidden && lastStep() - view.at < 8;
+  const animates = view.attempt && view.attempt.key === before?.key && !byCall() && !document.hidden && lastStep() - view.at < 8;
   if (view.attempt && !animates) view.at = lastStep();
   if (shown?.unit === "call" && shown.rounds.includes(model.shown_call)) view.at = shown.rounds.indexOf(model.shown_call);
   showAll();
   if (animates && view.at < lastStep() && !player.playing) play();
 }
 
+/** Each run has its own token, so a refusal means that another has taken this port. */
 async function poll(shown) {
-  let [text, wait, isBroken] = [shown, POLL_MS, false];
+  let [text, wait, gone, isReplaced] = [shown, POLL_MS, null, false];
   try {
     const response = await fetch(`scene.json${location.search}`, { cache: "no-cache" });
+    isReplaced = response.status === 403;
     if (!response.ok) throw new Error(response.statusText);
     text = await response.text();
   } catch {
-    [wait, isBroken] = [RETRY_MS, true];
+    wait = RETRY_MS;
+    gone = isReplaced ? "Another run now has this port: open the address that it printed." : "Its command has stopped, or can no longer be reached.";
   }
+  const hasChanged = gone !== view.gone;
+  view.gone = gone;
   if (text !== shown) {
     const began = performance.now();
     receive(JSON.parse(text));
     wait += 2 * (performance.now() - began);
-  }
-  const isOver = view.model && !isLive();
-  byId("link").className = isBroken ? "broken" : "";
-  setText("link", isBroken ? "No answer from the coordinator" : isOver ? "" : "Live");
-  if (!isOver) setTimeout(poll, wait, text);
+  } else if (hasChanged && view.model) showAll();
+  else if (gone && !view.model) setText("headline", "The run is gone");
+  if (!isReplaced && (gone || isLive())) setTimeout(poll, wait, text);
 }
 
 byId("play").addEventListener("click", () => {
   if (byId("play").textContent === "Pause") return pauseAt(step());
+  if (!keepMoment(player.latest, false)) {
+    player.following = true;
+    return receive(player.latest);
+  }
   if (view.at >= lastStep() && !later().length && !isLive()) {
     view.at = 0;
     setAttempt(story()[0]);
-    showAll();
   }
   player.following = false;
+  showAll();
   play();
 });
 byId("slider").addEventListener("input", (event) => {
@@ -173,11 +196,12 @@ byId("linear").addEventListener("change", (event) => {
 });
 byId("attempts").addEventListener("change", (event) => {
   setAttempt(allAttempts().findLast((each) => each.story === event.target.value));
+  player.chosen = byCall() ? view.attempt.story : null;
   pauseAt(lastStep());
 });
 for (const [id, axis] of [["coordinate", "across"], ["second", "up"]]) {
   byId(id).addEventListener("change", (event) => {
-    view[axis] = Number(event.target.value);
+    Object.assign(view, { [axis]: Number(event.target.value), hasOwnPlane: true });
     showAll();
   });
 }

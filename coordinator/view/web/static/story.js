@@ -22,17 +22,17 @@ function storyAxis() {
 }
 
 /** Where a value of the chosen coordinate lies among the story's starting positions, from 0 to 1. */
-function shareOf(value, first = story()[0]) {
-  const [low, high] = [first.low[view.across][0], first.high[view.across][0]];
+function shareOf(value) {
+  const [low, high] = storyAxes().starts[view.across];
   const share = (value / 2 - low / 2) / (high / 2 - low / 2);
   return Number.isFinite(share) ? Math.min(Math.max(share, 0), 1) : 0.25;
 }
 
 /** By row: the share at which each agent started, which gives its colour. Null if unknown. */
 function startShares(attempt) {
-  const [attempts, starts] = [story(), new Map()];
-  for (const { names, positions } of attempts) {
+  const starts = new Map();
+  for (const { names, positions } of story()) {
     names.forEach((name, row) => starts.set(name, starts.get(name) ?? known(positions[view.across]?.[row] ?? [])[0]));
   }
-  return attempt.names.map((name) => ((starts.get(name) ?? null) === null ? null : shareOf(starts.get(name), attempts[0])));
+  return attempt.names.map((name) => ((starts.get(name) ?? null) === null ? null : shareOf(starts.get(name))));
 }

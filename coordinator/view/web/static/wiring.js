@@ -3,7 +3,7 @@
 const RING = 148;
 const MOST_LINKS = 3000;
 const MOST_ARROWS = 40;
-const LONGEST_LABEL = 9;
+const LONGEST_LABEL = 13;
 
 function shape(tag, attributes, text = "") {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -13,12 +13,18 @@ function shape(tag, attributes, text = "") {
 }
 
 const isRing = () => view.attempt.layout === "ring";
-const shortened = (name) => ([...name].length > LONGEST_LABEL ? `${[...name].slice(0, LONGEST_LABEL - 1).join("")}…` : name);
-const labelWidth = (name) => 6.5 * shortened(name).length;
+const placeOf = (index) => (scene() ?? view.attempt).places[index];
+const labelWidth = (text) => 6.2 * text.length;
+
+/** Long names often differ only at their ends. */
+function shortened(name) {
+  const [letters, half] = [[...name], LONGEST_LABEL >> 1];
+  return letters.length > LONGEST_LABEL ? [...letters.slice(0, half), "…", ...letters.slice(-half)].join("") : name;
+}
 
 /** Long names leave less room for the drawing. */
 function wiringScale() {
-  const widest = Math.max(...view.attempt.names.map(labelWidth));
+  const widest = Math.max(...view.attempt.names.map(shortened).map(labelWidth));
   return RING - Math.max(0, widest - 14) * (isRing() ? 1 : 0.3);
 }
 
@@ -47,7 +53,8 @@ function nameLabels(labels, radius) {
   const dots = labels.map(([, place]) => place);
   const room = labels.length > 40 ? 9 : 0;
   return labels.flatMap(([name, [cx, cy], kind]) => {
-    const [width, far] = [labelWidth(name), Math.hypot(cx, cy)];
+    const text = kind === "strong" && name.length <= 4 * LONGEST_LABEL ? name : shortened(name);
+    const [width, far] = [labelWidth(text), Math.hypot(cx, cy)];
     const sides = isRing() && far ? [[cx / far, cy / far]] : [[0, -1], [0, 1], [1, 0], [-1, 0]];
     const free = sides.map(([dx, dy]) => ({
       x: Math.max(-179 + width / 2, Math.min(179 - width / 2, cx + dx * (radius + (isRing() ? 5 : 2) + width / 2))),
@@ -57,7 +64,7 @@ function nameLabels(labels, radius) {
     const spot = free.find((each) => !coversDot(each)) ?? free[0];
     if (!spot) return [];
     placed.push({ ...spot, width });
-    return shape("text", { ...spot, class: kind }, shortened(name));
+    return shape("text", { ...spot, class: kind }, text);
   });
 }
 
@@ -68,11 +75,12 @@ function cross([cx, cy], radius) {
 
 function drawWiring() {
   const { attempt } = view;
-  const [k, picked, scale, first] = [step(), pickedRow(), wiringScale(), story()[0]];
+  const [k, picked, scale] = [step(), pickedRow(), wiringScale()];
   const scaled = ([x, y]) => [scale * x, -scale * y];
-  const at = (index) => scaled(attempt.places[index]);
-  const dots = attempt.indices.length + attempt.absent.length;
-  const radius = Math.max(1.8, Math.min(12, isRing() ? (0.36 * 2 * Math.PI * scale) / dots : 40 / Math.sqrt(dots)));
+  const at = (index) => scaled(placeOf(index));
+  const absent = scene() ? [] : attempt.absent;
+  const dots = attempt.indices.length + absent.length;
+  const radius = Math.max(1.8, Math.min(scene() ? 6 : 12, isRing() ? (0.36 * 2 * Math.PI * scale) / dots : 40 / Math.sqrt(dots)));
   const wiring = attempt.wirings[attempt.wiring_of[k]];
   const count = attempt.source_counts[attempt.wiring_of[k]].reduce((sum, each) => sum + each, 0);
   const links = count > MOST_LINKS ? [] : wiring.flatMap((sources, row) =>
@@ -90,7 +98,7 @@ function drawWiring() {
       shape("path", { class: "head", d: arrowhead(curve, radius + 3, 10) }),
     ]),
   ];
-  for (const { name, status, place } of attempt.absent) {
+  for (const { name, status, place } of absent) {
     const [cx, cy] = scaled(place);
     parts.push(shape("circle", { class: "blank absent", cx, cy, r: radius }));
     parts.at(-1).append(shape("title", {}, `Agent ${name}: ${STATUS_LABELS[status]}`));
@@ -101,7 +109,7 @@ function drawWiring() {
     const adopted = k === lastStep() && attempt.adopters.includes(row) ? attempt.target?.[view.across] : null;
     const value = attempt.positions[view.across]?.[row][k] ?? adopted ?? null;
     const isGone = isLost(attempt.statuses[row]) && (value === null || k === lastStep());
-    const paint = value === null || isGone ? { class: "blank" } : { fill: shade(shareOf(value, first)) };
+    const paint = value === null || isGone ? { class: "blank" } : { fill: clusterColour(row) ?? shade(shareOf(value)) };
     parts.push(shape("circle", { cx, cy, r: radius, "data-index": index, ...paint }));
     parts.at(-1).append(shape("title", {}, `Agent ${agentLabel(row)}`));
     if (isGone) parts.push(cross([cx, cy], radius));
@@ -110,8 +118,8 @@ function drawWiring() {
   const label = (kind) => (index) => [attempt.labels[index], at(index), kind];
   const labels = [
     ...(picked < 0 ? [] : [view.picked, ...drawn]).map(label("strong")),
-    ...attempt.absent.map(({ name, status, place }) => [name, scaled(place), isLost(status) ? "lost" : ""]),
-    ...attempt.indices.map(label("")),
+    ...absent.map(({ name, status, place }) => [name, scaled(place), isLost(status) ? "lost" : ""]),
+    ...(scene() && attempt.indices.length > FEW_AGENTS ? [] : attempt.indices).filter((index) => index !== view.picked && !drawn.includes(index)).map(label("")),
   ];
   byId("wiring").replaceChildren(...parts, ...nameLabels(labels, radius));
   setText("wiring-caption", wiringCaption(picked, count, oneWay.length, links.length));
@@ -123,22 +131,28 @@ function wiringCaption(picked, count, oneWay, links) {
   if (picked < 0) {
     let arrows = oneWay ? `Arrows point to the reader${oneWay < links ? "; other links go both ways" : ""}.` : "Links go both ways.";
     if (!links) arrows = count > MOST_LINKS ? "There are too many links to draw." : "";
-    const where = attempt.layout === "positions" ? " Agents are drawn where they started." : "";
-    return `${arrows}${where} Colour is position. Pick an agent to see whom it reads from.`;
+    const colour = scene()?.colours ? `${plural(scene().clusters, "cluster")}, by colour; grey agents are alone.` : attempt.coordinates.length ? `Colour is ${byCall() ? "value" : "position"}.` : "";
+    return `${attempt.layout_note}. ${arrows} ${colour} Pick one to see whom it reads from.`;
   }
+  return readsFrom(picked, 9);
+}
+
+function readsFrom(picked, most) {
+  const { attempt } = view;
   const sources = sourcesOf(picked).map((source) => (source === view.picked ? "itself" : attempt.labels[source]));
   const total = attempt.source_counts[attempt.wiring_of[step()]][picked];
-  const named = total > 9 ? [...sources.slice(0, 8), `${whole(total - 8)} more`] : sources;
+  const first = sources.slice(0, total > most ? most - 1 : most);
+  const named = first.length < total ? [...first, `${whole(total - first.length)} more`] : first;
   const list = named.length > 1 ? `${named.slice(0, -1).join(", ")} and ${named.at(-1)}` : named[0] ?? "nobody";
-  const when = attempt.wirings.length > 1 ? ` in ${attempt.unit} ${whole(Math.max(1, attempt.rounds[step()]))}` : "";
+  const when = attempt.wirings.length > 1 ? ` in ${attempt.unit} ${whole(Math.max(byCall() ? 0 : 1, attempt.rounds[step()]))}` : "";
   return `Agent ${agentLabel(picked)} reads from ${list}${when}.`;
 }
 
 /** Dots can be smaller than a finger, so a click near one picks the nearest. */
 byId("wiring").addEventListener("click", (event) => {
   const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(byId("wiring").getScreenCTM().inverse());
-  const [{ indices, places }, scale] = [view.attempt, wiringScale()];
-  const distances = indices.map((index) => Math.hypot(scale * places[index][0] - at.x, scale * places[index][1] + at.y));
+  const [{ indices }, scale] = [view.attempt, wiringScale()];
+  const distances = indices.map((index) => Math.hypot(scale * placeOf(index)[0] - at.x, scale * placeOf(index)[1] + at.y));
   const nearest = Math.min(...distances);
   pick(nearest < 30 ? view.attempt.indices[distances.indexOf(nearest)] : null);
 });
