@@ -142,10 +142,13 @@ class Agent(AsyncMessages):
         """
         return self._wait(self._submit(x, "mix", None, out, stream))
 
-    def exchange(self, x: Values, *, stream: str | None = None, flat: bool = False) -> Pending[Any]:
+    def exchange(
+        self, x: Values | None, *, stream: str | None = None, flat: bool = False
+    ) -> Pending[Any]:
         """One round with neighbours: the `x` of each agent that this one reads from, by name.
 
         `flat` gives three arrays instead, `rows`, `senders` and `values`, with an entry for each.
+        With `None`, this agent sends nothing, and its readers leave it out.
         """
         return self._wait(self._submit(x, "exchange", None, None, stream), flat=flat)
 
@@ -234,10 +237,11 @@ class BlockingAgent(BlockingMessages):
         """
         return self._wait(self._submit(x, "mix", None, out, stream)).value
 
-    def exchange(self, x: Values, *, stream: str | None = None, flat: bool = False) -> Any:
+    def exchange(self, x: Values | None, *, stream: str | None = None, flat: bool = False) -> Any:
         """One round with neighbours: the `x` of each agent that this one reads from, by name.
 
         `flat` gives three arrays instead, `rows`, `senders` and `values`, with an entry for each.
+        With `None`, this agent sends nothing, and its readers leave it out.
         """
         return self._wait(self._submit(x, "exchange", None, None, stream), flat).value
 

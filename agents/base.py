@@ -49,7 +49,14 @@ class _Refused(NamedTuple):
     error: Exception
 
 
-Made = Buffer | _Refused
+class _Silence(NamedTuple):
+    """An `exchange(None)`, and the agent's latest exchange on its stream."""
+
+    call: Call
+    latest: ModelBuffer | None
+
+
+Made = Buffer | _Refused | _Silence
 """A call that has been made, and whose result has yet to be given to the caller."""
 
 
@@ -71,9 +78,9 @@ class AgentBase(Generic[D]):
         self._packing = Packing(len(names), given.vectorized) if packed else None
         self._first: Communicator | None = None
         self._formed_at = 0.0
+        self._exchanged: dict[str, ModelBuffer] = {}
+        """The latest on each stream, whose form a silent agent expects."""
         self._flat: tuple[CooMatrix, Ints] | None = None
-        self.params: Mapping[str, Any] = Params(given.params)
-        """What `params` gave."""
         self._opened: D | None = None
         self._known: Communicator | None = None
         self._scatter_from, self._progress = settings.scatter_from or inf, ""
@@ -158,6 +165,11 @@ class AgentBase(Generic[D]):
         return self._first or self._communicator
 
     @cached_property
+    def params(self) -> Mapping[str, Any]:
+        """What `params` gave."""
+        return Params(self._given.params)
+
+    @cached_property
     def row(self) -> Any:
         """Its row in the positions, or if deployed its first index. With `count`, an array."""
         rows = np.array(self._given.rows or self._first_roster.indices)
@@ -229,7 +241,12 @@ class AgentBase(Generic[D]):
         return dict(self._driver.node.ledger.dropped)
 
     def _submit(
-        self, x: Values, operation: str, weight: ArrayLike | None, out: object, stream: object
+        self,
+        x: Values | None,
+        operation: str,
+        weight: ArrayLike | None,
+        out: object,
+        stream: object,
     ) -> Made:
         """Make a call: copy its input, and give it the next number, even if it is refused."""
         driver, request = self._driver, cast(Request, operation)
@@ -248,11 +265,13 @@ class AgentBase(Generic[D]):
         return made
 
     def _buffer(
-        self, x: Values, request: Request, weight: ArrayLike | None, out: object, stream: object
-    ) -> Buffer:
+        self, x: Any, request: Request, weight: ArrayLike | None, out: object, stream: object
+    ) -> Buffer | _Silence:
         driver, is_step = self._driver, request in STEPS
         if request == "move":
             return self._place_buffer(x)
+        if request == "exchange" and cast(object, x) is None:
+            return self._silence("" if stream is None else checked_stream(stream))
         if not is_step:
             self._check_operation(request, weight)
         scatter_from, pool = inf if is_step else self._scatter_from, driver.node.pool
@@ -263,6 +282,26 @@ class AgentBase(Generic[D]):
             buffer.call.name_stream(checked_stream(stream))
         elif is_step and (unnamed := self._unnamed_steps()):
             unnamed.check(x, buffer.call, driver.node.wiring_has_varied)
+        if request == "exchange" and isinstance(buffer, ModelBuffer):
+            self._exchanged[buffer.call.stream] = buffer
+        return buffer
+
+    def _silence(self, stream: str) -> _Silence:
+        if (channel := self._settings.strategy.channel) and channel.lag:
+            raise InputError(
+                f"with {option_name('lag')}, each step carries an earlier one's value, so an agent "
+                f"cannot be silent: for late messages use {option_name('delay')}"
+            )
+        latest = self._exchanged.get(stream)
+        return _Silence(Call.silent(len(self._names), stream, latest and latest.call), latest)
+
+    def _reader_of(self, made: _Silence) -> ModelBuffer:
+        """What gives the neighbours' values their form."""
+        call, buffer = made.call, made.latest
+        if buffer is None or not buffer.call.values.size:
+            rows = call.values.reshape(len(call.values), *call.shape)
+            x, pool = rows if self._packing else rows[0], self._driver.node.pool
+            buffer = ModelBuffer(x, "exchange", inf, self._packing, None, None, pool)
         return buffer
 
     def _place_buffer(self, place: Values) -> PlaceBuffer:
@@ -331,6 +370,8 @@ class AgentBase(Generic[D]):
             raise error_of(outcome.failure)
         if not outcome.is_exact and outcome.inputs is None:
             raise inexact(self._settings, outcome.rounds)
+        if isinstance(made, _Silence):
+            made = self._reader_of(made)
         if call.request == "exchange":
             value = self._by_link(made, outcome) if flat else self._by_name(made, outcome)
         else:

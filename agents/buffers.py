@@ -332,5 +332,5 @@ def _copy(call: Call, rows: Floats) -> Floats:
     """Telemetry, and members that have yet to finish, still need `rows` as they are."""
     if not call.scatters:
         return rows.copy()
-    np.copyto(copy := _spare(call), rows)
-    return copy
+    np.copyto(spare := _spare(call), rows)
+    return spare

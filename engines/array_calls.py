@@ -10,6 +10,7 @@ from ..agents.rounds.base import mismatch
 from ..agents.rounds.call import Call
 from ..agents.rounds.neighbours import Communicator
 from ..agents.rounds.outcome import Outcome, StepInputs
+from ..agents.rounds.silence import learn_form, silence_signature, unknown_form
 from ..agents.rounds.step_order import Absent, combine, offered_rows
 from ..network.protocol.budgets import RoundBudget
 from ..network.protocol.messages import Failure
@@ -43,6 +44,8 @@ class Offer:
             self.step, self.turn, (_, wiring), end = steps.take(call)
             self.wiring, self.rows = wiring, offered_rows(rows, end)
             call.sent, self.failure = wiring.cost(self.rows.nbytes // len(rows))
+            if call.is_silent:
+                call.sent = ()
         self.kind = call.signature | OVERFLOW_RISK
         """Offers of different kinds do not match."""
         if call.refusal and (place := self.communicator).roster.size > call.most_agents:
@@ -54,15 +57,27 @@ class Offer:
         found = self.failure
         for other in inputs:
             failure = other.failure
-            if found is None and failure is None and other.kind != self.kind:
-                difference = signature_difference(self.call.signature, other.call.signature)
-                sender = other.communicator.number
-                failure = mismatch(
-                    self.call.number, self.call, self.communicator, sender, difference
-                )
+            if found is None and failure is None:
+                failure = self._mismatch_with(other)
             if failure is not None and (found is None or failure.outranks(found)):
                 found = failure
         return found
+
+    def _mismatch_with(self, other: "Offer") -> Failure | None:
+        call, theirs, sender = self.call, other.call.signature, other.communicator.number
+        if other.call.is_silent:
+            theirs = silence_signature(other.call)
+            if call.request == "exchange" and theirs == silence_signature(call):
+                return None
+        elif call.lacks_form:
+            if not learn_form(call, theirs, other.call.values[0].nbytes):
+                return unknown_form(call.number, self.communicator, sender)
+            self.kind, self.rows = other.kind, call.values
+            return None
+        elif other.kind == self.kind:
+            return None
+        difference = signature_difference(call.signature, theirs)
+        return mismatch(call.number, call, self.communicator, sender, difference)
 
     def failed(self, failure: Failure) -> Outcome:
         return Outcome(self.communicator, self.call.values, 0, failure, False)
@@ -73,14 +88,15 @@ class Meeting:
 
     __slots__ = (
         *("awaiting", "count", "fresh", "is_kept", "is_plain", "number", "offers", "swarm_wide"),
-        *("_kind", "term"),
+        *("_stream", "term"),
     )
 
     def __init__(self, number: int, term: Term) -> None:
         self.number, self.term = number, term
         self.offers: list[Offer | None] = [None] * len(term.members)
         self.count = 0
-        self._kind: int | None = None
+        self._stream: tuple[str, bool] | None = None
+        """That of the first offer, and whether it is swarm-wide."""
         self.fresh: list[Offer] = []
         """Offers that may now have all their inputs."""
         self.awaiting: dict[int, list[Offer]] = {}
@@ -97,11 +113,13 @@ class Meeting:
         self.offers[member] = offer
         self.count += 1
         fresh.append(offer)
-        if self._kind is None:
-            self._kind = offer.kind
-        if offer.kind != self._kind:
-            self.is_plain = self.term.is_in_step = False
-        elif offer.failure is not None or offer.step != fresh[0].step:
+        call = offer.call
+        if self._stream is None:
+            self._stream = call.stream, offer.wiring is None
+        if self._stream != (call.stream, offer.wiring is None):
+            self.term.is_in_step = False
+        first = fresh[0]
+        if offer.kind != first.kind or offer.step != first.step or offer.failure or call.is_silent:
             self.is_plain = False
         if self.awaiting:
             fresh += self.awaiting.pop(member, ())
@@ -139,13 +157,17 @@ def _step_results(meeting: Meeting, readers: Sequence[Offer]) -> tuple[Floats, A
     own, draw = _stacked([offer.call.start() for offer in readers]), term.level + first.step
     if len(readers) == len(meeting.offers):
         offered = _stacked([offer.rows for offer in readers]) if spec.channel else own
-        return wiring.step_all(request, own, offered, draw)
+        absent = None
+        if any(silent := [offer.call.is_silent for offer in readers]):
+            absent = np.array(silent)[term.communicator.roster.owners[wiring.weights.columns]]
+        return wiring.step_all(request, own, offered, draw, absent)
     indices = np.array([offer.communicator.number for offer in readers])  # each is one agent
     weights, end = wiring.weights.only(indices), None
     if spec.channel:
         end = ChannelEnd(spec.channel, spec.seed, indices)
     senders: list[int] = weights.columns.tolist()
-    inputs = [meeting.offers[sender] for sender in senders]
+    offers = (meeting.offers[sender] for sender in senders)
+    inputs = [None if offer is None or offer.call.is_silent else offer for offer in offers]
     rows = np.concatenate([own[:0], *((offer or first).rows for offer in inputs)])
     absent = np.array([offer is None for offer in inputs]) if None in inputs else None
     return combine(request, weights, indices, own, rows, absent, end, draw)

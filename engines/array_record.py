@@ -102,20 +102,29 @@ class MemberRecord:
 
 
 def _as_it_went(whole: StepWiring, meeting: Meeting, offer: Offer, outcome: Outcome) -> StepWiring:
-    """The wiring of a step that may have failed, or have lacked a member that left."""
+    """The wiring of a step that may have failed, or lacked a member that left or was silent."""
     assert offer.wiring is not None
     inputs = meeting.present(offer.wiring.senders)
-    if outcome.failure is None and len(inputs) == len(offer.wiring.senders):
+    is_whole = len(inputs) == len(offer.wiring.senders)
+    heard = [o.communicator.number for o in inputs if not (o.failure or o.call.is_silent)]
+    if outcome.failure is None and is_whole and len(heard) == len(inputs):
         return whole
-    heard = [other.communicator.number for other in inputs if other.failure is None]
-    came = np.isin(offer.communicator.roster.owners[whole.received.senders], heard)
-    return replace(
-        whole,
-        sent=RoundEdges(*(column[:0] for column in whole.sent)) if offer.failure else whole.sent,
-        received=RoundEdges(*(column[came] for column in whole.received)),
-        ending="cut" if outcome.failure is None else "failed",
-        failure=outcome.failure,
-    )
+    ending = "failed" if outcome.failure else "whole" if is_whole else "cut"
+    if (key := (ending, outcome.failure, *heard)) not in offer.wiring.variants:
+        came = np.isin(offer.communicator.roster.owners[whole.received.senders], heard)
+        has_sent = offer.communicator.number in heard
+        offer.wiring.add_variant(
+            key,
+            replace(
+                whole,
+                sent=whole.sent if has_sent else RoundEdges(*(column[:0] for column in whole.sent)),
+                received=RoundEdges(*(column[came] for column in whole.received)),
+                ending=ending,
+                failure=outcome.failure,
+                is_silent=offer.call.is_silent,
+            ),
+        )
+    return offer.wiring.variants[key]
 
 
 def _by_member(batch: StepBatch, parts: Sequence[MemberWiring]) -> Iterator[StepBatch]:

@@ -5,7 +5,7 @@ the order of their rows, so that each has one run of indices.
 """
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +52,7 @@ class Term:
         self.mixes: dict[str, int] = {}
         """By stream, the mixes that all its members took as one call."""
         self.is_in_step = True
-        """Whether all its members' calls have matched, so that they count their steps alike."""
+        """Whether its members have all counted their steps alike."""
         self._wirings: dict[Strategy, SwarmWiring] = {}
 
     @cached_property
@@ -114,13 +114,13 @@ class SwarmWiring:
         return csr_array((weights.values, weights.columns, starts), shape=(size, size))
 
     def step_all(
-        self, request: str, own: Floats, offered: Floats, draw: int
+        self, request: str, own: Floats, offered: Floats, draw: int, absent: Absent = None
     ) -> tuple[Floats, Absent]:
         """`combine`, for every agent."""
         if request == "mix" and self._reads_own_rows:
             return mixed(np.asarray(self._matrix @ own), own, self.end, draw), None
         rows = offered.take(self.weights.columns, 0)
-        return combine(request, self.weights, self.indices, own, rows, None, self.end, draw)
+        return combine(request, self.weights, self.indices, own, rows, absent, self.end, draw)
 
     @cached_property
     def load(self) -> Load:
@@ -163,7 +163,14 @@ class MemberWiring:
         self.rows = slice(first, last + 1)
         self.entries = slice(*swarm.weights.rows.searchsorted([first, last + 1]).tolist())
         """Its part of the swarm's weights."""
+        self.variants: dict[Hashable, StepWiring] = {}
+        """`recorded`, for steps that lacked an input. Those with the same object are batched."""
         self._costs: dict[int, tuple[Sent, Failure | None]] = {}
+
+    def add_variant(self, key: Hashable, variant: StepWiring) -> None:
+        if len(self.variants) >= ROUNDS_KEPT:
+            self.variants.clear()
+        self.variants[key] = variant
 
     def cost(self, row_bytes: int) -> tuple[Sent, Failure | None]:
         """What a step with rows of this size sends, or the limit that stops it."""
@@ -179,6 +186,13 @@ class MemberWiring:
         """The members that it reads from, itself among them."""
         owners = self.communicator.roster.owners[self.weights.columns]
         return sorted({self.communicator.number, *owners.tolist()})
+
+    @cached_property
+    def readers(self) -> list[Member]:
+        """The other members that read from it."""
+        roster, me = self.communicator.roster, self.communicator.number
+        numbers: set[int] = set(roster.owners[self.recorded.sent.receivers].tolist())
+        return [roster.members[number] for number in sorted(numbers - {me})]
 
     @cached_property
     def recorded(self) -> StepWiring:

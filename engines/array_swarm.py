@@ -24,6 +24,7 @@ from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError
 from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
+from ..network.protocol.wire import DATA_HEADER_SIZE
 from ..strategies.base import Floats
 from .array_calls import Meeting, Offer, SwarmMix, take_average, take_move, take_step
 from .array_mail import ArrayMail
@@ -184,9 +185,12 @@ class ArraySwarm:
             if (meeting := self._meetings.get(call.number)) is None:
                 term.communicator.check_strategy()
                 meeting = self._meetings[call.number] = Meeting(call.number, term)
-            meeting.add(Offer(call, seat.steps))
+            meeting.add(offer := Offer(call, seat.steps))
         except DeadbeatError as error:
             return seat.stop(error)
+        if call.is_silent and offer.wiring and not offer.failure:
+            for reader in offer.wiring.readers:
+                seat.ledger.sent("silence", reader.id, DATA_HEADER_SIZE)
         if meeting.count == len(meeting.offers):
             del self._meetings[call.number]
             self._changed.pop(meeting, None)

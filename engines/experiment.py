@@ -20,7 +20,6 @@ from ..errors import InputError
 from ..inputs.arguments import take
 from ..inputs.program import NamedProgram, choose_program
 from ..inputs.strategy.channel import ChannelOptions, choose_channel, on_channel
-from ..inputs.strategy.choice import is_rule
 from ..network.protocol.budgets import (
     OPEN_ENDED_ROUNDS,
     Limits,
@@ -133,13 +132,6 @@ def _engine_of(options: RunOptions) -> str:
     return "array" if options.get("program") is None else "virtual"
 
 
-def uses_seed(options: RunOptions) -> bool:
-    """Whether a seed may matter to a run whose positions are given."""
-    has_channel = any(options.get(name) is not None for name in ChannelOptions.__annotations__)
-    is_drawn = _engine_of(options) == "virtual" or options.get("program") is not None
-    return is_drawn or has_channel or is_rule(options.get("strategy"))
-
-
 def engines_for(options: RunOptions) -> set[str]:
     """The engines that take all of these options."""
     fitting = (_APPLIES_TO.get(name, ENGINES) for name, v in options.items() if v is not None)
@@ -187,9 +179,7 @@ def _check_length(experiment: Experiment, engine: str) -> None:
         check_work(work, what, cure, MOST_UPDATES_UNASKED)
 
 
-def prepare(
-    positions: Floats, given: RunOptions, header: Header | None = None, *, drawn: bool = False
-) -> Experiment:
+def prepare(positions: Floats, given: RunOptions, header: Header | None = None) -> Experiment:
     """Check the options before any agent starts."""
     options: dict[str, Any] = {k: v for k, v in given.items() if v is not None}
     engine = _engine_of(given)

@@ -60,6 +60,14 @@ class Outgoing:
         else:
             self._transfers.outbox.send_frame(address, self._frame(REPEAT, t, payload), "repeat")
 
+    def offer_silence(self, signature: int, addresses: Sequence[str]) -> None:
+        """Tell the readers of an exchange not to wait."""
+        outbox, rest = self._transfers.outbox, round_key(0, self._sender, 0, signature)
+        frame = outbox.data_prefix + self._key + rest
+        for address in addresses:
+            outbox.send_frame(address, frame, "silence")
+        self._kept[0] = [(frame, addresses)]
+
     def offer_abort(self, t: int, addresses: Sequence[str]) -> None:
         """Send the call's failure in place of round t's data."""
         frame = self.abort(t)

@@ -61,7 +61,7 @@ class CallArguments:
 
     __slots__ = (
         *("_outline", "most_agents", "refusal", "request", "residuals", "scatters", "shape"),
-        *("signature", "stream", "values", "wide"),
+        *("is_silent", "signature", "stream", "values", "wide"),
     )
 
     def __init__(
@@ -92,6 +92,8 @@ class CallArguments:
         """What `values` lack of integers that are too large for a float (agents/integers.py)."""
         self.stream = ""
         """The name of a neighbour step's variable, if it has one."""
+        self.is_silent = False
+        """For `exchange(None)`. The rest then describes what it expects from its neighbours."""
         self.most_agents, self.refusal = inf, ""
         """In a roster of more agents than that, the call fails for this reason."""
 
@@ -102,6 +104,17 @@ class CallArguments:
 
     def name_stream(self, stream: str) -> None:
         self.stream, self.signature = stream, signature_with(self.signature, stream)
+
+    def take_form(self, other: "CallArguments") -> None:
+        """Be silent, and expect values like those of another exchange."""
+        self.values, self.shape, self._outline = other.values, other.shape, other._outline
+        self.stream, self.signature = other.stream, other.signature & ~OVERFLOW_RISK
+        self.is_silent = True
+
+    @property
+    def lacks_form(self) -> bool:
+        """Whether it is silent, and does not know what values to expect."""
+        return self.is_silent and not self.values.size
 
     def refuse_above(self, agents: float, reason: str) -> None:
         if agents < self.most_agents:
@@ -126,6 +139,8 @@ class CallArguments:
 
     def describe(self) -> str:
         text = f"{self.values.dtype} of shape {self.shape}"
+        if self.is_silent:
+            text = "None" if self.lacks_form else f"None, after {text},"
         if self._outline and self._outline[0].key:
             text = f"layers of {self.values.dtype} with keys and shapes {{{_some(self._outline)}}}"
         elif self._outline:

@@ -47,6 +47,15 @@ class Call(CallArguments):
         call.refuse_above(0, reason)
         return call
 
+    @staticmethod
+    def silent(agents: int, stream: str, latest: CallArguments | None) -> "Call":
+        """An exchange in which they say nothing. `latest` is their last on the same stream."""
+        call = Call(np.empty((agents, 0)), (0,), "exchange")
+        if stream:
+            call.name_stream(stream)
+        call.take_form(latest or call)
+        return call
+
     def messages_sent(self) -> Ints:
         """Each agent's data messages, in all attempts."""
         total = np.zeros(len(self.values), np.int64)

@@ -11,6 +11,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import InputError, SwarmError
 from ...network.protocol.budgets import RoundBudget, round_budget
@@ -99,6 +100,16 @@ class RoundSchedule:
         slices = [_as_slice(rows, pieces) for rows in self.gathers]
         if None not in slices:
             self.slices = [piece for piece in slices if piece is not None]
+
+    def without(self, silent: NDArray[np.bool_]) -> "RoundSchedule":
+        """Its messages, but for those of the agents that `silent` marks."""
+        other = copy(self)
+        vars(other).pop("load", None)
+        other.sent, other.received = (
+            RoundEdges(*(column[~silent[links.senders]] for column in links))
+            for links in (self.sent, self.received)
+        )
+        return other
 
     @cached_property
     def load(self) -> Load:

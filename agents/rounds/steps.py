@@ -7,17 +7,20 @@ roster changed is finished here with whatever inputs have come.
 import numpy as np
 
 from ...network.protocol.messages import Failure
+from ...network.protocol.wire import ABORT, DATA, DATA_HEADER_SIZE, RESIDUALS, SILENT
 from ...strategies.base import Block, Floats, Ints, Strategy
 from ...strategies.channel import ChannelEnd
 from ...strategies.coo import CooMatrix
 from ...strategies.one_step import GatheringBlock
+from ..links.inbox import Arrival
 from ..links.links import Links
 from .arguments import CallArguments
 from .attempt import Attempt
 from .gate import RoundGate
 from .outcome import Outcome, StepInputs
-from .schedule import ScheduleCache
-from .step_order import Absent, StepOrder, combine, offered_rows
+from .schedule import CompiledRound, ScheduleCache
+from .silence import learn_form, silence_signature, unknown_form
+from .step_order import StepOrder, combine, offered_rows
 
 
 class NeighbourSteps(StepOrder[ScheduleCache]):
@@ -43,7 +46,7 @@ class NeighbourSteps(StepOrder[ScheduleCache]):
 class StepAttempt(Attempt):
     """The one round of a neighbour step."""
 
-    __slots__ = ("_end", "step", "turn", "weights")
+    __slots__ = ("_end", "_silent", "is_silent", "step", "turn", "weights")
     step: int
     """How many steps came before it under this roster."""
     turn: int
@@ -60,11 +63,66 @@ class StepAttempt(Attempt):
         spent: tuple[Ints, Ints] | None,
         end: ChannelEnd | None,
     ) -> None:
-        self._end = end
+        self._end, self.is_silent = end, arguments.is_silent
+        self._silent = [schedules.communicator.number] if self.is_silent else []
+        """The nodes that say nothing."""
         super().__init__(arguments, number, schedules, links, gate, spent)
 
     def _first_block(self) -> Block:
         return GatheringBlock(offered_rows(self._arguments.start(), self._end))
+
+    def proceed(self) -> bool:
+        if self.is_silent:
+            self._learn_form()
+        return super().proceed()
+
+    def _first_round(self) -> CompiledRound:
+        compiled = self._compiled
+        return compiled.rounds.get(0) or compiled.compile(0, self._block.channels[0].real)
+
+    def _learn_form(self) -> None:
+        """From the first data that has come, if the call lacks one."""
+        call = self._arguments
+        if not call.lacks_form or self.failure is not None:
+            return
+        for sender, rows in self._first_round().schedule.expects.items():
+            kind, signature, size, _ = self._inbox.arrived.get((0, sender), (ABORT, 0, 0, b""))
+            if kind == ABORT or signature & SILENT:
+                continue
+            row_bytes = size // rows // (2 if signature & RESIDUALS else 1)
+            if not learn_form(call, signature, row_bytes):
+                return self._fail(unknown_form(self._number, self.communicator, sender))
+            self._block = GatheringBlock(call.values)
+            self._compiled = self._schedules.get(call.signature, call.shape, call.values)
+            self._open = self._open and self._first_round()
+            return self._leave_out_the_silent()
+
+    def _send(self, current: CompiledRound) -> None:
+        if not self.is_silent or self.failure is not None:
+            return super()._send(current)
+        addresses = [address for _, some in current.schedule.sends for address in some]
+        self._outgoing.offer_silence(silence_signature(self._arguments), addresses)
+        self.sent.append(current.tally)
+        self._leave_out_the_silent()
+
+    def _accept_unusual(self, sender: int, due: int, arrival: Arrival) -> None:
+        kind, signature, size, _ = arrival
+        is_silence = kind != ABORT and signature & SILENT and self._arguments.request == "exchange"
+        if not (is_silence and not size and signature == silence_signature(self._arguments)):
+            return super()._accept_unusual(sender, due, arrival)
+        if kind == DATA:  # a repeat has been counted as one
+            address = self.communicator.roster.members[sender].address
+            self._links.outbox.ledger.received("silence", address, DATA_HEADER_SIZE)
+        self._frames[sender] = None
+        self._silent.append(sender)
+        self._leave_out_the_silent()
+
+    def _leave_out_the_silent(self) -> None:
+        """Of the messages that the ledger and the record count."""
+        if self.sent:
+            current = self._first_round()
+            silent = np.isin(self.communicator.roster.owners, self._silent)
+            self.sent[0] = current.schedule.without(silent), current.row_bytes
 
     def outcome(self) -> Outcome:
         block, exceeded = self._block, self.budget.breach
@@ -72,22 +130,23 @@ class StepAttempt(Attempt):
         if block.rows is None:
             failure = self.failure or Failure(breach=exceeded)
             return Outcome(self.communicator, self._arguments.values, 0, failure, False)
-        return self._combine(block.rows, None)
+        return self._combine(block.rows, self._silent)
 
     def finish_now(self) -> Outcome:
         """Finish with the frames that are here, and send none."""
+        self._learn_form()
         if self.failure is not None or not self.rounds:
             return self.outcome()
-        offered = self._block.channels[0].real
-        self._open = current = self._compiled.rounds.get(0) or self._compiled.compile(0, offered)
+        self._open = current = self._first_round()
         self._collect(current)
         if self.failure is not None:
             return self.outcome()
-        absent = np.isin(self.communicator.roster.owners[self.weights.columns], self.missing)
-        return self._combine(self._inputs(current)[0], absent)
+        return self._combine(self._inputs(current)[0], self.missing + self._silent)
 
-    def _combine(self, rows: Floats, absent: Absent) -> Outcome:
+    def _combine(self, rows: Floats, lacking: list[int]) -> Outcome:
+        """`lacking` are the nodes that gave no input."""
         communicator, weights = self.communicator, self.weights
+        absent = np.isin(communicator.roster.owners[weights.columns], lacking) if lacking else None
         request, own = self._arguments.request, self._arguments.start()
         # Draws go on from roster to roster, although the weights start again.
         draw = communicator.level.completed + self.step

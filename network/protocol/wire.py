@@ -18,7 +18,8 @@ Types 1 to 5 go on with the fixed header. Its bytes 32–39 are the call's *sign
     24–27  The sender's place in the roster's list of nodes
     28–31  Length of the payload
     32     Flags. 1: a value is so large that sums must be scaled first, and a reader passes this
-           on. 2: the call goes by scatter and gather. 4: each value is followed by a residual
+           on. 2: the call goes by scatter and gather. 4: each value is followed by a residual.
+           8: the sender is silent
     33     Operation: 0 mean, 1 sum, 2 min, 3 max, 4 weighted mean, 5 mix, 6 exchange, 7 move
     34     Bytes per float: 4 or 8
     35     For a mix or exchange, which of the strategy's matrices it takes, modulo 256
@@ -35,6 +36,9 @@ consecutive nodes, from the sender on (agents/rounds/sensing.py), and is counted
 In a min, max or exchange, an integer that no float64 holds is sent as the nearest float and then a
 *residual*, a float64 with the difference. Every value of that frame then has a residual, and so
 does every value that its readers send for the rest of the call.
+
+An agent that is silent in an exchange sends a DATA frame with no payload, which is counted as
+control. Its signature is that of a float64 array of shape (0,) on the same stream.
 
 REPEAT is the same frame again, in answer to a Want. A result is sent as a REPEAT, or in pieces, and
 only if it is wanted. Its header has the number of rounds that it took in place of the round.
@@ -116,6 +120,8 @@ SCATTERED = 2
 """Another: the call goes by scatter and gather."""
 RESIDUALS = 4
 """Another: the frame's values have residuals, and so twice their usual size."""
+SILENT = 8
+"""Another: the sender says nothing in this exchange."""
 
 Frame = bytes | memoryview
 LARGE_FRAME = 1 << 16
@@ -268,6 +274,14 @@ def signature_with_phase(signature: int, phase: int) -> int:
     return signature & ~(0xFF << 24) | (phase & 0xFF) << 24
 
 
+def phase_of(signature: int) -> int:
+    return signature >> 24 & 0xFF
+
+
+def itemsize_of(signature: int) -> int:
+    return signature >> 16 & 0xFF
+
+
 def is_step(signature: int) -> bool:
     return signature >> 8 & 0xFF in map(REQUESTS.index, STEPS)
 
@@ -277,6 +291,8 @@ def signature_difference(mine: int, theirs: int) -> str:
     request, itemsize = theirs >> 8 & 0xFF, theirs >> 16 & 0xFF
     if request != mine >> 8 & 0xFF and request < len(REQUESTS):
         return f"asked for {REQUESTS[request]}"
+    if theirs & SILENT:
+        return "was silent on another stream, or after another number of neighbour steps"
     if itemsize != mine >> 16 & 0xFF:
         return f"passed float{8 * itemsize}"
     if theirs >> 32 == mine >> 32:

@@ -73,3 +73,8 @@ def test_the_stubborn_agent_drags_the_mean_and_not_the_median():
 
 def test_gossip_on_lossy_links_reaches_the_mean():
     np.testing.assert_allclose(run("push_sum_gossip.py")[1], [[13, 13]], rtol=0, atol=5e-5)
+
+
+def test_triggered_agents_reach_the_mean_with_few_messages():
+    (_, always), (error, share) = run("event_triggered.py")[1]
+    assert always == 100 and error < 1e-3 and share < 10

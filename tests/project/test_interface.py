@@ -24,11 +24,11 @@ CHANNEL = "drop noise quantize lag step rounds"
 CHANCES = "delay jitter loss crash_rate"
 RUN = (
     f"strategy {STRATEGY} {LIMITS} max_traffic {CHANCES} scenario engine tolerance seed summary "
-    "processes cluster timeout patience min_agents pace"
+    "processes cluster timeout patience min_agents pace vectorized budget"
 )
 AGENT = (
     f"agents strategy {STRATEGY} {LIMITS} max_traffic name count port interface advertise key_file "
-    "open timeout settle create min_agents patience pace tolerance"
+    "open timeout settle create min_agents patience pace tolerance seed"
 )
 SIMULATE = f"{RUN} {CHANNEL} params hints crashes pauses partitions program joins"
 JOIN = f"swarm='default' * {AGENT} params hints peers key max_frame"
@@ -52,6 +52,7 @@ SIGNATURES = {
     "sweep": f"agents * {SWEEP} seed=0 dim=1 params hints",
     "assert_limits": f"rule agents * positions {SIMULATE}",
     "Run.table": "name * call",
+    "Run.logged": "name *",
     "Run.ledger": "* call",
     "Run.export": "path * table format call force=False",
     "Run.report": "path * call force=False linear=False",
@@ -72,13 +73,16 @@ SIGNATURES = {
             "reduce": "x operation='mean' * weight out",
             **dict.fromkeys(("sum", "min", "max"), "x * out"),
             "mix": "x * out stream",
-            "exchange": "x * stream",
-            "send": "to value",
-            "receive": "sender timeout",
+            "exchange": "x * stream flat=False",
+            "send": "to value *",
+            "receive": "sender timeout *",
         }.items()
     },
 }
-MEMBER = "name index indices agents calls roster reads_from address dropped neighbours readers"
+MEMBER = (
+    "name index indices agents calls roster reads_from address dropped neighbours readers last "
+    "params random row time log"
+)
 ATTRIBUTES = {
     "Run": "consensus problems agents names mean rounds rounds_bound max_error errors trajectories "
     "dissenters final messages reach agreed spread bias returns failures seconds",
@@ -130,7 +134,7 @@ VERDICT = (
         "messages",
         "data max_per_agent control data_bytes max_bytes_per_agent data_received control_bytes "
         "dropped "
-        + inside("control_by_kind", "discovery roster heartbeat repeat closing telemetry"),
+        + inside("control_by_kind", "discovery roster heartbeat repeat closing telemetry silence"),
     )
     + " "
     + inside("reach", "fewest most bound degree rounds")

@@ -19,7 +19,7 @@ WIRINGS = [
     {"graph": nx.lollipop_graph(3, 3)},
 ]
 CHANNELS = {"drop": 0.3, "noise": 0.1, "quantize": 0.125, "lag": 2, "step": 0.5}
-STEPS = ["mix", "mix", "pair", "single", "flat", "draw", "sleep", "log"]
+STEPS = ["mix", "mix", "pair", "single", "flat", "silent", "draw", "sleep", "log"]
 SWARM_WIDE = ["average", "weighted", "sum", "max"]
 
 
@@ -38,6 +38,8 @@ async def main(agent, x):
             pull = np.zeros_like(np.atleast_2d(x))
             np.add.at(pull, rows, np.tanh(values) * senders[:, None])
             x = x + pull.reshape(x.shape) / 10
+        elif action == "silent" and not agent.params["is_late"]:
+            assert not len((await agent.exchange(None, stream="flat", flat=True)).senders)
         elif action == "draw":
             x = agent.random.normal(x, 0.1) + agent.random.integers(3, size=x.shape)
         elif action == "sleep":
@@ -46,7 +48,7 @@ async def main(agent, x):
             agent.log(x=x, row=agent.row)
         elif action == "weighted":
             x = x - await agent.average(x, weight=1 + agent.row)
-        else:
+        elif action in SWARM_WIDE:
             x = x / 2 + await getattr(agent, action)(x) / AGENTS
     return x
 
@@ -58,7 +60,7 @@ def case(seed):
     plan = [*draw.choices(STEPS + SWARM_WIDE * is_quick, k=12), "mix", "log"]
     channel = dict(draw.sample(sorted(CHANNELS.items()), draw.randrange(4)))
     numbers = np.random.default_rng(seed).normal(size=(2, AGENTS, 3))
-    params = {"plan": plan, "targets": numbers[1]}
+    params = {"plan": plan, "targets": numbers[1], "is_late": "lag" in channel}
     return numbers[0], {"program": main, "params": params, "seed": seed, **wiring, **channel}
 
 
