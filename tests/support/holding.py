@@ -5,16 +5,16 @@ They stay alive to their swarm meanwhile, so a test can set a fault up however l
 
 import os
 
-from deadbeat.agents.rounds.queue import CallQueue
+from deadbeat.agents.rounds.gate import RoundGate
 
-_gate = CallQueue._gate
+_allows = RoundGate.allows
 
 
-def _held_gate(self, t):
+def _allows_unless_held(self, t, rounds):
     if os.path.exists("hold"):
-        self.resume_at = self._clock.monotonic + 0.02
+        self.opens_at = self._clock.monotonic + 0.02
         return False
-    return _gate(self, t)
+    return _allows(self, t, rounds)
 
 
-CallQueue._gate = _held_gate
+RoundGate.allows = _allows_unless_held
