@@ -210,7 +210,9 @@ class Rendezvous:
             self.role.withdraw()
             return state.end(errors.not_admitted(settings, missing))
         notes, is_heard = [*prober.notes.values(), *prober.troubles], self._discovery.running()
-        if settings.agents is None and present == len(state.me.names) and not is_heard:
+        is_alone = present == len(state.me.names) and not is_heard
+        # A known fault of the network is the cause, and a guess beside it would mislead.
+        if settings.agents is None and is_alone and not prober.troubles:
             notes.append(errors.alone(present))
         cause = prober.known_cause
         state.end(errors.not_formed(settings, present, seen, notes, bool(is_heard), cause))
