@@ -93,7 +93,8 @@ def test_seven_are_replaced_two_at_a_time_twelve_times_over(seed):
 
         def start(late):
             kind = draw.choice(["blocking", "asyncio"])
-            member = Member(swarm, f"m{next(numbers)}", kind, agents=7, late=late, patience=3)
+            options = {"agents": 7, "create": not late, "patience": 3}
+            member = Member(swarm, f"m{next(numbers)}", kind, late=late, **options)
             member.do("loop")
             return member
 

@@ -120,7 +120,8 @@ async def test_agents_keep_their_nodes_of_a_graph_until_it_falls_apart():
         await party.each("mix", range(4))
         assert party["a0"].last.weights == pytest.approx({"a0": 2 / 3, "a4": 1 / 3})
         assert party["a3"].last.weights == pytest.approx(dict.fromkeys(["a2", "a3", "a4"], 1 / 3))
-        await party.join("a")  # first in the order of names, but it takes the node that is free
+        # First in the order of names, but it takes the node that is free.
+        await party.join("a", create=False)
         await party.each("mix", range(5))
         assert party["a"].last.weights.keys() == {"a0", "a", "a2"}
         await asyncio.gather(party.leave("a"), party.leave("a3"))

@@ -268,7 +268,7 @@ def test_a_program_may_change_folder_print_any_letter_and_return_a_model(engine)
     options = "--agents", 2, "--engine", engine, "--program", program, "--out", "run.db", "--force"
     done = command("run", *options, env={"PYTHONIOENCODING": "cp1252"})
     assert '1: "<ndarray>"' in done.stdout
-    assert (done.stdout + done.stderr).count("rho is small") == 2
+    assert (done.stdout + done.stderr).count(r"\u03c1 is small") == 2
     assert deadbeat.load("run.db").problems == []
     assert Path("data/run.db").read_text() == "not ours"
 
