@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Callable, Generator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import (
     Any,
@@ -81,7 +81,9 @@ class AgentBase(Generic[D]):
         self._exchanged: dict[str, ModelBuffer] = {}
         """The latest on each stream, whose form a silent agent expects."""
         self._flat: tuple[CooMatrix, Ints] | None = None
-        self._opened: D | None = None
+        self._has_joined = False
+        self._allowed: object = None
+        """The latest swarm-wide call that passed its checks, and under which roster."""
         self._known: Communicator | None = None
         self._scatter_from, self._progress = settings.scatter_from or inf, ""
         self._unnamed: UnnamedSteps | None = None
@@ -95,22 +97,19 @@ class AgentBase(Generic[D]):
             self._last = self._last()
         return self._last
 
-    @property
+    @cached_property
     def _driver(self) -> D:
-        if self._opened is None:
-            raise InputError(
-                f"this agent has not joined yet: use `{self._JOINS_WITH}(...) as agent`"
-            )
-        return self._opened
+        """Joining sets it."""
+        raise InputError(f"this agent has not joined yet: use `{self._JOINS_WITH}(...) as agent`")
 
     def _check_not_joined(self) -> None:
-        if self._opened is not None:
+        if self._has_joined:
             raise InputError("an agent joins once: make a new one to join again")
 
     @contextlib.contextmanager
     def _joining(self, driver: D) -> Generator[D]:
         """The block waits for a roster. If it gets none, the driver is closed."""
-        self._opened = driver
+        self._driver, self._has_joined = driver, True
         try:
             yield driver
             self._first, self._formed_at = self._communicator, driver.node.formed_at or 0.0
@@ -249,7 +248,8 @@ class AgentBase(Generic[D]):
         stream: object,
     ) -> Made:
         """Make a call: copy its input, and give it the next number, even if it is refused."""
-        driver, request = self._driver, cast(Request, operation)
+        driver = self._driver
+        request: Any = operation  # until it has been checked
         try:
             made = self._buffer(x, request, weight, out, stream)
         except Exception as error:  # also from a user's own `__array__`, or for lack of memory
@@ -259,7 +259,7 @@ class AgentBase(Generic[D]):
             if is_stream(stream):
                 call.name_stream(stream)
             made = _Refused(call, error)
-        driver.act(lambda: driver.node.submit(made.call))
+        driver.act(partial(driver.node.submit, made.call))
         if type(made) is PlaceBuffer:
             driver.log(self.calls, self.time, {"position": made.place})
         return made
@@ -273,7 +273,9 @@ class AgentBase(Generic[D]):
         if request == "exchange" and cast(object, x) is None:
             return self._silence("" if stream is None else checked_stream(stream))
         if not is_step:
-            self._check_operation(request, weight)
+            if (kind := (request, weight is None, driver.node.communicator)) != self._allowed:
+                self._check_operation(request, weight)
+                self._allowed = kind
         scatter_from, pool = inf if is_step else self._scatter_from, driver.node.pool
         buffer = buffer_of(x, request, scatter_from, self._packing, weight, out, pool)
         if driver.shared_memory is not None:

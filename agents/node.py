@@ -305,7 +305,11 @@ class Node:
                     self._receive_control(frame)
                 elif not self._receive_piece(frame):
                     return None
-            elif self.stopping or not (self._links.inboxes.add(frame) and self._run_calls()):
+            elif self.stopping or not self._links.inboxes.add(frame):
+                return None
+            elif (call := self._calls.advance()) is not None:
+                self._ended(call)
+            elif not (self._calls.gate.has_stopped or self._calls.gate.opens_at):
                 return None
         except _PROTOCOL_ERRORS as error:
             self._handle(error)
@@ -531,13 +535,13 @@ class Node:
 
     def _ended(self, call: Call) -> None:
         self._events.append(CallFinished(call))
-        if self.settings.takes_one_average:
+        if is_last := self.settings.takes_one_average:
             self._prepare_to_leave()
         else:
             self._outbox.used = 0
             self._must_announce |= self._calls.completed == self._calls.fence
         self._telemetry.ended(call)
-        if self.settings.takes_one_average:
+        if is_last:
             self.report_now()
 
     def _prepare_to_leave(self) -> None:

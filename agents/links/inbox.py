@@ -64,7 +64,7 @@ class Inboxes:
         """Nothing is needed for calls up to this one."""
 
     def open(self, key: bytes, members: Sequence[Member], rounds: int) -> Inbox:
-        inbox = self._open.get(key) or self._take_early(key) or Inbox()
+        inbox = self._open.get(key) or (self._early and self._take_early(key)) or Inbox()
         self._open[key], inbox.members, inbox.rounds = inbox, members, rounds
         for (_, sender), (kind, _, _, message) in inbox.arrived.items():
             if kind == PIECE and isinstance(message, Download):
@@ -91,9 +91,10 @@ class Inboxes:
         kind, key, t, sender, size, signature = fixed_header(frame)
         if size != len(frame) - DATA_HEADER_SIZE:
             raise BadFrameError("wrong length")
-        inbox, slot = self._inbox_for(key, t, sender, frame), (t, sender)
-        if inbox is None:
-            return False
+        inbox, slot = self._open.get(key), (t, sender)
+        if not (inbox and inbox.first_round <= t < inbox.rounds and sender < len(inbox.members)):
+            if (inbox := self._inbox_for(key, t, sender, len(frame))) is None:
+                return False
         if slot in inbox.arrived:
             # A sender whose call fails sends no more pieces.
             old = inbox.arrived[slot][-1]
@@ -107,7 +108,7 @@ class Inboxes:
     def add_piece(self, piece: Piece) -> bool:
         """As `add`."""
         _, key, t, sender, _, signature = fixed_header(piece)
-        if (inbox := self._inbox_for(key, t, sender, piece)) is None:
+        if (inbox := self._inbox_for(key, t, sender, size_of(piece))) is None:
             return False
         if (t, sender) not in inbox.arrived:
             address = inbox.address_of(sender)
@@ -117,10 +118,10 @@ class Inboxes:
             message.add(piece)
         return bool(inbox.members)
 
-    def _inbox_for(self, key: bytes, t: int, sender: int, frame: Frame) -> Inbox | None:
+    def _inbox_for(self, key: bytes, t: int, sender: int, size: int) -> Inbox | None:
         """None if the frame is of no use."""
         if (inbox := self._open.get(key)) is None:
-            return None if self._is_over(key) else self._early_inbox(key, size_of(frame))
+            return None if self._is_over(key) else self._early_inbox(key, size)
         if t >= inbox.rounds or sender >= len(inbox.members):
             self._dropped["out of range"] += 1
             return None

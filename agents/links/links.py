@@ -44,7 +44,7 @@ class Links:
         self.outbox, self._clock = outbox, clock
         self._transfers = transfers = Transfers(settings, outbox, clock)
         self.progress = transfers.progress
-        self._repair, self._window = Repair(clock), SendWindow()
+        self._repair, self.window = Repair(clock), SendWindow()
         room = 4 * max(settings.max_frame, transfers.full)
         self.inboxes = Inboxes(transfers, room, self._repair.note_loss)
         self.results = Results(transfers, self.inboxes)
@@ -60,7 +60,7 @@ class Links:
     def install(self, roster: NodeRoster | None, earlier_calls: int) -> None:
         """Go on with other members. Readers under an earlier roster ask for nothing more."""
         self._roster, self._earlier_calls = roster, earlier_calls
-        self._window.release(inf)
+        self.window.release(inf)
         self._repair.reset()
         if roster is not None:
             self.mail.install(roster)
@@ -73,7 +73,7 @@ class Links:
         """Where to offer the messages of a call."""
         outgoing = Outgoing(self._transfers, key, roster.numbers[self.outbox.me.id], signature)
         if roster is self._roster:
-            self._window.kept[call] = outgoing
+            self.window.kept[call] = outgoing
         return outgoing
 
     def receive_piece(self, piece: Piece) -> bool:
@@ -120,7 +120,7 @@ class Links:
         elif isinstance(message, Received):
             self._transfers.on_received(message)
         elif isinstance(message, Confirmed):
-            self._window.confirm(message.sender.address, message.call)
+            self.window.confirm(message.sender.address, message.call)
 
     def _answer(self, want: Want) -> None:
         if want.call == MAIL:
@@ -130,7 +130,7 @@ class Links:
         if want.round == FINISHED:
             return self._confirm(want.sender, want.call)
         if self._roster is not None and self._roster.digest == want.roster:
-            kept, address = self._window.kept.get(want.call), want.sender.address
+            kept, address = self.window.kept.get(want.call), want.sender.address
             repeated = kept and kept.repeat(want.round, address)
             if isinstance(repeated, bytes):
                 return None
@@ -157,22 +157,17 @@ class Links:
             for sender, owed in list(self._owed.values()):
                 if owed <= call:
                     self._confirm(sender, owed)
-        if self._window.finish(call, size, heard_all=heard_all):
+        if self.window.finish(call, size, heard_all=heard_all):
             self._ask_readers()
 
     def release(self, up_to: int) -> None:
         """Every member has started the next call, so none needs anything of these."""
-        self._window.release(up_to)
+        self.window.release(up_to)
         self.results.release()
-
-    @property
-    def is_full(self) -> bool:
-        """Whether the node is so far ahead of a reader that it may start no call."""
-        return self._window.is_full
 
     def awaited_readers(self) -> list[Wanted]:
         """Those whose word it needs, to release old calls or to leave."""
-        window, members = self._window, self._roster.members if self._roster else ()
+        window, members = self.window, self._roster.members if self._roster else ()
         if not window.awaited:
             return []
         return [Wanted(m, window.asked, FINISHED) for m in members if m.address in window.awaited]
@@ -183,18 +178,18 @@ class Links:
         A change of roster would make the rest fetch the whole result, however little they lack. So
         beyond its readers a node asks as many other members as is cheap.
         """
-        if self._roster is None or not any(each.has_pieces for each in self._window.kept.values()):
+        if self._roster is None or not any(each.has_pieces for each in self.window.kept.values()):
             return False
         members, me = self._roster.members, self._roster.numbers[self.outbox.me.id]
         others = (members[me + 1 :] + members[:me])[:_MOST_ASKED_ON_LEAVING]
         addresses = [member.address for member in others] if self._heard_all else []
-        self._window.await_readers(self.inboxes.completed, addresses)
+        self.window.await_readers(self.inboxes.completed, addresses)
         self._ask_readers()
         return True
 
     def _ask_readers(self) -> None:
-        for address in sorted(self._window.awaited):
-            self._ask(address, self._window.asked, FINISHED)
+        for address in sorted(self.window.awaited):
+            self._ask(address, self.window.asked, FINISHED)
 
     def _confirm(self, sender: Contact, call: int) -> None:
         if self.inboxes.completed >= call:

@@ -25,10 +25,8 @@ class SendWindow:
         self.asked = 0
         self.awaited: set[str] = set()
         """The addresses of readers that have yet to say that they have finished call `asked`."""
-
-    @property
-    def is_full(self) -> bool:
-        return bool(self.awaited) and self._holds(1.0)
+        self.is_full = False
+        """Whether the node is so far ahead of a reader that it may start no call."""
 
     def _holds(self, share: float) -> bool:
         """Whether it holds this share of the calls or of the bytes that it may."""
@@ -41,6 +39,8 @@ class SendWindow:
             self.release(call - 1)
         self._sizes[call] = size
         self._bytes += size
+        if self.awaited:
+            self.is_full = self._holds(1.0)
         if heard_all or self.awaited or not self._holds(0.5):
             return False
         self.await_readers(call - 1)
@@ -50,6 +50,7 @@ class SendWindow:
         self.asked = call
         self.awaited = {to for each in self.kept.values() for to in each.readers()}
         self.awaited.update(others)
+        self.is_full = self._holds(1.0)
         if not self.awaited:
             self.release(call)
 
@@ -63,7 +64,8 @@ class SendWindow:
     def release(self, up_to: float) -> None:
         """Every reader is past these calls."""
         self.awaited.clear()
-        for call in [call for call in self.kept if call <= up_to]:
-            del self.kept[call]
-        for call in [call for call in self._sizes if call <= up_to]:
-            self._bytes -= self._sizes.pop(call)
+        self.is_full = False
+        for call in (*self.kept, *self._sizes):
+            if call <= up_to:
+                self.kept.pop(call, None)
+                self._bytes -= self._sizes.pop(call, 0)

@@ -133,7 +133,7 @@ class CallQueue:
             if self.leveller.backlog:
                 return self._catch_up(self._take_next())
             is_at_fence = self.fence is not None and self.completed >= self.fence
-            if is_halted or is_at_fence or self.links.is_full:
+            if is_halted or is_at_fence or self.links.window.is_full:
                 return None
             attempt = self.attempt = self._attempt_now(self._take_next())
         if is_halted or not attempt.proceed():
@@ -172,7 +172,7 @@ class CallQueue:
 
     def _start(self, call: Call, steps: NeighbourSteps) -> BaseAttempt:
         assert self._schedules is not None
-        gate = self.gate if self.gate.is_needed else None
+        gate = self.gate if self.gate.pace or self.gate.stop_before is not None else None
         spent = None
         if self._metered:
             nothing = np.zeros(len(call.values), int)
@@ -198,7 +198,7 @@ class CallQueue:
         """What the calls wait for."""
         if self.attempt is not None:
             return self.attempt.wanted()
-        is_held = self.closing_since is not None or (self.queue and self.links.is_full)
+        is_held = self.closing_since is not None or (self.queue and self.links.window.is_full)
         return self.links.awaited_readers() if is_held else []
 
     def close(self) -> None:

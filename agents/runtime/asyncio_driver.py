@@ -14,6 +14,8 @@ from ..settings import AgentSettings
 from .driver import Notify
 from .socket_driver import SocketDriver
 
+_running_loop: Callable[[], object] = asyncio._get_running_loop  # pyright: ignore[reportPrivateUsage]
+"""None in place of an error, and cheap enough for every frame."""
 _NEVER = float("inf")
 _OTHER_LOOP = (
     "this agent belongs to the event loop in which it joined: await its calls there, and from "
@@ -33,7 +35,6 @@ class AsyncioDriver(SocketDriver):
     ) -> None:
         super().__init__(settings, names, notify, seeds)
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._loop_thread = 0
         self._timer: asyncio.TimerHandle | None = None
         self._armed_for = _NEVER
         self._waiters: dict[asyncio.Future[None], Callable[[], bool]] = {}
@@ -65,7 +66,7 @@ class AsyncioDriver(SocketDriver):
             return
         for descriptor in self.endpoint.beacon_descriptors:
             loop.add_reader(descriptor, self._on_due)
-        self._loop, self._loop_thread = loop, threading.get_ident()
+        self._loop = loop
         self._arm(time.monotonic())
 
     def follow_caller(self) -> None:
@@ -92,7 +93,7 @@ class AsyncioDriver(SocketDriver):
             return
         if self._ended is not None:
             return self._detach(loop)
-        if threading.get_ident() != self._loop_thread or loop.is_closed():
+        if _running_loop() is not loop:
             # A call was made off the loop, to be awaited through `run_coroutine_threadsafe`.
             return self._wake(loop)
         if self.endpoint.has_more and not self._more_is_queued:
@@ -131,7 +132,7 @@ class AsyncioDriver(SocketDriver):
         if is_met() or self._ended is not None:
             await asyncio.sleep(0)  # a run of calls that never wait must not starve other tasks
         elif self._loop is not None:
-            future = self._loop.create_future()
+            future: asyncio.Future[None] = asyncio.Future(loop=self._loop)
             self._waiters[future] = is_met
             try:
                 await future

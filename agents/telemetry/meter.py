@@ -10,6 +10,7 @@ from ...network.protocol.ledger import DIRECT, Ledger, SentRound, Timepiece
 
 _LONGEST_WAIT, _SHARE_OF_AGE = 60.0, 0.1
 """An idle node reports its heartbeats less often as it ages: at first each second."""
+_ROUNDING = 1e-6
 _MOST_CELLS = 1 << 16
 
 
@@ -23,9 +24,6 @@ class _Period:
         self.rounds: dict[tuple[int, int, int], int] = {}
         """By tenth, the id of a schedule, and the size of a part of a message."""
         self.schedules: dict[int, SentRound] = {}
-
-    def tenth(self, time: float) -> int:
-        return int(10 * (time - self.start) + 1e-6)
 
 
 class TrafficMeter:
@@ -57,13 +55,15 @@ class TrafficMeter:
             # What answers or announces the first roster goes out at the very time of that.
             is_steady = steady and (time > steady.start or kind == DIRECT)
             period = steady if steady and is_steady else self._forming
-            counts = period.sends.setdefault(period.tenth(time), [0, 0, 0, 0])
+            counts = period.sends.setdefault(
+                int(10 * (time - period.start) + _ROUNDING), [0, 0, 0, 0]
+            )
             column = 2 if kind == DIRECT else 0
             counts[column] += 1
             counts[column + 1] += size
         period = steady or self._forming
         for time, schedule, part_bytes in ledger.timed_rounds:
-            key = period.tenth(time), id(schedule), part_bytes
+            key = int(10 * (time - period.start) + _ROUNDING), id(schedule), part_bytes
             period.rounds[key] = period.rounds.get(key, 0) + 1
             period.schedules[key[1]] = schedule
         ledger.timed_sends.clear()
@@ -79,7 +79,7 @@ class TrafficMeter:
                 period.sends, period.rounds, period.schedules = {}, {}, {}
 
     def _event(self, period: _Period) -> TimedTraffic:
-        tenths = sorted({*period.sends, *(tenth for tenth, _, _ in period.rounds)})
+        tenths = sorted({*period.sends, *[tenth for tenth, _, _ in period.rounds]})
         rows = {tenth: row for row, tenth in enumerate(tenths)}
         kinds: dict[tuple[int, int], int] = {}
         loads: dict[bytes, int] = {}

@@ -106,7 +106,7 @@ async def test_an_agent_that_reads_from_nobody_runs_only_so_far_ahead():
             return [await agent.mix(x) for x in inputs]
 
         leading = asyncio.create_task(follow(party["a0"], range(0, 800, 2)))
-        while not party["a0"]._driver.node._calls.links.is_full:
+        while not party["a0"]._driver.node._calls.links.window.is_full:
             await asyncio.sleep(0)
         assert party["a0"].calls == 128
         assert await follow(party["a1"], [0] * 400) == list(range(400))
