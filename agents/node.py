@@ -102,7 +102,7 @@ class Node:
         self._membership.prober.known_cause = cause_of_silence
         self._data_prefix, self._piece_prefix = outbox.data_prefix, prefix(PIECE, outbox.tag)
         self._letter_prefix = prefix(LETTER, outbox.tag)
-        self._must_announce = False
+        self._takes_one_average, self._must_announce = settings.takes_one_average, False
         self._events: list[NodeEvent] = []
         self._former_ids: list[str] = []
         self.set_time = clock.set
@@ -182,6 +182,10 @@ class Node:
         if not self.stopping:
             self._calls.submit(call)
         return self._take_events()
+
+    def is_in_transit(self, reader: m.Member) -> bool:
+        """Whether some of the program's messages to a reader have yet to arrive."""
+        return self._links.mail.is_in_transit(reader)
 
     def has_room(self, reader: m.Member) -> bool:
         """Whether the link to a reader can take another of the program's messages."""
@@ -535,7 +539,7 @@ class Node:
 
     def _ended(self, call: Call) -> None:
         self._events.append(CallFinished(call))
-        if is_last := self.settings.takes_one_average:
+        if is_last := self._takes_one_average:
             self._prepare_to_leave()
         else:
             self._outbox.used = 0

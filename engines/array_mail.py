@@ -37,6 +37,9 @@ class ArrayMail:
         self._blocked: dict[str, dict[str, Correspondent]] = {}
         """By reader, the senders that have found no room."""
 
+    def is_in_transit(self, sender: Correspondent, to: Member) -> bool:
+        return self._in_transit[sender.me.id, to.id] > 0
+
     def has_room(self, sender: Correspondent, to: Member) -> bool:
         reader = self._processes[to.id]
         unread = reader.mailbox.unread_bytes(sender.me.names[0])

@@ -101,6 +101,9 @@ class Seat:
         if self.queue:
             self._swarm.start(self)
 
+    def is_in_transit(self, reader: Member) -> bool:
+        return self._swarm.mail.is_in_transit(self, reader)
+
     def has_room(self, reader: Member) -> bool:
         return self._swarm.mail.has_room(self, reader)
 

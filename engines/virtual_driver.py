@@ -61,6 +61,17 @@ class _HostProcess(SimulatedProcess):
         is_waiting = self.driver.node.mailbox.waits > 0 and self._loop.is_idle
         return is_waiting and self._host.state == "running"
 
+    @property
+    def only_waits_in_a_call(self) -> bool:
+        """Whether it has done so for so long that no frame can be on its way."""
+        node = self._host.node
+        if node is None or self._host.state != "running" or node.mailbox.waits:
+            return False
+        is_stalled = (
+            node.calls_made > node.calls_completed and node.waited > node.intervals.patience
+        )
+        return is_stalled and self._loop.is_idle
+
     def _held_until(self) -> float:
         return inf if self._host.is_dead else self._host.paused_until
 
@@ -132,7 +143,8 @@ class VirtualPrograms:
         network, self._is_watching = self._network, False
         listening = [each for each in self._processes.values() if each.only_listens]
         nodes = [host.node for host in network.hosts if host.ended_at is None]
-        is_settled = len(listening) == len(nodes) and all(
+        stalled = [each for each in self._processes.values() if each.only_waits_in_a_call]
+        is_settled = len(listening) + len(stalled) == len(nodes) and all(
             node and node.has_delivered and node.roster and node.roster.size == len(nodes)
             for node in nodes
         )

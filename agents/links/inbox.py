@@ -43,8 +43,8 @@ class Inbox:
         """The roster's, once it is open."""
         self.first_round, self.rounds = 0, 0
         """Messages of rounds before the first have been used, so their repeats are of no use."""
-        self.awaited: Slot | None = None
-        """If this is set, no other message lets the call get further."""
+        self.awaited: set[Slot] = set()
+        """Until all of these have come, no whole frame lets the call get further."""
         self.early_bytes = 0
 
     def address_of(self, sender: int) -> str | None:
@@ -86,14 +86,16 @@ class Inboxes:
 
     def add(self, frame: Frame) -> bool:
         """Take a whole frame. True if the call under way may now get further."""
-        if len(frame) < DATA_HEADER_SIZE:
+        if (length := len(frame)) < DATA_HEADER_SIZE:
             raise BadFrameError("truncated")
         kind, key, t, sender, size, signature = fixed_header(frame)
-        if size != len(frame) - DATA_HEADER_SIZE:
+        if size != length - DATA_HEADER_SIZE:
             raise BadFrameError("wrong length")
         inbox, slot = self._open.get(key), (t, sender)
-        if not (inbox and inbox.first_round <= t < inbox.rounds and sender < len(inbox.members)):
-            if (inbox := self._inbox_for(key, t, sender, len(frame))) is None:
+        if inbox is not None and slot in inbox.awaited:
+            inbox.awaited.remove(slot)
+        elif not (inbox and inbox.first_round <= t < inbox.rounds and sender < len(inbox.members)):
+            if (inbox := self._inbox_for(key, t, sender, length)) is None:
                 return False
         if slot in inbox.arrived:
             # A sender whose call fails sends no more pieces.
@@ -103,7 +105,7 @@ class Inboxes:
         elif kind == REPEAT and not call_of(key) & RESULT:
             self._on_loss()
         inbox.arrived[slot] = kind, signature, size, frame
-        return bool(inbox.members) and inbox.awaited in (slot, None)
+        return not inbox.awaited and inbox.rounds > 0
 
     def add_piece(self, piece: Piece) -> bool:
         """As `add`."""

@@ -183,6 +183,9 @@ class Mail:
     def has_room(self, reader: Member) -> bool:
         return (link := self._sending.get(reader.id)) is None or link.has_room
 
+    def is_in_transit(self, reader: Member) -> bool:
+        return (link := self._sending.get(reader.id)) is not None and not link.is_delivered
+
     def send(self, reader: Member, payload: bytes) -> bool:
         """False if there is no room. A message to one that is no longer a member goes nowhere."""
         if (link := self._sending.get(reader.id)) is None:

@@ -79,13 +79,15 @@ class Messenger:
     def may_send_more(self, unsent: Unsent) -> bool:
         return self._node.stopping or any(map(self._node.has_room, unsent.readers))
 
-    def full(self, unsent: Unsent) -> Exception:
-        """The error for a message that has found no room in time."""
+    def check_timeout(self, unsent: Unsent) -> None:
+        """A wait has ended with no room. A link that is only slow is waited for again."""
         if self._node.stopping or self._driver.has_ended:
-            return self._driver.error
+            raise self._driver.error
+        if all(map(self._node.is_in_transit, unsent.readers)):
+            return
         names = listing([reader.label(0) for reader in unsent.readers])
         timeout = option_name("timeout", self._node.settings.timeout)
-        return SwarmError(
+        raise SwarmError(
             f"a message to agent {names} found no room within {timeout}: a link holds "
             f"{LINK_BYTES >> 20} MiB, and its reader has not received them"
         )

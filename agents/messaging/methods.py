@@ -53,10 +53,10 @@ class AsyncMessages(_WithMessages[AsyncDriver]):
             if messenger.should_yield:
                 await self._look()
             return
-        end = self._driver.now() + self._settings.timeout
         while not messenger.send_more(unsent):
+            end = self._driver.now() + self._settings.timeout
             if not await self._until(partial(messenger.may_send_more, unsent), end):
-                raise messenger.full(unsent)
+                messenger.check_timeout(unsent)
 
     async def receive(
         self, sender: str | None = None, timeout: float | None = None
@@ -106,10 +106,10 @@ class BlockingMessages(_WithMessages[BlockingDriver]):
             if messenger.should_yield:
                 self._driver.look()
             return
-        end = self._driver.now() + self._settings.timeout
         while not messenger.send_more(unsent):
+            end = self._driver.now() + self._settings.timeout
             if not self._until(partial(messenger.may_send_more, unsent), end):
-                raise messenger.full(unsent)
+                messenger.check_timeout(unsent)
 
     def receive(self, sender: str | None = None, timeout: float | None = None) -> Message | None:
         """The oldest message that waits, from `sender` or from anyone.

@@ -135,6 +135,13 @@ class Attempt(BaseAttempt):
             else:
                 self._send(current)
             self._open = current
+            if (
+                current.slots
+                and not self._in_steps
+                and current.slots.isdisjoint(self._inbox.arrived)
+            ):
+                self._inbox.awaited = set(current.slots)
+                return False
 
     def _send(self, current: CompiledRound) -> None:
         t, block, outgoing = self.t, self._block, self._outgoing
@@ -178,7 +185,9 @@ class Attempt(BaseAttempt):
 
     def _collect(self, current: CompiledRound) -> bool:
         """Accept what has come for the open round. True once nothing is missing."""
-        t, arrived, frames, lacking = self.t, self._inbox.arrived, self._frames, None
+        t, arrived, frames = self.t, self._inbox.arrived, self._frames
+        lacking = self._inbox.awaited
+        lacking.clear()
         for sender, size in current.sizes.items():
             if sender in frames:
                 continue
@@ -192,10 +201,9 @@ class Attempt(BaseAttempt):
                     self._accept_unusual(sender, size, arrival)
                 except BadFrameError as bad:
                     self._discard(t, sender, bad)
-            if lacking is None and sender not in frames:
-                lacking = t, sender
-        self._inbox.awaited = lacking
-        return lacking is None
+            if sender not in frames:
+                lacking.add((t, sender))
+        return not lacking
 
     def _accept_unusual(self, sender: int, due: int, arrival: Arrival) -> None:
         """Anything but a whole frame of the expected size and flags, sent for the first time."""

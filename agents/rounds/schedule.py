@@ -16,8 +16,8 @@ class CompiledRound:
     """The frames that one round sends and awaits."""
 
     __slots__ = (
-        *("dtype", "inputs", "row_bytes", "schedule", "sends", "signature", "sizes", "tally"),
-        *("uploads", "width"),
+        *("dtype", "inputs", "row_bytes", "schedule", "sends", "signature", "sizes", "slots"),
+        *("tally", "uploads", "width"),
     )
 
     def __init__(self, communicator: Communicator, t: int, signature: int, channel: Floats) -> None:
@@ -29,6 +29,7 @@ class CompiledRound:
         self.signature = signature
         self.sizes = {node: rows * size for node, rows in schedule.expects.items()}
         """By sender, the size of the payload that is due."""
+        self.slots = frozenset((t, node) for node in self.sizes)
         self.sends: list[tuple[bytes, bytes, list[Pick] | None, list[str]]] = []
         """For each distinct frame: the end of its header, the same with OVERFLOW_RISK, its rows and
         its addresses.

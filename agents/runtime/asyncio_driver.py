@@ -99,8 +99,9 @@ class AsyncioDriver(SocketDriver):
         if self.endpoint.has_more and not self._more_is_queued:
             self._more_is_queued = True
             loop.call_soon(self._on_more)
-        if (deadline := self.endpoint.deadline(self.node)) < self._armed_for:
-            self._arm(deadline)
+        if self.node.deadline < self._armed_for or self.endpoint.links.probes.pending:
+            if (deadline := self.endpoint.deadline(self.node)) < self._armed_for:
+                self._arm(deadline)
         for future, is_met in self._waiters.items():
             if is_met() and not future.done():
                 future.set_result(None)

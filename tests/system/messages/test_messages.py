@@ -164,6 +164,27 @@ def test_a_simulation_in_which_all_wait_says_so(engine):
 
 
 @SIMULATED
+def test_a_receiver_is_told_if_all_the_others_wait_for_it_in_a_call(engine):
+    async def main(agent, x):
+        if agent.name == "0":
+            with pytest.raises(SwarmError, match="no message is on its way"):
+                await agent.receive()
+        return (await agent.average(x))[0]
+
+    assert returns_of(engine, main, 3) == [1] * 3
+
+
+def test_a_slow_link_is_not_taken_for_a_reader_that_never_reads():
+    async def main(agent, _):
+        if agent.name == "0":
+            return [await agent.send("1", bytes(5 * MIB)) for _ in range(2)]
+        return [len((await agent.receive()).value) for _ in range(2)]
+
+    options = {"delay": 0.5, "timeout": 3, "patience": 3}
+    assert returns_of("virtual", main, 2, **options)[1] == [5 * MIB] * 2
+
+
+@SIMULATED
 def test_polling_lets_simulated_time_pass(engine):
     async def main(agent, _):
         while agent.time < 0.05:
