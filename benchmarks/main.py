@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import platform
 import secrets
+import sys
 import tempfile
 from collections import defaultdict
 from dataclasses import replace
@@ -13,8 +14,10 @@ from statistics import median
 import arrays
 import launch
 import psutil
+import python_calls
 import reading as csv_files
 import sending
+import study as one_study
 import trials as many_trials
 from workload import Work
 
@@ -216,6 +219,36 @@ def reading(_):
             line(f"100,000 edges between {label}", f"{ours:.2f} s", faster)
 
 
+def study(_):
+    print("A study of two programs at two rates: 20 trials of 64 agents for 300 steps")
+    ours, script = one_study.compare()
+    line("a NumPy script", f"{script:.2f} s")
+    line("deadbeat.compare", f"{ours:.2f} s", against(ours / script, "the time", 3, at_most=True))
+    for name, ratio in one_study.growth().items():
+        line(f"ten times the {name}", "", against(ratio, "the time", 12, at_most=True))
+    peak, curves = (size / 1e3 for size in one_study.memory())
+    line("memory for ten times the steps", f"+{peak:.0f} kB", f"the curves take +{curves:.0f} kB")
+
+
+def flock(peers):
+    print("A flock: one step of three rules, at Mesa's density")
+
+    def step(python, who, birds):
+        command = [str(python), str(launch.HERE / "flock.py"), who, str(birds)]
+        return 1000 * float(launch.finish(command)[0])
+
+    mesa = step(peers / "bin" / "python", "mesa", 1000)
+    ours, large = (step(sys.executable, "ours", birds) for birds in (1000, 10_000))
+    line("Mesa's Boids, 1,000 birds", f"{mesa:.1f} ms")
+    line("deadbeat, vectorized", f"{ours:.1f} ms", against(mesa / ours, "faster", 10))
+    line("10,000 birds", f"{large:.1f} ms", against(large / ours, "the time", 15, at_most=True))
+
+
+def interpreter(_):
+    print("Python functions that an agent enters for one small average, with N = 27")
+    line("deadbeat.join", f"{sum(python_calls.by_function().values()):.0f}")
+
+
 def idle(_):
     print("One `deadbeat agent` process while it waits (the worst of eight, over 20 s)")
     resident, share = launch.waiting_agents(20)
@@ -242,6 +275,9 @@ SECTIONS = {
         virtual,
         messages,
         reading,
+        study,
+        flock,
+        interpreter,
         idle,
     )
 }
