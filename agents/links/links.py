@@ -1,7 +1,7 @@
 """A node's links: offering messages, wanting them, and answering those who want ours.
 
 A lost frame is repaired thus. Its reader lists it at each tick, and `repair.py` says when to send a
-Want. The sender's `answer` finds the frame in its `Outgoing`, and sends it again.
+Want. The sender's `_answer_for_round` finds the frame in its `Outgoing`, and sends it again.
 """
 
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ from ..settings import AgentSettings
 from .inbox import Inboxes
 from .mail import Mail
 from .outgoing import Outgoing
-from .pieces import Transfers
+from .pieces import Transfers, Upload
 from .repair import Repair, Wanted
 from .results import Results
 from .window import SendWindow
@@ -123,24 +123,30 @@ class Links:
             self.window.confirm(message.sender.address, message.call)
 
     def _answer(self, want: Want) -> None:
+        """The key says what is wanted (see `Want`)."""
         if want.call == MAIL:
-            return self.mail.answer(want)
-        if want.call & RESULT:
-            return self.results.answer(want)
-        if want.round == FINISHED:
-            return self._confirm(want.sender, want.call)
-        if self._roster is not None and self._roster.digest == want.roster:
-            kept, address = self.window.kept.get(want.call), want.sender.address
-            repeated = kept and kept.repeat(want.round, address)
-            if isinstance(repeated, bytes):
-                return None
-            if repeated is None and self._will_never_send(want, kept):
-                key = call_key(bytes.fromhex(want.roster), want.call)
-                kept = kept or Outgoing(
-                    self._transfers, key, self._roster.numbers[self.outbox.me.id], 0
-                )
-                return self.outbox.send_frame(address, kept.abort(want.round), "repeat")
-        return self.progress.tell(want.sender, as_leader=want.call == _NEWS)
+            self.mail.answer(want)
+        elif want.call & RESULT:
+            self.results.answer(want)
+        elif want.round == FINISHED:
+            self._confirm(want.sender, want.call)
+        elif not self._answer_for_round(want):
+            self.progress.tell(want.sender, as_leader=want.call == _NEWS)
+
+    def _answer_for_round(self, want: Want) -> bool:
+        """Send the frame again, or say that it will never come. False if the reader must wait."""
+        if self._roster is None or self._roster.digest != want.roster:
+            return False
+        kept, address = self.window.kept.get(want.call), want.sender.address
+        if kept and (repeated := kept.repeat(want.round, address)):
+            # Of a message in pieces, only a marker has gone out so far.
+            return not isinstance(repeated, Upload)
+        if not self._will_never_send(want, kept):
+            return False
+        key, me = call_key(bytes.fromhex(want.roster), want.call), self.outbox.me.id
+        kept = kept or Outgoing(self._transfers, key, self._roster.numbers[me], 0)
+        self.outbox.send_frame(address, kept.abort(want.round), "repeat")
+        return True
 
     def _will_never_send(self, want: Want, kept: Outgoing | None) -> bool:
         """Whether the reader has made another call than this node, or this node's is over."""

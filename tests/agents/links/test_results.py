@@ -4,6 +4,7 @@ import pytest
 
 from deadbeat.agents.clock import Clock
 from deadbeat.agents.links.links import Links
+from deadbeat.agents.messaging.mailbox import Mailbox
 from deadbeat.agents.outbox import Outbox
 from deadbeat.agents.roster import NodeRoster
 from deadbeat.agents.settings import AgentSettings
@@ -14,8 +15,9 @@ from deadbeat.network.protocol.wire import REPEAT, RESULT, call_key, prefix, rou
 def links_among(count):
     members = [Member(id=f"{n:028x}", address=f"h{n}:1", names=("",)) for n in range(count)]
     settings, clock = AgentSettings(), Clock(0.0, 10.0, 10.0)
+    outbox = Outbox(members[0], settings)
     links, roster = (
-        Links(settings, Outbox(members[0], settings), clock),
+        Links(settings, outbox, clock, Mailbox("", settings.strategy, outbox.ledger)),
         NodeRoster.first(members, members[0].id, 0, keeps_names=False),
     )
     links.results.decided(roster)

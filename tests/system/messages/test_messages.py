@@ -178,10 +178,10 @@ def test_a_slow_link_is_not_taken_for_a_reader_that_never_reads():
     async def main(agent, _):
         if agent.name == "0":
             return [await agent.send("1", bytes(5 * MIB)) for _ in range(2)]
-        return [len((await agent.receive()).value) for _ in range(2)]
+        return [len((await agent.receive()).value) for _ in range(2)], agent.time > 16
 
-    options = {"delay": 0.5, "timeout": 3, "patience": 3}
-    assert returns_of("virtual", main, 2, **options)[1] == [5 * MIB] * 2
+    options = {"delay": 0.4, "timeout": 8, "patience": 4}
+    assert returns_of("virtual", main, 2, **options)[1] == ([5 * MIB] * 2, True)
 
 
 @SIMULATED
