@@ -19,7 +19,8 @@ from .scales import BAD, FAINT, GOOD, INK, SOFT, StoryAxis
 
 def drawn_story(model: ViewModel) -> StoryAxis:
     if not model.story or not model.story[0].coordinates:
-        why = model.problems[0] if model.problems else "Its positions have no coordinates."
+        why = "Its positions have no coordinates." if model.calls else "Nothing was logged."
+        why = model.problems[0] if model.problems else why
         raise InputError(f"this record has no rounds to draw; an HTML report shows the rest. {why}")
     return StoryAxis(model.story, model.axes[model.story[0].story], linear=model.linear)
 

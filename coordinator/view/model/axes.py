@@ -207,6 +207,8 @@ def value_axis(title: str, values: Floats) -> ValueAxis:
 def power_axis(values: Floats) -> PowerAxis:
     powers = np.log10(values[np.isfinite(values) & (values > 0)])
     least, most = (float(powers.min()), float(powers.max())) if len(powers) else (0.0, 0.0)
+    if most - least < 1:  # so that two ticks show
+        least, most = math.floor(least), math.floor(most) + 1
     decades = max(most - least, 4)
     zero = least - 0.2 * decades if (values == 0).any() else None
     bottom, top = (least if zero is None else zero) - 0.08 * decades, most + 0.2 * decades

@@ -242,9 +242,10 @@ def _first_track(
 def settings(verdict: Verdict, setup: Setup | None) -> list[str]:
     header, spec = verdict.record.header, setup and setup.strategy
     degree = verdict.took_part[1] if verdict.record.rosters else spec and spec.degree
+    program = None if verdict.follows_neighbours else header.program
     network = (header.scenario or {}).items()
     found = [
-        not verdict.follows_neighbours and header.program and visible(header.program),
+        program and visible(program.removeprefix("__main__:")),
         spec and (f"radius {spec.radius:g}" if spec.radius else visible(spec.name)),
         spec and spec.weighting and f"{spec.weighting} weights",
         degree and f"degree {degree}",

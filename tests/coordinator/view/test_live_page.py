@@ -121,6 +121,16 @@ def test_a_forming_swarm_has_its_name_its_living_agents_and_their_settings(page)
         assert sorted(page.locator(".agent.waiting").all_text_contents()) == list("cdef")
 
 
+def test_a_mistaken_agent_that_is_still_there_does_not_give_the_swarm_its_settings(page, replay):
+    mistaken = deadbeat.simulate(start(3), strategy="ring", engine="virtual", seed=2)
+    dashboard = replay(run := recovery())
+    dashboard.write([next(iter(mistaken.record.nodes.values()))], {})
+    expect(page.locator("#terms")).to_contain_text("ring")
+    dashboard.write(list(run.record.nodes.values())[:2], {})
+    expect(page.locator("#terms")).to_contain_text("debruijn")
+    expect(page.locator("h1")).to_contain_text("of 9 agents")
+
+
 def test_a_run_that_is_stopped_is_gone_and_the_next_on_its_port_is_alone(page):
     with Swarm() as swarm:
         serve = [*DEADBEAT, "run", "--dashboard", "--dashboard-port", swarm.port()]

@@ -63,7 +63,7 @@ function drawSent() {
     });
   }
   draw("sent", traces, { xaxis: roundAxis(), yaxis: countAxis(storyAxes().sent), marks: [...marks, ...changeMarks()] });
-  let text = `Data messages sent so far: ${span(fewest[k], most[k])}`;
+  let text = `Data messages sent so far${!byCall() && view.model.calls > 1 ? " in this call" : ""}: ${span(fewest[k], most[k])}`;
   text += isLogged() ? "." : byCall() ? ", in calls of every kind." : most[0] ? ", counting earlier rosters." : ".";
   if (busiest[k]) text += ` Busiest: ${busiest[k]}.`;
   if (row >= 0) text += ` Agent ${agentLabel(row)}: ${whole(sampled[row][k])}.`;
