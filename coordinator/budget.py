@@ -63,7 +63,7 @@ def read_budget(given: object, engine: str = "") -> dict[str, int]:
         if name in budget and engine == "array" and rule_of(name).with_control:
             raise InputError(
                 f"the budget {name} counts control messages, and the array engine sends none: "
-                f"use {option_name('engine', 'virtual')}"
+                f"make the run with {option_name('engine', 'virtual')}"
             )
     return budget
 

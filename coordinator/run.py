@@ -195,10 +195,10 @@ class Run:
     def with_budget(self, budget: Mapping[str, int] | Sequence[str] | None) -> "Run":
         """The same run, judged also by this budget, whose entries replace any of the same name."""
         verdict, header = self.verdict, self.record.header
-        asked = read_budget(budget, header.engine)
-        for name in asked:
+        for name in read_budget(budget):
             if rule_of(name).per_second:
                 verdict.traffic_times.require(f"the budget {name}")
+        asked = read_budget(budget, header.engine)
         record = self.record.with_header(
             header.model_copy(update={"budget": header.budget | asked})
         )

@@ -47,7 +47,7 @@ class TrafficTimes:
         if not self.exist:
             why = "it is of an earlier release, or no agent reported"
             if self._record.header.engine == "array":
-                why = "the array engine sends no real messages, so use the virtual one"
+                why = "the array engine sends no real messages, so run it on the virtual one"
             raise InputError(f"{what} needs the times of messages, which this record lacks: {why}")
 
     @property

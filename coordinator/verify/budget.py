@@ -1,6 +1,7 @@
 """How much of each budget a run used."""
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ class BudgetUse(NamedTuple):
     """None for the swarm."""
     time: float | None
     """Seconds after the swarm formed: when a total ran out, or when the busiest second began."""
+    call: int | None = None
+    """In a record with no times: the call in which a total of data ran out."""
 
     @property
     def is_broken(self) -> bool:
@@ -39,6 +42,8 @@ class BudgetUse(NamedTuple):
         unit = "byte" if rule.in_bytes else "message"
         sent = f"{who} sent {counted(self.used, unit if rule.with_control else f'data {unit}')}"
         budget = f"the budget {self.name} is {self.allowed:,}"
+        if self.call is not None:
+            return f"{sent}, and {budget}: it ran out in call {self.call:,}"
         if self.time is None:
             return f"{sent}, and {budget}"
         if rule.per_second:
@@ -93,17 +98,40 @@ def _most_in_a_second(spender: _Spender) -> tuple[int, int, int | None]:
     return int(seconds[start, row]), row, int(tenths[start])
 
 
-def budget_use(record: Record, messages: Messages, times: TrafficTimes) -> Iterator[BudgetUse]:
+def _call_that_broke(
+    messages: Messages, use: BudgetUse, nodes: list[str], rows: slice, calls: Sequence[int]
+) -> int | None:
+    """The first call after which these rows of these nodes had sent more data than is allowed."""
+    column = int(rule_of(use.name).in_bytes)
+
+    def sent_by(call: int) -> int:
+        totals = (messages.running_totals.of(node, np.array([call])) for node in nodes)
+        return sum(int(each[0, column, rows].sum()) for each in totals)
+
+    # What was sent outside calls has no place among them.
+    if not calls or sent_by(calls[-1]) != use.used:
+        return None
+    return calls[bisect_right(calls, use.allowed, key=sent_by)]
+
+
+def budget_use(
+    record: Record, messages: Messages, times: TrafficTimes, calls: Sequence[int]
+) -> Iterator[BudgetUse]:
     for name, allowed in record.header.budget.items():
         rule = rule_of(name)
         if not (spenders := list(_spenders(record, messages, times, rule))):
             continue
         if name.startswith(SWARM):
             spenders = [_together(spenders)]
-        found: list[BudgetUse] = []
+        found: list[tuple[BudgetUse, str | None, int]] = []
         for each in spenders:
             most = _most_in_a_second(each) if rule.per_second else _most_in_total(each, allowed)
             used, row, tenth = most
             agent = each.node and record.names_of(each.node)[row]
-            found.append(BudgetUse(name, allowed, used, agent, tenth and tenth / _TENTHS))
-        yield min(found, key=lambda use: (-use.used, natural(use.agent or "")))
+            time = None if tenth is None else tenth / _TENTHS
+            found.append((BudgetUse(name, allowed, used, agent, time), each.node, row))
+        use, node, row = min(found, key=lambda each: (-each[0].used, natural(each[0].agent or "")))
+        if use.is_broken and use.time is None and not rule.with_control:
+            whose = (record.members, slice(None)) if node is None else ([node], slice(row, row + 1))
+            use = use._replace(call=_call_that_broke(messages, use, *whose, calls))
+        yield use

@@ -154,7 +154,7 @@ class Measurements:
 
     @cached_property
     def budget_use(self) -> list[BudgetUse]:
-        return list(budget_use(self.record, self.messages, self.traffic_times))
+        return list(budget_use(self.record, self.messages, self.traffic_times, self.call_numbers))
 
     @cached_property
     def log(self) -> Log:

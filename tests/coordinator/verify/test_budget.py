@@ -120,3 +120,16 @@ def test_verify_asks_new_questions_of_an_old_record():
     assert "Consensus reached, but over budget" in broken.stdout and "sent 8 data" in broken.stdout
     lacking = command("verify", "old.db", "--budget", "messages_per_second=7", status=2)
     assert "needs the times of messages" in " ".join(lacking.stderr.split())
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_the_array_engine_names_the_call_in_which_a_budget_ran_out(vectorized):
+    options = {"engine": "array", "strategy": "ring", "vectorized": vectorized}
+    budget = {"messages": 6, "swarm_messages": 16}
+    run = deadbeat.simulate(range(4), program=burst, budget=budget, **options)
+    assert [problem.split(": ")[1] for problem in run.problems] == [
+        "it ran out in call 4",
+        "it ran out in call 3",
+    ]
+    with pytest.raises(deadbeat.InputError, match="needs the times of messages"):
+        run.with_budget({"bytes_per_second": 9})
