@@ -144,15 +144,11 @@ class Tracer:
             links = (
                 each.tobytes() for each in (*arrays, *schedule.sent[:2], *schedule.received[:2])
             )
-            key = attempt.communicator.digest, _is_silent(attempt), *links
+            key = attempt.communicator.digest, attempt.is_silent, *links
             if key not in self._wirings:
                 self._wirings[key] = _step_wiring(attempt, outcome)
             self._latest_wiring = schedule, self._wirings[key]
         return self._latest_wiring[1]
-
-
-def _is_silent(attempt: StepAttempt) -> bool:
-    return getattr(attempt, "is_silent", False)
 
 
 def _arrived(attempt: BaseAttempt) -> RoundEdges:
@@ -182,7 +178,7 @@ def _step_wiring(attempt: StepAttempt, outcome: Outcome | None) -> StepWiring:
         received=received,
         ending=ending,
         failure=outcome and outcome.failure,
-        is_silent=_is_silent(attempt),
+        is_silent=attempt.is_silent,
     )
 
 

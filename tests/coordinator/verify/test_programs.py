@@ -254,3 +254,18 @@ def test_under_lag_values_with_other_keys_are_replayed_apart():
         return [await agent.mix({key: x[0] + n}, stream="s") for n, key in enumerate("acac")]
 
     assert deadbeat.simulate(range(4), program=program, lag=1, seed=1).problems == []
+
+
+def test_only_an_agent_that_said_nothing_may_be_left_out():
+    async def program(agent, x):
+        for turn in range(4):
+            await agent.exchange(None if (agent.index, turn) == (1, 2) else x + turn)
+
+    run = record_of(program, 4, strategy="ring")
+    assert run.problems == run.verdict.notes == [] and run.messages.data == 30
+    assert "1" not in run.table("positions", call=3)["name"]
+    wrong = edited(run, lambda batch: {"silent": False}, lambda batch: batch.silent)
+    assert (
+        wrong.problems[0].startswith("call 3: ")
+        and "left out the input of agent 1" in wrong.problems[0]
+    )
