@@ -1,21 +1,28 @@
 """`deadbeat plan`."""
 
+from fractions import Fraction
+from textwrap import fill
 from typing import Annotated, Any
 
 import typer
 
+from ..agents.settings import AgentSettings
+from ..errors import InputError
 from ..inputs.positions.arrays import PAPER_AGENTS
 from ..strategies.spec import BY_DEGREE, NAMES
 from ..studies.plan import Plan, describe, plan, spelled
 from ..wording import counted
 from .agent_options import LIMITS, TOLERANCE
-from .options import Json, option, takes
+from .budget_option import Budget
+from .options import Json, option, setting, takes
 from .output import show, show_json, show_table
 from .strategy_options import strategy_names
 
 EXAMPLES = """
 # The fastest way for 50 agents that may send 8 messages each
 deadbeat plan --agents 50 --max-messages 8
+# An average a minute, and at most 20 messages in any second, heartbeats included
+deadbeat plan --agents 27 --call-rate 1/60 --budget messages_per_second=20
 """
 
 Agents = Annotated[int, option("--agents", "How many agents to plan for.")]
@@ -39,6 +46,18 @@ Prefer = Annotated[
         metavar="WHAT",
     ),
 ]
+CallRate = Annotated[
+    str | None,
+    option(
+        "--call-rate",
+        "Averages a second, such as 2 or 1/60, if the swarm is left running. Default: one in all.",
+        metavar="RATE",
+    ),
+]
+Duration = Annotated[
+    float | None,
+    option("--duration", "How long the swarm runs, for a budget's totals.", metavar="SECONDS"),
+]
 
 
 @takes({name: kind for name, kind in LIMITS.items() if name != "max_traffic"})
@@ -49,10 +68,17 @@ def command(
     dim: Dim = 1,
     tolerance: Annotated[float | None, TOLERANCE] = None,
     prefer: Prefer = None,
+    budget: Budget = None,
+    patience: Annotated[float | None, setting(AgentSettings, "patience", metavar="SECONDS")] = None,
+    call_rate: CallRate = None,
+    duration: Duration = None,
+    multicast: Annotated[
+        bool, option("--multicast/--no-multicast", "Whether the leader beacons, as on a LAN.")
+    ] = True,
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Find the strategies and degrees that fit a limit on messages, rounds, bytes or degree."""
+    """Find the strategies and degrees that fit a budget, or a limit on one average."""
     result = plan(
         agents,
         degree=degree,
@@ -60,16 +86,31 @@ def command(
         dim=dim,
         tolerance=tolerance,
         prefer=prefer,
+        budget=budget,
+        patience=patience,
+        call_rate=None if call_rate is None else _rate(call_rate),
+        duration=duration,
+        multicast=multicast,
         **given,
     )
     if json:
         show_json(result.to_dict())
     else:
-        _show(result, f" --dim {dim}" * (dim != 1) + f" --tolerance {tolerance}" * bool(tolerance))
+        flags = [f"--dim {dim}"] if dim != 1 else []
+        _show(result, [*flags, f"--tolerance {tolerance}"] if tolerance else flags)
+        if notes := result.steady_notes():
+            show("\n" + "\n".join(fill(note, 100) for note in notes))
     raise typer.Exit(0 if result.feasible else 1)
 
 
-def _show(result: Plan, more_flags: str) -> None:
+def _rate(text: str) -> float:
+    try:
+        return float(Fraction(text)) if "/" in text else float(text)
+    except (ValueError, ArithmeticError):
+        raise InputError(f"--call-rate takes a number such as 2 or 1/60, not {text!r}") from None
+
+
+def _show(result: Plan, more_flags: list[str]) -> None:
     show(f"{counted(result.agents, 'agent')}, {spelled(result.limits) or 'no limits'}\n")
     rows = [result.row(choice) for choice in result.choices]
     show_table(list(rows[0]), (list(row.values()) for row in rows))
@@ -85,4 +126,5 @@ def _show(result: Plan, more_flags: str) -> None:
     if best.strategy in NAMES:
         degree = f" --degree {max(2, best.degree)}" if best.strategy in BY_DEGREE else ""
         flags = f"--agents {result.agents} --strategy {best.strategy}{degree}"
-        show(f"\n  deadbeat run {flags}{more_flags} {spelled(result.limits)}".rstrip())
+        limits = spelled({k: v for k, v in result.limits.items() if k in LIMITS})
+        show(" ".join(["\n  deadbeat run", flags, *more_flags, limits]).rstrip())

@@ -77,21 +77,23 @@ STUDY: Group = {
 def study_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `compare` and `sweep`, from the options STUDY."""
     found = {name: given[name] for name in STUDY}
-    return found | {"program": given["program"] or None, "vary": _parse_vary(given["vary"] or ())}
+    return found | {"program": given["program"] or None, "vary": parse_lists(given["vary"] or ())}
 
 
 def _value(text: str) -> Any:
     return (parse_params([f"value={text}"]) or {})["value"]
 
 
-def _parse_vary(given: Iterable[str]) -> dict[str, list[Any]]:
+def parse_lists(given: Iterable[str], flag: str = "--vary") -> dict[str, list[Any]]:
     lists: dict[str, list[Any]] = {}
     for text in given:
         name, _, values = text.partition("=")
         if not name or not all(words := [word.strip() for word in values.split(",")]):
-            raise InputError(f"--vary takes NAME=LIST, as in rate=0.1,0.2, not {text!r}")
+            raise InputError(
+                f"{flag} takes NAME=LIST, with commas between the values, not {text!r}"
+            )
         if name in lists:
-            raise InputError(f"--vary {name} is given twice")
+            raise InputError(f"{flag} {name} is given twice")
         try:  # a value may have commas of its own, as [1,2] has
             lists[name] = json.loads(f"[{values}]")
         except (ValueError, RecursionError):
@@ -121,7 +123,7 @@ def parse_entry(text: str) -> dict[str, Any]:
     entry: dict[str, Any] = {}
     for name, given in values.items():
         if name in ("params", "vary"):
-            entry[name] = parse_params(given) if name == "params" else _parse_vary(given)
+            entry[name] = parse_params(given) if name == "params" else parse_lists(given)
         elif len(given) == 1:
             entry[name] = given[0] if name in _TEXT else _value(given[0])
         elif name in Scenario.model_fields:

@@ -22,7 +22,7 @@ from .program_options import results_alone
 from .progress import Progress
 from .signals import stop_on_sigterm
 from .strategy_options import Params, parse_params, strategy_names
-from .study_options import STUDY, keeping_finished, study_arguments
+from .study_options import STUDY, keeping_finished, parse_lists, study_arguments
 
 EXAMPLES = """
 # Six runs, written to sweep.csv and drawn in sweep.png
@@ -53,6 +53,10 @@ Strategy = Annotated[
     ),
 ]
 Loss = Annotated[str | None, _values("--loss", "Chances that a message is lost and sent again.")]
+Budgets = Annotated[
+    list[str] | None,
+    _values("--budget", "Budgets for the whole run, as in all_messages=50,100. Can be repeated."),
+]
 Graph = Annotated[
     list[Path] | None,
     option(
@@ -76,7 +80,7 @@ Engine = Annotated[
     str | None,
     option(
         "--engine",
-        "array, virtual or live. Default: array, or virtual with --loss or --max-traffic.",
+        "array, virtual or live. Default: array, or virtual if a list needs it.",
         metavar="NAME",
     ),
 ]
@@ -99,6 +103,7 @@ def command(
     degree: Degree = None,
     strategy: Strategy = None,
     loss: Loss = None,
+    budget: Budgets = None,
     graph: Graph = None,
     weights: Weights = None,
     seed: Seed = None,
@@ -125,6 +130,7 @@ def command(
             strategy=strategy_names(strategy) or None,
             graph=graph or None,
             weights=strategy_names(weights) or None,
+            budget=parse_lists(budget or (), "--budget"),
             params=parse_params(more["params"]),
             hints={name: more[name] for name in READING if more[name] is not None} or None,
             engine=engine,
@@ -194,6 +200,7 @@ def _show(result: Sweep) -> None:
     settings += [title for trial in trials for title in trial.varied]
     names = [n for n in dict.fromkeys(settings) if len({t.setting(n) for t in trials}) > 1]
     names = names or ["agents"]
+    names += dict.fromkeys(title for trial in trials for title in trial.used)
     if any(trial.metric is not None for trial in trials):
         names.append("metric")
     if any(trial.program for trial in trials):
@@ -222,6 +229,8 @@ def _cell(value: object) -> object:
 
 
 def _outcome(trial: SweepResult) -> str:
+    if trial.over_budget:
+        return "over budget"
     if trial.program and trial.status != InputError.status:
         return "diverged" if trial.diverged else "stopped" if trial.status else "finished"
     if trial.limit_met and not trial.consensus:

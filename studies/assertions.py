@@ -1,10 +1,12 @@
-"""`assert_limits`: a test that a strategy reaches consensus inside some limits."""
+"""`assert_limits`: a test that a strategy or a program keeps to some limits, or to a budget."""
 
 from collections.abc import Iterable
 from typing import Any, Unpack, cast
 
 import numpy as np
 
+from ..agents.runtime.program import Program
+from ..coordinator.budget import read_budget, rule_of
 from ..coordinator.run import Run
 from ..coordinator.verify.reach import reach
 from ..engines.experiment import RunOptions
@@ -19,14 +21,16 @@ _MOST_ROWS = 10
 
 
 def assert_limits(
-    rule: StrategyLike | None = None,
+    rule: StrategyLike | Program | None = None,
     /,
     agents: int | Iterable[int] | None = None,
     *,
     positions: Any = None,
     **options: Unpack[RunOptions],
 ) -> Run:
-    """Raise AssertionError unless the strategy reaches consensus inside the limits given.
+    """Raise AssertionError unless a strategy reaches consensus inside the limits and `budget`.
+
+    A program, in its place or as `program`, must end with no problem in its verdict.
 
     `agents` is one size or several, each run from positions uniform in [−50, 50] with `seed`
     (default 0); or give your own `positions`. The other keywords are those of `simulate`, and the
@@ -36,26 +40,41 @@ def assert_limits(
     check_keywords("assert_limits", options, RunOptions)
     if (positions is None) == (not (sizes := as_list(agents))):
         raise InputError("assert_limits needs either agents or positions")
-    if all(options.get(name) is None for name in Limits.model_fields):
-        raise InputError(f"assert_limits needs a limit: {', '.join(Limits.model_fields)}")
-    if rule is not None and options.setdefault("strategy", rule) is not rule:
-        raise InputError("assert_limits was given two strategies")
+    given = cast(dict[str, Any], options)
+    budget = read_budget(given.pop("budget", None), given.get("engine") or "")
+    if not budget and all(options.get(name) is None for name in Limits.model_fields):
+        raise InputError(f"assert_limits needs a limit: {', '.join(Limits.model_fields)} or budget")
+    is_program = callable(rule) and not isinstance(rule, type)
+    keyword, noun = ("program", "programs") if is_program else ("strategy", "strategies")
+    if rule is not None and given.setdefault(keyword, rule) is not rule:
+        raise InputError(f"assert_limits was given two {noun}")
+    if any(rule_of(name).with_control for name in budget) and not given.get("cluster"):
+        given["engine"] = given.get("engine") or "virtual"
     seed = check_seed(options.get("seed")) or 0
     options["seed"] = seed
     starts = [random_positions(n, 1, seed) for n in sizes]
     run = None
     for start in starts or [positions]:
-        if (run := simulate(start, **options)).consensus is False:
+        run = simulate(start, **options)
+        if run.consensus is False and given.get("program") is None:
             raise AssertionError(_explain(run, start, seed, options))
+        if (run := run.with_budget(budget) if budget else run).problems:
+            setting = f"{len(start)} agents, {run.record.header.engine} engine, seed {seed}"
+            name = run.record.header.program or _name(run)
+            raise AssertionError("\n  ".join([f"{name} failed ({setting}):", *run.problems]))
     return cast(Run, run)
+
+
+def _name(run: Run) -> str:
+    return run.verdict.spec.name.rpartition(":")[2] if run.verdict.spec else "the strategy"
 
 
 def _explain(run: Run, start: Any, seed: int, options: RunOptions) -> str:
     given = cast(dict[str, Any], options)
-    name = run.verdict.spec.name.rpartition(":")[2] if run.verdict.spec else "the strategy"
     limits = ", ".join(f"{n}={given[n]}" for n in Limits.model_fields if given.get(n) is not None)
+    within = f" within {limits}" if limits else ""
     lines = [
-        f"{name} did not bring {len(start)} agents to consensus within {limits} "
+        f"{_name(run)} did not bring {len(start)} agents to consensus{within} "
         f"({run.record.header.engine} engine, seed {seed})",
         *(f"  {problem}" for problem in run.problems),
         *_rounds(run),

@@ -26,7 +26,7 @@ _TITLES = {
     "matrix": "Matrix",
     "graph": "Metropolis weights",
     "graph, metropolis": "Metropolis weights",
-    "graph, best-constant": "Best constant weights",
+    "graph, best-constant": "Best constant",
     "graph, optimal": "Optimal weights",
     "graph, equal": "Equal weights",
     "graph, push": "Push weights",

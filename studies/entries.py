@@ -100,13 +100,13 @@ def combinations(lists: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(lists, some, strict=True)) for some in product(*lists.values())]
 
 
-def check_vary(given: object) -> dict[str, list[Any]]:
-    lists = {name: as_list(values) for name, values in by_name("vary", given).items()}
+def check_vary(given: object, keyword: str = "vary") -> dict[str, list[Any]]:
+    lists = {name: as_list(values) for name, values in by_name(keyword, given).items()}
     for name, values in lists.items():
         if not values:
-            raise InputError(f"{option_name('vary')} has no value for {name}: give at least one")
+            raise InputError(f"{option_name(keyword)} has no value for {name}: give at least one")
     if (count := prod(map(len, lists.values()))) > MOST_RUNS:
-        raise InputError(f"{option_name('vary')} makes {count:,} runs, of at most {MOST_RUNS:,}")
+        raise InputError(f"{option_name(keyword)} makes {count:,} runs, of at most {MOST_RUNS:,}")
     return lists
 
 
@@ -167,7 +167,10 @@ def list_entries(
     shared = {key: value for key, value in options.items() if value is not None}
     params, lists = by_name("params", shared.pop("params", None)), check_vary(vary)
     programs = as_list(programs)
-    implied = list(dict.fromkeys(implied_strategy([key]) for key in shared if key in OWNERS))
+    wiring = [key for key in shared if key in OWNERS]
+    # Weights imply a graph only if there is nothing else for them to be on.
+    wiring = [key for key in wiring if key != "weights"] or wiring
+    implied = list(dict.fromkeys(implied_strategy([key]) for key in wiring))
     if not (listed := as_list(listed)):
         listed = (implied or ["debruijn"]) if programs else ["debruijn", *(implied or ["ring"])]
     given = [_as_dict(each) for each in listed]

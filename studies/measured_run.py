@@ -39,20 +39,17 @@ def meter_for(entry: Entry, trial: TrialInput, metric: Metric) -> Meter:
     return Meter(metric, {**trial.params, **entry.params, "positions": trial.positions})
 
 
-def _options(entry: Entry, trial: TrialInput) -> Any:
-    assert entry.program is not None
-    return {
-        **entry.options,
-        "program": entry.program.function,
-        "strategy": entry.spec_in(trial.params),
-        "params": {**trial.params, **entry.params},
-        "seed": trial.seed,
-    }
+def run_options(entry: Entry, trial: TrialInput) -> Any:
+    """The keywords of `simulate`."""
+    options = {**entry.options, "strategy": entry.spec_in(trial.params), "seed": trial.seed}
+    if entry.program is None:
+        return options
+    return options | {"program": entry.program.function, "params": {**trial.params, **entry.params}}
 
 
-def check_program(entry: Entry, trial: TrialInput) -> str:
-    """Refuse options that do not fit, before any run starts. Returns the engine."""
-    return prepare_trial(trial.positions, _options(entry, trial)).header.engine or ""
+def check_program(entry: Entry, trial: TrialInput) -> None:
+    """Refuse options that do not fit, before any run starts."""
+    prepare_trial(trial.positions, run_options(entry, trial))
 
 
 def measure_run(
@@ -82,7 +79,7 @@ def measure_run(
 
 def _follow_program(entry: Entry, trial: TrialInput, meter: Meter) -> TrialEnd:
     log = SwarmLog(len(trial.positions), meter)
-    end = run_trial(trial.positions, _options(entry, trial), log.add, log.ended)
+    end = run_trial(trial.positions, run_options(entry, trial), log.add, log.ended)
     if meter.error:
         raise meter.error
     log.close()

@@ -1,10 +1,13 @@
 """`plan`: which strategy and degree fit some limits, and if none does, why not."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations
 from typing import Any
 
+from ..agents.settings import AgentSettings
+from ..coordinator.budget import read_budget, rule_of
 from ..errors import InputError
 from ..inputs.arguments import as_list, check_tolerance, whole_number
 from ..inputs.positions.arrays import PAPER_AGENTS
@@ -13,12 +16,14 @@ from ..network.protocol.budgets import Limits
 from ..strategies.spec import MOST_AGENTS, StrategySpec
 from ..wording import counted, option_name
 from .plan_costs import SEARCHED, PlanChoice, cost_at, cost_of, frontier, least_degree
+from .plan_traffic import CallCost, Mission
 from .tables import TextTable
 
 Needs = Mapping[str, int]
-"""Values for limits, by their names in Python."""
+"""Values for limits and budgets, by their names in Python."""
 
 _MOST_DIMENSIONS = 1 << 28
+_PATIENCES = range(1, 3601)
 _ORDERS: dict[str, tuple[str, Callable[[PlanChoice], tuple[int, ...]]]] = {
     "rounds": ("fewest rounds, then messages", lambda c: (c.rounds, c.messages_per_agent, c.links)),
     "messages": (
@@ -42,6 +47,7 @@ def _needs(choice: PlanChoice) -> Needs:
         "max_messages": choice.messages_per_agent,
         "max_bytes": choice.bytes_per_agent,
         "max_degree": choice.degree if choice.rounds else 1,
+        **(choice.steady.needs if choice.steady else {}),
     }
 
 
@@ -50,7 +56,9 @@ def _broken(choice: PlanChoice, limits: Needs) -> list[str]:
 
 
 def spelled(limits: Needs) -> str:
-    return " ".join(option_name(name, value) for name, value in limits.items())
+    budget = {name: value for name, value in limits.items() if name not in _NOUNS}
+    words = [option_name(name, value) for name, value in limits.items() if name in _NOUNS]
+    return " ".join([*words, *(option_name("budget", f"{n}={v}") for n, v in budget.items())])
 
 
 def describe(choice: PlanChoice) -> str:
@@ -77,10 +85,38 @@ class Plan:
     """Why nothing fits."""
     nearest: tuple[tuple[Needs, PlanChoice], ...]
     """The least changes to the limits after which something fits, and what then does."""
+    patience: int | None = None
+    """The shortest in whole seconds with which something fits, if a budget counts control."""
 
     @property
     def feasible(self) -> bool:
         return self.best is not None
+
+    def steady_notes(self) -> list[str]:
+        """What the best choice sends while it is left running, or else the nearest."""
+        if (steady := (self.best or self.nearest[0][1]).steady) is None:
+            return []
+        notes = [
+            f"Left running with a patience of {steady.patience:g} s, the busiest agent "
+            f"sends {steady.messages_per_second:,.2f} messages a second on average "
+            f"({steady.bytes_per_second:,.0f} bytes), of which {steady.control_per_second:,.2f} "
+            "are control."
+        ]
+        if not any(rule_of(name).with_control for name in steady.needs):
+            return notes
+        if self.patience is None:
+            notes.append("No patience of up to an hour fits.")
+        else:
+            shortest = f"The shortest patience that fits is {self.patience:,} s"
+            is_long = self.patience >= AgentSettings().timeout
+            notes.append(
+                shortest + (f", with a longer {option_name('timeout')}." if is_long else ".")
+            )
+        notes.append(
+            "Forming and leaving come on top. As the swarm ends, its leader writes to all "
+            f"{self.agents - 1:,} others at once."
+        )
+        return notes
 
     def broken_by(self, choice: PlanChoice) -> list[str]:
         """The limits that a choice does not fit."""
@@ -96,6 +132,8 @@ class Plan:
             "total\nmessages": choice.total_messages,
             "links": choice.links,
         }
+        for name, needed in choice.steady.needs.items() if choice.steady else ():
+            counts[f"budget\n{name}"] = needed
         broken = ", ".join(name.removeprefix("max_") for name in self.broken_by(choice))
         fits = f"no: {broken}" if broken else "yes"
         if choice == self.best:
@@ -114,7 +152,7 @@ class Plan:
             f"{counted(self.agents, 'agent')}, {spelled(self.limits) or 'no limits'}",
             tuple(title.replace("\n", " ") for title in rows[0]),
             [tuple(row.values()) for row in rows],
-            tuple(notes),
+            (*notes, *self.steady_notes()),
         ).html()
 
     def to_dict(self) -> dict[str, Any]:
@@ -126,6 +164,7 @@ class Plan:
             "limits": dict(self.limits),
             "rule": self.rule,
             "reason": self.reason,
+            "patience": self.patience,
             "nearest": [{"limits": dict(n), "choice": asdict(c)} for n, c in self.nearest],
             "choices": [
                 asdict(c) | {"best": c == self.best, "breaks": self.broken_by(c)}
@@ -146,6 +185,11 @@ def plan(
     dim: int = 1,
     tolerance: float | None = None,
     prefer: str | None = None,
+    budget: Mapping[str, int] | Sequence[str] | None = None,
+    patience: float | None = None,
+    call_rate: float | None = None,
+    duration: float | None = None,
+    multicast: bool = True,
 ) -> Plan:
     """Search every degree of de Bruijn and exponential wiring, or only the `strategy` and `degree`.
 
@@ -153,6 +197,9 @@ def plan(
     otherwise the one with the fewest messages; wiring that never changes comes first. `prefer`
     ("rounds", "messages" or "links") asks for the fewest of that, on any wiring. Bytes are for
     positions of `dim` float64 numbers.
+
+    A `budget` is for a swarm that takes `call_rate` averages a second for `duration` seconds, or
+    else one average. Its heartbeats follow from `patience`, and its beacons from `multicast`.
     """
     agents = whole_number("agents", agents, 1, MOST_AGENTS)
     row_bytes = 8 * whole_number("dim", dim, 1, _MOST_DIMENSIONS)
@@ -163,6 +210,12 @@ def plan(
         max_rounds=max_rounds, max_messages=max_messages, max_bytes=max_bytes, max_degree=max_degree
     ).model_dump(exclude_none=True)
     choices = _candidates(agents, strategy, degree, row_bytes, tolerance)
+    mission = Mission(agents, read_budget(budget), call_rate, duration, multicast)
+    if patience is not None:  # which the agents' own settings check
+        AgentSettings.of(patience=patience, timeout=2 * _PATIENCES.stop)
+    if mission.budget or (patience, call_rate, duration) != (None, None, None):
+        choices = [_left_running(choice, mission, patience) for choice in choices]
+        limits = {**limits, **mission.budget}
     rule, order = _ORDERS[prefer or ("rounds" if limits.keys() - {"max_rounds"} else "messages")]
     choices.sort(key=order)
     fitting = [choice for choice in choices if not _broken(choice, limits)]
@@ -181,7 +234,22 @@ def plan(
         fitting[0] if fitting and fitting[0] != best else None,
         None if best else _reason(agents, choices, limits),
         nearest,
+        _least_patience(choices, mission, limits),
     )
+
+
+def _left_running(choice: PlanChoice, mission: Mission, patience: float | None) -> PlanChoice:
+    call = CallCost(choice.messages_per_agent, choice.bytes_per_agent, choice.total_messages)
+    return replace(choice, steady=mission.traffic(call, patience))
+
+
+def _least_patience(choices: list[PlanChoice], mission: Mission, limits: Needs) -> int | None:
+    def fits(patience: int) -> bool:
+        return not all(_broken(_left_running(c, mission, patience), limits) for c in choices)
+
+    if not any(rule_of(name).with_control for name in mission.budget) or not fits(_PATIENCES[-1]):
+        return None
+    return _PATIENCES[bisect_left(_PATIENCES, True, key=fits)]
 
 
 def _candidates(
@@ -247,6 +315,11 @@ def _reason(agents: int, choices: list[PlanChoice], limits: Needs) -> str:
     held = {name: limits[name] for name in others}
     least = min(_needs(choice)[last] for choice in choices if not _broken(choice, held))
     within = f"within {spelled(held)}, " if held else ""
+    if last not in _NOUNS:
+        return (
+            f"{within}{agents:,} agents need at least {least:,} of the budget {last}, which is "
+            f"{limits[last]:,}"
+        )
     return (
         f"{within}{agents:,} agents need at least {_NOUNS[last].format(least)}, "
         f"and {option_name(last)} is {limits[last]:,}"

@@ -15,6 +15,7 @@ from ..strategies.complete import Complete
 from ..strategies.debruijn import DeBruijn
 from ..strategies.exponential import Exponential
 from ..wording import option_name
+from .plan_traffic import SteadyTraffic
 
 _MOST_DEGREE = 10**6
 SEARCHED: dict[str, type[DeBruijn | Exponential]] = {
@@ -37,6 +38,8 @@ class PlanChoice:
     """Ordered pairs of agents that carry a message."""
     fixed_links: bool
     """Whether no later round needs a link that the first did not use."""
+    steady: SteadyTraffic | None = None
+    """For a plan with a budget, a patience, a rate of calls or a duration."""
 
 
 def cost_of(strategy: Strategy, row_bytes: int, tolerance: float | None = None) -> PlanChoice:

@@ -81,6 +81,7 @@ def sweep(
     max_degree: Limit = None,
     max_traffic: Limit = None,
     loss: Iterable[float] | float | None = None,
+    budget: Iterable[Mapping[str, Any] | None] | Mapping[str, Any] | None = None,
     graph: MatrixLike | None = None,
     weights: Iterable[str] | str | None = None,
     drop: Reals = None,
@@ -112,9 +113,9 @@ def sweep(
     `vary`, `problem`, `metric` and `vectorized` are as in `compare`, with a trial for each seed.
     A varied param gets a column, as does the last mean of each number that a program logs.
 
-    The engine is "array", or "virtual" if `loss` or `max_traffic` calls for it. Runs are shared
-    among `workers` local processes (by default one for each core), or go to a Dask `cluster`: a
-    client or an address. `progress` is called with each finished trial, and the number of runs.
+    The engine is "array", or "virtual" if `loss`, `max_traffic` or a `budget` calls for it. Runs
+    are shared among `workers` local processes (by default one for each core), or go to a Dask
+    `cluster`: a client or an address. `progress` gets each finished trial, and the number of runs.
     """
     given = locals()
     lists = [name for name in OWN_COLUMNS if name in given and name not in ("problem", "metric")]

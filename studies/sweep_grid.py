@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..coordinator.budget import read_budget, rule_of
+from ..coordinator.run import Run
 from ..engines.experiment import LogReporter, prepare
 from ..engines.simulate import run_experiment
 from ..engines.work_limit import Work, work_of_run
@@ -34,7 +36,7 @@ from .entries import (
     unused_option,
     variants,
 )
-from .measured_run import check_program, measure_run, meter_for
+from .measured_run import check_program, measure_run, meter_for, run_options
 from .metrics import Metric
 from .problems import TrialInput, TrialSource
 from .swarm_log import SwarmEntry
@@ -42,6 +44,7 @@ from .sweep_results import CHANNEL_COLUMNS, OWN_COLUMNS, SweepResult
 from .tables import cell, free_title
 
 DEFAULT_AGENTS = (3, 5, 9, 16, 27, 50, 81, 150, 243)
+_Budget = tuple[tuple[str, int], ...]
 _Labelled = tuple[StrategySpec, str | None]
 """A strategy, and the name of its graph if it has one."""
 
@@ -57,6 +60,7 @@ class SweepPoint:
     loss: float | None
     channel: Channel | None
     seed: int
+    budget: _Budget
 
 
 SweepJob = tuple[int, SweepPoint, TrialInput]
@@ -98,10 +102,13 @@ class SweepGrid:
             **{CHANNEL_COLUMNS[name]: value for name, value in point.channel or ()},
         }
         varied = {free_title(k, self.taken, "param"): cell(v) for k, v in entry.varied.items()}
+        varied |= {f"budget_{name}": allowed for name, allowed in point.budget}
         entry = entry.with_options(self.options(point.limits, point.loss, point.channel))
         try:
             if entry.program is None:
-                return SweepResult(varied, {}, **asked, **self._average(entry, trial))
+                judged = self._recorded(entry, trial, point.budget)
+                found = self._average(entry, trial, judged) | _budget_use(judged)
+                return SweepResult(varied, {}, **asked, **found)
             check_program(entry, trial)
         except InputError as error:  # such as a torus for an N that is no square
             return SweepResult(varied, {}, **asked, status=error.status, problem=str(error))
@@ -109,32 +116,35 @@ class SweepGrid:
         taken = {*self.taken, *varied}
         logged = {free_title(k, taken, "logged"): mean for k, mean in run.last_means.items()}
         has_value = self.metric is not None and run.curve.size
-        return SweepResult(
-            varied,
-            dict.fromkeys(logged) if run.diverged else logged,
-            **asked,
-            status=run.stopped.status if run.stopped else int(run.diverged),
-            consensus=None,
-            agreed=None,
-            problem=run.stopped and str(run.stopped),
-            diverged=run.diverged,
-            metric=cell(run.curve[0, -1]) if has_value else None,
+        found: dict[str, Any] = {
+            "status": run.stopped.status if run.stopped else int(run.diverged),
+            "consensus": None,
+            "agreed": None,
+            "problem": run.stopped and str(run.stopped),
+            "diverged": run.diverged,
+            "metric": cell(run.curve[0, -1]) if has_value else None,
             **run.totals,
+        }
+        if point.budget and not found["status"]:
+            # A budget is judged from a record. With the same seed, this is the same run again.
+            judged = self._recorded(entry, trial, point.budget)
+            problem = next(iter(judged.problems), None)
+            found |= _budget_use(judged) | {"status": judged.verdict.status, "problem": problem}
+        return SweepResult(
+            varied, dict.fromkeys(logged) if run.diverged else logged, **asked, **found
         )
 
     def options(self, limits: Limits, loss: float | None, channel: Channel | None) -> Any:
         shared = {"engine": self.engine, "loss": loss, "tolerance": self.tolerance}
         return limits.model_dump() | dict(channel or ()) | shared
 
-    def _average(self, entry: Entry, trial: TrialInput) -> dict[str, Any]:
+    def _recorded(self, entry: Entry, trial: TrialInput, budget: _Budget) -> Run:
+        more = {"summary": self.engine == "array" or None, "budget": dict(budget)}
+        experiment = prepare(trial.positions, run_options(entry, trial) | more)
+        return run_experiment(experiment, None, LogReporter())
+
+    def _average(self, entry: Entry, trial: TrialInput, run: Run) -> dict[str, Any]:
         has_control = self.engine != "array"
-        options: Any = {
-            **entry.options,
-            "strategy": entry.spec_in(trial.params),
-            "seed": trial.seed,
-            "summary": None if has_control else True,
-        }
-        run = run_experiment(prepare(trial.positions, options), None, LogReporter())
         verdict, messages, bound = run.verdict, run.messages, run.rounds_bound
         meter = meter_for(entry, trial, self.metric)
         if self.metric is not None:
@@ -163,6 +173,21 @@ class SweepGrid:
         }
 
 
+def _budget_use(run: Run) -> dict[str, Any]:
+    uses = run.verdict.budget_use
+    broken = " ".join(use.name for use in uses if use.is_broken)
+    return {"over_budget": broken or None, "used": {use.name: use.used for use in uses}}
+
+
+def _budgets(given: Any) -> list[_Budget]:
+    """One budget or a list of them. One whose values are lists stands for every combination."""
+    budgets: list[_Budget] = []
+    for each in as_list(given) or [None]:
+        lists = check_vary(each, "budget")
+        budgets += [tuple(read_budget(some).items()) for some in combinations(lists)]
+    return budgets
+
+
 def make_grid(
     axes: Mapping[str, Any], fixed: Mapping[str, Any], problem: TrialSource
 ) -> tuple[SweepGrid, list[SweepPoint]]:
@@ -173,6 +198,7 @@ def make_grid(
     values = {name: as_list(value) or [None] for name, value in axes.items() if name != "graph"}
     graphs = _graphs(axes["graph"], values["strategy"], values.pop("weights"), fixed["hints"])
     values["strategy"] = chosen = _strategies(values["strategy"], graphs)
+    values["budget"] = budgets = _budgets(fixed["budget"])
     seeds = [check_seed(seed) or 0 for seed in values["seed"]]
     sizes = as_list(axes["agents"]) or list(dict.fromkeys(spec.agents for spec, _ in graphs))
     if not sizes and (axes["program"] or problem.function):  # their data fits one size
@@ -192,7 +218,11 @@ def make_grid(
         on_channel(spec, channel, None)
     entries = _entries(list(dict.fromkeys(specs)), values["program"], vary, fixed)
     if (engine := fixed["engine"]) is None:
-        engine = "array" if values["loss"] == values["max_traffic"] == [None] else "virtual"
+        has_control = any(rule_of(name).with_control for budget in budgets for name, _ in budget)
+        has_network = has_control or not values["loss"] == values["max_traffic"] == [None]
+        engine = "virtual" if has_network else "array"
+    for budget in budgets:
+        read_budget(dict(budget), engine)
     unswept = {*Limits.model_fields, "loss", *CHANNEL_COLUMNS.values()}
     unswept -= {CHANNEL_COLUMNS.get(name, name) for name in values if values[name] != [None]}
     taken = set(OWN_COLUMNS) - unswept
@@ -200,11 +230,11 @@ def make_grid(
     probe = max(limits, key=lambda some: some.max_traffic or 0)  # the one that an engine may refuse
     for loss in values["loss"]:
         prepare(np.zeros((1, 1)), grid.options(probe, loss, None))
-    settings = dict.fromkeys(product(sizes, limits, values["loss"], channels, seeds))
+    settings = dict.fromkeys(product(sizes, limits, values["loss"], channels, seeds, budgets))
     return grid, [
-        SweepPoint(place, graph, agents, some, loss, channel, seed)
+        SweepPoint(place, graph, agents, some, loss, channel, seed, budget)
         for place, (entry, graph) in enumerate(entries)
-        for agents, some, loss, channel, seed in settings
+        for agents, some, loss, channel, seed, budget in settings
         if axes["agents"] is not None or graph is None or agents == entry.spec.agents
     ]
 

@@ -63,16 +63,25 @@ class SweepResult(dict[str, Any]):
     metric: float | None = None
     """Its last value, if the sweep has a metric."""
     diverged: bool = False
+    over_budget: str | None = None
+    """The names of the budgets that the run broke."""
 
     def __init__(
-        self, varied: Mapping[str, Any], logged: Mapping[str, float | None], **measured: Any
+        self,
+        varied: Mapping[str, Any],
+        logged: Mapping[str, float | None],
+        used: Mapping[str, int] | None = None,
+        **measured: Any,
     ) -> None:
         vars(self).update(measured)
         self.varied = varied
-        """The params that `vary` set, by the titles of their columns."""
+        """The params that `vary` set and the budgets, by the titles of their columns."""
         self.logged = logged
         """Likewise the last mean of each number that the program logged."""
-        super().__init__({name: getattr(self, name) for name in OWN_COLUMNS}, **varied, **logged)
+        self.used = {f"used_{name}": amount for name, amount in (used or {}).items()}
+        """And how much of each budget the run used."""
+        own = {name: getattr(self, name) for name in OWN_COLUMNS}
+        super().__init__({**own, **varied, **self.used, **logged})
 
     @property
     def has_channel(self) -> bool:
