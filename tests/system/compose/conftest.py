@@ -8,6 +8,7 @@ import shutil
 import subprocess
 
 import pytest
+from browsing import browser, page  # noqa: F401 (fixtures)
 from commands import ROOT
 from swarms import Process
 

@@ -10,6 +10,7 @@ import time
 
 import numpy as np
 import pytest
+from browsing import expect
 from commands import deadbeat as command
 from commands import deadbeat_json
 from hosts import seated
@@ -159,17 +160,20 @@ def test_containers_are_unprivileged_and_lean_and_stop_within_two_seconds(projec
     assert deadbeat_json("verify", record, status=1)["rosters"] == [3]
 
 
-def test_the_dashboard_is_on_the_hosts_loopback_and_stays_up(project):
+@pytest.mark.browser
+def test_the_dashboard_is_on_the_hosts_loopback_and_stays_up(project, page):
     files = "-f", "docker-compose.yml", "-f", "docker-compose.dashboard.yml"
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    up = project.start(*files, "up", AGENTS=4, DASHBOARD_PORT=port)
+    up = project.start(*files, "up", AGENTS=4, DASHBOARD_PORT=port, DEADBEAT_SWARM="rovers")
     url = up.says("dashboard:", seconds=600).split()[-1]
     (coordinator,) = project.containers("coordinator")
     (published,) = coordinator["NetworkSettings"]["Ports"][f"{port}/tcp"]
     assert published["HostIp"] == "127.0.0.1"
     up.says("still serving")
-    assert b"<html" in get(url).body
+    page.goto(url)
+    expect(page.locator("h1")).to_contain_text("Consensus confirmed in")
+    expect(page.locator("#swarm")).to_contain_text("rovers")
     assert get(url.partition("?")[0]).status == 403
     assert len(confirmed(project, 4)["mean"]) == 2
     assert up.popen.poll() is None
