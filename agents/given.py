@@ -1,12 +1,16 @@
 """What an agent's program is given besides its position: its params, its seed and its rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
 from ..errors import InputError
 from ..wording import option_name
+
+_CONTAINERS = frozenset[type]({dict, list, set, tuple})
+_DEEPEST = 32
 
 
 class Given(NamedTuple):
@@ -26,19 +30,36 @@ class MissingParamError(InputError, KeyError):
     __str__ = InputError.__str__  # a KeyError would put its message in quotes
 
 
+def _rebuilt(value: Any, for_array: Callable[[Any], Any] | None, depth: int = 0) -> Any:
+    """With new plain containers. Any other object stays the same one."""
+    kind: Any = type(cast(object, value))
+    if kind not in _CONTAINERS:
+        return for_array(value) if for_array and issubclass(kind, np.ndarray) else value
+    if depth > _DEEPEST:
+        raise InputError(f"{option_name('params')} is nested too deep: does it contain itself?")
+    parts = value.values() if kind is dict else value
+    if not for_array and _CONTAINERS.isdisjoint(map(type, parts)):
+        return copy(value)
+    if kind is dict:
+        return {key: _rebuilt(part, for_array, depth + 1) for key, part in value.items()}
+    return kind(_rebuilt(part, for_array, depth + 1) for part in value)
+
+
+def _read_only(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 class Params(dict[str, Any]):
     """One agent's parameters.
 
-    Simulated agents, and the entries of a study, share the arrays, and live agents have copies. The
-    arrays are read-only, so that a program cannot depend on that difference.
+    Live agents have copies, and simulated ones must not differ. So each has its own lists, dicts
+    and sets. Arrays may be large, so they are shared, and `checked_params` makes them read-only.
     """
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        super().__init__(given)
-        for name, value in given.items():
-            if isinstance(value, np.ndarray):
-                self[name] = view = cast(Any, value).view()
-                view.flags.writeable = False
+        super().__init__(_rebuilt(dict(given), None))
 
     def __missing__(self, name: object) -> NoReturn:
         known = f"there are {', '.join(self)}" if self else "there are none"
@@ -58,4 +79,4 @@ def checked_params(params: object) -> Mapping[str, Any]:
     for name in given:
         if not isinstance(name, str):
             raise InputError(f"the names in {option_name('params')} must be text, not {name!r:.60}")
-    return given
+    return _rebuilt(given, _read_only)

@@ -29,10 +29,15 @@ from .array_rosters import MemberSteps, MemberWiring, Term
 class Offer:
     """What one member brings to a call. `wiring` is None for a swarm-wide call."""
 
-    __slots__ = ("call", "communicator", "failure", "kind", "rows", "step", "turn", "wiring")
+    __slots__ = (
+        *("arrivals", "call", "communicator", "failure", "kind", "rows", "step", "time", "turn"),
+        "wiring",
+    )
 
-    def __init__(self, call: Call, steps: MemberSteps) -> None:
-        self.call, self.communicator = call, steps.communicator
+    def __init__(self, call: Call, steps: MemberSteps, time: float) -> None:
+        self.call, self.communicator, self.time = call, steps.communicator, time
+        self.arrivals: dict[int, float] | None = None
+        """By member, when its step's messages are there. None if each takes the same delay."""
         self.rows = rows = call.start()
         """What its readers get."""
         self.failure: Failure | None = None
@@ -119,7 +124,8 @@ class Meeting:
         if self._stream != (call.stream, offer.wiring is None):
             self.term.is_in_step = False
         first = fresh[0]
-        if offer.kind != first.kind or offer.step != first.step or offer.failure or call.is_silent:
+        is_alike = (offer.kind, offer.step, offer.time) == (first.kind, first.step, first.time)
+        if not is_alike or offer.failure or call.is_silent:
             self.is_plain = False
         if self.awaiting:
             fresh += self.awaiting.pop(member, ())

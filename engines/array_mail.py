@@ -9,6 +9,7 @@ from ..network.protocol.ledger import DIRECT, Ledger
 from ..network.protocol.messages import Member
 from ..network.protocol.wire import DATA_HEADER_SIZE
 from .timeline import Timeline
+from .transit import Transit
 
 
 class Correspondent(Protocol):
@@ -28,9 +29,9 @@ class ArrayMail:
     """Every link of the swarm. A link is the ids of its sender and of its reader."""
 
     def __init__(
-        self, timeline: Timeline, delay: float, processes: Mapping[str, Correspondent]
+        self, timeline: Timeline, transit: Transit, processes: Mapping[str, Correspondent]
     ) -> None:
-        self._timeline, self._delay, self._processes = timeline, delay, processes
+        self._timeline, self._transit, self._processes = timeline, transit, processes
         self._numbers, self._in_transit = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
         self.undelivered = Counter[str]()
         """By sender, how many messages are on their way."""
@@ -53,7 +54,9 @@ class ArrayMail:
         sender.ledger.sent(DIRECT, to.id, size)
         self._in_transit[link] += size
         self.undelivered[sender.me.id] += 1
-        arrival = self._timeline.now + self._delay
+        source, target = int(sender.me.names[0]), int(to.names[0])
+        departure = self._transit.departure(self._timeline.now, source, size)
+        arrival = departure + self._transit.delay_of(source, target)
         self._timeline.at(arrival, self._arrive, sender, to, self._numbers[link], payload)
         self._numbers[link] += 1
         return True

@@ -37,12 +37,13 @@ class _Table:
 
     __slots__ = (
         *("agents", "before", "dtype", "made", "mix", "passed", "results", "rows", "seats"),
-        *("shape", "stream", "term", "waiters"),
+        *("shape", "stream", "term", "time", "waiters"),
     )
 
     def __init__(self, swarm: ArraySwarm, x: Floats, stream: str | None) -> None:
         self.before, self.term, self.seats = swarm.level, swarm.term, swarm.present
         self.shape, self.dtype, self.stream = x.shape, x.dtype, stream
+        self.time = swarm.timeline.now
         self.rows = np.empty((len(self.seats), *x.shape), x.dtype)
         self.agents: list[ArrayAgent] = []
         self.passed: dict[Hashable, tuple[ArrayAgent, Floats]] = {}
@@ -73,7 +74,7 @@ class MixTables:
         spec = settings.strategy
         # Each of these has its own state or errors for each member.
         has_state = spec.is_custom or spec.radius is not None or (spec.channel and spec.channel.lag)
-        self._may_open = settings.limits == Limits() and not has_state
+        self._may_open = settings.limits == Limits() and swarm.transit.is_uniform and not has_state
         swarm.before_change = self.spill
 
     def enter(self, agent: "ArrayAgent", x: Floats, stream: str | None) -> _Table | None:
@@ -96,7 +97,7 @@ class MixTables:
         seat.calls_made += 1
         if len(table.agents) == len(table.seats):
             timeline = self._swarm.timeline
-            timeline.at(timeline.now + self._swarm.delay, self._finish, table)
+            timeline.at(timeline.now + self._swarm.transit.delay, self._finish, table)
         return table
 
     def _open(self, agent: "ArrayAgent", x: Floats, stream: str | None) -> _Table | None:
@@ -124,8 +125,9 @@ class MixTables:
 
     def spill(self) -> None:
         if (table := self._table) is not None:
-            self._table = None
+            self._table, self._swarm.made_at = None, table.time
             table.made = {each: each.resubmit(table.rows, table.stream) for each in table.agents}
+            self._swarm.made_at = None
             table.wake()
 
     def _finish(self, table: _Table) -> None:

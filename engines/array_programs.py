@@ -19,6 +19,7 @@ from .array_swarm import ArraySwarm
 from .experiment import Experiment, ProgressReporter
 from .simulated import SimulatedDriver, SimulatedProcess
 from .timeline import Timeline, seldom_collecting
+from .transit import Transit
 from .virtual_loop import VirtualLoop, outside_callers_task
 from .watching import Watcher
 
@@ -73,8 +74,16 @@ def run_array_programs(
     def show() -> None:
         reporter.progress(f"{counted(agents, 'agent')}, call {swarm.level:,}")
 
+    def run() -> None:
+        """Until nothing more can happen."""
+        while timeline.next_time < inf:
+            until = swarm.enforce_timeout()
+            timeline.run(until, show, every=max(1, 100_000 // agents))
+            if timeline.next_time < inf:
+                timeline.now = max(timeline.now, until)
+
     with seldom_collecting(), outside_callers_task():
-        swarm = ArraySwarm(timeline, settings, members, experiment.scenario.delay, record)
+        swarm = ArraySwarm(timeline, settings, members, Transit(experiment.scenario), record)
         tables = MixTables(swarm, loop, memory)
         try:
             for seat, rows in zip(swarm.seats, groups, strict=True):
@@ -83,7 +92,7 @@ def run_array_programs(
                 seat.on_change = driver.wake
                 job, agent = experiment.program_for(rows), partial(ArrayAgent, tables, seat)
                 processes.append(SimulatedProcess(driver, _ProcessTasks(loop), *job, agent))
-            timeline.run(inf, show, every=max(1, 100_000 // agents))
+            run()
             # Each pass ends a program, unless that ignores its cancellation.
             for _ in processes:
                 if timeline.is_stopped:
@@ -91,7 +100,7 @@ def run_array_programs(
                 if not [p for p in processes if p.end_if_stuck()]:
                     if not [p for p in processes if p.end_wait_for_messages()]:
                         break
-                timeline.run(inf)
+                run()
         finally:
             if record:
                 record.write(last=True, ledgers={s.me.id: s.ledger for s in swarm.seats})

@@ -68,6 +68,11 @@ class Term:
         return communicator
 
     @cached_property
+    def rows(self) -> Ints:
+        """By index, each agent's row in the positions."""
+        return np.array(self.communicator.roster.names, np.int64)
+
+    @cached_property
     def has_strategy(self) -> bool:
         """Whether the strategy can run on these members."""
         try:

@@ -2,7 +2,7 @@
 
 Each process's `Agent` submits its calls to a `Seat`, which stands in for a node. The calls of one
 number come together in a `Meeting`. Whenever the programs can go no further without time passing,
-the swarm finishes those calls that have their inputs, one round's delay later. As a rule that is
+the swarm finishes those calls that have their inputs, once those have arrived. As a rule that is
 every member's, and they take one product. If some agents sleep, the others need only their own
 neighbours, as on a real network.
 
@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf
 
 from ..agents.clock import Intervals
+from ..agents.errors import evicted, some_names, stalled
 from ..agents.messaging.mailbox import Mailbox
 from ..agents.rounds.call import Call
 from ..agents.rounds.neighbours import Communicator
@@ -23,14 +24,16 @@ from ..agents.rounds.pool import ArrayPool
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError
 from ..network.protocol.ledger import Ledger
-from ..network.protocol.messages import Member
+from ..network.protocol.messages import Expulsion, Member
 from ..network.protocol.wire import DATA_HEADER_SIZE
 from ..strategies.base import Floats
 from .array_calls import Meeting, Offer, SwarmMix, take_average, take_move, take_step
 from .array_mail import ArrayMail
 from .array_record import ArrayRecord
 from .array_rosters import MemberSteps, Term
+from .array_timing import end_of_step, ends_of_average, send_step
 from .timeline import Timeline
+from .transit import Transit
 from .watching import Tally
 
 
@@ -38,7 +41,7 @@ class Seat:
     """The `CallTaker` of one process. It runs one call at a time."""
 
     intervals = Intervals(inf, inf, inf)
-    """Nobody is timed out."""
+    """No process is ever lost."""
     formed_at = 0.0
 
     def __init__(self, swarm: "ArraySwarm", me: Member) -> None:
@@ -50,6 +53,8 @@ class Seat:
         self.error: DeadbeatError | None = None
         self.calls_made = self.calls_completed = 0
         self.queue: deque[Call] = deque()
+        self.changed_at = 0.0
+        """When it last began or finished a call."""
         self.steps = MemberSteps(swarm.term, me)
         """Under the term of its latest call."""
         self.number = self.steps.communicator.number
@@ -95,6 +100,7 @@ class Seat:
             return
         call = self.queue.popleft()
         call.outcome, self.calls_completed = outcome, call.number
+        self.changed_at = self._swarm.timeline.now
         if self.tally is not None:
             self.tally.add(call.number, call.sent)
         self.on_change()
@@ -146,24 +152,26 @@ class Seat:
 
 
 class ArraySwarm:
-    """Brings the members' calls together. A round takes `delay` seconds."""
+    """Brings the members' calls together."""
 
     def __init__(
         self,
         timeline: Timeline,
         settings: AgentSettings,
         members: Sequence[Member],
-        delay: float,
+        transit: Transit,
         record: ArrayRecord | None,
     ) -> None:
-        self.timeline, self.delay, self.record = timeline, delay, record
+        self.timeline, self.transit, self.record = timeline, transit, record
         self.pool = ArrayPool()
         self.term = Term(settings, members, 0, None)
         self.seats = [Seat(self, member) for member in members]
-        self.mail = ArrayMail(timeline, delay, {seat.me.id: seat for seat in self.seats})
+        self.mail = ArrayMail(timeline, transit, {seat.me.id: seat for seat in self.seats})
         self.present = self.seats
         """Those of the latest term."""
         self._seats_of = {self.term: self.seats}
+        self.made_at: float | None = None
+        """Set while calls are submitted that their programs made earlier."""
         self.before_change: Callable[[], None] = lambda: None
         """Called before a seat takes a call, or stops."""
         self._meetings: dict[int, Meeting] = {}
@@ -178,6 +186,7 @@ class ArraySwarm:
     def start(self, seat: Seat) -> None:
         """Bring the first call of a seat's queue to its meeting."""
         call, term = seat.queue[0], seat.steps.term
+        seat.changed_at = made_at = self.timeline.now if self.made_at is None else self.made_at
         while term.next is not None and term.next.level < call.number:
             term = term.next
         try:
@@ -188,9 +197,12 @@ class ArraySwarm:
             if (meeting := self._meetings.get(call.number)) is None:
                 term.communicator.check_strategy()
                 meeting = self._meetings[call.number] = Meeting(call.number, term)
-            meeting.add(offer := Offer(call, seat.steps))
+            meeting.add(offer := Offer(call, seat.steps, made_at))
         except DeadbeatError as error:
             return seat.stop(error)
+        if offer.wiring and not self.transit.is_uniform:
+            send_step(self.transit, term, offer)
+            meeting.is_plain = False
         if call.is_silent and offer.wiring and not offer.failure:
             for reader in offer.wiring.readers:
                 seat.ledger.sent("silence", reader.id, DATA_HEADER_SIZE)
@@ -214,13 +226,37 @@ class ArraySwarm:
         mix = SwarmMix(call, self.present[0].steps, (seat.steps for seat in self.present))
         if self.record:
             self.record.mix(self.term, mix)
-        row_bytes = call.values.nbytes // len(call.values)
+        row_bytes, now = call.values.nbytes // len(call.values), self.timeline.now
         for seat, wiring in zip(self.present, mix.wiring.parts, strict=True):
-            seat.calls_completed = number
+            seat.calls_completed, seat.changed_at = number, now
             if seat.tally is not None:
                 seat.tally.add(number, wiring.cost(row_bytes)[0])
             seat.on_change()
         return mix
+
+    def enforce_timeout(self) -> float:
+        """End waits for agents that do not make their call. Returns when to look again.
+
+        As in the protocol, a majority goes on without them. Otherwise those that wait give up.
+        """
+        settings, now = self.term.settings, self.timeline.now
+        waiting = [s for s in self.present if s.queue and s.queue[0].number in self._meetings]
+        latest = max((seat.queue[0].number for seat in waiting), default=0)
+        behind = [s for s in self.present if not (s.queue or s.stopping) and s.calls_made < latest]
+        if not behind:
+            return max(now, self.timeline.next_time) + settings.timeout
+        since = max(min(seat.changed_at for seat in some) for some in (waiting, behind))
+        if now < since + settings.timeout:
+            return since + settings.timeout
+        idle = [seat for seat in behind if now >= seat.changed_at + settings.timeout]
+        if 2 * len(idle) < len(self.present):
+            for seat in idle:
+                seat.stop(evicted(inf, Expulsion(reason="idle")))
+        else:
+            absent = some_names(seat.me for seat in idle)
+            for seat in waiting:
+                seat.stop(stalled(settings, seat.queue[0].number, None, absent, absent))
+        return now
 
     def note_departure(self) -> None:
         self._has_departures = True
@@ -268,19 +304,21 @@ class ArraySwarm:
         is_full, timeline = meeting.count == len(seats), self.timeline
         if is_full and meeting.is_plain and fresh[0].wiring is not None:
             self._commit(meeting)
-            return timeline.at(timeline.now + self.delay, self._step, meeting, seats, None)
+            end = max(timeline.now, fresh[0].time + self.transit.delay)
+            return timeline.at(end, self._step, meeting, seats, None)
         meeting.is_plain = False
-        ready: list[Offer] = []
+        ready: dict[float, list[Offer]] = {}
         for offer in fresh:
             if offer.wiring is None:
                 meeting.swarm_wide.append(offer)
             elif (lacking := _first_lacking(meeting, seats, offer.wiring.senders)) is not None:
                 meeting.awaiting.setdefault(lacking, []).append(offer)
             else:
-                ready.append(offer)
-        if ready:
+                end = max(timeline.now, end_of_step(self.transit, meeting, offer))
+                ready.setdefault(end, []).append(offer)
+        for end, offers in ready.items():
             self._commit(meeting)
-            timeline.at(timeline.now + self.delay, self._judge_steps, meeting, seats, ready)
+            timeline.at(end, self._judge_steps, meeting, seats, offers)
         if meeting.term.next is not None:
             is_full = _first_lacking(meeting, seats, range(len(seats))) is None
         if is_full and meeting.swarm_wide:
@@ -342,9 +380,9 @@ class ArraySwarm:
             return
         if self.record:
             self.record.average(offers, result)
-        end = self.timeline.now + result.rounds * self.delay
-        for seat, outcome in zip(takers, result.outcomes, strict=True):
-            self.timeline.at(end, seat.finish, outcome)
+        ends = ends_of_average(self.transit, meeting.term, offers, result)
+        for seat, outcome, end in zip(takers, result.outcomes, ends, strict=True):
+            self.timeline.at(max(self.timeline.now, end), seat.finish, outcome)
 
 
 def _first_lacking(meeting: Meeting, seats: list[Seat], members: Iterable[int]) -> int | None:

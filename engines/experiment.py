@@ -41,6 +41,7 @@ AGENT_OPTIONS = tuple(name for name, mark in AgentSettings.options().items() if 
 """The agents' options that a run takes, and hands to every agent."""
 _MOST_BY_MULTICAST = 64
 """Every agent that is still looking hears every beacon, so a larger virtual swarm gets peers."""
+_OF_TIME = "delay", "bandwidth", "timeout"
 _APPLIES_TO: dict[str, tuple[str, ...]] = {
     "scenario": ("virtual",),
     **{
@@ -190,6 +191,12 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
             fitting = " or ".join(option_name("engine", each) for each in _APPLIES_TO[name])
             raise InputError(f"{option_name(name)} is for {fitting}, not {engine}")
     agents, for_program, has_program = len(positions), given_by(options), "program" in options
+    if engine == "array" and not has_program and (timed := sorted(options.keys() & _OF_TIME)):
+        others = (option_name("engine", e) for e in _APPLIES_TO[timed[0]] if e != engine)
+        raise InputError(
+            f"{option_name(timed[0])} is for {' or '.join(others)}, not array, which keeps time "
+            f"only for a {option_name('program')}"
+        )
     placing = EngineSettings.of(**take(options, EngineOptions))
     if placing.vectorized and not has_program:
         raise InputError(f"{option_name('vectorized')} is for a {option_name('program')}: give one")
@@ -217,6 +224,7 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
     }
     settings = agent_settings(for_agents, for_run=True)
     scenario = make_scenario(options.get("scenario"), take(options, ScenarioOptions), labels)
+    scenario.check_size(agents)
     if scenario.joins:
         settings = _for_founders(settings, scenario.founders(agents))
     described = {

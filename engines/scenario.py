@@ -12,11 +12,13 @@ from ..coordinator.verify.names import listed
 from ..errors import InputError
 from ..settings import AGENT_ENGINES, Option, Settings
 from ..wording import counted, option_name
+from .delays import is_one_number, link_delays
 
 _Seconds = Annotated[float, Field(ge=0, le=1e6)]
 _Chance = Annotated[float, Field(ge=0, le=1)]
 _Row = Annotated[int, Field(ge=0)]
 VIRTUAL_PANEL = "Faults on the virtual engine"
+_SIMULATED = ("virtual", "array")
 _IN_SECONDS = Option(VIRTUAL_PANEL, "SECONDS", engines=("virtual",))
 _AS_CHANCE = Option(VIRTUAL_PANEL, "CHANCE", engines=("virtual",))
 
@@ -104,7 +106,8 @@ class Join(Settings):
 class ScenarioOptions(TypedDict):
     """The fields of `Scenario`, for functions that take them as keywords."""
 
-    delay: NotRequired[float | None]
+    delay: NotRequired[Any]
+    bandwidth: NotRequired[float | None]
     jitter: NotRequired[float | None]
     loss: NotRequired[float | None]
     duplication: NotRequired[float | None]
@@ -120,8 +123,18 @@ class ScenarioOptions(TypedDict):
 class Scenario(Settings):
     """The quality of the network in a run, and the faults to inject."""
 
-    delay: Annotated[_Seconds, _IN_SECONDS] = Field(
-        default=0.001, description="Seconds that a message takes (0.001)."
+    delay: Annotated[_Seconds, Option(VIRTUAL_PANEL, "SECONDS|FILE", engines=_SIMULATED)] = Field(
+        default=0.001,
+        description="Seconds that a message takes (0.001), or an N×N matrix of them with a row for "
+        "each receiver. Also for a program on the array engine.",
+    )
+    link_delays: tuple[tuple[_Seconds, ...], ...] | None = None
+    """`delay`, if that was given as a matrix."""
+    bandwidth: Annotated[float | None, Option(VIRTUAL_PANEL, "BYTES", engines=_SIMULATED)] = Field(
+        default=None,
+        ge=1e-3,
+        description="Bytes of data that one agent can send in a second. Also for a program on the "
+        "array engine.",
     )
     jitter: Annotated[_Seconds, _IN_SECONDS] = Field(
         default=0, description="Up to this many seconds more, at random."
@@ -181,6 +194,14 @@ class Scenario(Settings):
             raise InputError("every agent is set to join late, so none would found the swarm")
         return [row for row in range(agents) if row not in late]
 
+    def check_size(self, agents: int) -> None:
+        delays = self.link_delays
+        if delays is not None and {len(delays), *map(len, delays)} != {agents}:
+            raise InputError(
+                f"{option_name('delay')} needs a row and a column for each of the "
+                f"{counted(agents, 'agent')}, but has {counted(len(delays), 'row')}"
+            )
+
     def check_against(self, agents: int, rounds: int | None) -> None:
         """`rounds` is None for a program, which takes as many as it likes."""
         for fault in self.faults:
@@ -215,6 +236,8 @@ def make_scenario(
     for name in _PATTERNS.keys() & fields.keys():
         faults = (_parse(name, f) if isinstance(f, str) else f for f in _as_list(fields[name]))
         fields[name] = [_with_rows(name, fault, labels or ()) for fault in faults]
+    if not is_one_number(fields.get("delay")):
+        fields["link_delays"] = link_delays(fields.pop("delay"), labels).tolist()
     try:
         return Scenario.model_validate(fields)
     except ValidationError as invalid:

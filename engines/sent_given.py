@@ -3,7 +3,7 @@
 import pickle
 from typing import NamedTuple
 
-from ..agents.given import Given
+from ..agents.given import Given, checked_params
 from ..errors import InputError
 from ..strategies.pickling import definition_of, dumps, modules_beside
 from ..wording import option_name
@@ -21,7 +21,7 @@ class SentGiven(NamedTuple):
             return self.given._replace(rows=rows)
         params, generators = pickle.loads(self.params)
         generators.seed_for(rows[0])
-        return self.given._replace(params=params, rows=rows)
+        return self.given._replace(params=checked_params(params), rows=rows)
 
 
 def send_given(given: Given, agents: int) -> SentGiven:

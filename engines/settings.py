@@ -25,7 +25,7 @@ class EngineOptions(TypedDict):
 class EngineSettings(Settings):
     """Where an engine puts the agents, and how much of the run it keeps."""
 
-    vectorized: Annotated[bool, Option(engines=ENGINES)] = Field(
+    vectorized: Annotated[bool, Option(TUNING_PANEL, engines=ENGINES)] = Field(
         default=False,
         description="Call the program once for each process, with a row for each of its agents.",
     )

@@ -21,6 +21,7 @@ from ..outputs import check_force
 from ..strategies.channel import Channel
 from .array import run_array
 from .array_programs import run_array_programs
+from .delays import is_one_number
 from .endings import tracebacks, unplanned_deaths
 from .experiment import Engine, Experiment, LogReporter, ProgressReporter, RunOptions, prepare
 from .final_header import final_header, live_crashes
@@ -153,8 +154,9 @@ def _pair_by_name(positions: Any, options: RunOptions) -> tuple[str, ...] | None
     if names != list(range(len(names))) and len(set(names)) == len(names):
         from ..inputs.graphs.pairing import for_agents
 
-        for key in ("matrix", "graph"):
-            if (source := options.get(key)) is not None:
+        for key in ("matrix", "graph", "delay"):
+            source = options.get(key)
+            if source is not None and not (key == "delay" and is_one_number(source)):
                 options[key] = for_agents(source, names)
                 labels = tuple(map(str, names))
     return labels

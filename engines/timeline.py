@@ -5,6 +5,7 @@ import gc
 import heapq
 from collections.abc import Callable, Generator
 from itertools import count
+from math import inf
 from typing import Any
 
 _OBJECTS_PER_COLLECTION = 100_000
@@ -35,6 +36,12 @@ class Timeline:
 
     def at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
         heapq.heappush(self._events, (time, next(self._order), action, arguments))
+
+    @property
+    def next_time(self) -> float:
+        """That of the next event, or infinity if nothing more will happen."""
+        is_over = self.is_stopped or not self.unfinished or not self._events
+        return inf if is_over else self._events[0][0]
 
     def stop(self) -> None:
         self.is_stopped = True

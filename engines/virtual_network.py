@@ -17,11 +17,13 @@ from ..coordinator.collect.collector import Collector
 from ..coordinator.collect.driver import Sink
 from ..network.protocol.ledger import MULTICAST
 from ..network.protocol.messages import Contact
+from ..network.protocol.wire import DATA, LETTER, MESSAGE_KEY_PART, PIECE, PREFIX, REPEAT, size_of
 from ..network.transport.probes import Answer
 from ..wording import option_name
 from .scenario import Crash, Fault, Partition, Pause, Scenario
 from .timeline import Timeline
 from .timeline import seldom_collecting as seldom_collecting
+from .transit import Transit
 
 _COORDINATOR = Contact(id="0" * 28, address="coordinator:1")
 _PROBE_PATIENCE = 2.5
@@ -60,6 +62,9 @@ class VirtualNetwork(Timeline):
     def __init__(self, scenario: Scenario, seed: int, sinks: Sequence[Sink] = ()) -> None:
         super().__init__()
         self.scenario, self.random, self._sinks = scenario, Random(seed), sinks
+        self._transit = Transit(scenario)
+        self._queued: dict[int, dict[tuple[str, bytes], float]] = {}
+        """With a bandwidth, by sender: until when a repeat of each latest message is needless."""
         self.hosts: list[Host] = []
         self.seeds: list[str] = []
         self.filters: list[Callable[[Host, Host, bytes], float]] = []
@@ -237,15 +242,41 @@ class VirtualNetwork(Timeline):
         # A filter may have crashed the source between two of its frames.
         if late == inf or source.state != "running" or target.state != "running":
             return
+        if network.bandwidth is not None:
+            if (queued_for := self._queue(source, target, frame)) is None:
+                return
+            late += queued_for
         if self._cuts and self._is_cut(source.row, target.row):
             return
         if network.loss and chance() < network.loss:
             return
         for _ in range(2 if network.duplication and chance() < network.duplication else 1):
-            delay = late + network.delay + network.jitter * chance()
+            link = self._transit.delay_of(source.row, target.row)
+            delay = late + link + network.jitter * chance()
             if network.reordering and chance() < network.reordering:
-                delay += chance() * (_HELD_BACK + 4 * (network.delay + network.jitter))
+                delay += chance() * (_HELD_BACK + 4 * (link + network.jitter))
             self.at(self.now + delay, self._arrive, target.address, frame)
+
+    def _queue(self, source: Host, target: Host, frame: bytes) -> float | None:
+        """The seconds until a frame has left. None for the repeat of one that is still on its way.
+
+        Control frames do not wait, or a slow link would pass for a crash.
+        """
+        kind = PREFIX.unpack_from(frame)[2]
+        if kind not in (DATA, REPEAT, PIECE, LETTER):
+            return 0.0
+        # A request for a repeat may have crossed the frame itself.
+        there = self._transit.delay_of(source.row, target.row)
+        back = self._transit.delay_of(target.row, source.row)
+        queued = self._queued.setdefault(source.row, {})
+        while queued and next(iter(queued.values())) < self.now:
+            del queued[next(iter(queued))]
+        key = target.address, frame[MESSAGE_KEY_PART]
+        if kind == REPEAT and queued.get(key, 0.0) >= self.now:
+            return None
+        departure = self._transit.departure(self.now, source.row, size_of(frame))
+        queued[key] = departure + there + back
+        return departure - self.now
 
     def _arrive(self, address: str, frame: bytes) -> None:
         """Another process may have taken the address meanwhile."""
@@ -261,7 +292,8 @@ class VirtualNetwork(Timeline):
                 answer = "silent"
             elif target.state != "running":
                 answer = "refused"
-        delay = _PROBE_PATIENCE if answer == "silent" else 2 * self.scenario.delay
+        there = self._transit.delay_of(host.row, target.row) if target else self.scenario.delay
+        delay = _PROBE_PATIENCE if answer == "silent" else 2 * there
         self.at(self.now + delay, self.act, host, node.probed, address, answer)
 
     def _record(self, frame: bytes) -> None:

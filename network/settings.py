@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field, SecretStr, field_validator
 
 from ..errors import InputError
-from ..settings import AGENT_ENGINES, Option, Settings
+from ..settings import ENGINES, Option, Settings
 from ..wording import option_name
 from .transport.addresses import split_peer
 from .transport.keys import check_key, read_key
@@ -62,7 +62,7 @@ class NetworkSettings(Settings):
     multicast: Annotated[bool, Option(python_only=True)] = Field(
         default=True, description="Send and hear beacons."
     )
-    timeout: Annotated[float, Option(PANEL, "SECONDS", engines=AGENT_ENGINES)] = Field(
+    timeout: Annotated[float, Option(PANEL, "SECONDS", engines=ENGINES)] = Field(
         default=120.0,
         gt=0,
         le=1e9,

@@ -24,7 +24,7 @@ CHANNEL = "drop noise quantize lag step rounds"
 CHANCES = "delay jitter loss crash_rate"
 RUN = (
     f"strategy {STRATEGY} {LIMITS} max_traffic {CHANCES} scenario engine tolerance seed summary "
-    "processes cluster timeout patience min_agents pace vectorized budget"
+    "processes cluster timeout patience min_agents pace vectorized budget bandwidth"
 )
 AGENT = (
     f"agents strategy {STRATEGY} {LIMITS} max_traffic name count port interface advertise key_file "

@@ -164,6 +164,21 @@ def test_a_strategy_that_cannot_go_on_stops_everyone():
     assert [type(error) for error in run.failures.values()] == [SwarmError] * 2
 
 
+@pytest.mark.parametrize(
+    ("sleepers", "timeout", "means"),
+    [(1, 120, {"1": 2, "2": 2, "3": 2}), (3, 120, {"0": 1, "1": 1, "2": 1}), (1, 300, None)],
+)
+def test_nobody_waits_longer_than_the_timeout(sleepers, timeout, means):
+    async def main(agent, x):
+        await asyncio.sleep(200 * (agent.row < sleepers))
+        return round(float((await agent.average(x))[0]), 9)
+
+    for engine in "array", "virtual":
+        run = deadbeat.simulate(range(4), program=main, engine=engine, seed=1, timeout=timeout)
+        assert run.returns == (means or dict.fromkeys("0123", 1.5))
+        assert [type(error) for error in run.failures.values()] == [SwarmError] * bool(means)
+
+
 def test_a_program_that_waits_for_nothing_is_ended_and_its_tasks_end_with_it():
     cancelled = []
 

@@ -58,6 +58,18 @@ def test_a_missing_param_names_those_there_are_and_arrays_cannot_be_changed():
     assert "read-only" in str(failures["1"]) and table.flags.writeable
 
 
+@pytest.mark.parametrize("engine", ["array", "virtual", "live"])
+def test_each_agent_has_its_own_lists_among_the_params(engine):
+    async def main(agent, x):
+        agent.params["nested"]["seen"].append(agent.row)
+        await agent.average(x)
+        return agent.params["nested"]["seen"], agent.params["nested"]["tables"][0].flags.writeable
+
+    params = {"nested": {"seen": [], "tables": (np.zeros(2),)}}
+    assert returns_of(engine, main, 2, params=params) == [([0], False), ([1], False)]
+    assert params["nested"]["seen"] == []
+
+
 class Lazy(deadbeat.Rule):
     params = {"share": 0.5}  # noqa: RUF012
 
