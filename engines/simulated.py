@@ -43,6 +43,11 @@ class SimulatedDriver:
 
     def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         action()
+        self._count_sends()
+
+    def _count_sends(self) -> None:
+        if self.tally:
+            self.tally.add_direct(*self.node.ledger.direct)
 
     def look(self) -> None:
         """What has arrived is already at the node."""
@@ -54,7 +59,7 @@ class SimulatedDriver:
         if self.tally is None:
             self.act(lambda: self.node.report_entry(call, time, values))
         else:
-            self.tally.add_direct(*self.node.ledger.direct)
+            self._count_sends()
             self.tally.log(call, time, values)
 
     def wake(self) -> None:

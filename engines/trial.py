@@ -47,9 +47,10 @@ def run_trial(
     options: RunOptions,
     observe: Callable[[LogEntry], None],
     ended: Callable[[Ints, bool], None] | None = None,
+    sent: Callable[[int | None, int, int], None] | None = None,
 ) -> TrialEnd:
-    """The two functions are a `Watcher`'s. `observe` is called inside `agent.log`."""
-    experiment, watcher = prepare_trial(positions, options), Watcher(observe, ended)
+    """The functions are a `Watcher`'s. `observe` is called inside `agent.log`."""
+    experiment, watcher = prepare_trial(positions, options), Watcher(observe, ended, sent)
     if experiment.header.engine == "array":
         endings = run_array_programs(experiment, (), LogReporter(), watcher)
     else:

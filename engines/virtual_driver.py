@@ -32,6 +32,7 @@ class VirtualDriver(SimulatedDriver):
 
     def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         self._network.act(self._host, action)
+        self._count_sends()
 
 
 class _HostProcess(SimulatedProcess):

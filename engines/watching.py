@@ -45,6 +45,8 @@ class Tally:
         self.calls = call
         self.messages += messages
         self.bytes += size
+        if self.watcher.sent:
+            self.watcher.sent(call, messages, size)
 
     def add_direct(self, messages: int, size: int) -> None:
         """Given the totals so far of what the program has passed to `send`."""
@@ -52,6 +54,8 @@ class Tally:
             self.by_agent[0] += more
             self.messages += more
             self.bytes += size - self._direct[1]
+            if self.watcher.sent:
+                self.watcher.sent(None, more, size - self._direct[1])
             self._direct = messages, size
 
     def log(self, calls: int, time: float, values: dict[str, Floats]) -> None:
@@ -61,13 +65,17 @@ class Tally:
 class Watcher:
     """`observe` gets each entry of the log, and `ended` the rows whose program is over.
 
-    Its second argument says whether they returned, and did not raise or crash.
+    Its second argument says whether they returned, and did not raise or crash. `sent` gets more
+    data messages and bytes, after the number of their call, or None for those of `send`.
     """
 
     def __init__(
-        self, observe: Callable[[LogEntry], None], ended: Callable[[Ints, bool], None] | None
+        self,
+        observe: Callable[[LogEntry], None],
+        ended: Callable[[Ints, bool], None] | None,
+        sent: Callable[[int | None, int, int], None] | None,
     ) -> None:
-        self.observe, self.ended = observe, ended
+        self.observe, self.ended, self.sent = observe, ended, sent
         self.tallies: list[Tally] = []
 
     def follow(self, rows: Sequence[int]) -> Tally:
