@@ -36,7 +36,7 @@ from .comparison_results import ComparisonRow, ComparisonTable
 from .comparison_text import text_table
 from .consensus_run import MOST_ROUNDS, measure_consensus, rounds_to_run
 from .curves import TrialCurves
-from .entries import PROGRAM_OPTIONS, Entry, list_entries
+from .entries import PROGRAM_OPTIONS, Entry, check_effect, list_entries, varied_names
 from .figures import FIGURE_FORMATS, save_figure
 from .measured_run import MeasuredRun, check_program, measure_run
 from .metrics import Metric, MetricLike, choose_metric
@@ -185,6 +185,10 @@ def _check_program_options(entries: Sequence[Entry], shared: Mapping[str, Any]) 
     """A strategy alone only does the arithmetic, so a fault would pass it by unnoticed."""
     has_program = any(entry.program for entry in entries)
     for entry in entries:
+        if entry.program is None and entry.spec.radius is not None:
+            raise InputError(
+                f"{option_name('radius')} needs a {option_name('program')} here, which calls move"
+            )
         if entry.program is None:
             harmless = {"vectorized", "engine"} if has_program else set[str]()
             given = {key: shared[key] for key in shared.keys() - harmless} | dict(entry.options)
@@ -355,6 +359,7 @@ class _MetricStudy:
                 self._check_metric(run.metric, self._entries[place])
                 self._runs[place][number] = run
                 progress(done, count)
+            self._check_varied()
         return self._take_result() or self._shared
 
     def _check_metric(self, name: str, entry: Entry) -> None:
@@ -366,6 +371,16 @@ class _MetricStudy:
                 f"give {option_name('metric')}: without it, {entry.label} would be measured by "
                 f"{name}, and another entry by {known}"
             )
+
+    def _check_varied(self) -> None:
+        runs = [
+            (entry, number, hash(run.curve.tobytes()))
+            for entry, runs in zip(self._entries, self._runs, strict=True)
+            for number, run in runs.items()
+            if not (run.diverged or run.stopped)
+        ]
+        if len(runs) == self._trials * len(self._entries):
+            check_effect(varied_names(self._entries), runs)
 
     def _take_result(self) -> Comparison | None:
         """What has finished. It can be taken only once."""

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from ..errors import InputError
+from ..strategies.coo import Doubles
 from ..wording import counted, option_name
 from .comparison_results import ComparisonRow, ComparisonTable
 from .curves import BAND_PERCENTILES, OVERFLOWED, Median
@@ -125,10 +126,14 @@ def _draw_curves(comparison: ComparisonTable, x: str, linear: bool) -> Figure:
 
 def _value_axis(panel: Any, medians: Sequence[Median]) -> tuple[float, float]:
     """Logarithmic if it can be. Curves that blow up leave through the top, and set no scale."""
-    curves = [each.middle[np.abs(each.middle) < OVERFLOWED / 2] for each in medians]
-    curves = [curve for curve in curves if len(curve)]
-    steady = [curve for curve in curves if abs(curve[-1]) <= 1e3 * (abs(curve[0]) or 1)]
-    values = np.concatenate([*(steady or curves or [[1.0]]), *(curve[:1] for curve in curves)])
+    steady: list[Doubles] = []
+    rising: list[Doubles] = []
+    for each in medians:
+        for curve in each.middle, each.low, each.high:
+            if len(curve := curve[np.abs(curve) < OVERFLOWED / 2]):
+                is_steady = abs(curve[-1]) <= 1e3 * (abs(curve[0]) or 1)
+                (steady if is_steady else rising).append(curve)
+    values = np.concatenate([*(steady or rising or [[1.0]]), *(curve[:1] for curve in rising)])
     values = np.clip(values, -1e100, 1e100)
     if values.min() < 0 or not values.any():
         margin = 0.05 * (np.ptp(values) or 1)

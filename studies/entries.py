@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import product
@@ -32,7 +32,7 @@ from .tables import value_text
 MOST_RUNS = 100_000
 PROGRAM_OPTIONS = ("vectorized", "engine", "scenario", *ScenarioOptions.__annotations__)
 """The options of a run that a study takes for programs alone."""
-_KEYS = (
+ENTRY_KEYS = (
     *("strategy", "label", "program", "vary"),
     *StrategyOptions.__annotations__,
     *ChannelOptions.__annotations__,
@@ -153,6 +153,28 @@ def check_used(
             )
 
 
+def check_effect(names: Iterable[str], runs: Sequence[tuple[Entry, Hashable, Hashable]]) -> None:
+    """Refuse a varied param with which all came out alike, as a misspelt one or an option does.
+
+    Each run is its entry, its other settings, and its result.
+    """
+    for name in names:
+        groups: dict[Hashable, list[Hashable]] = {}
+        for entry, settings, result in runs:
+            others = tuple(id(value) for key, value in entry.varied.items() if key != name)
+            groups.setdefault((entry.name, settings, others), []).append(result)
+        compared = [set(results) for results in groups.values() if len(results) > 1]
+        if compared and all(len(results) == 1 for results in compared):
+            cure = "check that the program reads a param of that name"
+            if name in ENTRY_KEYS:
+                cure = f"it sets params, so give {option_name(name)} to each entry, or to sweep"
+            raise InputError(f"{option_name('vary')} of {name} changes nothing: {cure}")
+
+
+def varied_names(entries: Iterable[Entry]) -> list[str]:
+    return list(dict.fromkeys(name for entry in entries for name in entry.varied))
+
+
 def unused_option(keyword: str) -> InputError:
     return InputError(f"{option_name(keyword)} applies to none of these strategies: leave it out")
 
@@ -203,8 +225,8 @@ def _as_dict(entry: Any) -> dict[str, Any]:
         return {"program": entry}
     own = dict(cast(Any, entry)) if isinstance(entry, Mapping) else {"strategy": entry}
     for key in own:
-        if key not in _KEYS:
-            close = get_close_matches(str(key), _KEYS, 1)
+        if key not in ENTRY_KEYS:
+            close = get_close_matches(str(key), ENTRY_KEYS, 1)
             cure = f"did you mean {close[0]}?" if close else "put a program's settings in params"
             raise InputError(f"an entry takes no {key!r}: {cure}")
     return {key: value for key, value in own.items() if value is not None or key == "program"}

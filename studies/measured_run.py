@@ -79,7 +79,7 @@ def measure_run(
 
 def _follow_program(entry: Entry, trial: TrialInput, meter: Meter) -> TrialEnd:
     log = SwarmLog(len(trial.positions), meter)
-    end = run_trial(trial.positions, run_options(entry, trial), log.add, log.ended)
+    end = run_trial(trial.positions, run_options(entry, trial), log.add, log.ended, log.sent)
     if meter.error:
         raise meter.error
     log.close()

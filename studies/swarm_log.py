@@ -47,18 +47,31 @@ class EntrySink(Protocol):
 
 
 class _Traffic:
-    """The sum of what each agent had sent by its latest entry."""
+    """The swarm's data messages and bytes. Those of a call count from that call's entries on."""
 
     def __init__(self) -> None:
-        self.messages = self.bytes = 0
-        self._sent: dict[int, tuple[int, int]] = {}
+        self.direct = 0, 0
+        """All that programs have passed to `send` so far."""
+        self._calls = self._messages = self._bytes = 0
+        self._later: dict[int, tuple[int, int]] = {}
 
-    def add(self, part: LogEntry) -> None:
-        first = part.rows.item(0)
-        messages, size = self._sent.get(first, (0, 0))
-        self.messages += part.messages - messages
-        self.bytes += part.bytes - size
-        self._sent[first] = part.messages, part.bytes
+    def add(self, call: int | None, messages: int, size: int) -> None:
+        if call is None:
+            self.direct = self.direct[0] + messages, self.direct[1] + size
+        elif call <= self._calls:  # a slow agent's, which a sample has passed
+            self._messages, self._bytes = self._messages + messages, self._bytes + size
+        else:
+            before = self._later.get(call, (0, 0))
+            self._later[call] = before[0] + messages, before[1] + size
+
+    def by(self, last: LogEntry, calls: int) -> tuple[int, int]:
+        """At an entry that `SwarmLog` has stamped, after so many calls."""
+        while self._calls < calls:
+            self._calls += 1
+            messages, size = self._later.pop(self._calls, (0, 0))
+            self._messages += messages
+            self._bytes += size
+        return self._messages + last.messages, self._bytes + last.bytes
 
 
 class SwarmLog:
@@ -66,6 +79,7 @@ class SwarmLog:
 
     def __init__(self, agents: int, sink: EntrySink) -> None:
         self._agents, self._sink, self._traffic = agents, sink, _Traffic()
+        self.sent = self._traffic.add
         self._open: dict[_Place, list[LogEntry]] = {}
         self._agents_at: dict[_Place, int] = {_START: agents}
         self._latest: dict[int, tuple[_Place, set[str], LogEntry]] = {}
@@ -73,6 +87,8 @@ class SwarmLog:
         self._sampler: _Sampler | None = None
 
     def add(self, entry: LogEntry) -> None:
+        # Agents that do not log send too, so the entry's own counts give way to the swarm's.
+        entry = LogEntry(entry.rows, entry.values, entry.calls, entry.time, *self._traffic.direct)
         if self._sampler:
             return self._sampler.add(entry)
         first = entry.rows.item(0)
@@ -118,12 +134,9 @@ class SwarmLog:
         for place in sorted(self._open):
             if slowest is not None and place >= slowest:
                 return
-            parts, sent, time = self._open.pop(place), self._traffic, 0.0
-            for part in parts:
-                sent.add(part)
-                time = max(time, part.time)
-            values = _joined(parts, self._agents)
-            self._sink.add(SwarmEntry(values, place[0], sent.messages, sent.bytes, time))
+            parts = self._open.pop(place)
+            values, sent = _joined(parts, self._agents), self._traffic.by(parts[-1], place[0])
+            self._sink.add(SwarmEntry(values, place[0], *sent, parts[-1].time))
 
     def _start_sampling(self, entry: LogEntry) -> None:
         """An agent has logged a name again, later, and has made no call that could number it."""
@@ -149,7 +162,7 @@ class _Sampler:
     ) -> None:
         self._agents, self._sink, self._traffic, self._failed = agents, sink, traffic, failed
         self._latest: dict[tuple[int, str], LogEntry] = {}
-        self._calls, self._start = 0, start
+        self._calls, self._sent, self._start = 0, (0, 0), start
         # A power of two, so that its multiples are exact, and are the same in all trials.
         self._spacing = 2.0 ** floor(log2(now / _MOST_SAMPLES))
         self._due = self._next_from(start)
@@ -164,17 +177,17 @@ class _Sampler:
             self._sink.thin(self._spacing, self._start)
         while self._due < entry.time:
             self._sample()
-        self._traffic.add(entry)
         self._calls = max(self._calls, entry.calls)
+        self._sent = self._traffic.by(entry, self._calls)
         for name, value in entry.values.items():
             self._latest[entry.rows.item(0), name] = entry._replace(values={name: value})
 
     def _sample(self) -> None:
         """An agent that has returned keeps its last values. One that has failed has none."""
-        failed, sent = set(self._failed), self._traffic
+        failed = set(self._failed)
         if parts := [part for (first, _), part in self._latest.items() if first not in failed]:
             values = _joined(parts, self._agents)
-            self._sink.add(SwarmEntry(values, self._calls, sent.messages, sent.bytes, self._due))
+            self._sink.add(SwarmEntry(values, self._calls, *self._sent, self._due))
         self._due += self._spacing
 
     def close(self) -> None:

@@ -1,9 +1,9 @@
 """`sweep`: one run for every combination of some settings, as a table and a figure."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ from ..inputs.arguments import as_list
 from ..inputs.strategy.choice import HintsLike, MatrixLike, StrategyLike
 from ..outputs import format_of
 from ..wording import counted, option_name
+from .entries import ENTRY_KEYS, Entry, check_effect, varied_names
 from .figures import FIGURE_FORMATS, save_figure
 from .metrics import MetricLike, choose_metric
 from .problems import ProblemLike, TrialSource
@@ -150,6 +151,7 @@ def sweep(
             count(len(results), len(points))
             if progress is not None:
                 progress(result, len(points))
+        _check_varied(grid, points, results)
     if (done := so_far()) is None:
         raise InputError(results[0].problem)
     return done
@@ -166,6 +168,18 @@ def _jobs(
     order = sorted(enumerate(points), key=lambda each: (sign * each[1].agents, each[1].seed))
     for place, point in order:
         yield place, point, problem.trial(point.seed, point.agents)
+
+
+def _check_varied(
+    grid: SweepGrid, points: Sequence[SweepPoint], results: Mapping[int, SweepResult]
+) -> None:
+    """Only for the names of options, as a param that is read may leave the last values alike."""
+    runs: list[tuple[Entry, Hashable, Hashable]] = []
+    for place, result in results.items():
+        entry = grid.entries[points[place].entry]
+        found = [value for title, value in result.items() if title not in result.varied]
+        runs.append((entry, (replace(points[place], entry=0), entry.spec.degree), repr(found)))
+    check_effect([name for name in varied_names(grid.entries) if name in ENTRY_KEYS], runs)
 
 
 def _check_size(grid: SweepGrid, points: Sequence[SweepPoint], dim: int, workers: int) -> None:

@@ -52,7 +52,8 @@ def radius(rho: float | None) -> str:
 def value_text(value: object) -> str:
     """Short enough for a legend, also for a function or an array."""
     if isinstance(value, float):
-        return f"{value:.6g}"
+        # A number that was typed keeps its digits. One that was computed has 17 of them.
+        return f"{value:.10g}" if float(f"{value:.10g}") == value else f"{value:.6g}"
     text = " ".join(str(getattr(value, "__name__", value)).split())
     return text if len(text) <= 30 else f"{text[:29]}…"
 

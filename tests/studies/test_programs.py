@@ -223,6 +223,26 @@ def test_gossip_stands_beside_a_program_with_rounds(faults):
     assert len(result.figure(x="time").axes[0].lines) == 2
 
 
+@pytest.mark.parametrize("engine", ["array", "virtual"])
+def test_traffic_is_the_whole_swarms_even_if_one_agent_logs(engine):
+    async def mixes(agent, x):
+        for _ in range(3):
+            await agent.mix(x)
+            if agent.row == 0:
+                agent.log(value=1)
+
+    async def sends(agent, x):
+        for _ in range(3):
+            await agent.send(agent.readers, x)
+            await asyncio.sleep(0.5)
+            if agent.row == 0:
+                agent.log(value=1)
+            await asyncio.sleep(0.5)
+
+    for row in study(program=[mixes, sends], metric="value", engine=engine).strategies:
+        assert np.unique(row.curves.messages).tolist() == [10, 20, 30]
+
+
 def test_a_crashed_agent_is_left_out_of_the_metric():
     async def count(agent, x):
         for _ in range(6):
@@ -367,6 +387,8 @@ def test_the_figure_and_the_table_show_the_curves():
         np.testing.assert_array_equal(line.get_xdata(), row.curves.bytes[0])
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert labels == [row.label for row in result.strategies]
+    low, high = np.percentile(metrics(result), (10, 90), axis=1)
+    assert panel.get_ylim()[0] < low.min() and high.max() < panel.get_ylim()[1]
     assert (len(panel.collections), panel.get_yscale()) == (4, "log")
     result.save("study.pdf", x="messages")
     assert b"/Type3" not in Path("study.pdf").read_bytes()
@@ -400,6 +422,8 @@ def test_the_axis_has_labels_that_differ_over_any_range(factor):
         ({"metric": lambda logged, _: logged["x"]}, "must return one number"),
         ({"steps": 0}, "logs nothing"),
         ({"vary": {"rate": []}}, "no value for rate"),
+        ({"vary": {"rat": [1, 2], "rate": [0.1, 0.2]}}, "of rat changes nothing"),
+        ({"vary": {"drop": [0, 0.5]}}, "give `drop` to each entry"),
         ({"vary": [1]}, "dict of settings"),
         ({"problem": lambda random: 3}, "must return a dict"),
         ({"problem": lambda random: {"positions": [1, 2]}}, "agents=5"),
@@ -435,6 +459,9 @@ def test_a_sweep_has_a_column_for_each_varied_param_and_logged_number():
     assert table.loss[0] == table.metric[0] == row.final and table.logged_rounds[0] == 1
     assert table.total_messages[:2].tolist() == [16, 20]
     result.save("sweep.png")
+    options |= {"vary": {"drop": [0, 0.5]}, "params": {"step": 1}}
+    with pytest.raises(deadbeat.InputError, match="of drop changes nothing"):
+        deadbeat.sweep(4, program=shrink, **options)
 
 
 def test_the_commands_run_a_program_from_a_file():
