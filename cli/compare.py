@@ -26,8 +26,9 @@ EXAMPLES = """
 deadbeat compare --agents 25 --strategy debruijn,ring,torus
 # When a tenth of the messages are dropped, averaged over 100 trials
 deadbeat compare --agents 27 --drop 0.1 --trials 100
-# Your program at two rates, on 20 random problems, against messages
-deadbeat compare --program a.py --problem a.py --vary rate=0.1,0.2 --trials 20 --x messages
+# Entries with options of their own, against messages
+deadbeat compare --entry "debruijn degree=9 label=Wide" --entry torus --x messages
+# For a program, add: --program a.py --problem a.py --vary rate=0.1,0.2 --trials 20
 """
 
 Strategies = Annotated[

@@ -27,8 +27,7 @@ from .study_options import STUDY, keeping_finished, parse_lists, study_arguments
 EXAMPLES = """
 # Six runs, written to sweep.csv and drawn in sweep.png
 deadbeat sweep --agents 9,27,81 --degree 2,3
-# Your program at three rates, with the last mean of each number that it logs
-deadbeat sweep --program a.py --vary rate=0.1,0.2,0.4 --seed 1..5
+# For a program, add: --program a.py --vary rate=0.1,0.2,0.4 --seed 1..5
 """
 
 _MOST_ROWS = 40

@@ -117,6 +117,15 @@ def test_an_entrys_own_settings_come_first():
     assert (dropped != metrics(study("complete", vary={"rate": [0.5]}))).all()
 
 
+def test_no_run_sees_what_another_did_to_its_params():
+    async def note(agent, x):
+        agent.params["seen"].append(1)
+        agent.log(seen=len(agent.params["seen"]))
+
+    found = study(["ring", "ring"], program=note, params={"seen": []}, metric="seen", trials=2)
+    assert (metrics(found) == 1).all()
+
+
 def test_a_strategy_alone_stands_beside_a_program():
     def from_mean(logged, params):
         return np.square(logged["x"] - params["positions"].mean(0)).mean()
