@@ -38,9 +38,9 @@ from .consensus_run import MOST_ROUNDS, measure_consensus, rounds_to_run
 from .curves import TrialCurves
 from .entries import PROGRAM_OPTIONS, Entry, check_effect, list_entries, varied_names
 from .figures import FIGURE_FORMATS, save_figure
-from .measured_run import MeasuredRun, check_program, measure_run
+from .measured_run import MeasuredRun, RunJob, check_program, run_job
 from .metrics import Metric, MetricLike, choose_metric
-from .problems import ProblemLike, TrialInput, TrialSource
+from .problems import ProblemLike, TrialSource
 from .progress import counter, keeping
 from .tables import save_csv
 from .trials import BatchTally, batch_width, batches, run_batch, trial_seed
@@ -309,14 +309,6 @@ def _with_options(entry: Entry, shared: Mapping[str, Any], max_rounds: int | Non
     return replace(entry, options=dict(_with_rounds(own, 1, max_rounds) or ()))
 
 
-_Job = tuple[int, int, TrialInput]
-"""The number of an entry, that of a trial, and the trial."""
-
-
-def _run_job(entries: Sequence[Entry], metric: Metric, job: _Job) -> MeasuredRun:
-    return measure_run(entries[job[0]], job[2], metric)
-
-
 class _MetricStudy:
     """Every entry in every trial, each measured by what it logs."""
 
@@ -343,7 +335,7 @@ class _MetricStudy:
         self._code = [metric, problem.function, *first.params.values()]
         self._runs: list[dict[int, MeasuredRun]] = [{} for _ in entries]
 
-    def _jobs(self) -> Iterator[_Job]:
+    def _jobs(self) -> Iterator[RunJob]:
         """Trial by trial, so that each problem is drawn once, and held only briefly."""
         for number in range(self._trials):
             trial = self._problem.trial(trial_seed(self._shared.seed, number), self._shared.agents)
@@ -351,7 +343,7 @@ class _MetricStudy:
                 yield place, number, trial
 
     def run(self, workers: Workers, progress: _OnProgress) -> Comparison:
-        task, count = partial(_run_job, self._entries, self._metric), self._trials * len(self._runs)
+        task, count = partial(run_job, self._entries, self._metric), self._trials * len(self._runs)
         code = [*self._code, *(each for entry in self._entries for each in entry.code)]
         finished = workers.run(task, self._jobs(), count, code=code, starts_here=True)
         with keeping(self._take_result), closing(finished):

@@ -1,5 +1,6 @@
 """One entry in one trial, with no record: all that is kept is the metric's curve."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,14 @@ def measure_run(
         kind = InputError if isinstance(error, InputError) else DeadbeatError
         raise kind(f"in {entry.label}, with seed {trial.seed}, {error}") from None
     return MeasuredRun(meter.curve(diverged), meter.name, diverged, stopped, means, totals)
+
+
+RunJob = tuple[int, int, TrialInput]
+"""The number of an entry, that of a trial, and the trial."""
+
+
+def run_job(entries: Sequence[Entry], metric: Metric, job: RunJob) -> MeasuredRun:
+    return measure_run(entries[job[0]], job[2], metric)
 
 
 def _follow_program(entry: Entry, trial: TrialInput, meter: Meter) -> TrialEnd:

@@ -37,7 +37,7 @@ _Finished = Generator[tuple[Any, Any]]
 _CLUSTER_TIMEOUT = 120.0
 _JOBS_AHEAD = 4
 """For each worker."""
-_HEAD_START, _OWN_SHIFT = 0.1, 3.0
+_HEAD_START, _OWN_SHIFT = 0.03, 3.0
 """If the caller works too: seconds until the others start, and until its replacement does.
 
 A worker's imports take half a second, which is as long as many a whole study.
