@@ -15,6 +15,7 @@ from deadbeat.agents.rounds.neighbours import Communicator
 from deadbeat.agents.rounds.queue import CallQueue
 from deadbeat.agents.rounds.steps import NeighbourSteps, StepAttempt
 from deadbeat.network.protocol.messages import Level
+from deadbeat.network.protocol.wire import call_of
 from deadbeat.studies.stress.trial import kind_of, message_trial, program_trial, trial
 
 
@@ -28,13 +29,20 @@ def test_random_fault_schedules(first):
 
 
 def ignore_the_digest(monkeypatch):
-    add = Inboxes.add
+    """A frame counts for its call under any roster, whether it comes early or during the call."""
+    add, open_inbox = Inboxes.add, Inboxes.open
 
     def careless(self, frame):
         digests = [key[:8] for key in self._open] or [frame[8:16]]
         return add(self, frame[:8] + digests[-1] + frame[16:])
 
+    def adopting(self, key, *rest):
+        for early in self.early_keys(call_of(key))[:1]:
+            self._early[key] = self._early.pop(early)
+        return open_inbox(self, key, *rest)
+
     monkeypatch.setattr(Inboxes, "add", careless)
+    monkeypatch.setattr(Inboxes, "open", adopting)
 
 
 def let_any_group_go_on(monkeypatch):
