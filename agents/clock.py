@@ -3,6 +3,9 @@
 from math import inf
 from typing import NamedTuple
 
+HEARTBEATS_PER_ACK = 5
+"""While all is well. At most half a patience, so that by the time the deputy campaigns, the others
+have missed an Ack for long enough to follow it."""
 _TICKS_PER_PATIENCE = 20
 _NODES_PER_SECOND = 10
 _RESOLUTION = 1e-6

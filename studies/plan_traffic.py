@@ -11,8 +11,7 @@ from functools import cache
 from math import ceil, floor
 from numbers import Real
 
-from ..agents.clock import Clock
-from ..agents.membership.follower import HEARTBEATS_PER_ACK
+from ..agents.clock import HEARTBEATS_PER_ACK, Clock
 from ..agents.settings import AgentSettings
 from ..coordinator.budget import SWARM, rule_of
 from ..errors import InputError

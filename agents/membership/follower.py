@@ -13,13 +13,11 @@ from math import inf, log2
 from ...errors import SwarmError
 from ...network.protocol import messages as m
 from ...network.protocol.ledger import Kind
+from ..clock import HEARTBEATS_PER_ACK
 from ..errors import some_names
 from .role import Campaign, Role, Transition
 from .state import Attendance, Exit, MembershipState, NodeState
 
-HEARTBEATS_PER_ACK = 5
-"""While all is well. At most half a patience, so that by the time the deputy campaigns, the others
-have missed an Ack for long enough to follow it."""
 _MOST_AT_ONCE = 32
 
 
