@@ -192,10 +192,17 @@ class Node:
         return self._links.mail.has_room(reader)
 
     def send(self, reader: m.Member, payload: bytes) -> bool:
-        """Queue one of the program's messages. False if the link has no room for it."""
-        if is_taken := self._links.mail.send(reader, payload):
+        """Queue one of the program's messages. False if the link has no room for it.
+
+        It goes out with the next input, or at the deadline, which is now.
+        """
+        self.deadline = self._clock.monotonic
+        if is_taken := self._links.mail.queue(reader, payload):
             self.ledger.sent(DIRECT, reader.id, DATA_HEADER_SIZE + len(payload))
         return is_taken
+
+    def send_queued(self) -> list[NodeEvent]:
+        return self._take_events()
 
     def tell_of_room(self) -> None:
         """Call this once the mailbox `has_freed_room`."""
@@ -402,6 +409,8 @@ class Node:
         Membership never runs a call, nor a call membership, so neither is entered twice.
         """
         calls = self._calls
+        if self._links.mail.queued:
+            self._guarded(self._links.mail.send_queued)
         while True:
             if calls.current is not None or calls.queue:
                 self._guarded(self._run_calls)

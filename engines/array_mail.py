@@ -64,7 +64,7 @@ class ArrayMail:
     def _arrive(self, sender: Correspondent, to: Member, number: int, payload: bytes) -> None:
         self._in_transit[sender.me.id, to.id] -= DATA_HEADER_SIZE + len(payload)
         if not (reader := self._processes[to.id]).stopping:
-            reader.mailbox.put(sender.me, number, payload)
+            reader.mailbox.put(sender.me, number, [payload])
             reader.on_change()
         self.tell_of_room(to)
         self.undelivered[sender.me.id] -= 1

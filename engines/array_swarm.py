@@ -116,6 +116,9 @@ class Seat:
     def send(self, reader: Member, payload: bytes) -> bool:
         return self._swarm.mail.send(self, reader, payload)
 
+    def send_queued(self) -> None:
+        """`send` has put them on their way."""
+
     def tell_of_room(self) -> None:
         self._swarm.mail.tell_of_room(self.me)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol
 
 from ..agents.api import Agent
@@ -28,6 +29,7 @@ class SimulatedDriver:
     """The `AsyncDriver` of one simulated process. With a `tally`, its log is not recorded."""
 
     is_inherited = False
+    lock: AbstractContextManager[object] = nullcontext()
 
     def __init__(
         self, timeline: Timeline, node: CallTaker, memory: SharedMemory | None, tally: Tally | None
@@ -48,6 +50,9 @@ class SimulatedDriver:
     def _count_sends(self) -> None:
         if self.tally:
             self.tally.add_direct(*self.node.ledger.direct)
+
+    def act_soon(self) -> None:
+        self.act(self.node.send_queued)
 
     def look(self) -> None:
         """What has arrived is already at the node."""

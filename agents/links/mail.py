@@ -1,15 +1,17 @@
 """A program's own messages, which reach their reader once each and in order.
 
-Each link numbers its messages, and the number takes the place of the round in the key. Unlike the
-reader of a round, this one cannot know that a message is due. So it says what has arrived, in a
+Each link numbers its frames, and the number takes the place of the round in the key. Unlike the
+reader of a round, this one cannot know that a frame is due. So it says what has arrived, in a
 Delivered: at its next tick, or sooner if much has. A sender that hears nothing sends a Want, and
-the answer lists what was lost.
+the answer lists what was lost. Small messages that have had to queue share a frame.
 
 Links go by the ids of their two nodes, so they outlast changes of roster while both are members.
 """
 
 from collections import deque
 from math import inf
+
+import msgpack
 
 from ...errors import SwarmError
 from ...network.protocol.messages import Delivered, Member, Want
@@ -19,6 +21,7 @@ from ...network.protocol.wire import (
     FINISHED,
     LETTER,
     MAIL,
+    BadFrameError,
     Frame,
     Piece,
     call_key,
@@ -36,8 +39,9 @@ from .repair import Repair, Wanted
 _MOST_IN_TRANSIT = 128
 """Half of the frames that a socket queues."""
 _ARRIVALS_TO_TELL = _MOST_IN_TRANSIT // 4
-_PADDING = 0b11
-"""The bits of the signature that count the zeros after a payload in pieces."""
+_PADDING, _SEVERAL = 0b011, 0b100
+"""Bits of the signature: the zeros after a payload in pieces, and that it is a list of messages."""
+_FLAGS = _PADDING | _SEVERAL
 
 
 def _tag(node: str) -> bytes:
@@ -47,7 +51,17 @@ def _tag(node: str) -> bytes:
 
 def _signature(reader: str) -> int:
     """It names the reader, since another process may come to have its address."""
-    return int.from_bytes(_tag(reader), "little") & ~_PADDING
+    return int.from_bytes(_tag(reader), "little") & ~_FLAGS
+
+
+def _several(payload: Frame) -> list[bytes]:
+    try:
+        messages: list[bytes] = msgpack.unpackb(payload)
+        if {*map(type, messages)} == {bytes}:
+            return messages
+    except (ValueError, TypeError, msgpack.UnpackException):
+        pass
+    raise BadFrameError("malformed")
 
 
 class _Sending:
@@ -60,7 +74,7 @@ class _Sending:
         self._header = prefix(LETTER, transfers.outbox.tag) + key
         self._unsent: deque[bytes] = deque()
         self._in_transit: deque[int] = deque()
-        """The size of each message that has been sent, and is not known to have arrived."""
+        """The size of the messages in each frame that is not known to have arrived."""
         self.arrived = self.sent = 0
         self._bytes_in_transit = self._bytes_here = self._bytes_unread = 0
 
@@ -72,32 +86,44 @@ class _Sending:
     def is_delivered(self) -> bool:
         return not self._bytes_here
 
-    def add(self, payload: bytes) -> None:
-        if self.sent + len(self._unsent) + 1 == FINISHED:
-            raise SwarmError(f"one link carries at most {FINISHED - 1} messages")
+    def add(self, payload: bytes) -> bool:
+        """False if there is no room."""
+        if self._bytes_here + self._bytes_unread >= LINK_BYTES:
+            return False
         self._unsent.append(payload)
         self._bytes_here += DATA_HEADER_SIZE + len(payload)
-        self._fill_window()
+        return True
 
-    def _fill_window(self) -> None:
+    def fill_window(self) -> None:
         """Whole frames share a socket with heartbeats, which must not wait long behind them."""
-        transfers, unsent, address = self._transfers, self._unsent, self.reader.address
-        while unsent and len(self._in_transit) < _MOST_IN_TRANSIT:
+        transfers, address = self._transfers, self.reader.address
+        while self._unsent and len(self._in_transit) < _MOST_IN_TRANSIT:
             in_transit = self._bytes_in_transit
             if in_transit >= transfers.smallest and in_transit >= transfers.window(address):
                 return
-            size = len(payload := unsent.popleft())
-            if size <= transfers.smallest:
-                frame = self._header + round_key(self.sent, 0, size, self._signature) + payload
-                self._outgoing.offer(self.sent, frame, self._addresses)
-            else:
-                padded = memoryview(payload + bytes(-size % 4))
-                self._outgoing.offer_pieces(
-                    self.sent, self._signature | -size % 4, [padded], address
-                )
-            self.sent += 1
-            self._in_transit.append(DATA_HEADER_SIZE + size)
-            self._bytes_in_transit += DATA_HEADER_SIZE + size
+            self._send_frame()
+
+    def _send_frame(self) -> None:
+        if self.sent + 1 == FINISHED:
+            raise SwarmError(f"one link carries at most {FINISHED - 1} frames")
+        unsent, signature, largest = self._unsent, self._signature, self._transfers.smallest
+        messages = [payload := unsent.popleft()]
+        size = DATA_HEADER_SIZE + len(payload)
+        while unsent and (more := size + DATA_HEADER_SIZE + len(unsent[0])) <= largest:
+            messages.append(unsent.popleft())
+            size = more
+        if len(messages) > 1:
+            payload, signature = msgpack.packb(messages), signature | _SEVERAL
+        if len(payload) <= largest:
+            frame = self._header + round_key(self.sent, 0, len(payload), signature) + payload
+            self._outgoing.offer(self.sent, frame, self._addresses)
+        else:
+            zeros = -len(payload) % 4
+            padded = memoryview(payload + bytes(zeros))
+            self._outgoing.offer_pieces(self.sent, signature | zeros, [padded], self.reader.address)
+        self.sent += 1
+        self._in_transit.append(size)
+        self._bytes_in_transit += size
 
     def on_delivered(self, delivered: Delivered) -> None:
         if self.arrived <= delivered.arrived <= self.sent:
@@ -110,7 +136,7 @@ class _Sending:
             self.arrived = delivered.arrived
         for number in delivered.lost:
             self._outgoing.repeat(number, self.reader.address)
-        self._fill_window()
+        self.fill_window()
 
 
 class _Receiving:
@@ -123,8 +149,8 @@ class _Receiving:
         self.seen = 0
         """One more than the highest number of which anything has come."""
         self.told: tuple[int, int] = 0, 0
-        """What the sender last heard: the messages that have arrived, and the bytes unread."""
-        self.untold_bytes = 0
+        """What the sender last heard: the frames that have arrived, and the bytes unread."""
+        self.untold_bytes = self._messages = 0
 
     @property
     def arrived(self) -> int:
@@ -138,11 +164,13 @@ class _Receiving:
             if (frame := message.join() if isinstance(message, Download) else message) is None:
                 break
             del inbox.arrived[inbox.first_round, 0]
-            if signature & ~_PADDING != self._signature:
+            if signature & ~_FLAGS != self._signature:
                 break
-            end = DATA_HEADER_SIZE + size - (signature & _PADDING)
-            self._mailbox.put(self.sender, inbox.first_round, frame[DATA_HEADER_SIZE:end])
-            self.untold_bytes += end
+            payload = frame[DATA_HEADER_SIZE : DATA_HEADER_SIZE + size - (signature & _PADDING)]
+            messages = _several(payload) if signature & _SEVERAL else [payload]
+            self._mailbox.put(self.sender, self._messages, messages)
+            self._messages += len(messages)
+            self.untold_bytes += DATA_HEADER_SIZE * len(messages) + size
             inbox.first_round += 1
         return inbox.first_round > first
 
@@ -165,11 +193,14 @@ class Mail:
         """By the reader's id."""
         self._receiving: dict[bytes, _Receiving] = {}
         """By key."""
+        self.queued: dict[_Sending, None] = {}
+        """The links that have been given messages since `send_queued`."""
         self._uses, self._used_at, self._moved = 0, -inf, 0
 
     def install(self, roster: NodeRoster) -> None:
         """Forget those that are no longer members, and take in what new ones have already sent."""
         self._roster, self._by_key = roster, None
+        self.send_queued()
         self._sending = {node: link for node, link in self._sending.items() if node in roster}
         for key in [key for key, link in self._receiving.items() if link.sender.id not in roster]:
             self._inboxes.close(key)
@@ -186,15 +217,18 @@ class Mail:
     def is_in_transit(self, reader: Member) -> bool:
         return (link := self._sending.get(reader.id)) is not None and not link.is_delivered
 
-    def send(self, reader: Member, payload: bytes) -> bool:
+    def queue(self, reader: Member, payload: bytes) -> bool:
         """False if there is no room. A message to one that is no longer a member goes nowhere."""
         if (link := self._sending.get(reader.id)) is None:
             if self._roster is None or reader.id not in self._roster:
                 return True
             link = self._sending[reader.id] = _Sending(self._transfers, reader)
-        if has_room := link.has_room:
-            link.add(payload)
-        return has_room
+        self.queued[link] = None
+        return link.add(payload)
+
+    def send_queued(self) -> None:
+        while self.queued:
+            self.queued.popitem()[0].fill_window()
 
     @property
     def is_delivered(self) -> bool:
@@ -202,6 +236,7 @@ class Mail:
 
     def await_before_leaving(self) -> bool:
         """Ask the readers that may still lack a message. True if there are any."""
+        self.send_queued()
         for link in self._sending.values():
             if not link.is_delivered:
                 self._ask(link)

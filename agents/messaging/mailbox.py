@@ -1,6 +1,7 @@
 """The messages that have reached an agent, until its program receives them."""
 
 from collections import deque
+from collections.abc import Sequence
 from itertools import count
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -51,6 +52,8 @@ class Mailbox:
         self._name, self._seed, channel = name, spec.seed, spec.channel
         self._channel = channel if channel and channel.changes_values else None
         self._queues: dict[str, _Queue] = {}
+        self._all: tuple[_Queue, ...] = ()
+        """The same, in a form that another thread cannot change in mid-loop."""
         self._arrivals = count()
         self.received = 0
         self.has_freed_room = False
@@ -60,17 +63,17 @@ class Mailbox:
         self.deadlock: str | None = None
         """Set by a simulation in which no message can come any more."""
 
-    def put(self, member: Member, number: int, payload: bytes | memoryview) -> None:
-        """`number` counts the sender's messages to this agent, from 0."""
-        sender = member.names[0] or member.label(0)
-        if self._channel is not None and self._is_dropped(self._channel, sender, number):
-            return
+    def put(self, member: Member, first: int, payloads: Sequence[bytes | memoryview]) -> None:
+        """`first` counts the sender's earlier messages to this agent."""
+        sender, line = member.names[0] or member.label(0), self._ledger.line(DIRECT, member.id)
         if (queue := self._queues.get(sender)) is None:
             queue = self._queues[sender] = _Queue(sender)
-        queue.bytes_in += DATA_HEADER_SIZE + len(payload)
-        queue.waiting.append(
-            (next(self._arrivals), number, payload, self._ledger.line(DIRECT, member.id))
-        )
+            self._all = tuple(self._queues.values())
+        channel, arrival = self._channel, next(self._arrivals)
+        for number, payload in enumerate(payloads, first):
+            if channel is None or not self._is_dropped(channel, sender, number):
+                queue.bytes_in += DATA_HEADER_SIZE + len(payload)
+                queue.waiting.append((arrival, number, payload, line))
 
     def unread_bytes(self, sender: str) -> int:
         queue = self._queues.get(sender)
@@ -81,7 +84,7 @@ class Mailbox:
             queue = self._queues.get(sender)
             return queue if queue and queue.waiting else None
         oldest = None
-        for queue in tuple(self._queues.values()):
+        for queue in self._all:
             if queue.waiting and (oldest is None or queue.waiting[0][0] < oldest.waiting[0][0]):
                 oldest = queue
         return oldest

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Generator
-from functools import partial
 from math import inf, isnan
 from numbers import Real
 
@@ -14,10 +13,14 @@ from ..rounds.neighbours import Communicator
 from ..runtime.driver import Driver
 from .mailbox import LINK_BYTES, Message
 from .peers import Peers
-from .values import encode
+from .values import Encoder
 
-_USES_PER_TURN = 32
+_USES_PER_TURN = 256
 """A program that never has to wait still lets its node and its other tasks run this often."""
+_SENT_SINGLY, _STEADY_RATE = 128, 25_000
+"""A burst is so many sends beyond so many a second."""
+_LONGEST_BURST = 4 * _SENT_SINGLY
+"""It counts no further, so that a short pause ends any burst."""
 _POLLS_AT_ONCE, _POLL_SECONDS = 100, 0.001
 
 
@@ -36,16 +39,16 @@ class Messenger:
         self._peers = Peers(first)
         self._refusal = _refusal_of(driver)
         self._polls, self._polled_at = 0, -inf
+        self._burst, self._sent_at = 0.0, -inf
+        self._encode = Encoder().encode
+        self.should_yield = False
+        """Whether it is time for the node and the other tasks to have a turn."""
 
     @property
     def peers(self) -> Peers:
-        if (communicator := self._node.communicator) is not None:
+        if (communicator := self._node.communicator) not in (None, self._peers.communicator):
             self._peers.follow(communicator)
         return self._peers
-
-    @property
-    def should_yield(self) -> bool:
-        return self._mailbox.uses % _USES_PER_TURN == 0
 
     @contextlib.contextmanager
     def waiting(self) -> Generator[None]:
@@ -59,22 +62,44 @@ class Messenger:
     # Sending
 
     def send(self, to: object, value: object) -> Unsent | None:
-        """Copy the value, and queue it on each link that has room. None if all have."""
+        """Copy the value, and queue it on each link that has room. None if all have.
+
+        In a burst the node is driven only now and then, so that messages share frames.
+        """
         if self._refusal:
             raise InputError(self._refusal)
-        self._mailbox.uses += 1
-        unsent = Unsent(encode(value), self.peers.readers(to))
-        return None if self.send_more(unsent) else unsent
+        driver, node = self._driver, self._node
+        self._mailbox.uses = uses = self._mailbox.uses + 1
+        self.should_yield = not uses % _USES_PER_TURN
+        with driver.lock:
+            left = self._queue(payload := self._encode(value), self.peers.readers(to))
+        now = driver.now()
+        burst = self._burst + 1 - (now - self._sent_at) * _STEADY_RATE
+        self._sent_at = now
+        if burst <= _LONGEST_BURST:
+            self._burst = burst if burst > 0 else 0.0
+        if burst < _SENT_SINGLY:
+            driver.act(node.send_queued)
+        else:
+            driver.act_soon()
+        return Unsent(payload, left) if left else None
 
     def send_more(self, unsent: Unsent) -> bool:
         """True once it has gone to all its readers."""
-        if self._node.stopping or self._driver.has_ended:
-            raise self._driver.error
-        self._driver.act(partial(self._queue, unsent))
+        with self._driver.lock:
+            unsent.readers = self._queue(unsent.payload, unsent.readers)
+        self._driver.act(self._node.send_queued)
         return not unsent.readers
 
-    def _queue(self, unsent: Unsent) -> None:
-        unsent.readers = [to for to in unsent.readers if not self._node.send(to, unsent.payload)]
+    def _queue(self, payload: bytes, readers: list[Member]) -> list[Member]:
+        """Returns those whose links have no room."""
+        if self._node.stopping or self._driver.has_ended:
+            raise self._driver.error
+        left: list[Member] = []
+        for reader in readers:
+            if not self._node.send(reader, payload):
+                left.append(reader)
+        return left
 
     def may_send_more(self, unsent: Unsent) -> bool:
         return self._node.stopping or any(map(self._node.has_room, unsent.readers))
@@ -96,7 +121,8 @@ class Messenger:
 
     def seconds_to_wait(self, sender: str | None, timeout: object) -> float:
         """Check the arguments of `receive`."""
-        self._mailbox.uses += 1
+        self._mailbox.uses = uses = self._mailbox.uses + 1
+        self.should_yield = not uses % _USES_PER_TURN
         if sender is not None:
             self.peers.check_sender(sender)
         if timeout is None:

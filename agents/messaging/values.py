@@ -24,23 +24,33 @@ from ..layers import is_bfloat16, lost_in_an_array
 
 _TUPLE, _ARRAY, _NUMBER, _COMPLEX, _INTEGER = range(1, 6)
 _TWO_FLOATS, _HEADER_LENGTH = struct.Struct("<dd"), struct.Struct("<H")
+_BUFFER_BYTES = 1 << 18
 _SUPPORTED = "None, numbers, text, bytes, arrays of numbers, and lists, tuples and dicts of those"
 
 
-def encode(value: object) -> bytes:
-    """Raises InputError if the value would not arrive as it is."""
-    try:
-        return _packed(value)
-    except InputError:
-        raise
-    except RecursionError:
-        raise InputError("the value is nested too deeply: does it contain itself?") from None
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"the value cannot be sent: {error}") from None
+class Encoder:
+    """For one thread at a time. Making a packer takes longer than packing a small value."""
+
+    def __init__(self) -> None:
+        self._packer = _packer()
+
+    def encode(self, value: object) -> bytes:
+        """Raises InputError if the value would not arrive as it is."""
+        try:
+            payload = self._packer.pack(value)
+        except InputError:
+            raise
+        except RecursionError:
+            raise InputError("the value is nested too deeply: does it contain itself?") from None
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"the value cannot be sent: {error}") from None
+        if len(payload) > _BUFFER_BYTES:
+            self._packer = _packer()  # or it would keep a buffer of that size
+        return payload
 
 
-def _packed(value: object) -> bytes:
-    return msgpack.packb(value, default=_plain, strict_types=True, unicode_errors="surrogatepass")
+def _packer() -> msgpack.Packer:
+    return msgpack.Packer(default=_plain, strict_types=True, unicode_errors="surrogatepass")
 
 
 def _plain(value: Any) -> object:
@@ -50,7 +60,7 @@ def _plain(value: Any) -> object:
     if isinstance(value, np.number | np.bool_):
         return _array(_NUMBER, np.asarray(cast(Any, value)))
     if isinstance(value, tuple):
-        return ExtType(_TUPLE, _packed(list(cast(tuple[Any, ...], value))))
+        return ExtType(_TUPLE, _packer().pack(list(cast(tuple[Any, ...], value))))
     if isinstance(value, complex):
         return ExtType(_COMPLEX, _TWO_FLOATS.pack(value.real, value.imag))
     if isinstance(value, int):

@@ -80,6 +80,11 @@ class AsyncioDriver(SocketDriver):
             self._timer, self._more_is_queued = None, False
             self.attach()
 
+    def act_soon(self) -> None:
+        if self.node.deadline < self._armed_for:
+            with self.lock:
+                self._after_change()
+
     def _on_more(self) -> None:
         self._more_is_queued = False
         self._step()

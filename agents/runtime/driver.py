@@ -4,6 +4,7 @@ A driver makes the node, so it is also the source of the node's clock and random
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from math import inf
 from random import Random
 from typing import Protocol
@@ -61,6 +62,7 @@ class CallTaker(Protocol):
     def is_in_transit(self, reader: Member) -> bool: ...
     def has_room(self, reader: Member) -> bool: ...
     def send(self, reader: Member, payload: bytes) -> bool: ...
+    def send_queued(self) -> list[NodeEvent] | None: ...
     def tell_of_room(self) -> None: ...
     def report_entry(self, call: int, time: float, values: Mapping[str, Floats]) -> None: ...
     def report_ending(
@@ -73,6 +75,8 @@ class Driver(Protocol):
 
     is_inherited: bool
     """Whether this is a copy in a forked child, which may not touch the node."""
+    lock: AbstractContextManager[object]
+    """Whoever holds it may give the node an instruction from which nothing follows at once."""
     shared_memory: SharedMemory | None
     """Set where agents that their author takes for separate processes share one."""
 
@@ -91,6 +95,9 @@ class Driver(Protocol):
     def has_ended(self) -> bool:
         """Whether it drives the node no more."""
         ...
+
+    def act_soon(self) -> None:
+        """The node's deadline is now. Meet it once the program waits, or has been away a while."""
 
     def look(self) -> None:
         """Give the node whatever has arrived, without waiting."""

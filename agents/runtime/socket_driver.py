@@ -218,6 +218,9 @@ class SocketDriver:
     def has_ended(self) -> bool:
         return self._ended is not None
 
+    def act_soon(self) -> None:
+        """`wait` and the heartbeat thread both watch the deadline."""
+
     def look(self) -> None:
         self._step(self._service if time.monotonic() >= self.node.deadline else None)
 

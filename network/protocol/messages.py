@@ -349,7 +349,7 @@ class Want(ControlMessage):
 
     With the bit RESULT in `call`, it asks for that call's result. With the round FINISHED, it asks
     a reader for a Confirmed once that has finished the call, so that its frames can be freed.
-    With the call MAIL, it asks for a Delivered, and `round` counts the messages that were sent.
+    With the call MAIL, it asks for a Delivered, and `round` counts the frames that were sent.
     """
 
     kind = "repeat"
@@ -390,7 +390,7 @@ class Confirmed(ControlMessage):
 
 
 class Delivered(ControlMessage):
-    """The first `arrived` of a program's messages on a link are at their reader."""
+    """The first `arrived` frames of a program's messages on a link are at their reader."""
 
     kind = "heartbeat"
     arrived: Count = 0

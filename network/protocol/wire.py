@@ -61,8 +61,9 @@ agents/links/pieces.py says when pieces are sent.
 
 LETTER carries a message that a program has sent (agents/messaging/values.py). It is repeated, and
 cut into pieces, as DATA is. In its header the digest is the last 8 bytes of the sender's id, the
-call is 2³¹ − 1, the round counts the link's messages, and the sender is 0. The signature is the
-last 8 bytes of the reader's id, but its lowest two bits count zeros that pad a payload in pieces.
+call is 2³¹ − 1, the round counts the link's frames, and the sender is 0. The signature is the last
+8 bytes of the reader's id, but for its lowest bits: two count zeros that pad a payload in pieces,
+and the third says that the payload is a MessagePack array with the bytes of several messages.
 """
 
 import struct

@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from deadbeat import InputError, SwarmError
-from deadbeat.agents.messaging.values import decode, encode
+from deadbeat.agents.messaging.values import Encoder, decode
+
+encode = Encoder().encode
 
 DTYPES = st.one_of(
     arrays.boolean_dtypes(),

@@ -78,6 +78,25 @@ def test_messages_arrive_in_order_as_sent_between_calls_and_after_the_sender_has
     assert returns_of(engine, main, 4, strategy="ring") == expected
 
 
+@pytest.mark.parametrize("engine", ["virtual", "live", "blocking"])
+def test_the_end_of_a_burst_arrives_although_its_sender_never_waits_again(engine, tmp_path):
+    done = tmp_path / "received"
+
+    async def main(agent, _):
+        if agent.name == "1":
+            got = [(await agent.receive()).value for _ in range(5000)]
+            return done.touch() or got
+        for number in range(5000):
+            await agent.send("1", number)
+        end = time.monotonic() + 60
+        while engine != "virtual" and not done.exists():
+            assert time.monotonic() < end
+            time.sleep(0.01)  # holds up the loop, as computing would
+
+    options = {"loss": 0.2} if engine == "virtual" else {}
+    assert returns_of(engine, main, 2, **options)[1] == list(range(5000))
+
+
 @EVERY_ENGINE
 def test_receive_gives_none_once_nobody_is_left_and_sending_to_them_is_no_error(engine):
     async def main(agent, x):
