@@ -64,7 +64,8 @@ class Inboxes:
         """Nothing is needed for calls up to this one."""
 
     def open(self, key: bytes, members: Sequence[Member], rounds: int) -> Inbox:
-        inbox = self._open.get(key) or (self._early and self._take_early(key)) or Inbox()
+        early = self._take_early(key) if self._early else None
+        inbox = self._open.get(key) or early or Inbox()
         self._open[key], inbox.members, inbox.rounds = inbox, members, rounds
         for (_, sender), (kind, _, _, message) in inbox.arrived.items():
             if kind == PIECE and isinstance(message, Download):

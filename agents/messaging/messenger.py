@@ -46,7 +46,7 @@ class Messenger:
 
     @property
     def peers(self) -> Peers:
-        if (communicator := self._node.communicator) not in (None, self._peers.communicator):
+        if (communicator := self._node.communicator) is not None:
             self._peers.follow(communicator)
         return self._peers
 

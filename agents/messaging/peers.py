@@ -40,8 +40,8 @@ class Peers:
     """
 
     def __init__(self, first: Communicator) -> None:
-        self.communicator: Communicator | None = None
-        self._places = first.places
+        self._communicator: Communicator | None = None
+        self._places: object = first.places
         self._has_radius = first.settings.strategy.radius is not None
         self.wiring = _Wiring((), ())
         self._readers: dict[str, Member] = {}
@@ -51,13 +51,13 @@ class Peers:
         self.follow(first)
 
     def follow(self, communicator: Communicator) -> None:
-        if communicator is self.communicator and communicator.places is self._places:
+        if communicator is self._communicator and communicator.places is self._places:
             return
         roster, me = communicator.roster, communicator.indices[0]
         if roster.repeated_names:
             name = min(roster.repeated_names)
             raise InputError(f"messages go by names, and several agents are named {name}")
-        self.communicator, self._names = communicator, frozenset(roster.names)
+        self._communicator, self._names = communicator, frozenset(roster.names)
         self._places = communicator.places
         self._ever |= self._names
         if roster.size > 1 or self._has_radius:

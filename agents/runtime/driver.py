@@ -75,8 +75,6 @@ class Driver(Protocol):
 
     is_inherited: bool
     """Whether this is a copy in a forked child, which may not touch the node."""
-    lock: AbstractContextManager[object]
-    """Whoever holds it may give the node an instruction from which nothing follows at once."""
     shared_memory: SharedMemory | None
     """Set where agents that their author takes for separate processes share one."""
 
@@ -90,6 +88,11 @@ class Driver(Protocol):
 
     def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
         """Give the node an instruction, and send what follows from it."""
+
+    @property
+    def lock(self) -> AbstractContextManager[object]:
+        """Whoever holds it may give the node an instruction from which nothing follows at once."""
+        ...
 
     @property
     def has_ended(self) -> bool:

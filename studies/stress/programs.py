@@ -29,7 +29,7 @@ _PLANS = (
 """The calls from which a swarm's program draws its own."""
 _PLAN_LENGTH = 61
 _FOR_GOOD = 1e6
-_BAD_INPUTS: tuple[Any, ...] = [float("nan"), 0.0], "text", {}, None
+_BAD_INPUTS: tuple[Any, ...] = [float("nan"), 0.0], "text", {}, object()
 _LONGEST_THOUGHT = TIMEOUT / 3
 
 

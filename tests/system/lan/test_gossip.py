@@ -30,7 +30,7 @@ def test_push_sum_reaches_the_mean_across_hosts(lab):
     hosts = lab.network().hosts(5)
     coordinator = hosts[0].coordinator()
     agents = [host.agent("--agents", 5, "--program", "gossip.py:main") for host in hosts]
-    estimates = [agent.ends().result["returns"] for agent in agents]
+    estimates = [agent.ends().result["returns"][agent.fate.name] for agent in agents]
     mean = np.mean([agent.fate.inputs[1] for agent in agents], axis=0)
     np.testing.assert_allclose(estimates, [mean] * 5, rtol=0, atol=1e-6)
     coordinator.ends()
