@@ -41,7 +41,8 @@ def _rebuilt(value: Any, for_array: Callable[[Any], Any] | None, depth: int = 0)
     if not for_array and _CONTAINERS.isdisjoint(map(type, parts)):
         return copy(value)
     if kind is dict:
-        return {key: _rebuilt(part, for_array, depth + 1) for key, part in value.items()}
+        items = cast(dict[Any, Any], value).items()
+        return {key: _rebuilt(part, for_array, depth + 1) for key, part in items}
     return kind(_rebuilt(part, for_array, depth + 1) for part in value)
 
 

@@ -1,6 +1,6 @@
 """One call of a program on the array engine: what each member brings, and what it gets."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -184,16 +184,12 @@ class SwarmMix:
 
     __slots__ = ("_draw", "absent", "call", "is_shared", "results", "step", "turn", "wiring")
 
-    def __init__(self, call: Call, first: MemberSteps, members: Iterable[MemberSteps]) -> None:
+    def __init__(self, call: Call, first: MemberSteps) -> None:
         self.call = call
         self.step, self.turn, part = first.take_for_all(call)
-        self.wiring = wiring = part.swarm
-        if not wiring.parts:
-            phase = first.communicator.strategy.step_phase(self.turn)
-            wiring.parts = [steps.wired(phase)[1] for steps in members]
-        self._draw = first.term.level + self.step
+        self.wiring, self._draw = part.swarm, first.term.level + self.step
         self.results, self.absent = self.compute()
-        self.is_shared = len(wiring.parts) > 1
+        self.is_shared = len(first.term.members) > 1
         """Whether `results` has other users than one program, which may otherwise write to it."""
 
     def compute(self) -> tuple[Floats, Absent]:

@@ -252,7 +252,7 @@ class ArrayRecord:
         elif self._summary or size > _STEP_BYTES:
             is_kept = False
         else:
-            is_kept = self._step_bytes < _STEP_BYTES or number >= _SPACING * self._last_kept
+            is_kept = self._step_bytes + size <= _STEP_BYTES or number >= _SPACING * self._last_kept
         if is_kept:
             self._step_bytes, self._last_kept = self._step_bytes + size, number
         return is_kept

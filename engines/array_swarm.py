@@ -226,14 +226,18 @@ class ArraySwarm:
     def mix_all(self, call: Call) -> SwarmMix:
         """Take the next call, which holds every member's rows."""
         self.level = call.number = number = self.level + 1
-        mix = SwarmMix(call, self.present[0].steps, (seat.steps for seat in self.present))
+        seats, now = self.present, self.timeline.now
+        mix = SwarmMix(call, seats[0].steps)
+        if not (parts := mix.wiring.parts):
+            phase = self.term.communicator.strategy.step_phase(mix.turn)
+            parts += [seat.steps.wired(phase)[1] for seat in seats]
         if self.record:
             self.record.mix(self.term, mix)
-        row_bytes, now = call.values.nbytes // len(call.values), self.timeline.now
-        for seat, wiring in zip(self.present, mix.wiring.parts, strict=True):
+        for seat in seats:
             seat.calls_completed, seat.changed_at = number, now
             if seat.tally is not None:
-                seat.tally.add(number, wiring.cost(row_bytes)[0])
+                row_bytes = call.values.nbytes // len(call.values)
+                seat.tally.add(number, parts[seat.number].cost(row_bytes)[0])
             seat.on_change()
         return mix
 

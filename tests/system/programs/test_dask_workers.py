@@ -40,6 +40,17 @@ def test_a_run_keeps_the_scheduler_from_timing_out():
         assert run.result().returns == {"0": 2, "1": 2}
 
 
+def test_a_vectorized_program_gets_its_params_and_seed_on_a_cluster():
+    async def main(agent, x):
+        return await agent.mix(agent.params["scale"](x) + agent.random.random(x.shape))
+
+    options = {"program": main, "params": {"scale": lambda x: 3 * x}, "seed": 2, "vectorized": True}
+    with local_cluster() as cluster:
+        run = deadbeat.simulate(range(4), cluster=cluster, processes=2, **options)
+    assert run.returns == deadbeat.simulate(range(4), engine="array", **options).returns
+    assert len(run.returns) == 4 and not run.problems
+
+
 def test_a_path_object_in_sys_path_is_ignored_as_python_ignores_it(monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path, Path("lib")])
     with local_cluster() as cluster:
