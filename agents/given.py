@@ -40,10 +40,8 @@ def _rebuilt(value: Any, for_array: Callable[[Any], Any] | None, depth: int = 0)
     parts = value.values() if kind is dict else value
     if not for_array and _CONTAINERS.isdisjoint(map(type, parts)):
         return copy(value)
-    if kind is dict:
-        items = cast(dict[Any, Any], value).items()
-        return {key: _rebuilt(part, for_array, depth + 1) for key, part in items}
-    return kind(_rebuilt(part, for_array, depth + 1) for part in value)
+    new = [_rebuilt(part, for_array, depth + 1) for part in parts]
+    return cast(Any, kind)(zip(value, new, strict=True) if kind is dict else new)
 
 
 def _read_only(array: Any) -> Any:

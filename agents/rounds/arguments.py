@@ -19,12 +19,23 @@ from ...network.protocol.wire import (
 from ...strategies.base import Floats
 
 _MOST_KEYS = 8
+_ONE_THREAD = 10_000
+"""For a longer dot product OpenBLAS wakes its threads, which then spin for far longer."""
 _signature_of = lru_cache(maxsize=256)(signature_of)
 
 
 def split_rows(rows: Floats, wide: int) -> tuple[Floats, ...]:
     """The numbers of the rows' own type, and then any float64 ones."""
     return (rows[:, 2 * wide :], rows[:, : 2 * wide].view(np.float64)) if wide else (rows,)
+
+
+def _squares_are_finite(rows: Floats) -> bool:
+    if rows.size <= _ONE_THREAD:
+        return isfinite(np.vdot(rows, rows))
+    flat = rows.reshape(-1)
+    return all(
+        _squares_are_finite(flat[at : at + _ONE_THREAD]) for at in range(0, len(flat), _ONE_THREAD)
+    )
 
 
 class Outline(NamedTuple):
@@ -79,7 +90,7 @@ class CallArguments:
             self.signature |= SCATTERED
         for part in self.split(values) if wide else (values,):
             # One pass finds both a NaN and a value whose sums could overflow.
-            if not isfinite(np.vdot(part, part)):
+            if not _squares_are_finite(part):
                 unusable = np.isnan(part) if request in SELECTIONS else ~np.isfinite(part)
                 if unusable.any():
                     column, found = int(unusable.argmax()) % part.shape[1], part[unusable][0]
