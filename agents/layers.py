@@ -20,6 +20,7 @@ FLOAT32, FLOAT64 = np.dtype("<f4"), np.dtype("<f8")
 _COMPLEX = {FLOAT32: np.dtype("<c8"), FLOAT64: np.dtype("<c16")}
 _DEEPEST = 32
 _NUMBERS = frozenset[type]({bool, int, float, np.float32, np.float64, np.int64})
+_PLAIN = _NUMBERS | {np.ndarray}
 _LARGE = 2.0**32
 """Integers below this size are exact as floats, and so are their sums over any swarm."""
 
@@ -220,7 +221,7 @@ def _tree_of_frame(frame: Any, is_by_agent: bool, path: Path) -> Branch:
 
 def _is_plain(items: Sequence[Any], depth: int) -> bool:
     """Whether NumPy may read a list whole. It would take a mapping for the list of its keys."""
-    if _NUMBERS.issuperset(map(type, items)):
+    if _PLAIN.issuperset(map(type, items)):
         return True
     if depth > _DEEPEST:
         return False

@@ -30,12 +30,9 @@ def split_rows(rows: Floats, wide: int) -> tuple[Floats, ...]:
 
 
 def _squares_are_finite(rows: Floats) -> bool:
-    if rows.size <= _ONE_THREAD:
-        return isfinite(np.vdot(rows, rows))
     flat = rows.reshape(-1)
-    return all(
-        _squares_are_finite(flat[at : at + _ONE_THREAD]) for at in range(0, len(flat), _ONE_THREAD)
-    )
+    parts = (flat[at : at + _ONE_THREAD] for at in range(0, len(flat), _ONE_THREAD))
+    return all(isfinite(np.vdot(part, part)) for part in parts)
 
 
 class Outline(NamedTuple):
@@ -90,7 +87,8 @@ class CallArguments:
             self.signature |= SCATTERED
         for part in self.split(values) if wide else (values,):
             # One pass finds both a NaN and a value whose sums could overflow.
-            if not _squares_are_finite(part):
+            is_small = part.size <= _ONE_THREAD
+            if not (isfinite(np.vdot(part, part)) if is_small else _squares_are_finite(part)):
                 unusable = np.isnan(part) if request in SELECTIONS else ~np.isfinite(part)
                 if unusable.any():
                     column, found = int(unusable.argmax()) % part.shape[1], part[unusable][0]

@@ -111,7 +111,7 @@ class Attempt(BaseAttempt):
 
     def proceed(self) -> bool:
         """This is the hot path."""
-        block, current, t = self._block, self._open, self.t
+        block, current, t, arrived = self._block, self._open, self.t, self._inbox.arrived
         while True:
             if current is not None:
                 if not self._collect(current):
@@ -120,9 +120,10 @@ class Attempt(BaseAttempt):
                     block.step(t, self._inputs(current))
                     self.positions.append(block.position)
                     self.stepped += 1
-                for sender in self._frames:
-                    self._inbox.arrived.pop((t, sender), None)
-                self._frames, self._open = {}, None
+                for slot in current.slots:
+                    arrived.pop(slot, None)
+                self._frames.clear()
+                self._open = None
                 self._inbox.first_round = self.t = t = t + 1
             if self._gate is not None and not self._gate.allows(t, self.rounds):
                 return False
@@ -135,12 +136,8 @@ class Attempt(BaseAttempt):
             else:
                 self._send(current)
             self._open = current
-            if (
-                current.slots
-                and not self._in_steps
-                and current.slots.isdisjoint(self._inbox.arrived)
-            ):
-                self._inbox.awaited = set(current.slots)
+            if not (arrived or self._in_steps) and current.slots:
+                self._inbox.awaited.update(current.slots)
                 return False
 
     def _send(self, current: CompiledRound) -> None:
@@ -185,24 +182,25 @@ class Attempt(BaseAttempt):
 
     def _collect(self, current: CompiledRound) -> bool:
         """Accept what has come for the open round. True once nothing is missing."""
-        t, arrived, frames = self.t, self._inbox.arrived, self._frames
-        lacking = self._inbox.awaited
+        arrived, frames, lacking = self._inbox.arrived, self._frames, self._inbox.awaited
         lacking.clear()
-        for sender, size in current.sizes.items():
+        for sender, slot, usual in current.expected:
             if sender in frames:
                 continue
-            if (arrival := arrived.get((t, sender))) is None:
+            if (arrival := arrived.get(slot)) is None:
                 if sender in self._in_steps:
                     frames[sender] = None
-            elif arrival[:3] == (DATA, current.signature, size):
+                    continue
+            elif arrival[:3] == usual:
                 frames[sender] = arrival[3]  # pyright: ignore[reportArgumentType]
+                continue
             else:
                 try:
-                    self._accept_unusual(sender, size, arrival)
+                    self._accept_unusual(sender, current.sizes[sender], arrival)
                 except BadFrameError as bad:
-                    self._discard(t, sender, bad)
+                    self._discard(self.t, sender, bad)
             if sender not in frames:
-                lacking.add((t, sender))
+                lacking.add(slot)
         return not lacking
 
     def _accept_unusual(self, sender: int, due: int, arrival: Arrival) -> None:

@@ -4,7 +4,7 @@ With many processes to a core, each wakes to a cold cache, and a round's time gr
 of objects that it touches. So headers and offsets are computed here, and not in every round.
 """
 
-from ...network.protocol.wire import DATA_HEADER_SIZE, OVERFLOW_RISK, round_key
+from ...network.protocol.wire import DATA, DATA_HEADER_SIZE, OVERFLOW_RISK, round_key
 from ...strategies.base import Floats
 from .neighbours import ROUNDS_KEPT, Communicator, Pick
 from .scatter_schedule import ScatterSchedule
@@ -17,7 +17,7 @@ class CompiledRound:
 
     __slots__ = (
         *("dtype", "inputs", "row_bytes", "schedule", "sends", "signature", "sizes", "slots"),
-        *("tally", "uploads", "width"),
+        *("expected", "tally", "uploads", "width"),
     )
 
     def __init__(self, communicator: Communicator, t: int, signature: int, channel: Floats) -> None:
@@ -29,7 +29,9 @@ class CompiledRound:
         self.signature = signature
         self.sizes = {node: rows * size for node, rows in schedule.expects.items()}
         """By sender, the size of the payload that is due."""
-        self.slots = frozenset((t, node) for node in self.sizes)
+        self.expected = [(node, (t, node), (DATA, signature, n)) for node, n in self.sizes.items()]
+        """Each sender, its slot in the inbox, and the type, signature and size of a usual frame."""
+        self.slots = [slot for _, slot, _ in self.expected]
         self.sends: list[tuple[bytes, bytes, list[Pick] | None, list[str]]] = []
         """For each distinct frame: the end of its header, the same with OVERFLOW_RISK, its rows and
         its addresses.

@@ -32,7 +32,7 @@ _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot g
 _FORKED = "an agent does not pass through fork: join inside the process that makes the calls"
 _YIELDS = 2
 _LOOK_EVERY = 0.1
-"""A newcomer listens for 0.3 s before it founds a swarm, so a member must answer within that."""
+"""A newcomer listens for 0.3 s before it founds a swarm. A member answers within two looks."""
 _LONGEST_STEP = 2.0
 _SHORTEST_SLEEP = 0.01
 _drivers = weakref.WeakSet["SocketDriver"]()
@@ -92,7 +92,7 @@ class SocketDriver:
         self._notify, self._read = notify, self.endpoint.read
         self.lock = threading.RLock()
         self._closed = threading.Event()
-        self._owner_steps = 0
+        self._owner_steps, self._stepped_at = 0, time.monotonic()
         self._wall_offset = time.time() - time.monotonic()
         self._is_lingering = False
         self._warned: str | None = None
@@ -150,6 +150,7 @@ class SocketDriver:
             has_changed = work is not None
             if self._ended is None:
                 self._owner_steps += 1
+                self._stepped_at = time.monotonic()
                 has_changed |= self._run(work or self._read)
                 for _ in self._yields:
                     if has_changed or self._ended is not None:
@@ -238,12 +239,14 @@ class SocketDriver:
 
     def _watch_owner(self) -> None:
         """The heartbeat thread: take over when the owner leaves a deadline or a frame waiting."""
-        interval, seen = min(self.node.intervals.tick, _LOOK_EVERY), -1
-        while not self._closed.wait(interval):
-            is_away = seen == self._owner_steps
-            if is_away and (time.monotonic() > self.node.deadline or self.endpoint.has_input()):
-                self._drive_in_background(seen)
-            seen = self._owner_steps
+        interval = pause = min(self.node.intervals.tick, _LOOK_EVERY)
+        while not self._closed.wait(pause):
+            steps, stepped_at, now = self._owner_steps, self._stepped_at, time.monotonic()
+            is_away = now - stepped_at >= interval
+            if is_away and (now > self.node.deadline or self.endpoint.has_input()):
+                self._drive_in_background(steps)
+            # Each look wakes a cold process, so a busy owner gets as few as will do.
+            pause = max(interval, stepped_at + 2 * interval - now)
 
     def _drive_in_background(self, owner_steps: int) -> None:
         """Drive the node until the owner takes a step again."""

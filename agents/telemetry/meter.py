@@ -41,12 +41,18 @@ class TrafficMeter:
         self._steady = self._steady or _Period(self._clock.monotonic, is_forming=False)
 
     @property
+    def is_full(self) -> bool:
+        """Whether what it holds should become an event, even with nobody to report to."""
+        period = self._steady or self._forming
+        cells = len(period.schedules) * (self._agents + len(period.rounds))
+        return self._clock.monotonic - self._drained_at >= _LONGEST_WAIT or cells > _MOST_CELLS
+
+    @property
     def is_due(self) -> bool:
         """Whether what it holds is worth a report of its own."""
-        now, period = self._clock.monotonic, self._steady or self._forming
-        wait = min(max(1.0, _SHARE_OF_AGE * (now - self._forming.start)), _LONGEST_WAIT)
-        cells = len(period.schedules) * (self._agents + len(period.rounds))
-        return now - self._drained_at >= wait or cells > _MOST_CELLS
+        now = self._clock.monotonic
+        wait = max(1.0, _SHARE_OF_AGE * (now - self._forming.start))
+        return now - self._drained_at >= wait or self.is_full
 
     def count(self) -> None:
         """Empty the ledger's lists of times."""

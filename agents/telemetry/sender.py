@@ -306,7 +306,7 @@ class TelemetrySender:
             self.encode_pending(current)
         self._meter.count()
         self.flush(current)
-        if self._meter.is_due:  # nothing was flushed
+        if self._meter.is_full:  # with no coordinator, nothing was flushed
             self._add_all(self._meter.drain_events())
             self._trim()
         for node, coordinator in list(self._coordinators.items()):

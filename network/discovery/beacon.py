@@ -83,6 +83,7 @@ class Beacons:
     def __init__(
         self, interfaces: Interfaces, port: int | None, tag: int, signer: Keys | Account | None
     ) -> None:
+        self._signed: tuple[bytes, str] | None = None
         self._tag, self._signer = tag, signer
         self._ports = sorted({PORT, port or PORT})
         self._senders: dict[str, socket.socket] = {}
@@ -176,7 +177,9 @@ class Beacons:
             frame_type(frame, self._tag)
         signer, is_private = self._signer, is_of_an_account(signature)
         if isinstance(signer, Account) and is_private:
-            if signer.has_signed(frame, signature, source):
+            # A leader's beacon is the same each time, and checking it reads a file.
+            if (datagram, source) == self._signed or signer.has_signed(frame, signature, source):
+                self._signed = datagram, source
                 return frame
             raise BadFrameError("another account")  # its swarm is no concern of this one
         if hmac.compare_digest(signature, self._signature(frame)):

@@ -52,6 +52,7 @@ class Endpoint:
 
     def __init__(self, settings: NetworkSettings, seeds: Seeds | None = None) -> None:
         raise_file_limit()
+        self._tidied_at = 0.0
         self.seeds = seeds or Seeds(settings.peers, settings.on_lan)
         try:  # Open it now: a leader may have no descriptor left by the time that it first waits.
             self._selector = selectors.DefaultSelector()
@@ -165,9 +166,11 @@ class Endpoint:
         if now >= machine.deadline:
             machine.set_time(now)
             reports.append(machine.tick(self.seeds.addresses))
-            self.links.prune(machine.contacts(), now)
-            if self.links.account:
-                self.links.account.renew()
+            if now - self._tidied_at >= _SECONDS_BETWEEN_READINGS:
+                self._tidied_at = now
+                self.links.prune(machine.contacts(), now)
+                if self.links.account:
+                    self.links.account.renew()
         self.flush(machine)
         return [report for report in reports if report is not None]
 
