@@ -249,6 +249,9 @@ class Node:
 
     def report_now(self) -> None:
         """Send all that has not been reported, even of the call under way."""
+        self._telemetry.flush_all(self._calls.current)
+
+    def _report_calls(self) -> None:
         self._telemetry.flush(self._calls.current, urgent=True)
 
     @property
@@ -424,7 +427,7 @@ class Node:
             self._events += map(RosterChanged, installed)
             installed.clear()
             # Should this node die in the rounds, the record still has its starting positions.
-            self._guarded(self.report_now)
+            self._guarded(self._report_calls)
         if (end := self._state.exit) is not None:
             self._stop(end.error)
         opens_at = None if self.stopping else calls.gate.opens_at
@@ -555,7 +558,7 @@ class Node:
             self._must_announce |= self._calls.completed == self._calls.fence
         self._telemetry.ended(call)
         if is_last:
-            self.report_now()
+            self._report_calls()
 
     def _prepare_to_leave(self) -> None:
         """Leave, but first let the others get what they still lack of a large call."""

@@ -298,12 +298,14 @@ class Strategy(ABC):
         """What each agent sends in the first `rounds` rounds."""
         phases = [self.phase(t) for t in range(rounds)]
         example = {phase: t for t, phase in enumerate(phases)}
-        messages, parts = np.zeros((2, self.agents), np.int64)
+        total: Load | None = None
         for phase, times in Counter(phases).items():
-            load = self.load(example[phase])
-            messages += np.multiply(load.messages, times, dtype=np.int64)
-            parts += np.multiply(load.parts, times, dtype=np.int64)
-        return Load(messages, parts)
+            more = [np.multiply(each, times, dtype=np.int64) for each in self.load(example[phase])]
+            if total is not None:
+                more[0] += total.messages
+                more[1] += total.parts
+            total = Load(*more)
+        return total or Load(*np.zeros((2, self.agents), np.int64))
 
     def totals(self, rounds: int) -> WiringTotals:
         """The messages and links of the first `rounds` rounds."""

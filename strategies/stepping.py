@@ -8,6 +8,18 @@ import numpy as np
 
 from .base import Block, Floats, Strategy
 
+_ONE_THREAD = 10_000
+"""For a longer dot product OpenBLAS wakes its threads, which then spin for far longer."""
+
+
+def squares_are_finite(values: Floats) -> bool:
+    """One pass that finds both a NaN and a value whose sums could overflow."""
+    if values.size <= _ONE_THREAD:
+        return isfinite(np.vdot(values, values).real)
+    flat = values.reshape(-1)
+    parts = range(0, len(flat), _ONE_THREAD)
+    return all(squares_are_finite(flat[at : at + _ONE_THREAD]) for at in parts)
+
 
 class SwarmRound(NamedTuple):
     """Every agent's position after t rounds."""
@@ -26,7 +38,7 @@ def run_rounds(
     Round t ≥ 1 is written to `store[t % len(store)]`, or without a store to a new array.
     """
     positions = swarm.position
-    swarm.may_overflow = not isfinite(np.vdot(positions, positions).real)
+    swarm.may_overflow = not squares_are_finite(positions)
     # A convex rule keeps moderate positions moderate, which saves a pass over them in each round.
     # An infinite start, as a minimum or maximum may have, is no divergence.
     may_diverge = bool(np.isfinite(positions).all()) if swarm.may_overflow else not strategy.convex

@@ -12,6 +12,7 @@ import queue
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -37,11 +38,10 @@ _Finished = Generator[tuple[Any, Any]]
 _CLUSTER_TIMEOUT = 120.0
 _JOBS_AHEAD = 4
 """For each worker."""
-_HEAD_START, _OWN_SHIFT = 0.03, 3.0
-"""If the caller works too: seconds until the others start, and until its replacement does.
-
-A worker's imports take half a second, which is as long as many a whole study.
-"""
+_WORTH_A_WORKER = 0.6
+"""Seconds of work. A worker's imports take half a second, which is as long as many a study."""
+_OWN_SHIFT = 3.0
+"""If the caller works too: the seconds until its replacement starts."""
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,9 @@ class Workers:
             return _here(task, jobs)
         if self.cluster is not None:
             return _on_cluster(packed, enumerate(jobs), self.cluster)
-        own = task if starts_here and is_default else None
-        return _on_cores(packed, enumerate(jobs), self.processes(count), own)
+        if starts_here and is_default:
+            return _here_at_first(task, packed, enumerate(jobs), count, self.processes(count))
+        return _on_cores(packed, enumerate(jobs), self.processes(count), None)
 
 
 class _PackedTask:
@@ -209,11 +210,23 @@ def _ask(process: subprocess.Popen[bytes], data: bytes) -> Any:
         ) from None
 
 
+def _here_at_first(
+    task: Callable[[Any], Any], packed: _PackedTask, jobs: _Numbered, count: int, processes: int
+) -> _Finished:
+    """Workers start only once the jobs so far show that they would be ready in time to help."""
+    began = time.monotonic()
+    for number, job in jobs:
+        yield job, task(job)
+        if (time.monotonic() - began) / (number + 1) * (count - number - 1) > _WORTH_A_WORKER:
+            yield from _on_cores(packed, jobs, processes, task)
+            return
+
+
 def _on_cores(
     task: _PackedTask, jobs: _Numbered, count: int, own: Callable[[Any], Any] | None
 ) -> _Finished:
     """`own` is the task itself, if this process is to work until all workers are ready."""
-    delays = [*[_HEAD_START] * (count - 1), _OWN_SHIFT] if own else [0.0] * count
+    delays = [*[0.0] * (count - 1), _OWN_SHIFT] if own else [0.0] * count
     with contextlib.closing(_LocalWorkers(task, delays)) as workers:
         unfinished = 0
         while True:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import inf, isfinite
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -17,22 +17,15 @@ from ...network.protocol.wire import (
     signature_with,
 )
 from ...strategies.base import Floats
+from ...strategies.stepping import squares_are_finite
 
 _MOST_KEYS = 8
-_ONE_THREAD = 10_000
-"""For a longer dot product OpenBLAS wakes its threads, which then spin for far longer."""
 _signature_of = lru_cache(maxsize=256)(signature_of)
 
 
 def split_rows(rows: Floats, wide: int) -> tuple[Floats, ...]:
     """The numbers of the rows' own type, and then any float64 ones."""
     return (rows[:, 2 * wide :], rows[:, : 2 * wide].view(np.float64)) if wide else (rows,)
-
-
-def _squares_are_finite(rows: Floats) -> bool:
-    flat = rows.reshape(-1)
-    parts = (flat[at : at + _ONE_THREAD] for at in range(0, len(flat), _ONE_THREAD))
-    return all(isfinite(np.vdot(part, part)) for part in parts)
 
 
 class Outline(NamedTuple):
@@ -86,9 +79,7 @@ class CallArguments:
         if scatters:
             self.signature |= SCATTERED
         for part in self.split(values) if wide else (values,):
-            # One pass finds both a NaN and a value whose sums could overflow.
-            is_small = part.size <= _ONE_THREAD
-            if not (isfinite(np.vdot(part, part)) if is_small else _squares_are_finite(part)):
+            if not squares_are_finite(part):
                 unusable = np.isnan(part) if request in SELECTIONS else ~np.isfinite(part)
                 if unusable.any():
                     column, found = int(unusable.argmax()) % part.shape[1], part[unusable][0]

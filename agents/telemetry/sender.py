@@ -191,7 +191,8 @@ class TelemetrySender:
         end = self._end
         self._add_all(self._tracer.drain_events(current, last=last, batches=closes_batches))
         # Traffic goes with other news if there is any, as heartbeats alone are not worth a report.
-        if urgent or (closes_batches and self._end > end) or self._meter.is_due:
+        has_news = closes_batches and self._end > end and not urgent
+        if last or has_news or self._meter.is_due:
             self._add_all(self._meter.drain_events())
         if self._end > end or not self._tracer.has_open_batches:
             self._add_all(self.stopwatch.drain_events())
@@ -241,6 +242,12 @@ class TelemetrySender:
         """Send what is new. Unless it is urgent, one batch at a time is on its way."""
         if self._coordinators and not self._rationed:
             self._push(current, urgent=urgent)
+
+    def flush_all(self, current: Call | None) -> None:
+        """As an urgent `flush`, with the traffic of the last moments too."""
+        if self._coordinators:
+            self._add_all(self._meter.drain_events())
+        self.flush(current, urgent=True)
 
     def _push(self, current: Call | None, *, urgent: bool) -> None:
         self.encode_pending(current, urgent=urgent)

@@ -246,10 +246,10 @@ class AttemptRecord(CallSeries):
             return super().sent_by_kind(until)
         # A strategy counts its messages without listing them, and there may be billions.
         load = strategy.total_load(self.rounds if until is None else min(until, self.rounds))
-        return Sent(
-            np.zeros_like(self._rows),
-            np.array([[load.messages, message_bytes(load, self._row_bytes)]]),
-        )
+        totals = np.empty((1, 2, len(load.messages)), np.int64)
+        totals[0, 0] = load.messages
+        message_bytes(load, self._row_bytes, out=totals[0, 1])
+        return Sent(np.zeros_like(self._rows), totals)
 
     def received(self) -> int:
         return int(self.sent_by_call()[:, 0].sum()) if self.implied else super().received()

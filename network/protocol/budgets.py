@@ -132,10 +132,10 @@ class RoundBudget(NamedTuple):
     """Whether the strategy guarantees the average after that many."""
 
 
-def message_bytes(load: Load, row_bytes: int) -> Ints:
-    return (
-        load.messages.astype(np.int64) * DATA_HEADER_SIZE + load.parts.astype(np.int64) * row_bytes
-    )
+def message_bytes(load: Load, row_bytes: int, out: Ints | None = None) -> Ints:
+    size = np.multiply(load.parts, row_bytes, out=out, dtype=np.int64)
+    size += np.multiply(load.messages, DATA_HEADER_SIZE, dtype=np.int64)
+    return size
 
 
 def round_budget(

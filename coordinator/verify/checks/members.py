@@ -49,7 +49,10 @@ def no_agent_dissents(run: Measurements) -> Findings:
 
 def indices_are_distinct(run: Measurements) -> Findings:
     for roster in run.record.rosters:
-        held = np.bincount(np.concatenate(list(roster.indices.values())), minlength=1)
+        indices, *others = roster.indices.values()
+        if not others and (indices[1:] > indices[:-1]).all():
+            continue  # the array engine's millions need no counting
+        held = np.bincount(np.concatenate([indices, *others]), minlength=1)
         if held.max() > 1:
             index = held.argmax()
             yield Problem(f"{held.max()} agents hold index {index} in roster {roster.digest}")
