@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV := .venv
+PYTHON_3_13 ?= $(shell command -v python3.13)
 PEERS := .venv-peers
 BIN := $(VENV)/bin
 # The pins have no wheels for a Python that is newer than they are, so that gets the latest instead.
@@ -32,7 +33,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff format --check
 	$(BIN)/basedpyright
 
-bench: $(VENV)/.test $(PEERS)/.ready
+bench: $(VENV)/.test $(PEERS)/.ready $(if $(PYTHON_3_13),$(PEERS)/3.13/.ready)
 	$(BIN)/python benchmarks/main.py --peers $(PEERS) $(BENCH_ARGS)
 
 clean:
@@ -55,4 +56,10 @@ $(VENV)/.test $(VENV)/.lint $(VENV)/.torch $(VENV)/.optimize: $(VENV)/.%: $(VENV
 $(PEERS)/.ready: benchmarks/peers.txt
 	$(PYTHON) -m venv $(PEERS)
 	$(PEERS)/bin/python -m pip install --quiet --disable-pip-version-check -r $<
+	touch $@
+
+# This peer runs on no older Python.
+$(PEERS)/3.13/.ready: | $(PEERS)/.ready
+	$(PYTHON_3_13) -m venv $(PEERS)/3.13
+	$(PEERS)/3.13/bin/python -m pip install --quiet --disable-pip-version-check decent-bench==0.3.0
 	touch $@

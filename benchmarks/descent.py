@@ -5,7 +5,6 @@ Times are CPU seconds. Ours are for the whole of `simulate`, with its verdict.
 
 import json
 import subprocess
-import sys
 import time
 from pathlib import Path
 from statistics import median
@@ -80,7 +79,9 @@ def _medians(contenders, repeats):
 def coroutines(python, agents):
     """(one coroutine for each agent, decent-bench), which this other Python has."""
     ours(3)  # imports
-    return _medians([lambda: ours(agents), lambda: decent_bench(python, agents)], 3)
+    return _medians(
+        [lambda: ours(agents), lambda: decent_bench(python, agents)], 3 if agents < 1000 else 1
+    )
 
 
 def vectorized(agents):
@@ -98,19 +99,3 @@ def growth(is_vectorized):
     samples = [[ours(*size, is_vectorized)[0] for size in sizes] for _ in range(3)]
     base, *larger = (median(column) for column in zip(*samples, strict=True))
     return [seconds / base for seconds in larger]
-
-
-def show(python):
-    for agents in 100, 1000:
-        mine, theirs = coroutines(python, agents)
-        print(f"N = {agents:,}: {mine:.3f} s, {theirs / mine:.2f}× faster than decent-bench")
-    for agents in 1000, 100_000:
-        mine, theirs = vectorized(agents)
-        print(f"N = {agents:,}, vectorized: {mine:.3f} s, {mine / theirs:.2f}× the NumPy loop")
-    for is_vectorized in False, True:
-        steps, agents = growth(is_vectorized)
-        print(f"{is_vectorized=}: 10× the steps {steps:.1f}×, 10× the agents {agents:.1f}×")
-
-
-if __name__ == "__main__":
-    show(sys.argv[1])

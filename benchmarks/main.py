@@ -12,6 +12,7 @@ from pathlib import Path
 from statistics import median
 
 import arrays
+import descent as ring_descent
 import launch
 import psutil
 import python_calls
@@ -219,6 +220,26 @@ def reading(_):
             line(f"100,000 edges between {label}", f"{ours:.2f} s", faster)
 
 
+def descent(peers):
+    print("Gradient descent on a ring, 10 coordinates and 300 steps, in processor time")
+    if (python := peers / "3.13" / "bin" / "python").exists():
+        for agents in 100, 1000:
+            ours, theirs = ring_descent.coroutines(str(python), agents)
+            faster = against(theirs / ours, "faster than decent-bench", 3)
+            line(f"N = {agents:,}, one coroutine each", f"{ours:.3f} s", faster)
+    else:
+        print("  decent-bench is left out: it needs Python 3.13, as in make bench PYTHON_3_13=PATH")
+    for agents in 1000, 100_000:
+        ours, loop = ring_descent.vectorized(agents)
+        slower = against(ours / loop, "a NumPy loop", 3, at_most=True)
+        line(f"N = {agents:,}, vectorized", f"{ours:.3f} s", slower)
+    for way, is_vectorized in ("one coroutine each", False), ("vectorized", True):
+        for what, ratio in zip(
+            ("steps", "agents"), ring_descent.growth(is_vectorized), strict=True
+        ):
+            line(f"ten times the {what}, {way}", "", against(ratio, "the time", 12, at_most=True))
+
+
 def study(_):
     print("A study of two programs at two rates: 20 trials of 64 agents for 300 steps")
     ours, script = one_study.compare()
@@ -275,6 +296,7 @@ SECTIONS = {
         virtual,
         messages,
         reading,
+        descent,
         study,
         flock,
         interpreter,
