@@ -16,8 +16,16 @@ from ..agents.settings import AgentSettings
 from ..coordinator.collect.collector import Collector
 from ..coordinator.collect.driver import Sink
 from ..network.protocol.ledger import MULTICAST
-from ..network.protocol.messages import Contact
-from ..network.protocol.wire import DATA, LETTER, MESSAGE_KEY_PART, PIECE, PREFIX, REPEAT, size_of
+from ..network.protocol.messages import Contact, NotYet, encode
+from ..network.protocol.wire import (
+    DATA,
+    LETTER,
+    MESSAGE_KEY_PART,
+    PIECE,
+    PREFIX,
+    REPEAT,
+    counted_size,
+)
 from ..network.transport.probes import Answer
 from ..wording import option_name
 from .scenario import Crash, Fault, Partition, Pause, Scenario
@@ -273,8 +281,12 @@ class VirtualNetwork(Timeline):
             del queued[next(iter(queued))]
         key = target.address, frame[MESSAGE_KEY_PART]
         if kind == REPEAT and queued.get(key, 0.0) >= self.now:
+            # The reader must still get an answer, or it would take the link for broken.
+            assert source.node is not None
+            answer = NotYet(sender=Contact(id=source.node.me.id, address=source.address))
+            self._deliver(source, target, encode(answer, PREFIX.unpack_from(frame)[3]))
             return None
-        departure = self._transit.departure(self.now, source.row, size_of(frame))
+        departure = self._transit.departure(self.now, source.row, counted_size(frame))
         queued[key] = departure + there + back
         return departure - self.now
 

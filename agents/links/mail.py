@@ -21,6 +21,9 @@ from ...network.protocol.wire import (
     FINISHED,
     LETTER,
     MAIL,
+    PADDING,
+    SAVED,
+    SAVED_SHIFT,
     BadFrameError,
     Frame,
     Piece,
@@ -39,9 +42,7 @@ from .repair import Repair, Wanted
 _MOST_IN_TRANSIT = 128
 """Half of the frames that a socket queues."""
 _ARRIVALS_TO_TELL = _MOST_IN_TRANSIT // 4
-_PADDING, _SEVERAL = 0b011, 0b100
-"""Bits of the signature: the zeros after a payload in pieces, and that it is a list of messages."""
-_FLAGS = _PADDING | _SEVERAL
+_FLAGS = PADDING | SAVED
 
 
 def _tag(node: str) -> bytes:
@@ -113,7 +114,8 @@ class _Sending:
             messages.append(unsent.popleft())
             size = more
         if len(messages) > 1:
-            payload, signature = msgpack.packb(messages), signature | _SEVERAL
+            payload = msgpack.packb(messages)
+            signature |= (size - DATA_HEADER_SIZE - len(payload)) << SAVED_SHIFT
         if len(payload) <= largest:
             frame = self._header + round_key(self.sent, 0, len(payload), signature) + payload
             self._outgoing.offer(self.sent, frame, self._addresses)
@@ -166,8 +168,8 @@ class _Receiving:
             del inbox.arrived[inbox.first_round, 0]
             if signature & ~_FLAGS != self._signature:
                 break
-            payload = frame[DATA_HEADER_SIZE : DATA_HEADER_SIZE + size - (signature & _PADDING)]
-            messages = _several(payload) if signature & _SEVERAL else [payload]
+            payload = frame[DATA_HEADER_SIZE : DATA_HEADER_SIZE + size - (signature & PADDING)]
+            messages = _several(payload) if signature & SAVED else [payload]
             self._mailbox.put(self.sender, self._messages, messages)
             self._messages += len(messages)
             self.untold_bytes += DATA_HEADER_SIZE * len(messages) + size

@@ -63,7 +63,7 @@ LETTER carries a message that a program has sent (agents/messaging/values.py). I
 cut into pieces, as DATA is. In its header the digest is the last 8 bytes of the sender's id, the
 call is 2³¹ − 1, the round counts the link's frames, and the sender is 0. The signature is the last
 8 bytes of the reader's id, but for its lowest bits: two count zeros that pad a payload in pieces,
-and the third says that the payload is a MessagePack array with the bytes of several messages.
+and 16 give the bytes saved if the payload is a MessagePack array of several messages' bytes.
 """
 
 import struct
@@ -100,6 +100,9 @@ RESULT = 1 << 31
 """A bit of the call's number: the message is that call's result."""
 MAIL = RESULT - 1
 """In place of a call's number: the message is a program's own."""
+SAVED_SHIFT = 2
+PADDING, SAVED = 0b11, 0xFFFF << SAVED_SHIFT
+"""Bits of the signature of a program's message."""
 FINISHED = (1 << 32) - 1
 """In a Want, the round after the last."""
 
@@ -215,6 +218,12 @@ def call_of(key: bytes) -> int:
 def is_mail(frame: Frame) -> bool:
     """For a frame with the whole fixed header."""
     return _CALL_KEY.unpack_from(frame, CALL_KEY_PART.start)[1] == MAIL
+
+
+def counted_size(frame: Frame) -> int:
+    """For a frame with the fixed header: its size if each message in it had a header of its own."""
+    saved = (fixed_header(frame)[-1] & SAVED) >> SAVED_SHIFT if is_mail(frame) else 0
+    return size_of(frame) + saved
 
 
 def frame_type(frame: Frame, tag: int) -> int:

@@ -65,7 +65,8 @@ def test_an_agent_that_runs_out_while_forming_is_named():
 def test_the_ledger_hides_no_frame(network):
     run = deadbeat.simulate(np.arange(20.0), engine="virtual", seed=3, loss=0.1)
     assert network.total() == run.messages.data + run.messages.control
-    assert all(run.messages.control_by_kind.values())
+    unused = {kind for kind, count in run.messages.control_by_kind.items() if not count}
+    assert unused == {"sensing", "silence"}  # which only programs and a radius cause
 
 
 def test_max_traffic_on_the_live_engine():

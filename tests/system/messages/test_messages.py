@@ -204,6 +204,24 @@ def test_a_slow_link_is_not_taken_for_a_reader_that_never_reads():
 
 
 @SIMULATED
+def test_a_burst_takes_the_time_of_the_bytes_that_the_ledger_counts(engine):
+    async def main(agent, _):
+        for number in range(1000):
+            await (agent.send("1", float(number)) if agent.name == "0" else agent.receive())
+        return agent.time
+
+    assert returns_of(engine, main, 2, bandwidth=1e4)[1] == pytest.approx(4.9, abs=0.15)
+
+
+@SIMULATED
+def test_a_message_that_takes_longer_than_the_patience_is_no_broken_link(engine):
+    async def main(agent, x):
+        return (await agent.mix(np.full(1000, x[0])))[0]
+
+    assert returns_of(engine, main, 3, strategy="ring", bandwidth=300) == pytest.approx([1] * 3)
+
+
+@SIMULATED
 def test_polling_lets_simulated_time_pass(engine):
     async def main(agent, _):
         while agent.time < 0.05:
