@@ -102,7 +102,7 @@ class BaseAttempt(ABC):
         """The call has ended. Keep only what telemetry reads, and no reference to the call."""
         self._outgoing.failure = failure
         self._links.inboxes.close(self.call_key)
-        del self._arguments, self._outgoing
+        del self._arguments, self._outgoing, self._inbox
 
     def _fail(self, failure: Failure) -> None:
         if self.failure is None or failure.outranks(self.failure):

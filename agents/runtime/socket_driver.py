@@ -19,7 +19,7 @@ from ...network.transport.fd_limit import require_files_for
 from ...strategies.base import Floats
 from ...subprocesses import cores
 from ...wording import option_name
-from ..events import NodeEvent
+from ..events import CallFinished, NodeEvent
 from ..node import Node
 from ..notices import Notice, Warned
 from ..roster import NodeRoster
@@ -92,7 +92,7 @@ class SocketDriver:
         self._notify, self._read = notify, self.endpoint.read
         self.lock = threading.RLock()
         self._closed = threading.Event()
-        self._owner_steps, self._stepped_at = 0, time.monotonic()
+        self._owner_steps, self._ran_at = 0, time.monotonic()
         self._wall_offset = time.time() - time.monotonic()
         self._is_lingering = False
         self._warned: str | None = None
@@ -150,7 +150,6 @@ class SocketDriver:
             has_changed = work is not None
             if self._ended is None:
                 self._owner_steps += 1
-                self._stepped_at = time.monotonic()
                 has_changed |= self._run(work or self._read)
                 for _ in self._yields:
                     if has_changed or self._ended is not None:
@@ -167,7 +166,8 @@ class SocketDriver:
     def _run(self, work: Work) -> bool:
         """True if the work did more than move a round along."""
         # The monotonic clock stands still while a laptop sleeps, but the wall clock does not.
-        before, self._wall_offset = self._wall_offset, time.time() - time.monotonic()
+        self._ran_at = now = time.monotonic()
+        before, self._wall_offset = self._wall_offset, time.time() - now
         if self._wall_offset - before > _SHORTEST_SLEEP:
             self.node.slept(self._wall_offset - before)
         try:
@@ -180,7 +180,7 @@ class SocketDriver:
             raise
         for events in inputs:
             for event in events:
-                if isinstance(event, Notice):
+                if type(event) is not CallFinished and isinstance(event, Notice):
                     self._notify(event)
         return bool(inputs)
 
@@ -241,12 +241,12 @@ class SocketDriver:
         """The heartbeat thread: take over when the owner leaves a deadline or a frame waiting."""
         interval = pause = min(self.node.intervals.tick, _LOOK_EVERY)
         while not self._closed.wait(pause):
-            steps, stepped_at, now = self._owner_steps, self._stepped_at, time.monotonic()
-            is_away = now - stepped_at >= interval
+            steps, ran_at, now = self._owner_steps, self._ran_at, time.monotonic()
+            is_away = now - ran_at >= interval
             if is_away and (now > self.node.deadline or self.endpoint.has_input()):
                 self._drive_in_background(steps)
             # Each look wakes a cold process, so a busy owner gets as few as will do.
-            pause = max(interval, stepped_at + 2 * interval - now)
+            pause = max(interval, ran_at + 2 * interval - now)
 
     def _drive_in_background(self, owner_steps: int) -> None:
         """Drive the node until the owner takes a step again."""

@@ -38,6 +38,7 @@ class TrafficMeter:
         self._number = 0
 
     def installed(self) -> None:
+        self.count()
         self._steady = self._steady or _Period(self._clock.monotonic, is_forming=False)
 
     @property
@@ -54,9 +55,11 @@ class TrafficMeter:
         wait = max(1.0, _SHARE_OF_AGE * (now - self._forming.start))
         return now - self._drained_at >= wait or self.is_full
 
-    def count(self) -> None:
-        """Empty the ledger's lists of times."""
+    def count(self, fewest: int = 0) -> None:
+        """Empty the ledger's lists of times, if they hold at least so many."""
         ledger, steady = self._ledger, self._steady
+        if len(ledger.timed_sends) + len(ledger.timed_rounds) < fewest:
+            return
         for time, kind, size in ledger.timed_sends:
             # What answers or announces the first roster goes out at the very time of that.
             is_steady = steady and (time > steady.start or kind == DIRECT)

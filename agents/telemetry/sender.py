@@ -25,6 +25,8 @@ from .meter import TrafficMeter
 from .stopwatch import Stopwatch
 from .tracer import Tracer
 
+_COUNTED_AT_ONCE = 512
+"""Times of sends. Counting a few at every tick would cost an agent far more."""
 _KEPT_UNRECORDED = 2 << 20
 _KEPT_RECORDED, _KEPT_AT_MOST = 64 << 20, 256 << 20
 """Bytes of log for a coordinator that lags. The first grows, up to the second, to hold a call."""
@@ -311,7 +313,7 @@ class TelemetrySender:
             self._forget(current)
         elif held > 64:
             self.encode_pending(current)
-        self._meter.count()
+        self._meter.count(_COUNTED_AT_ONCE)
         self.flush(current)
         if self._meter.is_full:  # with no coordinator, nothing was flushed
             self._add_all(self._meter.drain_events())

@@ -161,7 +161,7 @@ class Beacons:
                     datagram, (source, _) = udp.recvfrom(_LARGEST)
                 except OSError:
                     break
-                if self._loopback_only and not is_loopback(source):
+                if self._loopback_only and source != LOOPBACK and not is_loopback(source):
                     continue
                 try:
                     heard.append(self._checked(datagram, source))

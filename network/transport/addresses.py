@@ -13,6 +13,7 @@ import re
 import socket
 import struct
 import sys
+from functools import lru_cache
 from typing import NamedTuple
 
 import ifaddr
@@ -56,6 +57,7 @@ def hosts_and_port(address: str) -> tuple[list[str], int]:
     return hosts.split(","), int(port)
 
 
+@lru_cache(maxsize=64)  # asked of every beacon
 def is_loopback(host: str) -> bool:
     return host.startswith("127.") and is_numeric(host)
 
