@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...network.protocol.messages import Level
 from ...network.protocol.wire import STEPS
+from ...strategies.base import Load
 from ..clock import Clock
 from ..errors import renumbered, too_few
 from ..links.links import Links
@@ -135,7 +136,11 @@ class CallQueue:
             is_at_fence = self.fence is not None and self.completed >= self.fence
             if is_halted or is_at_fence or self.links.window.is_full:
                 return None
-            attempt = self.attempt = self._attempt_now(self._take_next())
+            call, steps = self._take_next(), self._steps
+            assert steps is not None
+            if steps.communicator.roster.size < (self._settings.min_agents or 0):
+                raise too_few(self._settings, steps.communicator.roster)
+            attempt = self.attempt = self._start(call, steps)
         if is_halted or not attempt.proceed():
             return None
         return self._finish(attempt.outcome())
@@ -161,14 +166,6 @@ class CallQueue:
         if call.number == level.completed:
             self.leveller.backlog.popleft()
         return self._finish(outcome)
-
-    def _attempt_now(self, call: Call) -> BaseAttempt:
-        """An attempt under the present roster."""
-        assert self._steps is not None
-        roster = self._steps.communicator.roster
-        if (floor := self._settings.min_agents) and roster.size < floor:
-            raise too_few(self._settings, roster)
-        return self._start(call, self._steps)
 
     def _start(self, call: Call, steps: NeighbourSteps) -> BaseAttempt:
         assert self._schedules is not None
@@ -226,8 +223,11 @@ class CallQueue:
             self.leveller.finished(call, outcome)
         if call.request == "move" and outcome.failure is None:
             self._moved(outcome)
-        call.sent = [(each.load, size) for tried in call.attempts for each, size in tried.sent]
+        sent: list[tuple[Load, int]] = []
+        call.sent = sent
         for attempt in call.attempts:
+            for schedule, size in attempt.sent:
+                sent.append((schedule.load, size))
             attempt.close(outcome.failure)
         self.links.finish(call.number, call.values.nbytes, heard_all=outcome.is_exact)
         return call

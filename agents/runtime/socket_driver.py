@@ -90,6 +90,7 @@ class SocketDriver:
         member = member.model_copy(update={"address": self.endpoint.address})
         self.node = Node(settings, member, time.monotonic())
         self._notify, self._read = notify, self.endpoint.read
+        self._has_frames = self.endpoint.links.has_frames
         self.lock = threading.RLock()
         self._closed = threading.Event()
         self._owner_steps, self._ran_at = 0, time.monotonic()
@@ -144,45 +145,39 @@ class SocketDriver:
     def log(self, call: int, time: float, values: dict[str, Floats]) -> None:
         self.act(lambda: self.node.report_entry(call, time, values))
 
-    def _step(self, work: Work | None = None) -> None:
-        """The owner's turn: do some work, or by default read the inbox."""
+    def _step(self, work: Work | None = None, *, by_owner: bool = True) -> None:
+        """Do some work, or by default read the inbox."""
         with self.lock:
-            has_changed = work is not None
+            inputs: list[list[NodeEvent]] = []
             if self._ended is None:
-                self._owner_steps += 1
-                has_changed |= self._run(work or self._read)
-                for _ in self._yields:
-                    if has_changed or self._ended is not None:
-                        break
-                    os.sched_yield()
-                    if self.endpoint.links.has_frames():
-                        has_changed = self._run(self._read)
-            if has_changed or self.endpoint.has_more or self._ended is not None:
+                self._owner_steps += by_owner
+                # The monotonic clock stands still while a laptop sleeps, and the wall clock not.
+                self._ran_at = now = time.monotonic()
+                before, self._wall_offset = self._wall_offset, time.time() - now
+                if self._wall_offset - before > _SHORTEST_SLEEP:
+                    self.node.slept(self._wall_offset - before)
+                try:
+                    inputs = (work or self._read)(self.node)
+                    for _ in self._yields:
+                        if work or inputs:
+                            break
+                        os.sched_yield()
+                        if self._has_frames():
+                            inputs = self._read(self.node)
+                except Exception as error:  # raised in a callback or a thread, nobody would see it
+                    self._ended = error
+                except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
+                    self._ended = SwarmError(_INTERRUPTED)
+                    raise
+                for events in inputs:
+                    for event in events:
+                        if type(event) is not CallFinished and isinstance(event, Notice):
+                            self._notify(event)
+            if by_owner and (work or inputs or self.endpoint.has_more or self._ended is not None):
                 self._after_change()
 
     def _after_change(self) -> None:
         """For an event loop to wake its waiters. An owner that blocks in `wait` looks itself."""
-
-    def _run(self, work: Work) -> bool:
-        """True if the work did more than move a round along."""
-        # The monotonic clock stands still while a laptop sleeps, but the wall clock does not.
-        self._ran_at = now = time.monotonic()
-        before, self._wall_offset = self._wall_offset, time.time() - now
-        if self._wall_offset - before > _SHORTEST_SLEEP:
-            self.node.slept(self._wall_offset - before)
-        try:
-            inputs = work(self.node)
-        except Exception as error:  # raised in a callback or a thread, nobody would see it
-            self._ended = error
-            return True
-        except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
-            self._ended = SwarmError(_INTERRUPTED)
-            raise
-        for events in inputs:
-            for event in events:
-                if type(event) is not CallFinished and isinstance(event, Notice):
-                    self._notify(event)
-        return bool(inputs)
 
     def _service(self, node: Node) -> list[list[NodeEvent]]:
         communicator = node.communicator
@@ -254,7 +249,7 @@ class SocketDriver:
             with self.lock:
                 if owner_steps != self._owner_steps or self._ended is not None:
                     return
-                self._run(self._service)
+                self._step(self._service, by_owner=False)
             self._sleep()
 
     @property

@@ -8,7 +8,7 @@ Pieces of large messages have a second socket for each peer, so that nothing els
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 from typing import Any, cast
 
 import zmq
@@ -95,6 +95,7 @@ class ZmqTransport:
             raise
         self.descriptor = self._inbox.fileno()
         self._watched = [(self._inbox, int(zmq.POLLIN))]
+        self.has_frames: Callable[[], object] = partial(_poll, self._watched, 0)
 
     def _listen(self) -> None:
         port = self._settings.port
@@ -151,9 +152,6 @@ class ZmqTransport:
             if not _poll(watched, 0):
                 break
         return frames
-
-    def has_frames(self) -> bool:
-        return bool(_poll(self._watched, 0))
 
     def send_all(self, frames: Iterable[tuple[str, bytes]]) -> list[bytes]:
         """Send each frame to its address, and hand back those that are for multicast."""
