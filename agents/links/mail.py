@@ -16,7 +16,6 @@ import msgpack
 from ...errors import SwarmError
 from ...network.protocol.messages import Delivered, Member, Want
 from ...network.protocol.wire import (
-    CALL_KEY_PART,
     DATA_HEADER_SIZE,
     FINISHED,
     LETTER,
@@ -42,6 +41,7 @@ from .repair import Repair, Wanted
 _MOST_IN_TRANSIT = 128
 """Half of the frames that a socket queues."""
 _ARRIVALS_TO_TELL = _MOST_IN_TRANSIT // 4
+_MOST_DORMANT = 8
 _FLAGS = PADDING | SAVED
 
 
@@ -144,8 +144,8 @@ class _Sending:
 class _Receiving:
     """The reader's end of a link. Messages wait in the inbox until all before them have come."""
 
-    def __init__(self, inbox: Inbox, mailbox: Mailbox, signature: int) -> None:
-        self._inbox, self._mailbox, self._signature = inbox, mailbox, signature
+    def __init__(self, inbox: Inbox, mailbox: Mailbox) -> None:
+        self._inbox, self._mailbox = inbox, mailbox
         self.sender = inbox.members[0]
         self.name = self.sender.label(0)
         self.seen = 0
@@ -166,8 +166,6 @@ class _Receiving:
             if (frame := message.join() if isinstance(message, Download) else message) is None:
                 break
             del inbox.arrived[inbox.first_round, 0]
-            if signature & ~_FLAGS != self._signature:
-                break
             payload = frame[DATA_HEADER_SIZE : DATA_HEADER_SIZE + size - (signature & PADDING)]
             messages = _several(payload) if signature & SAVED else [payload]
             self._mailbox.put(self.sender, self._messages, messages)
@@ -193,6 +191,13 @@ class Mail:
         self._by_key: dict[bytes, Member] | None = None
         self._sending: dict[str, _Sending] = {}
         """By the reader's id."""
+        self._dormant: list[_Sending] = []
+        """Those to former members that never answered.
+
+        A newcomer that is lost before it hears of its roster may be taken in again, with the same
+        id. It may by then hold frames of the old link, so their numbers must not be used again.
+        """
+        self._signature = _signature(self._outbox.me.id)
         self._receiving: dict[bytes, _Receiving] = {}
         """By key."""
         self.queued: dict[_Sending, None] = {}
@@ -203,7 +208,10 @@ class Mail:
         """Forget those that are no longer members, and take in what new ones have already sent."""
         self._roster, self._by_key = roster, None
         self.send_queued()
-        self._sending = {node: link for node, link in self._sending.items() if node in roster}
+        links = [*self._dormant, *self._sending.values()]
+        self._sending = {link.reader.id: link for link in links if link.reader.id in roster}
+        gone = [link for link in links if link.reader.id not in roster and not link.arrived]
+        self._dormant = gone[-_MOST_DORMANT:]
         for key in [key for key, link in self._receiving.items() if link.sender.id not in roster]:
             self._inboxes.close(key)
             del self._receiving[key]
@@ -267,12 +275,16 @@ class Mail:
         if (sender := self._by_key.get(key)) is None:
             return None
         inbox = self._inboxes.open(key, [sender], FINISHED)
-        self._receiving[key] = _Receiving(inbox, self._mailbox, _signature(self._outbox.me.id))
+        self._receiving[key] = _Receiving(inbox, self._mailbox)
         return self._receiving[key]
 
     def receive(self, frame: Frame) -> bool:
         """Take a whole frame or a piece. True if the program has more to receive."""
-        key = bytes(frame[CALL_KEY_PART])
+        if len(frame) < DATA_HEADER_SIZE:
+            raise BadFrameError("truncated")
+        _, key, number, _, _, signature = fixed_header(frame)
+        if signature & ~_FLAGS != self._signature:
+            return False  # it is for a process that had this address before
         link = self._receiving.get(key) or self._open(key)
         is_new = (
             self._inboxes.add_piece(frame) if type(frame) is Piece else self._inboxes.add(frame)
@@ -281,7 +293,7 @@ class Mail:
             return False
         if not link.collect():
             # Frames keep their order, so those that this one has skipped are lost.
-            seen, link.seen = link.seen, max(link.seen, (number := fixed_header(frame)[2]) + 1)
+            seen, link.seen = link.seen, max(link.seen, number + 1)
             if lost := link.lacking(seen, number):
                 self._tell(link, lost)
             return False

@@ -157,6 +157,15 @@ def test_messages_keep_their_promises():
     assert not [found for seed in range(12) for found in message_trial(seed).broken]
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [75001576, 75003363, 75004354],
+    ids=["pieces for a former process", "a newcomer is lost and returns", "the same, with loss"],
+)
+def test_messages_keep_their_promises_in_rare_schedules(seed):
+    assert not message_trial(seed).broken
+
+
 def never_send_again(monkeypatch):
     monkeypatch.setattr("deadbeat.agents.links.mail._Receiving.lacking", lambda *_: ())
 
