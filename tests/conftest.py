@@ -25,10 +25,16 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    """With `-m portable`, import no other test file: it may need Linux, or a large library."""
-    if config.getoption("markexpr") == "portable" and collection_path.match("test_*.py"):
-        return "mark.portable" not in collection_path.read_text(encoding="utf-8") or None
-    return None
+    """With `-m portable`, import no other file or folder: it may need Linux, or a large library."""
+    if config.getoption("markexpr") != "portable":
+        return None
+    if collection_path.is_dir():
+        files = collection_path.rglob("test_*.py")
+    elif collection_path.match("test_*.py"):
+        files = [collection_path]
+    else:
+        return None
+    return not any("mark.portable" in file.read_text(encoding="utf-8") for file in files) or None
 
 
 def pytest_collection_modifyitems(config, items):
