@@ -129,6 +129,8 @@ class Messages:
     @cached_property
     def max_per_agent_total(self) -> int:
         """The most data messages that one agent sent in the whole run."""
+        if sum(len(series.calls) for series in self._series) == 1 and not self._direct(0):
+            return self.max_per_agent  # which saves counting millions of agents again
         return max((int(self.by_agent(node)[0].max()) for node in self._record.members), default=0)
 
     @property
