@@ -39,7 +39,10 @@ _CLUSTER_TIMEOUT = 120.0
 _JOBS_AHEAD = 4
 """For each worker."""
 _WORTH_A_WORKER = 0.6
-"""Seconds of work. A worker's imports take half a second, which is as long as many a study."""
+"""If the caller works too, others start once so many seconds of work are done, or are seen to come.
+
+A worker's imports take half a second, which is as long as many a whole study.
+"""
 _OWN_SHIFT = 3.0
 """If the caller works too: the seconds until its replacement starts."""
 
@@ -90,9 +93,8 @@ class Workers:
             return _here(task, jobs)
         if self.cluster is not None:
             return _on_cluster(packed, enumerate(jobs), self.cluster)
-        if starts_here and is_default:
-            return _here_at_first(task, packed, enumerate(jobs), count, self.processes(count))
-        return _on_cores(packed, enumerate(jobs), self.processes(count), None)
+        own = task if starts_here and is_default else None
+        return _on_cores(packed, enumerate(jobs), count, self.processes(count), own)
 
 
 class _PackedTask:
@@ -160,14 +162,21 @@ class _LocalWorkers:
         self._task = task
         self._processes: list[subprocess.Popen[bytes]] = []
         self._closed, self._starting = threading.Event(), threading.Lock()
+        self._due = [threading.Event() for _ in delays]
         self._threads = [
-            threading.Thread(target=self._serve, args=(delay,), daemon=True) for delay in delays
+            threading.Thread(target=self._serve, args=start, daemon=True)
+            for start in zip(self._due, delays, strict=True)
         ]
         for thread in self._threads:
             thread.start()
 
-    def _serve(self, delay: float) -> None:
-        self._closed.wait(delay)
+    def start_now(self, count: int) -> None:
+        """End the delays of the first so many."""
+        for due in self._due[:count]:
+            due.set()
+
+    def _serve(self, due: threading.Event, delay: float) -> None:
+        due.wait(delay)
         try:
             with self._starting:
                 if self._closed.is_set():
@@ -188,6 +197,7 @@ class _LocalWorkers:
     def close(self) -> None:
         with self._starting:
             self._closed.set()
+        self.start_now(len(self._due))
         for process in self._processes:
             process.kill()
             self.waiting.put(None)
@@ -210,25 +220,13 @@ def _ask(process: subprocess.Popen[bytes], data: bytes) -> Any:
         ) from None
 
 
-def _here_at_first(
-    task: Callable[[Any], Any], packed: _PackedTask, jobs: _Numbered, count: int, processes: int
-) -> _Finished:
-    """Workers start only once the jobs so far show that they would be ready in time to help."""
-    began = time.monotonic()
-    for number, job in jobs:
-        yield job, task(job)
-        if (time.monotonic() - began) / (number + 1) * (count - number - 1) > _WORTH_A_WORKER:
-            yield from _on_cores(packed, jobs, processes, task)
-            return
-
-
 def _on_cores(
-    task: _PackedTask, jobs: _Numbered, count: int, own: Callable[[Any], Any] | None
+    task: _PackedTask, jobs: _Numbered, total: int, count: int, own: Callable[[Any], Any] | None
 ) -> _Finished:
     """`own` is the task itself, if this process is to work until all workers are ready."""
-    delays = [*[0.0] * (count - 1), _OWN_SHIFT] if own else [0.0] * count
+    delays = [*[_WORTH_A_WORKER] * (count - 1), _OWN_SHIFT] if own else [0.0] * count
     with contextlib.closing(_LocalWorkers(task, delays)) as workers:
-        unfinished = 0
+        unfinished, finished, began = 0, 0, time.monotonic()
         while True:
             for numbered in islice(jobs, _JOBS_AHEAD * count - unfinished):
                 workers.waiting.put(numbered)
@@ -246,7 +244,9 @@ def _on_cores(
                 yield from workers.uncollected()
                 raise
             yield job, outcome
-            unfinished -= 1
+            unfinished, finished = unfinished - 1, finished + 1
+            if (time.monotonic() - began) / finished * (total - finished) > _WORTH_A_WORKER:
+                workers.start_now(count - 1)
 
 
 def main() -> None:

@@ -124,6 +124,8 @@ class Inboxes:
     def _inbox_for(self, key: bytes, t: int, sender: int, size: int) -> Inbox | None:
         """None if the frame is of no use."""
         if (inbox := self._open.get(key)) is None:
+            if not call_of(key):
+                raise BadFrameError("out of range")
             return None if self._is_over(key) else self._early_inbox(key, size)
         if t >= inbox.rounds or sender >= len(inbox.members):
             self._dropped["out of range"] += 1

@@ -284,7 +284,7 @@ class Mail:
             raise BadFrameError("truncated")
         _, key, number, _, _, signature = fixed_header(frame)
         if signature & ~_FLAGS != self._signature:
-            return False  # it is for a process that had this address before
+            raise BadFrameError("another reader")  # a process that had this address before
         link = self._receiving.get(key) or self._open(key)
         is_new = (
             self._inboxes.add_piece(frame) if type(frame) is Piece else self._inboxes.add(frame)

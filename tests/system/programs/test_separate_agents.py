@@ -145,6 +145,7 @@ def test_each_agent_has_global_generators_of_its_own(processes):
     assert drawn[0][2:] == (np.random.RandomState(3).uniform(), random.Random(3).random())
 
 
+@pytest.mark.slow
 def test_pytorch_draws_differ_unless_seeded_alike():
     torch = pytest.importorskip("torch")
     own = torch.Generator().manual_seed(1)
