@@ -74,7 +74,6 @@ def command(
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Start one agent, which finds the others and prints their mean, or runs a program."""
     names = agent_names(name, count)
     if program is None and given["radius"] is not None:
         program, vectorized = _FOLLOW_NEIGHBOURS, True

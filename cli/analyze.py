@@ -41,7 +41,6 @@ def command(
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Work out whether a strategy reaches the mean, how fast, and at what LQR cost."""
     options: dict[str, Any] = {**strategy_arguments(given), **values_of(_CHANNEL, given)}
     found = analyze(given["strategy"], agents=agents, gamma=gamma, tolerance=tolerance, **options)
     if json:

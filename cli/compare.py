@@ -133,7 +133,6 @@ def command(
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Compare strategies or programs in a table and a figure: by default, de Bruijn and a ring."""
     options: dict[str, Any] = {
         **strategy_arguments(given),
         **study_arguments(given),

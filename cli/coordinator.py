@@ -41,7 +41,6 @@ def command(
     budget: Budget = None,
     **given: Any,
 ) -> None:
-    """Record a swarm that was started elsewhere, and check that it reached consensus."""
     settings = NetworkSettings.of(**network_arguments(given))
     spec = None if strategy is None else choose_strategy(strategy)
     header = Header(budget=read_budget(budget))

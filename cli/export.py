@@ -49,7 +49,6 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Write a record's positions and message counts as CSV, JSON or NPZ tables."""
     format = check_format(format, FORMATS)
     if table in TABLES:
         ending = f"-{table}.{format or 'csv'}"

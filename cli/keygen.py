@@ -21,7 +21,6 @@ KeyOut = Annotated[
 
 
 def command(out: KeyOut = None, json: Json = False) -> None:
-    """Print a new swarm key. Give the same one to every agent and coordinator."""
     key = new_key()
     if out is None:
         return show_json({"key": key}) if json else show(key)

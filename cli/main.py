@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import sys
+from collections.abc import Container
 from importlib import import_module
 from textwrap import indent
 from typing import Any
@@ -19,22 +20,28 @@ from ..subprocesses import ONE_THREAD
 from ..wording import speak_in_flags
 from .output import say, show
 
-COMMANDS = (
-    "run",
-    "agent",
-    "coordinator",
-    "status",
-    "verify",
-    "report",
-    "export",
-    "analyze",
-    "compare",
-    "optimize",
-    "plan",
-    "sweep",
-    "stress",
-    "keygen",
-)
+COMMANDS = {
+    "run": "Start a swarm of agents here, record it, and check that it reached consensus.\n\n"
+    "No option is required. The first group is all that most runs need.",
+    "agent": "Start one agent, which finds the others and prints their mean, or runs a program.",
+    "coordinator": "Record a swarm that was started elsewhere, and check that it reached "
+    "consensus.",
+    "status": "List the swarms within reach, who is in them, and whom they wait for. It joins "
+    "none.",
+    "verify": "Check a record again, and print its verdict.",
+    "report": "Show a record as one HTML page, a figure or an animation.",
+    "export": "Write a record's positions and message counts as CSV, JSON or NPZ tables.",
+    "analyze": "Work out whether a strategy reaches the mean, how fast, and at what LQR cost.",
+    "compare": "Compare strategies or programs in a table and a figure: by default, de Bruijn and "
+    "a ring.",
+    "optimize": "Search for the weights on a strategy's links that lower its LQR cost, or its ρ.",
+    "plan": "Find the strategies and degrees that fit a budget, or a limit on one average.",
+    "sweep": "Run every combination of some settings, and plot rounds and messages against the "
+    "bounds.",
+    "stress": "Test the protocol under random crashes, pauses, partitions and bad links.",
+    "keygen": "Print a new swarm key. Give the same one to every agent and coordinator.",
+}
+"""The help of each command. It stands here so that they can be listed without being imported."""
 EXAMPLES = """
 # 81 agent processes reach their mean in 4 rounds
 deadbeat run
@@ -144,8 +151,11 @@ def _root(
     """
 
 
-def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
-    """Each name is a module of this package with a function `command`, and its `EXAMPLES`."""
+def build_app(names: Container[str] = COMMANDS) -> typer.Typer:
+    """An app that lists every command, and can run those named.
+
+    Each is a module of this package with a function `command`, and its `EXAMPLES`.
+    """
     app = typer.Typer(
         cls=_Group,
         add_completion=False,
@@ -155,9 +165,12 @@ def build_app(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for name in names:
-        module = import_module(f".{name}", __package__)
-        app.command(name, cls=_Command, epilog=module.EXAMPLES)(module.command)
+    for name, help in COMMANDS.items():
+        if name in names:
+            module = import_module(f".{name}", __package__)
+            app.command(name, cls=_Command, help=help, epilog=module.EXAMPLES)(module.command)
+        else:
+            app.command(name, help=help)(lambda: None)
     return app
 
 
@@ -173,14 +186,14 @@ def _run() -> None:
     readings.setLevel(logging.INFO)
     readings.handlers, readings.propagate = [_ReadingHandler()], False
     # Loading only the command asked for keeps SciPy and the rest out of an agent's memory.
-    chosen = tuple(name for name in sys.argv[1:2] if name in COMMANDS)
-    if chosen in {("agent",), ("coordinator",), ("run",)}:
+    chosen = [word for word in sys.argv[1:] if word in COMMANDS][:1]
+    if chosen in (["agent"], ["coordinator"], ["run"]):
         for variable, threads in ONE_THREAD.items():
             os.environ.setdefault(variable, threads)
     try:
         # Imported objects are never garbage, and scanning them slows both start and exit.
         gc.disable()
-        app = build_app(chosen or COMMANDS)
+        app = build_app(chosen)
         gc.freeze()
         gc.enable()
         app(prog_name="deadbeat")

@@ -51,7 +51,6 @@ def command(
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Search for the weights on a strategy's links that lower its LQR cost, or its ρ."""
     options = strategy_arguments(given)
     from rich.console import Console
 

@@ -78,7 +78,6 @@ def command(
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Find the strategies and degrees that fit a budget, or a limit on one average."""
     result = plan(
         agents,
         degree=degree,

@@ -52,7 +52,6 @@ def command(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Show a record as one HTML page, a figure or an animation."""
     format = check_format(format, FORMATS)
     path = target(file, out, f".{format or 'html'}", force)
     format_of(path, FORMATS, format)

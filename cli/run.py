@@ -86,10 +86,6 @@ def command(
     json: Json = False,
     **given: Any,
 ) -> None:
-    """Start a swarm of agents here, record it, and check that it reached consensus.
-
-    No option is required. The first group is all that most runs need.
-    """
     progress, choice = Progress(), strategy_arguments(given)
     hints, links = None, given["base"] or given["matrix"] or given["graph"]
     if positions and choice.get("hints"):

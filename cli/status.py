@@ -36,7 +36,6 @@ Timeout = Annotated[
 def command(
     swarm: Swarm = None, timeout: Timeout = _TIMEOUT, json: Json = False, **given: Any
 ) -> None:
-    """List the swarms within reach, who is in them, and whom they wait for. It joins none."""
     settings = NetworkSettings.of(**network_arguments(given | {"swarm": swarm, "timeout": timeout}))
     overviews, troubles = survey(settings, swarm)
     if json:

@@ -39,7 +39,6 @@ Kind = Annotated[
 def command(
     schedules: Schedules = 300, seed: Seed = 0, kind: Kind = None, json: Json = False
 ) -> None:
-    """Test the protocol under random crashes, pauses, partitions and bad links."""
     check_seed(seed)
     whole_number("schedules", schedules, 1)
     if kind is not None and kind not in _TRIALS:

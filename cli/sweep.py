@@ -116,7 +116,6 @@ def command(
     json: Json = False,
     **more: Any,
 ) -> None:
-    """Run every combination of some settings, and plot rounds and messages against the bounds."""
     given = locals() | more
     axes: dict[str, Any] = {
         name: _numbers(name, given[name]) for name in _NUMBERS if given[name] is not None

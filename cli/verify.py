@@ -23,7 +23,6 @@ def command(
     budget: Budget = None,
     json: Json = False,
 ) -> None:
-    """Check a record again, and print its verdict."""
     run = load(file, strategy=strategy).with_budget(budget)
     show_verdict(run, json=json, thorough=True)
     raise typer.Exit(run.verdict.status)
