@@ -106,7 +106,8 @@ def _show_tracks(tracks: list[Track]) -> None:
     rows: list[list[str]] = []
     for track in sorted(longest, key=lambda track: track.calls[0]):
         picked = track.spreads[(shares * (len(track.calls) - 1)).round().astype(int)]
-        rows.append([track.label, f"{len(track.calls):,}", *(f"{gap:.3g}" for gap in picked)])
+        gaps = ("unknown" if np.isnan(gap) else f"{gap:.3g}" for gap in picked)
+        rows.append([track.label, f"{len(track.calls):,}", *gaps])
     if rows:
         show("The spread of the values that agents passed, from the first call to the last:\n")
         show_table(["series", "calls", "first", "25%", "50%", "75%", "last"], rows)

@@ -161,6 +161,10 @@ class CallSeries(ABC):
         """Only a mix or an exchange records these."""
         return ()
 
+    def silent(self) -> NDArray[np.bool_]:
+        """By call and index: whether the agent passed None to an exchange."""
+        return np.broadcast_to(False, (len(self.calls), self.roster.size))
+
     def summaries(self) -> Iterable[tuple[int, Floats]]:
         """In place of positions: from a first round on, some rounds of the `envelope`."""
         return ()
@@ -295,3 +299,9 @@ def largest_finite(values: Floats) -> float:
 def spreads(values: Floats) -> Floats:
     """The widest gap between two recorded agents in any coordinate, for (…, agents, width)."""
     return gap(np.fmax.reduce(values, -2), np.fmin.reduce(values, -2)).max(axis=-1, initial=0.0)
+
+
+def disagreement(values: Floats) -> Floats:
+    """`spreads`, but NaN where the record has a value for only one of several agents, or none."""
+    known = (~np.isnan(values[..., :1])).sum(axis=(-2, -1))
+    return np.where(known < min(2, values.shape[-2]), np.nan, spreads(values))

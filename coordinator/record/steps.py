@@ -1,9 +1,12 @@
 """Mixes and exchanges, read from the batches in the table steps. Both are called *steps*."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
+from math import inf, prod
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...network.protocol.events import StepBatch
 from ...network.protocol.messages import Failure
@@ -18,13 +21,21 @@ from .series import CallSeries, Finish, RoundValues, Side, Traffic, Values, Weig
 class StepSeries(CallSeries):
     """The steps of one request, stream and shape under one roster.
 
-    Those whose values the array engine did not keep are a series of their own.
+    Those whose values the array engine did not keep are a series of their own. The value of an
+    agent that is silent in an exchange is the last that it passed, as it is for its readers.
     """
 
     is_swarm_wide = False
 
-    def __init__(self, roster: RosterRecord, batches: Sequence[StepBatch], moves: Moves) -> None:
-        self._moves = moves
+    def __init__(
+        self,
+        roster: RosterRecord,
+        batches: Sequence[StepBatch],
+        moves: Moves,
+        first_spoken: Mapping[tuple[str, str], int],
+    ) -> None:
+        """`first_spoken`: by node and stream, its first exchange with a value."""
+        self._moves, self._first_spoken = moves, first_spoken
         self.roster, self._first = roster, batches[0]
         self.stream, self.itemsize = self._first.stream, self._first.itemsize
         self.earlier, self.has_values = self._first.earlier, self._first.has_values
@@ -70,7 +81,7 @@ class StepSeries(CallSeries):
 
     def only(self, call: int) -> "StepSeries":
         batches = [_step_of(batch, call) for batch in self._batches_of(call)]
-        return StepSeries(self.roster, batches, self._moves)
+        return StepSeries(self.roster, batches, self._moves, self._first_spoken)
 
     def reads(self, call: int) -> list[tuple[Ints, Ints]]:
         """The readers and sources of one call, for each node."""
@@ -103,17 +114,40 @@ class StepSeries(CallSeries):
     def _values(self, rows: Ints, indices: Ints, data: Floats) -> Values:
         return Values(rows, indices, data.reshape(len(rows), len(indices), self.width))
 
-    def input_parts(self, *, with_silent: bool = False) -> Iterator[Values]:
-        for batch, rows, indices in self.batches:
-            if self.has_values and (with_silent or not batch.silent):
-                yield self._values(rows, indices, batch.inputs)
+    def recorded_inputs(self) -> Iterator[Values]:
+        """With the zeros that stand in for the value of an agent that has yet to pass one."""
+        for batch, rows, indices in self.batches if self.has_values else ():
+            yield self._values(rows, indices, batch.inputs)
+
+    def _parts(self, *, are_results: bool) -> Iterator[Values]:
+        """An exchange leaves an agent with its input."""
+        for batch, rows, indices in self.batches if self.has_values else ():
+            if are_results and not batch.has_results:
+                continue
+            data = batch.results if are_results and self.request == "mix" else batch.inputs
+            part = self._values(rows, indices, data)
+            if not batch.silent:
+                yield part
+            elif (
+                said := batch.calls > self._first_spoken.get((batch.node, self.stream), inf)
+            ).any():
+                yield Values(rows[said], indices, part.values[said])
+
+    def input_parts(self) -> Iterator[Values]:
+        return self._parts(are_results=False)
 
     def result_parts(self) -> Iterator[Values]:
-        """An exchange leaves an agent with its input."""
-        for batch, rows, indices in self.batches:
-            if batch.has_results and self.has_values and not batch.silent:
-                data = batch.results if self.request == "mix" else batch.inputs
-                yield self._values(rows, indices, data)
+        return self._parts(are_results=True)
+
+    def silent(self) -> NDArray[np.bool_]:
+        if not (
+            quiet := [(rows, indices) for batch, rows, indices in self.batches if batch.silent]
+        ):
+            return super().silent()
+        silent = np.zeros((len(self.calls), self.roster.size), bool)
+        for rows, indices in quiet:
+            silent[rows[:, None], indices] = True
+        return silent
 
     def positions(self) -> Iterator[RoundValues]:
         for t, parts in enumerate([self.input_parts(), self.result_parts()]):
@@ -197,14 +231,51 @@ def _latest_reports(batches: Iterable[StepBatch]) -> list[StepBatch]:
     return ended + [batch for ours in still_open.values() for batch in ours.values()]
 
 
+def _with_forms(groups: list[list[StepBatch]], record: Record) -> list[list[StepBatch]]:
+    """Move each step of an agent that has neither passed nor read a value to the rest of its call.
+
+    It is recorded with an empty value, since the agent knows of no other form.
+    """
+    is_formless = [all(batch.silent and 0 in batch.shape for batch in group) for group in groups]
+    found = [group for group, lacks in zip(groups, is_formless, strict=True) if not lacks]
+    if not any(is_formless):
+        return found
+    group_of = {
+        (batch.roster, batch.request, batch.stream, call): group
+        for group in found
+        for batch in group
+        for call in batch.calls.tolist()
+    }
+    for formless in compress(groups, is_formless):
+        left: list[StepBatch] = []
+        for batch in formless:
+            for call in batch.calls.tolist():
+                step = _step_of(batch, call)
+                if group := group_of.get((batch.roster, batch.request, batch.stream, call)):
+                    like, agents = group[0], record.nodes[batch.node].agents
+                    zeros = np.zeros(agents * prod(like.shape) if like.has_values else 0)
+                    form = {"shape": like.shape, "itemsize": like.itemsize, "inputs": zeros}
+                    results = zeros if step.has_results else step.results
+                    group.append(step.model_copy(update=form | {"results": results}))
+                else:
+                    left.append(step)
+        found += [left] if left else []
+    return found
+
+
 def step_series(record: Record, moves: Moves) -> list[StepSeries]:
     """In order of roster, then of first call."""
     origin, rosters = record.origin, record.rosters_by_digest
     ours = (batch for batch in record.steps if rosters[batch.roster].origin == origin)
     groups: dict[tuple[object, ...], list[StepBatch]] = {}
+    first_spoken: dict[tuple[str, str], int] = {}
     for batch in _latest_reports(ours):
         variable = batch.request, batch.stream, batch.itemsize, batch.shape, batch.outline
         key = batch.roster, variable, batch.has_values
         groups.setdefault(key, []).append(batch)
-    found = [StepSeries(rosters[group[0].roster], group, moves) for group in groups.values()]
+        if batch.request == "exchange" and not batch.silent:
+            speaker, call = (batch.node, batch.stream), int(batch.calls[0])
+            first_spoken[speaker] = min(first_spoken.get(speaker, call), call)
+    whole = _with_forms(list(groups.values()), record)
+    found = [StepSeries(rosters[group[0].roster], group, moves, first_spoken) for group in whole]
     return sorted(found, key=lambda series: (series.roster.epoch, series.calls[0]))

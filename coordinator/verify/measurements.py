@@ -20,7 +20,7 @@ from ..record.log import Log
 from ..record.model import Record
 from ..record.moves import Moves
 from ..record.roster import RosterRecord
-from ..record.series import CallSeries, spreads
+from ..record.series import CallSeries, disagreement
 from ..record.steps import StepSeries, step_series
 from ..record.timed import TrafficTimes
 from .accuracy import LARGEST, Measure
@@ -41,7 +41,8 @@ class LastStep(NamedTuple):
 
     roster: RosterRecord
     values: Floats
-    spread: float
+    spread: float | None
+    """None if too few agents have passed a value to tell."""
     scale: float
     """The largest value that was passed to a call of its series."""
 
@@ -337,7 +338,8 @@ class Measurements:
             np.fmax.reduce(abs(part.values), None, initial=0.0) for part in series.input_parts()
         )
         scale = float(max(sizes, default=0.0))
-        return LastStep(series.roster, values, float(np.fmin(spreads(values), LARGEST)), scale)
+        spread = float(np.minimum(disagreement(values), LARGEST))
+        return LastStep(series.roster, values, None if np.isnan(spread) else spread, scale)
 
     @property
     def roster(self) -> RosterRecord | None:

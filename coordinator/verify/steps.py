@@ -33,7 +33,7 @@ class StepAudit:
     ) -> None:
         self._record, self._series, self._strategy = record, series, strategy
         self._others = [other for other in others if other.roster is series.roster]
-        self._inputs = series.gather(series.input_parts(with_silent=True))
+        self._inputs = series.gather(series.recorded_inputs())
         self._everyone = np.arange(series.roster.size)
         self._channel = channel = spec.channel or Channel()
         # The lag is replayed for all steps at once, in `_offered`.

@@ -15,7 +15,7 @@ import numpy as np
 from ...strategies.base import Floats, Ints
 from ...wording import visible
 from ..record.roster import RosterRecord
-from ..record.series import CallSeries, spreads
+from ..record.series import CallSeries, disagreement
 from .lineage import Lineage
 
 _MOST_IN_TURN, _FEWEST_TURNS, _COORDINATES_COMPARED = 4, 4, 64
@@ -44,7 +44,7 @@ class Track:
     @cached_property
     def spreads(self) -> Floats:
         """By call: the widest gap between the values of two agents, in any coordinate."""
-        return np.concatenate([spreads(stretch.values) for stretch in self.stretches])
+        return np.concatenate([disagreement(stretch.values) for stretch in self.stretches])
 
     @property
     def label(self) -> str:

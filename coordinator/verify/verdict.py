@@ -90,7 +90,8 @@ class Verdict(Measurements):
         """Whether the agents ended within the tolerance of each other, on the mean or not."""
         if self.last is None and (step := self.last_step):
             tolerance = (self.setup and self.setup.tolerance) or LIMIT_TOLERANCE
-            return step.spread <= tolerance * step.scale and len(self.lineage.groups) < 2
+            is_close = step.spread is not None and step.spread <= tolerance * step.scale
+            return is_close and len(self.lineage.groups) < 2
         return self.last is not None and self.last.agreed and not self.dissenters
 
     @property

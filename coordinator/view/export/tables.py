@@ -14,7 +14,7 @@ from ....strategies.base import Floats, Ints
 from ....wording import option_name
 from ...record.calls import AttemptRecord
 from ...record.roster import RosterRecord
-from ...record.series import SIDES, CallSeries, Weights, spreads
+from ...record.series import SIDES, CallSeries, Weights, disagreement, spreads
 from ...record.steps import StepSeries
 from ...verify.accuracy import errors_by_round
 from ...verify.reach import reach
@@ -73,6 +73,8 @@ def _positions(verdict: Verdict, series: CallSeries) -> Table:
         values.append(some.reshape(len(keys[-1]), series.width))
     order = np.argsort(every := _joined(keys), kind="stable")
     rows, rounds, agents = grid.places(every[order])
+    if (is_silent := series.silent()[rows, agents]).any():
+        order, rows, rounds, agents = (each[~is_silent] for each in (order, rows, rounds, agents))
     table = {"call": series.calls[rows], "round": rounds} | _agents(verdict, series, agents)
     return table | _coordinates(verdict, series, np.concatenate(values)[order])
 
@@ -99,6 +101,8 @@ def _rounds(verdict: Verdict, series: CallSeries) -> Table:
         sizes[place] += some.sizes.sum(dtype=np.int64)
     envelope, (spread, error) = series.envelope(), np.full((2, *shape), np.nan)
     spread[:, :-1], error[:, :-1] = spreads(envelope), errors_by_round(series, envelope)
+    if isinstance(series, StepSeries):
+        spread[:, 0], spread[:, 1] = disagreement(series.inputs()), disagreement(series.results())
     is_kept = np.ones(shape, bool)
     is_kept[:, -1] = messages[:, -1] > 0
     rows, rounds = np.nonzero(is_kept)
@@ -148,8 +152,9 @@ def _calls(verdict: Verdict, series: CallSeries) -> Table:
         "request": np.full(count, series.request, object),
         "agents": np.full(count, series.roster.size),
         "finished": series.finishers(),
-        "spread_before": spreads(series.inputs()),
-        "spread_after": spreads(series.results()),
+        "silent": series.silent().sum(axis=1),
+        "spread_before": disagreement(series.inputs()),
+        "spread_after": disagreement(series.results()),
         "sent": messages,
         "sent_bytes": sizes,
     }

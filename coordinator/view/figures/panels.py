@@ -99,6 +99,8 @@ def trajectories(axes: Any, story: StoryAxis, moment: float) -> str:
         return f"Envelope of all, and {len(plot.indices)} agents"
     if plot.is_logged:
         return "Values logged"
+    if any(each.silent is not None for each in story.plots):
+        return "Values last passed"
     return "Values passed" if story.by_call else "Trajectories"
 
 

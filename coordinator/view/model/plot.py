@@ -118,6 +118,11 @@ class AttemptPlotData:
     adopters: list[int] = field(default_factory=list[int])
     """The rows of the agents that took the result from one that had finished."""
 
+    # Only a track in which an agent passed None to an exchange has these, from track.py.
+    silent: NDArray[np.bool_] | None = None
+    """(indices, rounds). Such an agent's position is the last value that it passed."""
+    silent_counts: Ints | None = None
+
     # The rest is filled in by story.py.
     story: str = ""
     """Plots with the same one share an axis."""
@@ -178,7 +183,7 @@ def plot_data(record: Record, course: Course) -> AttemptPlotData:
         (sent[indices], sent.min(), sent.max(), busiest(sent, course.names)) for sent in course.sent
     ]
     sampled, fewest, most, names = zip(*totals, strict=True)
-    gaps = spreads(course.envelope)
+    gaps = np.where((reported == 1) & (roster.size > 1), np.nan, spreads(course.envelope))
     return AttemptPlotData(
         key=course.key,
         call=course.call,

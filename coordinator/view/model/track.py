@@ -1,6 +1,7 @@
 """The plots of a program's values from call to call: one for each track and roster."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -63,7 +64,8 @@ def track_plots(verdict: Verdict, call: int | None, presence: Presence) -> list[
         for roster, calls, values in stretches:
             if (rows := np.isin(calls, kept)).any():
                 some, along = Stretch(roster, calls[rows], values[rows]), Along("call", calls[rows])
-                parts.append(stretch_part(verdict, key, some, along, coordinates, is_over))
+                part = stretch_part(verdict, key, some, along, coordinates, is_over)
+                parts.append(_with_silence(verdict, part))
         if parts:
             plots += tell(verdict, parts, key, track.label, is_over=is_over)
     return plots
@@ -76,6 +78,19 @@ def _kept_calls(track: Track, calls: Ints, call: int | None) -> Ints:
     for stretch in track.stretches:
         kept += [stretch.calls[:early], stretch.calls[-1:]]
     return np.concatenate([*kept, np.array([call or 0])])
+
+
+def _with_silence(verdict: Verdict, part: Part) -> Part:
+    plot, calls = part.plot, part.plot.rounds
+    silent = np.zeros((len(calls), plot.size), bool)
+    for series in verdict.steps:
+        if series.roster is part.roster and series.request == "exchange":
+            _, ours, theirs = np.intersect1d(calls, series.calls, return_indices=True)
+            silent[ours] |= series.silent()[theirs]
+    if not silent.any():
+        return part
+    plot = replace(plot, silent=silent[:, plot.indices].T, silent_counts=silent.sum(axis=1))
+    return part._replace(plot=plot)
 
 
 def _sent(verdict: Verdict, roster: RosterRecord, calls: Ints) -> Ints:

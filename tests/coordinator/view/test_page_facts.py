@@ -185,3 +185,39 @@ def test_agents_with_a_radius_are_drawn_where_they_are_with_links_and_clusters(p
     assert len(network.collections[0].get_segments()) == 4
     assert len(np.unique(network.collections[-1].get_facecolors(), axis=0)) == 3
     assert run.report("run.gif").exists()
+
+
+@pytest.mark.parametrize(
+    "engine", ["array", "virtual", pytest.param("live", marks=pytest.mark.slow)]
+)
+def test_a_silent_agent_stands_at_the_last_value_that_it_passed(page, engine):
+    speakers = [[], [0], [], [0, 1, 2, 3, 4], [2], []]
+
+    async def program(agent, x):
+        for step, some in enumerate(speakers):
+            await agent.exchange(x + 10 * step if agent.row in some else None)
+
+    run = deadbeat.simulate(range(5), program=program, strategy="ring", engine=engine)
+    assert run.problems == run.verdict.notes == []
+    assert (run.final.ravel().tolist(), run.spread) == ([30, 31, 42, 33, 34], 12)
+    calls, rounds = run.table("calls"), run.table("rounds")
+    assert calls["silent"].tolist() == [5, 4, 5, 0, 4, 5]
+    for gaps in calls["spread_before"], rounds["spread"][::2]:
+        np.testing.assert_array_equal(gaps, [np.nan, np.nan, np.nan, 4, 12, 12])
+    assert run.figure().axes[0].get_title("left") == "Values last passed"
+
+    show(page, run)
+    page.get_by_role("button", name="3").click()
+    paths, gap = page.locator("#paths-caption"), page.locator("#error-caption")
+    expect(paths).to_have_text(
+        "The agents span 30 to 42. Silent in this call, and drawn pale: all 5. "
+        "Agent 3 is silent, and last passed 33."
+    )
+    expect(gap).to_have_text("The widest gap between two agents' latest values: 12.")
+    assert dots(page, "#paths", "y") == [30, 31, 42, 33, 34]
+    page.locator("#slider").fill("0")
+    expect(paths).to_have_text(
+        "1 of 5 agents is at 10. Silent in this call, and drawn pale: 4 of 5. "
+        "Agent 3 has passed no value yet."
+    )
+    expect(gap).to_contain_text("values: unknown.")

@@ -35,10 +35,11 @@ function drawError() {
     marks,
   });
   const [k, error] = [step(), number(errorsOf(attempt)[step()])];
-  const among = attempt.reported[k] < attempt.size ? `, among the ${whole(attempt.reported[k])} that reported` : "";
+  const count = attempt.reported[k];
+  const among = (count > 1 || attempt.target) && count < attempt.size ? `, among the ${whole(count)} that ${hasSilence() ? "have passed one" : "reported"}` : "";
   let text = `Spread${among}: ${error}. The ${attempt.goal} needs every starting position.`;
   if (attempt.target) text = `Farthest from the ${attempt.goal}${among}: ${error}.`;
-  if (byCall()) text = `The widest gap between two agents' values${among}: ${error}.`;
+  if (byCall()) text = `The widest gap between two agents' ${hasSilence() ? "latest " : ""}values${among}: ${error}.`;
   setText("error-title", byCall() ? "Disagreement" : "Error");
   setText("error-caption", text);
 }

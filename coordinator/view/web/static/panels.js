@@ -76,6 +76,7 @@ function showSampling() {
     const drawn = stepsIn(story());
     const share = drawn < model.calls ? ` (${whole(drawn)} of the run's ${whole(model.calls)} calls are drawn)` : "";
     sentences.push(`The charts show the values that agents passed to ${attempt.title.replace(/, /, " in ")}${share}.`.replace("….", "…"));
+    if (hasSilence()) sentences.push("A silent agent is drawn at the last value that it passed, which may not be where it is.");
   } else if (attempt && attempt.rounds.length <= attempt.rounds.at(-1)) {
     sentences.push(`${attempt.rounds.length - 1} of the ${whole(attempt.rounds.at(-1))} rounds are drawn.`);
   }

@@ -7,6 +7,7 @@ function axisScale(coordinate) {
   return { place, axis: valueAxis(axis), of: (series) => series.map(place) };
 }
 
+const SILENT_OPACITY = 0.35;
 const isLost = (status) => status === "lost" || status === "raised";
 const dotSize = (count) => (count > 100 ? 4 : count > 30 ? 5.5 : 8);
 const mark = (points, marker) => ({
@@ -52,11 +53,11 @@ function pathTraces(pathsOf, opacity, pastOpacity) {
     x: travelled.map((path) => path[0].at(-1)),
     y: travelled.map((path) => path[1].at(-1)),
     customdata: indices,
-    hovertext: paths.map((_, row) => `Agent ${literal(agentLabel(row))}<br>${here(row)}`),
+    hovertext: paths.map((_, row) => `Agent ${literal(agentLabel(row))}<br>${here(row)}${isSilent(row) ? "<br>silent in this call" : ""}`),
     hoverinfo: "text",
     cliponaxis: false,
     mode: "markers",
-    marker: { color: startShares(attempt).map((share, row) => clusterColour(row) ?? shade(share ?? 0.25)), size, opacity: 1, line: { width: 0 } },
+    marker: { color: startShares(attempt).map((share, row) => clusterColour(row) ?? shade(share ?? 0.25)), size, opacity: paths.map((_, row) => (isSilent(row) ? SILENT_OPACITY : 1)), line: { width: 0 } },
   };
   const lost = [
     ...earlier().flatMap((each) => pathEnds(each, pathsOf(each), isLost)),
@@ -99,7 +100,7 @@ function drawPaths() {
   const from = earlier().length ? places(attempt)[0] : null;
   const marks = target === null ? [] : [level(y.place(target), attempt.goal, theme("ink"), "right", from)];
   draw("paths", traces, { xaxis: roundAxis(), yaxis: y.axis, marks: [...marks, ...changeMarks(true)] });
-  setText("paths-title", isLogged() ? "Values logged" : byCall() ? "Values passed" : "Trajectories");
+  setText("paths-title", isLogged() ? "Values logged" : hasSilence() ? "Values last passed" : byCall() ? "Values passed" : "Trajectories");
 
   const [k, row] = [step(), pickedRow()];
   const edges = [attempt.low[across][k], attempt.high[across][k]];
@@ -110,15 +111,18 @@ function drawPaths() {
   while (digits < 17 && attempt.errors[k] > tolerance && seemEqual()) digits += 1;
   const [low, high] = edges.map((value) => number(value, digits));
   const who = attempt.reported[k] < attempt.size ? `${whole(attempt.reported[k])} of ${whole(attempt.size)} agents` : low === high ? "All agents" : "The agents";
-  const where = low === high ? `are at ${low}` : `span ${low} to ${high}`;
-  let text = attempt.reported[k] ? `${who} ${where}.` : `No agent reported this ${attempt.unit}.`;
-  const isAwaited = isLive() && !later().length && attempt.reported[k] < attempt.size;
+  const where = low === high ? `${attempt.reported[k] === 1 ? "is" : "are"} at ${low}` : `span ${low} to ${high}`;
+  const silent = attempt.silent_counts?.[k] ?? 0;
+  let text = attempt.reported[k] ? `${who} ${where}.` : silent ? "No agent has passed a value yet." : `No agent reported this ${attempt.unit}.`;
+  if (silent) text += ` Silent in this call, and drawn pale: ${silent === attempt.size ? "all" : `${whole(silent)} of`} ${whole(attempt.size)}.`;
+  const isAwaited = isLive() && !later().length && !silent && attempt.reported[k] < attempt.size;
   if (isAwaited) text += " The others have not reported yet.";
-  else if (attempt.statuses.some((_, each) => hasStopped(attempt.positions[across][each]))) text += ` Hollow ones did not get this far${attempt.adopters.length ? ", and adopted the result" : ""}.`;
-  if (attempt.size === 1) text = `The one agent is at ${low}${byCall() ? "" : ", and needs no round"}.`;
+  else if (attempt.statuses.some((_, each) => !isSilent(each) && hasStopped(attempt.positions[across][each]))) text += ` Hollow ones did not get this far${attempt.adopters.length ? ", and adopted the result" : ""}.`;
+  if (attempt.size === 1 && !silent) text = `The one agent is at ${low}${byCall() ? "" : ", and needs no round"}.`;
   else if (row >= 0) {
     const value = attempt.positions[across][row][k];
-    text += ` Agent ${agentLabel(row)} ${value === null ? "has no position on record" : `is at ${number(value, digits)}`}.`;
+    const [unknown, verb] = isSilent(row) ? ["has passed no value yet", "is silent, and last passed"] : ["has no position on record", "is at"];
+    text += ` Agent ${agentLabel(row)} ${value === null ? unknown : `${verb} ${number(value, digits)}`}.`;
   }
   setText("paths-caption", text);
 }

@@ -7,6 +7,9 @@ const earlier = () => story().slice(0, story().indexOf(view.attempt));
 const later = () => story().slice(story().indexOf(view.attempt) + 1);
 const byCall = () => view.attempt.unit !== "round";
 const isLogged = () => view.attempt.story.startsWith("log ");
+/** In an exchange an agent may pass nothing. It is then drawn at the last value that it did pass. */
+const hasSilence = () => story().some(({ silent }) => silent);
+const isSilent = (row) => Boolean(view.attempt.silent?.[row][step()]);
 const stepsIn = (attempts) => attempts.reduce((sum, { rounds }) => sum + rounds.length, 0);
 
 const storyAxes = () => view.model.axes[view.attempt.story];

@@ -109,7 +109,7 @@ function drawWiring() {
     const adopted = k === lastStep() && attempt.adopters.includes(row) ? attempt.target?.[view.across] : null;
     const value = attempt.positions[view.across]?.[row][k] ?? adopted ?? null;
     const isGone = isLost(attempt.statuses[row]) && (value === null || k === lastStep());
-    const paint = value === null || isGone ? { class: "blank" } : { fill: clusterColour(row) ?? shade(shareOf(value)) };
+    const paint = value === null || isGone ? { class: "blank" } : { fill: clusterColour(row) ?? shade(shareOf(value)), "fill-opacity": isSilent(row) ? SILENT_OPACITY : 1 };
     parts.push(shape("circle", { cx, cy, r: radius, "data-index": index, ...paint }));
     parts.at(-1).append(shape("title", {}, `Agent ${agentLabel(row)}`));
     if (isGone) parts.push(cross([cx, cy], radius));
@@ -131,7 +131,7 @@ function wiringCaption(picked, count, oneWay, links) {
   if (picked < 0) {
     let arrows = oneWay ? `Arrows point to the reader${oneWay < links ? "; other links go both ways" : ""}.` : "Links go both ways.";
     if (!links) arrows = count > MOST_LINKS ? "There are too many links to draw." : "";
-    const colour = scene()?.colours ? `${plural(scene().clusters, "cluster")}, by colour; grey agents are alone.` : attempt.coordinates.length ? `Colour is ${byCall() ? "value" : "position"}.` : "";
+    const colour = scene()?.colours ? `${plural(scene().clusters, "cluster")}, by colour; grey agents are alone.` : attempt.coordinates.length ? `Colour is ${byCall() ? "value" : "position"}${attempt.silent_counts?.[step()] ? "; pale agents are silent" : ""}.` : "";
     return `${attempt.layout_note}. ${arrows} ${colour} Pick one to see whom it reads from.`;
   }
   return readsFrom(picked, 9);
