@@ -12,8 +12,8 @@ from ..agents.notices import Notice
 from ..agents.options import agent_names, agent_settings, given_by
 from ..agents.rounds.call import Call
 from ..agents.runtime.asyncio_driver import AsyncioDriver
+from ..agents.runtime.ending import Ending
 from ..agents.runtime.main import average_once, run_programs
-from ..agents.runtime.program import Ending
 from ..agents.runtime.program_globals import keep_until_exit
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError, InputError

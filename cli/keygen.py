@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 from ..errors import InputError
-from ..network.transport.keys import new_key
+from ..network.transport.key_text import new_key
 from .options import Json, option
 from .output import say, show, show_json
 

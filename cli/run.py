@@ -1,7 +1,7 @@
 """`deadbeat run`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ..agents.options import take_strategy
 from ..agents.settings import AgentSettings
@@ -12,10 +12,8 @@ from ..engines.settings import TUNING_PANEL, EngineSettings
 from ..engines.simulate import run_experiment
 from ..errors import InputError
 from ..inputs.formats.hints import Hints
-from ..inputs.formats.two_files import share_hints
-from ..inputs.graphs.pairing import PairedPath
 from ..inputs.positions.arrays import PAPER_AGENTS, random_positions
-from ..inputs.positions.file import read_positions
+from ..inputs.strategy.choice import StrategyOptions
 from ..strategies.base import Floats
 from .agent_options import LIMITS
 from .budget_option import Budget
@@ -27,6 +25,9 @@ from .program_options import PROGRAM, results_alone
 from .progress import Progress
 from .signals import stop_on_sigterm
 from .strategy_options import CHANNEL, STRATEGY, strategy_arguments
+
+if TYPE_CHECKING:
+    from ..inputs.positions.file import Positions as Table
 
 EXAMPLES = """
 # Nine agents in the plane, recorded in nine.db
@@ -87,17 +88,7 @@ def command(
     **given: Any,
 ) -> None:
     progress, choice = Progress(), strategy_arguments(given)
-    hints, links = None, given["base"] or given["matrix"] or given["graph"]
-    if positions and choice.get("hints"):
-        hints = Hints.model_validate(choice.get("hints"))
-        hints, choice["hints"] = share_hints(hints, positions, links) if links else (hints, None)
-    table = None
-    if positions is not None:
-        table = read_positions(positions, hints=hints)
-        _check_sizes(positions, table.values, agents, dim)
-        for name in ("matrix", "graph"):
-            if given[name]:
-                choice[name] = PairedPath(given[name], table.identifiers)
+    table = None if positions is None else _read(positions, choice, given, agents, dim)
     spec = take_strategy({**choice, "strategy": given["strategy"]}, has_program=bool(program))
     if table is not None:
         start, header = table.values, Header(labels=table.names, columns=table.columns)
@@ -132,6 +123,26 @@ def command(
         if run.verdict.status == InputError.status:
             raise InputError(run.problems[0])
         conclude(run, served, json=json)
+
+
+def _read(
+    path: Path, choice: StrategyOptions, given: dict[str, Any], agents: int | None, dim: int | None
+) -> "Table":
+    """Read the positions, and prepare `choice` to pair any file of links with them."""
+    from ..inputs.formats.two_files import share_hints
+    from ..inputs.graphs.pairing import PairedPath
+    from ..inputs.positions.file import read_positions
+
+    hints, links = None, given["base"] or given["matrix"] or given["graph"]
+    if choice.get("hints"):
+        hints = Hints.model_validate(choice.get("hints"))
+        hints, choice["hints"] = share_hints(hints, path, links) if links else (hints, None)
+    table = read_positions(path, hints=hints)
+    _check_sizes(path, table.values, agents, dim)
+    for name in ("matrix", "graph"):
+        if given[name]:
+            choice[name] = PairedPath(given[name], table.identifiers)
+    return table
 
 
 def _check_sizes(path: Path, values: Floats, agents: int | None, dim: int | None) -> None:

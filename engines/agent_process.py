@@ -18,8 +18,9 @@ from typing import Any, NamedTuple, NoReturn
 from ..agents.api import Agent
 from ..agents.given import Given
 from ..agents.runtime.asyncio_driver import AsyncioDriver
+from ..agents.runtime.ending import Ending
 from ..agents.runtime.main import average_once, run_programs
-from ..agents.runtime.program import Ending, Program
+from ..agents.runtime.program import Program
 from ..agents.runtime.program_globals import keep_until_exit
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError, StoppedError

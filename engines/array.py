@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..coordinator.collect.driver import Sink
+from ..coordinator.collect.sink import Sink
 from ..coordinator.record.series import extremes
 from ..errors import InputError
 from ..network.protocol.budgets import round_budget

@@ -7,9 +7,9 @@ from functools import partial
 from math import inf
 from typing import Any
 
-from ..agents.runtime.program import Ending
+from ..agents.runtime.ending import Ending
 from ..agents.shared_memory import SharedMemory
-from ..coordinator.collect.driver import Sink
+from ..coordinator.collect.sink import Sink
 from ..errors import DeadbeatError
 from ..network.protocol.messages import Member
 from ..wording import counted

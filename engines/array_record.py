@@ -9,7 +9,7 @@ import numpy as np
 from ..agents.rounds.outcome import Outcome
 from ..agents.settings import AgentSettings
 from ..agents.telemetry.batches import Batches, StepWiring, program_ending
-from ..coordinator.collect.driver import Sink
+from ..coordinator.collect.sink import Sink
 from ..errors import DeadbeatError
 from ..network.protocol.events import (
     CallInput,

@@ -12,12 +12,13 @@ from urllib.parse import urlsplit
 import numpy as np
 from pydantic import SecretStr
 
-from ..agents.runtime.program import Ending
-from ..coordinator.collect.driver import CollectorDriver, Sink
+from ..agents.runtime.ending import Ending
+from ..coordinator.collect.driver import CollectorDriver
+from ..coordinator.collect.sink import Sink
 from ..errors import SwarmError
 from ..network.transport.addresses import LOOPBACK, is_loopback
 from ..network.transport.key_exchange import fingerprint, offering
-from ..network.transport.keys import new_key
+from ..network.transport.key_text import new_key
 from ..subprocesses import can_fork
 from ..wording import option_name
 from . import cluster_worker

@@ -9,7 +9,7 @@ from typing import IO, Any, cast
 import cloudpickle  # pyright: ignore[reportMissingTypeStubs]
 
 from ..agents.errors import listing
-from ..agents.runtime.program import Ending
+from ..agents.runtime.ending import Ending
 from ..errors import DeadbeatError, SwarmError
 from ..network.protocol.returns import error_text
 from .scenario import Join, Scenario

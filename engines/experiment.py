@@ -5,16 +5,16 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NotRequired, Protocol
+from typing import TYPE_CHECKING, Any, NotRequired, Protocol
 
 import numpy as np
 
 from ..agents.given import Given
 from ..agents.options import SwarmOptions, agent_settings, given_by, take_strategy
-from ..agents.runtime.program import Ending, Program
+from ..agents.runtime.ending import Ending
 from ..agents.settings import MOST_AGENTS, AgentSettings
 from ..coordinator.budget import read_budget
-from ..coordinator.collect.driver import Sink
+from ..coordinator.collect.sink import Sink
 from ..coordinator.record.model import Header
 from ..errors import InputError
 from ..inputs.arguments import take
@@ -32,10 +32,12 @@ from ..strategies.base import Floats, Strategy
 from ..strategies.radius import PLAIN_PROGRAM
 from ..strategies.spec import StrategySpec
 from ..wording import counted, option_name
-from .follow_neighbours import follow_neighbours
 from .scenario import Scenario, ScenarioOptions, make_scenario
 from .settings import EngineOptions, EngineSettings
 from .work_limit import MOST_UPDATES_UNASKED, check_work, work_of_run
+
+if TYPE_CHECKING:
+    from ..agents.runtime.program import Program
 
 AGENT_OPTIONS = tuple(name for name, mark in AgentSettings.options().items() if mark.engines)
 """The agents' options that a run takes, and hands to every agent."""
@@ -60,7 +62,7 @@ class RunOptions(SwarmOptions, ChannelOptions, EngineOptions, ScenarioOptions):
     """
 
     engine: NotRequired[str | None]
-    program: NotRequired[Program | str | Path | None]
+    program: NotRequired["Program | str | Path | None"]
     budget: NotRequired[Mapping[str, int] | Sequence[str] | None]
     scenario: NotRequired[str | Path | Mapping[str, Any] | None]
 
@@ -98,11 +100,11 @@ class Experiment:
     header: Header
     scenario: Scenario
     engine: EngineSettings
-    program: Program | None = None
+    program: "Program | None" = None
     """What each agent runs, in place of one average."""
     given: Given = field(default_factory=Given)
 
-    def program_for(self, rows: Sequence[int]) -> tuple[Program, Floats, Given]:
+    def program_for(self, rows: Sequence[int]) -> tuple["Program", Floats, Given]:
         """What the process with these rows runs. Unless it is vectorized, it has only one."""
         assert self.program is not None
         start = self.positions[np.asarray(rows) if self.given.vectorized else rows[0]].copy()
@@ -213,6 +215,8 @@ def prepare(positions: Floats, given: RunOptions, header: Header | None = None) 
             "calls need"
         )
     if program is None and spec.radius is not None:
+        from .follow_neighbours import follow_neighbours
+
         program = NamedProgram(follow_neighbours, PLAIN_PROGRAM)
         placing = placing.model_copy(update={"vectorized": engine == "array"})
     for_agents = take(options, SwarmOptions) | {

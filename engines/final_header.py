@@ -6,7 +6,7 @@ It goes into the record's header, so that a run and its file get the same verdic
 import json
 from collections.abc import Sequence
 
-from ..agents.runtime.program import Ending
+from ..agents.runtime.ending import Ending
 from ..coordinator.record.model import Header, ProgramEnding, Record
 from ..network.protocol.returns import MOST_RETURNED, as_json, error_text
 from .experiment import Experiment

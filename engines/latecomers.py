@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping, Sequence
 from itertools import islice
 
-from ..agents.runtime.program import Ending
+from ..agents.runtime.ending import Ending
 from ..coordinator.collect.collector import Collector
 from ..network.protocol.events import Event, RosterInstalled
 from ..network.protocol.ledger import Line

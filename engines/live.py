@@ -5,8 +5,9 @@ from contextlib import closing
 
 import numpy as np
 
-from ..agents.runtime.program import Ending
-from ..coordinator.collect.driver import CollectorDriver, Sink
+from ..agents.runtime.ending import Ending
+from ..coordinator.collect.driver import CollectorDriver
+from ..coordinator.collect.sink import Sink
 from ..errors import InputError
 from ..network.transport.fd_limit import most_processes, require_files_for
 from ..subprocesses import can_fork, cores

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from ..agents.keyword_help import STRATEGY, declared, explains
-from ..agents.runtime.program import Ending
+from ..agents.runtime.ending import Ending
 from ..agents.settings import AgentSettings
-from ..coordinator.collect.driver import Sink
+from ..coordinator.collect.sink import Sink
 from ..coordinator.record.model import Header, Record
 from ..coordinator.record.sqlite import Store, read_record
 from ..coordinator.run import Run
@@ -19,26 +19,31 @@ from ..inputs.strategy.choice import StrategyLike, choose_strategy
 from ..network.protocol.budgets import Limits
 from ..outputs import check_force
 from ..strategies.channel import Channel
-from .array import run_array
-from .array_programs import run_array_programs
 from .delays import is_one_number
 from .endings import tracebacks, unplanned_deaths
 from .experiment import Engine, Experiment, LogReporter, ProgressReporter, RunOptions, prepare
 from .final_header import final_header, live_crashes
-from .live import run_live
 from .scenario import Fault, Scenario
 from .settings import EngineSettings
-from .virtual import run_virtual
 
 
 def _engine(experiment: Experiment) -> Engine:
+    """Imports only the one that is needed: an array run has no use for sockets or for asyncio."""
     if experiment.engine.cluster is not None:
         from .cluster import run_cluster
 
         return run_cluster
     if experiment.header.engine != "array":
+        from .live import run_live
+
         return run_live
-    return run_array_programs if experiment.program else run_array
+    if experiment.program:
+        from .array_programs import run_array_programs
+
+        return run_array_programs
+    from .array import run_array
+
+    return run_array
 
 
 def _run(
@@ -47,6 +52,8 @@ def _run(
     """Fill the record and the sinks. Returns how programs ended, and the faults that happened."""
     sinks = [record, *sinks]
     if experiment.header.engine == "virtual":
+        from .virtual import run_virtual
+
         return run_virtual(experiment, sinks, reporter)
     endings = list(_engine(experiment)(experiment, sinks, reporter) or ())
     return endings, live_crashes(record, experiment.scenario)

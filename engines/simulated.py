@@ -9,7 +9,8 @@ from ..agents.api import Agent
 from ..agents.events import NodeEvent
 from ..agents.given import Given
 from ..agents.runtime.driver import CallTaker
-from ..agents.runtime.program import Ending, MakeAgent, Program, names_of, run_program
+from ..agents.runtime.ending import Ending
+from ..agents.runtime.program import MakeAgent, Program, names_of, run_program
 from ..agents.shared_memory import SharedMemory
 from ..errors import DeadbeatError, InputError, SwarmError
 from ..strategies.base import Floats

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..agents.runtime.program import Ending
+from ..agents.runtime.ending import Ending
 from ..errors import InputError, RefusedCallError
 from ..strategies.base import Floats, Ints
 from ..wording import option_name

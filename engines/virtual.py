@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from ..agents.events import NodeEvent
 from ..agents.rounds.call import Call
-from ..agents.runtime.program import Ending
+from ..agents.runtime.ending import Ending
 from ..agents.settings import AgentSettings
-from ..coordinator.collect.driver import WRITE_EVERY, Sink
+from ..coordinator.collect.driver import WRITE_EVERY
+from ..coordinator.collect.sink import Sink
 from ..network.protocol.events import Event
 from ..network.protocol.ledger import Line
 from .endings import too_late

@@ -8,7 +8,8 @@ from typing import Self
 from ..agents.events import NodeEvent
 from ..agents.given import Given
 from ..agents.rounds.call import Call
-from ..agents.runtime.program import Ending, Program
+from ..agents.runtime.ending import Ending
+from ..agents.runtime.program import Program
 from ..agents.shared_memory import SharedMemory
 from ..errors import DeadbeatError
 from ..strategies.base import Floats

@@ -14,7 +14,7 @@ from ..agents.rounds.call import Call
 from ..agents.runtime.driver import new_member
 from ..agents.settings import AgentSettings
 from ..coordinator.collect.collector import Collector
-from ..coordinator.collect.driver import Sink
+from ..coordinator.collect.sink import Sink
 from ..network.protocol.ledger import MULTICAST
 from ..network.protocol.messages import Contact, NotYet, encode
 from ..network.protocol.wire import (

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..settings import ENGINES, Option, Settings
 from ..wording import option_name
 from .transport.addresses import split_peer
-from .transport.keys import check_key, read_key
+from .transport.key_text import check_key, read_key
 
 PANEL = "Network"
 

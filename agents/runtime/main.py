@@ -14,7 +14,8 @@ from ..given import Given
 from ..rounds.call import Call
 from ..rounds.outcome import Outcome
 from .asyncio_driver import AsyncioDriver
-from .program import Ending, Program, run_program
+from .ending import Ending
+from .program import Program, run_program
 
 _LAST_REPORT_SECONDS = 0.8
 _LOOK_EVERY = 0.01

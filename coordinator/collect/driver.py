@@ -2,25 +2,17 @@
 
 import secrets
 import time
-from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
 
-from ...network.protocol.events import Event
-from ...network.protocol.ledger import Line
 from ...network.protocol.messages import Contact
 from ...network.settings import NetworkSettings
 from ...network.transport.endpoint import Endpoint
 from .collector import Collector
+from .sink import Sink
 
 _LOOK_EVERY = 0.02
 WRITE_EVERY = 0.5
 """Sinks are called this often, in seconds, even if nothing is new: a file commits on a timer."""
-
-
-class Sink(Protocol):
-    """Where events go: a record file, a record in memory, or a dashboard."""
-
-    def write(self, events: Sequence[Event], counts: Mapping[str, tuple[Line, ...]]) -> None: ...
 
 
 class CollectorDriver:

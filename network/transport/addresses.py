@@ -16,8 +16,6 @@ import sys
 from functools import lru_cache
 from typing import NamedTuple
 
-import ifaddr
-
 from ...errors import InputError
 from ...wording import option_name
 
@@ -116,6 +114,8 @@ class _Adapter(NamedTuple):
 
 
 def _adapters() -> list[_Adapter]:
+    import ifaddr  # it runs a program to find the C library, and loopback does not need it
+
     found: list[_Adapter] = []
     for adapter in ifaddr.get_adapters(include_unconfigured=True):
         ips = [entry.ip for entry in adapter.ips]

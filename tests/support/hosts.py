@@ -15,7 +15,7 @@ import pytest
 from commands import DEADBEAT
 from swarms import AgentProcess, Swarm, eventually, staged
 
-from deadbeat.network.transport.keys import new_key
+from deadbeat.network.transport.key_text import new_key
 from deadbeat.studies.stress.promises import AgentHistory
 
 MULTICAST = "ip daddr 224.0.0.0/4"

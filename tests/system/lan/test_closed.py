@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hosts import MULTICAST, agree, confirms
 
-from deadbeat.network.transport.keys import new_key
+from deadbeat.network.transport.key_text import new_key
 
 pytestmark = pytest.mark.lan
 

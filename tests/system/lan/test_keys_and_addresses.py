@@ -9,7 +9,7 @@ from commands import deadbeat
 from deadbeat import InputError
 from deadbeat.network.discovery.seeds import Seeds
 from deadbeat.network.settings import NetworkSettings
-from deadbeat.network.transport.keys import read_key
+from deadbeat.network.transport.key_text import read_key
 
 
 def test_keygen_makes_a_new_key_each_time_and_never_replaces_a_file():
