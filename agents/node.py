@@ -309,25 +309,22 @@ class Node:
 
     # The network's inputs
 
-    def receive(self, frame: Frame) -> list[NodeEvent] | None:
-        """None if the frame only moved a round along, as most do."""
-        try:
-            if frame[PREFIX_PART] != self._data_prefix:
-                if frame[PREFIX_PART] == self._letter_prefix:
-                    return [] if not self.stopping and self._links.mail.receive(frame) else None
-                if type(frame) is not Piece:
-                    self._receive_control(frame)
-                elif not self._receive_piece(frame):
-                    return None
-            elif self.stopping or not self._links.inboxes.add(frame):
-                return None
-            elif (call := self._calls.advance()) is not None:
-                self._ended(call)
-            elif not (self._calls.gate.has_stopped or self._calls.gate.opens_at):
-                return None
-        except _PROTOCOL_ERRORS as error:
-            self._handle(error)
-        return self._take_events()
+    def receive(self, *frames: Frame) -> list[NodeEvent] | None:
+        """None if the frames only moved a round along, as most do.
+
+        Data is taken before the rest, as the network itself might have delivered it.
+        """
+        events: list[NodeEvent] | None = None
+        data: list[Frame] = []
+        others: list[Frame] = []
+        for frame in frames:
+            (data if frame[PREFIX_PART] == self._data_prefix else others).append(frame)
+        if data and not self.stopping and self._links.inboxes.add(*data) and self._run_calls():
+            events = self._take_events()
+        for frame in others:
+            if (more := self._receive_other(frame)) is not None:
+                events = events + more if events else more
+        return events
 
     def reject(self, bad: BadFrameError) -> list[NodeEvent]:
         self._handle(bad)
@@ -347,7 +344,7 @@ class Node:
     def tick(self, seeds: list[str]) -> list[NodeEvent]:
         clock = self._clock
         self._membership.prober.seeds = seeds
-        self._guarded(self._run_calls)
+        self._run_calls()
         if clock.monotonic >= clock.alarm:
             clock.alarm = inf
             self._guarded(self._membership.review)
@@ -399,11 +396,17 @@ class Node:
     def _run_calls(self) -> bool:
         """Take the calls as far as they can go. False if that changed nothing but the round."""
         calls, has_finished = self._calls, False
-        while (call := calls.advance()) is not None:
-            self._ended(call)
-            has_finished = True
-            if not calls.queue:
-                break
+        if self.stopping or self._state.exit is not None:
+            return False
+        try:
+            while (call := calls.advance()) is not None:
+                self._ended(call)
+                has_finished = True
+                if not calls.queue:
+                    break
+        except _PROTOCOL_ERRORS as error:
+            self._handle(error)
+            return True
         return has_finished or calls.gate.has_stopped or calls.gate.opens_at is not None
 
     def _take_events(self) -> list[NodeEvent]:
@@ -416,7 +419,7 @@ class Node:
             self._guarded(self._links.mail.send_queued)
         while True:
             if calls.current is not None or calls.queue:
-                self._guarded(self._run_calls)
+                self._run_calls()
             if calls.closing_since is not None and self._may_go(calls.closing_since):
                 self._guarded(self._begin_leaving)
             if not self._must_announce:
@@ -443,6 +446,19 @@ class Node:
         is_late = self._state.timeouts.readers_are_overdue(closing_since)
         needs_no_word = not self._links.awaited_readers() or self._calls.frozen
         return is_late or (needs_no_word and self._links.mail.is_delivered)
+
+    def _receive_other(self, frame: Frame) -> list[NodeEvent] | None:
+        """Anything but a whole DATA frame."""
+        try:
+            if frame[PREFIX_PART] == self._letter_prefix:
+                return [] if not self.stopping and self._links.mail.receive(frame) else None
+            if type(frame) is not Piece:
+                self._receive_control(frame)
+            elif not self._receive_piece(frame):
+                return None
+        except _PROTOCOL_ERRORS as error:
+            self._handle(error)
+        return self._take_events()
 
     def _receive_piece(self, piece: Piece) -> bool:
         """False if it only moved a round along."""

@@ -9,7 +9,6 @@ from ...network.protocol.wire import (
     PIECE,
     REPEAT,
     RESULT,
-    BadFrameError,
     Frame,
     Piece,
     call_of,
@@ -81,32 +80,38 @@ class Inboxes:
 
     def sweep(self) -> None:
         """Drop what came for calls that ended under another roster, and fetched results."""
-        for key in [key for key in (*self._open, *self._early) if self._is_over(key)]:
-            self.close(key)
-            self._take_early(key)
+        for key in (*self._open, *self._early):
+            if call_of(key) & ~RESULT <= self.completed:
+                self.close(key)
+                self._take_early(key)
 
-    def add(self, frame: Frame) -> bool:
-        """Take a whole frame. True if the call under way may now get further."""
-        if (length := len(frame)) < DATA_HEADER_SIZE:
-            raise BadFrameError("truncated")
-        kind, key, t, sender, size, signature = fixed_header(frame)
-        if size != length - DATA_HEADER_SIZE:
-            raise BadFrameError("wrong length")
-        inbox, slot = self._open.get(key), (t, sender)
-        if inbox is not None and slot in inbox.awaited:
-            inbox.awaited.remove(slot)
-        elif not (inbox and inbox.first_round <= t < inbox.rounds and sender < len(inbox.members)):
-            if (inbox := self._inbox_for(key, t, sender, length)) is None:
-                return False
-        if slot in inbox.arrived:
-            # A sender whose call fails sends no more pieces.
-            old = inbox.arrived[slot][-1]
-            if not (kind == ABORT and isinstance(old, Download) and not old.is_complete):
-                return False
-        elif kind == REPEAT and not call_of(key) & RESULT:
-            self._on_loss()
-        inbox.arrived[slot] = kind, signature, size, frame
-        return not inbox.awaited and inbox.rounds > 0
+    def add(self, *frames: Frame) -> bool:
+        """Take whole frames. True if the call under way may now get further."""
+        may_go_on = False
+        for frame in frames:
+            if (length := len(frame)) < DATA_HEADER_SIZE:
+                self._dropped["truncated"] += 1
+                continue
+            kind, key, t, sender, size, signature = fixed_header(frame)
+            if size != length - DATA_HEADER_SIZE:
+                self._dropped["wrong length"] += 1
+                continue
+            inbox, slot = self._open.get(key), (t, sender)
+            if inbox is not None and slot in inbox.awaited:
+                inbox.awaited.remove(slot)
+            elif (inbox := self._inbox_for(key, t, sender, length)) is None:
+                continue
+            if slot in inbox.arrived:
+                # A sender whose call fails sends no more pieces.
+                old = inbox.arrived[slot][-1]
+                if not (kind == ABORT and isinstance(old, Download) and not old.is_complete):
+                    continue
+            elif kind == REPEAT and not call_of(key) & RESULT:
+                self._on_loss()
+            inbox.arrived[slot] = kind, signature, size, frame
+            if not inbox.awaited and inbox.rounds:
+                may_go_on = True
+        return may_go_on
 
     def add_piece(self, piece: Piece) -> bool:
         """As `add`."""
@@ -122,18 +127,17 @@ class Inboxes:
         return bool(inbox.members)
 
     def _inbox_for(self, key: bytes, t: int, sender: int, size: int) -> Inbox | None:
-        """None if the frame is of no use."""
-        if (inbox := self._open.get(key)) is None:
-            if not call_of(key):
-                raise BadFrameError("out of range")
-            return None if self._is_over(key) else self._early_inbox(key, size)
-        if t >= inbox.rounds or sender >= len(inbox.members):
+        """Where a frame of this size belongs. None if it is of no use."""
+        if (inbox := self._open.get(key)) is not None:
+            if t < inbox.rounds and sender < len(inbox.members):
+                return inbox if t >= inbox.first_round else None
             self._dropped["out of range"] += 1
             return None
-        return inbox if t >= inbox.first_round else None
-
-    def _early_inbox(self, key: bytes, size: int) -> Inbox | None:
         if (inbox := self._early.get(key)) is None:
+            if not (call := call_of(key)):
+                self._dropped["out of range"] += 1
+            if call & ~RESULT <= self.completed:
+                return None
             inbox = self._early[key] = Inbox()
         inbox.early_bytes += size
         self._room -= size
@@ -151,6 +155,3 @@ class Inboxes:
         if (inbox := self._early.pop(key, None)) is not None:
             self._room += inbox.early_bytes
         return inbox
-
-    def _is_over(self, key: bytes) -> bool:
-        return call_of(key) & ~RESULT <= self.completed

@@ -95,7 +95,11 @@ class Collector:
     def _send(self, address: str, message: ControlMessage) -> None:
         self.outgoing.append((address, encode(message, self._tag)))
 
-    def receive(self, frame: Frame) -> None:
+    def receive(self, *frames: Frame) -> None:
+        for frame in frames:
+            self._receive(frame)
+
+    def _receive(self, frame: Frame) -> None:
         try:
             message, _ = decode(frame, frame_type(frame, self._tag))
             sender = message.sender

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable
+from contextlib import suppress
 from math import inf
 from time import monotonic
 
@@ -44,14 +45,13 @@ class Surveyor:
     def set_time(self, now: float, /) -> None:
         self._now = now
 
-    def receive(self, frame: Frame) -> None:
-        try:
-            message, _ = m.decode(frame, frame_type(frame, _TAG))
-        except BadFrameError:
-            return
-        if isinstance(message, m.Overview):
-            self._answers[message.sender.id] = message
-            self.first_answer_at = min(self.first_answer_at, self._now)
+    def receive(self, *frames: Frame) -> None:
+        for frame in frames:
+            with suppress(BadFrameError):
+                message, _ = m.decode(frame, frame_type(frame, _TAG))
+                if isinstance(message, m.Overview):
+                    self._answers[message.sender.id] = message
+                    self.first_answer_at = min(self.first_answer_at, self._now)
 
     def tick(self, seeds: list[str]) -> None:
         self.deadline = self._now + _ASK_EVERY

@@ -39,7 +39,7 @@ class StateMachine(Protocol[R]):
     """When `tick` is next due."""
 
     def set_time(self, now: float, /) -> None: ...
-    def receive(self, frame: Frame) -> R | None: ...
+    def receive(self, *frames: Frame) -> R | None: ...
     def reject(self, bad: BadFrameError) -> R | None: ...
     def probed(self, address: str, answer: Answer) -> R | None: ...
     def is_ignored_by(self, address: str) -> bool: ...
@@ -143,13 +143,10 @@ class Endpoint:
         machine.set_time(monotonic())
         frames = self.links.drain(_BATCH)
         self.has_more = len(frames) == _BATCH
-        reports: list[R] = []
-        for frame in frames:
-            if (report := machine.receive(frame)) is not None:
-                reports.append(report)
+        report = machine.receive(*frames)
         if machine.outgoing or machine.probes:
             self.flush(machine)
-        return reports
+        return [] if report is None else [report]
 
     def service(self, machine: StateMachine[R]) -> list[R]:
         """`read`, and then everything else that is due: beacons, probes and the tick."""
