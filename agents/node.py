@@ -191,14 +191,15 @@ class Node:
         """Whether the link to a reader can take another of the program's messages."""
         return self._links.mail.has_room(reader)
 
-    def send(self, reader: m.Member, payload: bytes) -> bool:
+    def send(self, reader: m.Member, payload: bytes, now: float) -> bool:
         """Queue one of the program's messages. False if the link has no room for it.
 
-        It goes out with the next input, or at the deadline, which is now.
+        It goes out with the next input, or at the deadline, which is now. The node's own clock
+        still reads the time of its last input, which may be seconds ago.
         """
         self.deadline = self._clock.monotonic
         if is_taken := self._links.mail.queue(reader, payload):
-            self.ledger.sent(DIRECT, reader.id, DATA_HEADER_SIZE + len(payload))
+            self.ledger.sent(DIRECT, reader.id, DATA_HEADER_SIZE + len(payload), now)
         return is_taken
 
     def send_queued(self) -> list[NodeEvent]:

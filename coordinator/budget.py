@@ -62,7 +62,7 @@ def read_budget(given: object, engine: str = "") -> dict[str, int]:
             budget[name] = _amount(name, value)
         if name in budget and engine == "array" and rule_of(name).with_control:
             raise InputError(
-                f"the budget {name} counts control messages, and the array engine sends none: "
+                f"the budget {name} counts control messages, which the array engine leaves out: "
                 f"make the run with {option_name('engine', 'virtual')}"
             )
     return budget

@@ -195,10 +195,9 @@ class Run:
     def with_budget(self, budget: Mapping[str, int] | Sequence[str] | None) -> "Run":
         """The same run, judged also by this budget, whose entries replace any of the same name."""
         verdict, header = self.verdict, self.record.header
-        for name in read_budget(budget):
+        for name in (asked := read_budget(budget, header.engine)):
             if rule_of(name).per_second:
                 verdict.traffic_times.require(f"the budget {name}")
-        asked = read_budget(budget, header.engine)
         record = self.record.with_header(
             header.model_copy(update={"budget": header.budget | asked})
         )

@@ -140,7 +140,7 @@ class MixTables:
             return self.spill()
         if table.stream is not None:
             call.name_stream(table.stream)
-        self._table, table.mix = None, self._swarm.mix_all(call)
+        self._table, table.mix = None, self._swarm.mix_all(call, table.time)
         table.results = table.mix.results.reshape(rows.shape)
         table.wake()
 

@@ -66,7 +66,9 @@ def run_array_programs(
         Member.model_construct(id=f"{rows[0]:028x}", address="", names=tuple(map(str, rows)))
         for rows in groups
     ]
-    record = ArrayRecord(settings, sinks, experiment.engine.summary) if sinks else None
+    record = (
+        ArrayRecord(timeline, agents, settings, sinks, experiment.engine.summary) if sinks else None
+    )
     loop = _SharedLoop(timeline, processes=len(groups))
     memory = SharedMemory() if len(groups) > 1 else None
     processes: list[SimulatedProcess] = []
@@ -103,7 +105,7 @@ def run_array_programs(
                 run()
         finally:
             if record:
-                record.write(last=True, ledgers={s.me.id: s.ledger for s in swarm.seats})
+                record.write(last=True)
             for process in processes:
                 process.finish()
             for seat in swarm.seats:

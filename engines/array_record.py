@@ -1,6 +1,6 @@
 """The record of a program on the array engine: the events that its nodes would have reported."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 
@@ -22,11 +22,14 @@ from ..network.protocol.events import (
 )
 from ..network.protocol.ledger import Ledger
 from ..network.protocol.messages import Member
+from ..network.protocol.meter import TrafficMeter
 from ..strategies.base import RoundEdges
 from ..strategies.coo import CooMatrix
 from .array import MOST_TRAJECTORY_BYTES, Trajectory, message_events, position_event
 from .array_calls import Meeting, Offer, SwarmMix, SwarmResult
 from .array_rosters import MemberWiring, SwarmWiring, Term
+from .array_traffic import ArrayTraffic
+from .timeline import Timeline
 
 _STEP_BYTES = 1 << 20
 """A member's inputs and results of steps are kept up to this size, and then only some."""
@@ -37,9 +40,16 @@ _CALLS_PER_WRITE = 1024
 class MemberRecord:
     """One member's events."""
 
-    def __init__(self, node: str, events: list[Event], before_exit: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        node: str,
+        events: list[Event],
+        ledger: Ledger,
+        meter: TrafficMeter,
+        before_exit: Callable[[], None],
+    ) -> None:
         self.node, self._events, self.batches = node, events, Batches(node)
-        self._before_exit = before_exit
+        self.ledger, self.meter, self._before_exit = ledger, meter, before_exit
         self._latest: tuple[Offer, Outcome, StepWiring] | None = None
         """A step whose values are kept only if it turns out to be the last."""
         self._bare: dict[str, StepWiring] = {}
@@ -47,6 +57,8 @@ class MemberRecord:
 
     def step(self, meeting: Meeting, offer: Offer, outcome: Outcome) -> None:
         assert offer.wiring is not None
+        for _, row_bytes in offer.call.sent:
+            self.ledger.timed_rounds.append((offer.time, offer.wiring.round, row_bytes))
         wiring = offer.wiring.recorded
         if not meeting.is_plain:
             wiring = _as_it_went(wiring, meeting, offer, outcome)
@@ -155,8 +167,14 @@ class ArrayRecord:
     """Collects the events, and decides which values to keep. `summary` is the run's option."""
 
     def __init__(
-        self, settings: AgentSettings, sinks: Sequence[Sink], summary: bool | None
+        self,
+        timeline: Timeline,
+        agents: int,
+        settings: AgentSettings,
+        sinks: Sequence[Sink],
+        summary: bool | None,
     ) -> None:
+        self._timeline, self.traffic = timeline, ArrayTraffic(timeline, agents)
         self._setup, self._sinks, self._summary = settings.setup, sinks, summary
         self._events: list[Event] = []
         self._members: dict[str, MemberRecord] = {}
@@ -171,14 +189,15 @@ class ArrayRecord:
         self.room = MOST_TRAJECTORY_BYTES if summary is None else 0 if summary else inf
         """The bytes that are left for the positions of swarm-wide calls."""
 
-    def of(self, member: Member) -> MemberRecord:
+    def of(self, member: Member, ledger: Ledger) -> MemberRecord:
         count = len(member.names)
         names = member.names if count == 1 else None
         self._events.append(
             NodeJoined(node=member.id, address="", agents=count, names=names, setup=self._setup)
         )
-        self._members[member.id] = MemberRecord(member.id, self._events, self._drain_mixes)
-        return self._members[member.id]
+        meter = self.traffic.follow(member, ledger)
+        record = MemberRecord(member.id, self._events, ledger, meter, self._drain_mixes)
+        return self._members.setdefault(member.id, record)
 
     def install(self, term: Term) -> None:
         self._installed, roster = term, term.communicator.roster
@@ -186,7 +205,9 @@ class ArrayRecord:
         fields = {"roster": roster.digest, "origin": roster.origin, "epoch": roster.epoch}
         for member in roster.members:
             own = {"node": member.id, "size": roster.size, "indices": roster.indices(member.id)}
-            self._events.append(RosterInstalled.model_validate(fields | own))
+            self._events.append(
+                RosterInstalled.model_validate(fields | own | {"time": self._timeline.now})
+            )
 
     def begin(self, meeting: Meeting) -> None:
         """Before the first member finishes a call."""
@@ -197,7 +218,9 @@ class ArrayRecord:
             self._has_own_steps = True
             meeting.is_kept = self._keeps(meeting.number, 2 * offer.rows.nbytes)
 
-    def mix(self, term: Term, mix: SwarmMix) -> None:
+    def mix(self, term: Term, mix: SwarmMix, made_at: float) -> None:
+        values = mix.call.values
+        self.traffic.mix(made_at, mix.wiring, term.rows, values.nbytes // len(values))
         self._add_latest(keep=False)
         self._enter(term, mix.call.number)
         if self._has_own_steps:
@@ -284,14 +307,15 @@ class ArrayRecord:
         if trajectory is not None and not trajectory.is_summary:
             self.room -= trajectory.kept.nbytes
 
-    def write(self, *, last: bool = False, ledgers: Mapping[str, Ledger] | None = None) -> None:
+    def write(self, *, last: bool = False) -> None:
         self._drain_mixes(last=last)
         for member in self._members.values():
             if last:
                 member.add_latest(keep=True)
             self._events += member.batches.drain_events()
-        events = self._events.copy()
+        events = [*self._events, *self.traffic.drain_events()]
         self._events.clear()
-        counts = {node: lines for node, each in (ledgers or {}).items() if (lines := each.lines())}
+        members = self._members.values() if last else ()
+        counts = {each.node: lines for each in members if (lines := each.ledger.lines())}
         for sink in self._sinks:
             sink.write(events, counts)

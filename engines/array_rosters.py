@@ -7,6 +7,7 @@ the order of their rows, so that each has one run of indices.
 import contextlib
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,7 +71,8 @@ class Term:
     @cached_property
     def rows(self) -> Ints:
         """By index, each agent's row in the positions."""
-        return np.array(self.communicator.roster.names, np.int64)
+        firsts = np.array([member.names[0] for member in self.members], np.int64)
+        return (firsts[:, None] + np.arange(len(self.members[0].names))).ravel()
 
     @cached_property
     def has_strategy(self) -> bool:
@@ -94,6 +96,12 @@ class Term:
                 self._wirings.clear()
             self._wirings[step] = SwarmWiring(step, self.communicator.for_step(step))
         return self._wirings[step]
+
+
+class RoundLoad(NamedTuple):
+    """A round as a ledger notes it. Its wiring would keep far more in memory."""
+
+    load: Load
 
 
 class SwarmWiring:
@@ -177,11 +185,14 @@ class MemberWiring:
             self.variants.clear()
         self.variants[key] = variant
 
+    @cached_property
+    def round(self) -> RoundLoad:
+        return RoundLoad(Load(*(column[self.rows] for column in self.swarm.load)))
+
     def cost(self, row_bytes: int) -> tuple[Sent, Failure | None]:
         """What a step with rows of this size sends, or the limit that stops it."""
         if (cost := self._costs.get(row_bytes)) is None:
-            own = Load(*(column[self.rows] for column in self.swarm.load))
-            breach = self.swarm.round_budget(row_bytes).breach
+            own, breach = self.round.load, self.swarm.round_budget(row_bytes).breach
             cost = ((), Failure(breach=breach)) if breach else ([(own, row_bytes)], None)
             self._costs[row_bytes] = cost
         return cost

@@ -36,6 +36,8 @@ from .timeline import Timeline
 from .transit import Transit
 from .watching import Tally
 
+_TIMES_HELD = 256
+
 
 class Seat:
     """The `CallTaker` of one process. It runs one call at a time."""
@@ -61,7 +63,7 @@ class Seat:
         """Its place among the members of that term."""
         self._present = swarm.term, self.steps.communicator
         self.places: Places | None = None
-        self.record = swarm.record and swarm.record.of(me)
+        self.record = swarm.record and swarm.record.of(me, self.ledger)
         self.tally: Tally | None = None
         self.on_change: Callable[[], None] = lambda: None
 
@@ -113,7 +115,9 @@ class Seat:
     def has_room(self, reader: Member) -> bool:
         return self._swarm.mail.has_room(self, reader)
 
-    def send(self, reader: Member, payload: bytes) -> bool:
+    def send(self, reader: Member, payload: bytes, now: float) -> bool:
+        if self.record:
+            self.record.meter.count(_TIMES_HELD)
         return self._swarm.mail.send(self, reader, payload)
 
     def send_queued(self) -> None:
@@ -223,7 +227,7 @@ class ArraySwarm:
         is_next_open = self._has_departures or self.level + 1 in self._meetings
         return self.term.is_in_step and self.term.has_strategy and not is_next_open
 
-    def mix_all(self, call: Call) -> SwarmMix:
+    def mix_all(self, call: Call, made_at: float) -> SwarmMix:
         """Take the next call, which holds every member's rows."""
         self.level = call.number = number = self.level + 1
         seats, now = self.present, self.timeline.now
@@ -232,7 +236,7 @@ class ArraySwarm:
             phase = self.term.communicator.strategy.step_phase(mix.turn)
             parts += [seat.steps.wired(phase)[1] for seat in seats]
         if self.record:
-            self.record.mix(self.term, mix)
+            self.record.mix(self.term, mix, made_at)
         for seat in seats:
             seat.calls_completed, seat.changed_at = number, now
             if seat.tally is not None:
@@ -387,7 +391,8 @@ class ArraySwarm:
             return
         if self.record:
             self.record.average(offers, result)
-        ends = ends_of_average(self.transit, meeting.term, offers, result)
+        traffic = self.record and self.record.traffic
+        ends = ends_of_average(self.transit, meeting.term, offers, result, traffic)
         for seat, outcome, end in zip(takers, result.outcomes, ends, strict=True):
             self.timeline.at(max(self.timeline.now, end), seat.finish, outcome)
 

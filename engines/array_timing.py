@@ -10,6 +10,7 @@ import numpy as np
 from ..network.protocol.wire import DATA_HEADER_SIZE
 from .array_calls import Meeting, Offer, SwarmResult
 from .array_rosters import Term
+from .array_traffic import ArrayTraffic
 from .transit import Transit
 
 
@@ -40,15 +41,25 @@ def end_of_step(transit: Transit, meeting: Meeting, reader: Offer) -> float:
 
 
 def ends_of_average(
-    transit: Transit, term: Term, offers: Sequence[Offer], result: SwarmResult
+    transit: Transit,
+    term: Term,
+    offers: Sequence[Offer],
+    result: SwarmResult,
+    traffic: ArrayTraffic | None,
 ) -> list[float]:
     """For each offer. An agent sends a round once it has the inputs of the one before."""
-    starts = [offer.time for offer in offers]
+    starts, rows = [offer.time for offer in offers], term.rows
     if result.trajectory is None or (transit.is_uniform and min(starts) == max(starts)):
+        if traffic:
+            for t, rounds, senders, _, sizes in result.traffic:
+                times = max(starts) + transit.delay * np.arange(t, t + rounds)
+                traffic.rounds(times[:, None], rows[senders], sizes)
         return [max(starts) + result.rounds * transit.delay] * len(offers)
-    ready, rows = np.repeat(starts, len(offers[0].rows)), term.rows
+    ready = np.repeat(starts, len(offers[0].rows))
     for _, rounds, senders, receivers, sizes in result.traffic:
         for _ in range(rounds):
+            if traffic:
+                traffic.rounds(ready[None, senders], rows[senders], sizes)
             arrivals = transit.arrivals(ready[senders], rows[senders], rows[receivers], sizes)
             np.maximum.at(ready, receivers, arrivals)
     return ready.reshape(len(offers), -1).max(axis=1).tolist()

@@ -72,8 +72,8 @@ class Messenger:
         self._mailbox.uses = uses = self._mailbox.uses + 1
         self.should_yield = not uses % _USES_PER_TURN
         with driver.lock:
-            left = self._queue(payload := self._encode(value), self.peers.readers(to))
-        now = driver.now()
+            payload, now = self._encode(value), driver.now()
+            left = self._queue(payload, self.peers.readers(to), now)
         burst = self._burst + 1 - (now - self._sent_at) * _STEADY_RATE
         self._sent_at = now
         if burst <= _LONGEST_BURST:
@@ -87,17 +87,17 @@ class Messenger:
     def send_more(self, unsent: Unsent) -> bool:
         """True once it has gone to all its readers."""
         with self._driver.lock:
-            unsent.readers = self._queue(unsent.payload, unsent.readers)
+            unsent.readers = self._queue(unsent.payload, unsent.readers, self._driver.now())
         self._driver.act(self._node.send_queued)
         return not unsent.readers
 
-    def _queue(self, payload: bytes, readers: list[Member]) -> list[Member]:
+    def _queue(self, payload: bytes, readers: list[Member], now: float) -> list[Member]:
         """Returns those whose links have no room."""
         if self._node.stopping or self._driver.has_ended:
             raise self._driver.error
         left: list[Member] = []
         for reader in readers:
-            if not self._node.send(reader, payload):
+            if not self._node.send(reader, payload, now):
                 left.append(reader)
         return left
 

@@ -1,5 +1,5 @@
 """Reports to coordinators.
 
 tracer.py turns a node's calls and log into events, with batches.py for the many small ones.
-meter.py does the same for its traffic by time, and sender.py delivers them.
+sender.py delivers them, with the node's traffic by time.
 """

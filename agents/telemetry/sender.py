@@ -12,6 +12,7 @@ from itertools import chain
 
 from ...network.protocol.events import Event, LogBatch, NodeJoined, RosterInstalled, encode_event
 from ...network.protocol.messages import Contact, Receipt, Telemetry
+from ...network.protocol.meter import TrafficMeter
 from ...network.protocol.wire import STEPS
 from ...network.transport.probes import Answer
 from ...strategies.base import Floats
@@ -21,7 +22,6 @@ from ..roster import NodeRoster
 from ..rounds.call import Call
 from ..settings import AgentSettings
 from .batches import program_ending
-from .meter import TrafficMeter
 from .stopwatch import Stopwatch
 from .tracer import Tracer
 

@@ -1,13 +1,14 @@
 """Traffic by time, read from the table traffic. Time 0 is when the swarm formed."""
 
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...network.protocol.events import TimedTraffic
-from ...strategies.base import Ints
+from ...strategies.base import Floats, Ints
 from .model import Record
 
 COLUMNS = ("data", "data_bytes", "control", "control_bytes")
@@ -45,9 +46,9 @@ class TrafficTimes:
 
     def require(self, what: str) -> None:
         if not self.exist:
-            why = "it is of an earlier release, or no agent reported"
-            if self._record.header.engine == "array":
-                why = "the array engine sends no real messages, so run it on the virtual one"
+            why = "it is of an earlier release, or no agent reported any"
+            if self._record.is_one_array:
+                why = "without a program the array engine has no clock, so use the virtual one"
             raise InputError(f"{what} needs the times of messages, which this record lacks: {why}")
 
     @property
@@ -75,28 +76,52 @@ class TrafficTimes:
             zeros = {node: time - moment for node, time in times.items()} | zeros
         return zeros
 
-    def of(self, node: str) -> NodeTraffic:
+    @property
+    def cells(self) -> int:
+        """About how many numbers `of` gives for all the nodes."""
+        nodes, events = self._record.nodes, chain(*self._events.values())
+        return len(COLUMNS) * sum(len(event.tenths) * nodes[event.node].agents for event in events)
+
+    def totals(self, node: str) -> Ints:
+        """(`COLUMNS`, agents), in the whole run."""
+        agents = self._record.nodes[node].agents
+        totals = np.zeros((len(COLUMNS), agents), np.int64)
+        for event in self._events[node]:
+            rounds, sends = (each.sum(axis=0, keepdims=True) for each in _by_tenth(event))
+            totals += _by_agent(rounds, event.loads.reshape(-1, 2, agents), sends)[0]
+        return totals
+
+    def of(self, node: str, together: slice | None = None) -> NodeTraffic:
+        """By agent, or with `together` for the agents at those rows, as if they were one."""
         record, events = self._record, self._events[node]
         agents = record.nodes[node].agents
         is_founder = all(node in roster.indices for roster in record.rosters[:1])
         tenths: list[Ints] = [np.empty(0, np.int64)]
-        sent: list[Ints] = [np.empty((0, len(COLUMNS), agents), np.int64)]
+        sent: list[Ints] = [np.empty((0, len(COLUMNS), 1 if together else agents), np.int64)]
         for event in events:
             if node in self._zeros:
                 ours = event.tenths.astype(np.int64) + round(10 * (event.start - self._zeros[node]))
             else:  # no swarm formed, so all of it came before
                 ours = event.tenths.astype(np.int64) - events[-1].tenths[-1] - 1
             tenths.append(np.minimum(ours, -1) if event.forming and is_founder else ours)
-            sent.append(_by_agent(event, agents))
+            (rounds, sends), loads = _by_tenth(event), event.loads.reshape(-1, 2, agents)
+            if together:
+                loads = loads[..., together].sum(axis=2, keepdims=True)
+                sends = np.zeros_like(sends) if together.start else sends
+            sent.append(_by_agent(rounds, loads, sends))
         return NodeTraffic(*summed(np.concatenate(tenths), np.concatenate(sent)))
 
 
-def _by_agent(event: TimedTraffic, agents: int) -> Ints:
+def _by_tenth(event: TimedTraffic) -> tuple[Ints, Ints]:
+    """Its `rounds` and its `sends`."""
     count = len(event.tenths)
-    data = event.rounds.reshape(count, -1) @ event.loads.reshape(-1, 2 * agents)
-    sent = np.zeros((count, len(COLUMNS), agents), np.int64)
-    sent[:, :2] = data.reshape(count, 2, agents)
-    control, direct = np.hsplit(event.sends.reshape(count, 4).astype(np.int64), 2)
+    return event.rounds.reshape(count, -1), event.sends.reshape(count, 4).astype(np.int64)
+
+
+def _by_agent(rounds: Ints, loads: Floats, sends: Ints) -> Ints:
+    sent = np.zeros((len(rounds), len(COLUMNS), loads.shape[2]), np.int64)
+    sent[:, :2] = np.tensordot(rounds, loads, 1)
+    control, direct = np.hsplit(sends, 2)
     sent[:, :2, 0] += direct
     sent[:, 2:, 0] = control
     return sent

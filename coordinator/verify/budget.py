@@ -8,7 +8,7 @@ import numpy as np
 
 from ...strategies.base import Ints
 from ...wording import counted, natural, visible
-from ..budget import SWARM, BudgetRule, rule_of
+from ..budget import SWARM, rule_of
 from ..record.model import Record
 from ..record.timed import TrafficTimes, summed
 from .traffic import Messages
@@ -53,7 +53,10 @@ class BudgetUse(NamedTuple):
 
 
 class _Spender(NamedTuple):
-    """A node, or the swarm as if it were one agent. `by_tenth` is (tenths, agents)."""
+    """A node, or the swarm as if it were one agent.
+
+    `by_tenth` is (tenths, agents). For a total it has only the agent that sent the most.
+    """
 
     node: str | None
     totals: Ints
@@ -62,19 +65,23 @@ class _Spender(NamedTuple):
 
 
 def _spenders(
-    record: Record, messages: Messages, times: TrafficTimes, rule: BudgetRule
+    record: Record, messages: Messages, times: TrafficTimes, name: str
 ) -> Iterator[_Spender]:
+    rule = rule_of(name)
     columns = slice(int(rule.in_bytes), None if rule.with_control else 2, 2)
     for node in record.members:
-        tenths, sent = times.of(node)
         # One count lacks calls that were too large to report, and one a crashed agent's last times.
-        totals = np.maximum(messages.by_agent(node), sent.sum(axis=0))
-        yield _Spender(node, totals[columns].sum(axis=0), tenths, sent[:, columns].sum(axis=1))
+        totals = np.maximum(messages.by_agent(node), times.totals(node))[columns].sum(axis=0)
+        # A process may hold a million agents, so only the times that are needed are worked out.
+        most = int(totals.argmax())
+        rows = None if rule.per_second else slice(most, most + 1)
+        tenths, sent = times.of(node, slice(None) if name.startswith(SWARM) else rows)
+        yield _Spender(node, totals, tenths, sent[:, columns].sum(axis=1))
 
 
 def _together(spenders: list[_Spender]) -> _Spender:
     tenths = np.concatenate([each.tenths for each in spenders])
-    sent = np.concatenate([each.by_tenth.sum(axis=1, keepdims=True) for each in spenders])
+    sent = np.concatenate([each.by_tenth for each in spenders])
     total = sum(int(each.totals.sum()) for each in spenders)
     return _Spender(None, np.array([total]), *summed(tenths, sent))
 
@@ -82,7 +89,7 @@ def _together(spenders: list[_Spender]) -> _Spender:
 def _most_in_total(spender: _Spender, allowed: int) -> tuple[int, int, int | None]:
     """The amount, the agent's row, and the tenth in which it went over."""
     row = int(spender.totals.argmax())
-    over = spender.tenths[spender.by_tenth[:, row].cumsum() > allowed]
+    over = spender.tenths[spender.by_tenth[:, 0].cumsum() > allowed]
     return int(spender.totals[row]), row, int(over[0]) if len(over) else None
 
 
@@ -119,7 +126,7 @@ def budget_use(
 ) -> Iterator[BudgetUse]:
     for name, allowed in record.header.budget.items():
         rule = rule_of(name)
-        if not (spenders := list(_spenders(record, messages, times, rule))):
+        if not (spenders := list(_spenders(record, messages, times, name))):
             continue
         if name.startswith(SWARM):
             spenders = [_together(spenders)]

@@ -61,14 +61,14 @@ class Ledger:
             peer = "others"
         return self._lines.setdefault((kind, peer), [0, 0, 0, 0])
 
-    def sent(self, kind: LineKind, peer: str, size: int) -> None:
+    def sent(self, kind: LineKind, peer: str, size: int, now: float | None = None) -> None:
         line = self.line(kind, peer)
         line[0] += 1
         line[1] += size
         if kind == DIRECT:
             self.direct = self.direct[0] + 1, self.direct[1] + size
         if self.clock and kind != "telemetry":
-            self.timed_sends.append((self.clock.monotonic, kind, size))
+            self.timed_sends.append((now or self.clock.monotonic, kind, size))
 
     def round_sent(self, schedule: SentRound, part_bytes: int) -> None:
         """The data messages of one round have gone out."""

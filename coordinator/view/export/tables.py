@@ -245,6 +245,7 @@ def check_table(verdict: Verdict, name: str, call: int | None) -> None:
         cells = cells_of_log(verdict, call)
     elif name == "traffic":
         verdict.traffic_times.require("the table traffic")
+        cells = verdict.traffic_times.cells
     if cells > MOST_CELLS:
         raise InputError(
             f"the table {name} would have {cells:,} cells, and the most is {MOST_CELLS:,}: "

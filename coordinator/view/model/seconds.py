@@ -15,6 +15,12 @@ from .plot import MOST_DRAWN
 
 _ALWAYS = ("messages_per_second", "bytes_per_second")
 _MOST_BARS = 240
+_MOST_CELLS = 1 << 26
+"""A run with more has no such charts: working them out would take gigabytes."""
+_COUNTED = "Data and control, without telemetry."
+_COUNTED_ON_ARRAY = (
+    "Data and any silence. The array engine leaves out heartbeats and other control."
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class TrafficChart:
 def traffic_charts(verdict: Verdict) -> list[TrafficChart]:
     """Broken budgets first, and then the others."""
     record, times = verdict.record, verdict.traffic_times
-    traffic = [times.of(node) for node in record.members] if times.exist else []
+    traffic = [times.of(node) for node in record.members] if 0 < times.cells <= _MOST_CELLS else []
     ends = [int(tenths[end]) // 10 for tenths, _ in traffic if len(tenths) for end in (0, -1)]
     if not ends:
         return []
@@ -52,8 +58,9 @@ def traffic_charts(verdict: Verdict) -> list[TrafficChart]:
     seconds = span * np.arange(min(ends) // span, max(ends) // span + 2)
     names = [name for node in record.members for name in record.names_of(node)]
     uses = {use.name: use for use in sorted(verdict.budget_use, key=lambda use: not use.is_broken)}
+    counted = _COUNTED_ON_ARRAY if record.header.engine == "array" else _COUNTED
     return [
-        _chart(name, uses.get(name), seconds, names, _amounts(name, traffic, seconds))
+        _chart(name, uses.get(name), seconds, names, _amounts(name, traffic, seconds), counted)
         for name in dict.fromkeys([*uses, *_ALWAYS])
     ]
 
@@ -84,14 +91,14 @@ def _title(name: str) -> str:
 
 
 def _chart(
-    name: str, use: BudgetUse | None, seconds: Ints, names: list[str], amounts: Ints
+    name: str, use: BudgetUse | None, seconds: Ints, names: list[str], amounts: Ints, counted: str
 ) -> TrafficChart:
     rule, is_swarm, highest = rule_of(name), name.startswith(SWARM), amounts.max(axis=0)
     senders = [f"agent {visible(names[int(row)])}" for row in amounts.argmax(axis=0).tolist()]
     drawn = np.sort(np.argsort(-amounts.max(axis=1), kind="stable")[:MOST_DRAWN])
     if is_swarm:
         senders, drawn = ["the swarm"] * len(senders), drawn[:0]
-    sentences = ["Data and control, without telemetry."] if rule.with_control else []
+    sentences = [counted] if rule.with_control else []
     steady = np.where(seconds[:-1] < 0, 0, highest)
     if use:
         said = str(use)

@@ -4,6 +4,7 @@ import asyncio
 import shutil
 from pathlib import Path
 
+import networkx as nx
 import pandas as pd
 import pytest
 from commands import deadbeat as command
@@ -123,13 +124,27 @@ def test_verify_asks_new_questions_of_an_old_record():
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
-def test_the_array_engine_names_the_call_in_which_a_budget_ran_out(vectorized):
-    options = {"engine": "array", "strategy": "ring", "vectorized": vectorized}
-    budget = {"messages": 6, "swarm_messages": 16}
-    run = deadbeat.simulate(range(4), program=burst, budget=budget, **options)
-    assert [problem.split(": ")[1] for problem in run.problems] == [
-        "it ran out in call 4",
-        "it ran out in call 3",
-    ]
-    with pytest.raises(deadbeat.InputError, match="needs the times of messages"):
+def test_the_array_engine_says_when_a_budget_ran_out(vectorized):
+    async def program(agent, x):
+        for _ in range(5):
+            await asyncio.sleep(0.75)
+            x = await agent.mix(x)
+
+    options = {"program": program, "graph": nx.star_graph([2, 0, 1, 3]), "vectorized": vectorized}
+    budget = {"messages": 9, "swarm_messages": 6}
+    for engine in "virtual", "array":
+        run = deadbeat.simulate(range(4), budget=budget, engine=engine, **options)
+        assert run.problems == [
+            "agent 2 sent 15 data messages, and the budget messages is 9: it ran out at 3.0 s",
+            "the swarm sent 30 data messages, and the budget swarm_messages is 6: "
+            "it ran out at 1.5 s",
+        ]
+    with pytest.raises(deadbeat.InputError, match="counts control messages"):
         run.with_budget({"bytes_per_second": 9})
+
+
+def test_with_no_clock_the_call_is_named_in_which_a_budget_ran_out():
+    run = deadbeat.simulate(range(9), budget={"messages": 3})
+    assert run.problems[0].endswith("it ran out in call 1")
+    with pytest.raises(deadbeat.InputError, match="has no clock"):
+        run.table("traffic")

@@ -125,3 +125,33 @@ def test_delays_come_from_a_file_or_by_label():
 def test_what_cannot_be_used_is_refused(options, text):
     with pytest.raises(InputError, match=text):
         deadbeat.simulate(range(4), **{"engine": "virtual", **options})
+
+
+@pytest.mark.parametrize("delay", [0.25, DELAYS], ids=["one", "by link"])
+def test_the_engines_agree_on_when_each_message_was_sent(delay):
+    async def main(agent, x):
+        now = asyncio.get_running_loop().time
+        await asyncio.sleep(30.03 - now())
+        await three_mixes(agent, x)
+        await agent.average(x)
+        await agent.exchange(x if agent.row % 2 else None)
+        await asyncio.sleep(agent.row)
+        await agent.send(agent.readers[0], "hello")
+        await agent.mix(x)
+        await asyncio.sleep(90 - now())
+
+    def sent(engine):
+        run = deadbeat.simulate(
+            range(4), program=main, degree=2, delay=delay, engine=engine, seed=1
+        )
+        table, record = run.table("traffic"), run.record
+        assert not run.problems and run.verdict.traffic_times.are_whole
+        totals = table["data"].sum(), table["data_bytes"].sum()
+        assert totals == (run.messages.data, run.messages.data_bytes)
+        times = []
+        for node in sorted(record.members, key=record.names_of):
+            tenths, counts = run.verdict.traffic_times.of(node)
+            times += list(record.rosters[0].installed[node] + tenths.repeat(counts[:, 0, 0]) / 10)
+        return times
+
+    assert sent("array") == pytest.approx(sent("virtual"), abs=0.1)

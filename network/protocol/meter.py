@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...network.protocol.budgets import message_bytes
-from ...network.protocol.events import TimedTraffic
-from ...network.protocol.ledger import DIRECT, Ledger, SentRound, Timepiece
+from .budgets import message_bytes
+from .events import TimedTraffic
+from .ledger import DIRECT, Ledger, SentRound, Timepiece
 
 _LONGEST_WAIT, _SHARE_OF_AGE = 60.0, 0.1
 """An idle node reports its heartbeats less often as it ages: at first each second."""
@@ -62,7 +62,7 @@ class TrafficMeter:
             return
         for time, kind, size in ledger.timed_sends:
             # What answers or announces the first roster goes out at the very time of that.
-            is_steady = steady and (time > steady.start or kind == DIRECT)
+            is_steady = steady and (time > steady.start or kind in (DIRECT, "silence"))
             period = steady if steady and is_steady else self._forming
             counts = period.sends.setdefault(
                 int(10 * (time - period.start) + _ROUNDING), [0, 0, 0, 0]
