@@ -25,6 +25,12 @@ from .coo import Floats, Ints
 
 _Words = NDArray[np.uint64]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# As arrays, which NumPy takes up faster than scalars.
+_MIXING = [
+    (np.array(shift, np.uint64), np.array(factor, np.uint64))
+    for shift, factor in [(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)]
+]
+_LAST_SHIFT = np.array(31, np.uint64)
 
 
 def _option(metavar: str) -> Option:
@@ -124,13 +130,13 @@ class ChannelEnd:
 
     def dropped(self, t: int, readers: Ints, senders: Ints) -> NDArray[np.bool_]:
         """Whether each message of round t is lost: a row for each, and a column for each trial."""
+        return self._lost(t, readers, senders) & (readers != senders)[:, None]
+
+    def _lost(self, t: int, readers: Ints, senders: Ints) -> NDArray[np.bool_]:
         if self.channel.drop in (None, 0, 1):
-            lost = np.full((len(readers), len(self._multipliers)), bool(self.channel.drop))
-        else:
-            draws = self._draw("drop", t, readers, senders)[:, None] * self._multipliers
-            lost = draws < np.uint64(int(self.channel.drop * 2**64))
-        lost[readers == senders] = False
-        return lost
+            return np.full((len(readers), len(self._multipliers)), bool(self.channel.drop))
+        draws = self._draw("drop", t, readers, senders)[:, None] * self._multipliers
+        return draws < np.uint64(int(self.channel.drop * 2**64))
 
     def receive(self, t: int, readers: Ints, senders: Ints, rows: Floats, own: Floats) -> Floats:
         """`rows[e]` is what `senders[e]` sent to `readers[e]`. Returns the rows to use.
@@ -143,11 +149,11 @@ class ChannelEnd:
             raise InputError(
                 f"in round {t} some agents sent {own.shape[1]} numbers and others {rows.shape[1]}"
             )
-        replaced = self.dropped(t, readers, senders)
+        replaced = self._lost(t, readers, senders)
         replaced[readers == senders] = True
         if readers is not self.agents:
             own = own.take(self.agents.searchsorted(readers), 0)
-        return np.where(replaced, own, rows)
+        return _where(replaced, own, rows)
 
     def move(self, t: int, before: Floats, target: Floats) -> Floats:
         """The positions after round t, if the strategy would move them `before` → `target`."""
@@ -175,11 +181,22 @@ class ChannelEnd:
         return _mix(counters * _GOLDEN + np.uint64(key))
 
 
+def _where(condition: NDArray[np.bool_], chosen: Floats, other: Floats) -> Floats:
+    """`np.where` on the floats' bits. NumPy's own branches, and is slow for a random condition."""
+    dtype = np.promote_types(chosen.dtype, other.dtype)
+    ours, theirs = (
+        each.astype(dtype, copy=False).view(f"i{dtype.itemsize}") for each in (chosen, other)
+    )
+    bits = ours ^ theirs
+    bits *= condition
+    bits ^= theirs
+    return bits.view(dtype)
+
+
 def _mix(words: _Words) -> _Words:
     """SplitMix64's output function, in place. Records are replayed with it, so it cannot change."""
-    words ^= words >> np.uint64(30)
-    words *= np.uint64(0xBF58476D1CE4E5B9)
-    words ^= words >> np.uint64(27)
-    words *= np.uint64(0x94D049BB133111EB)
-    words ^= words >> np.uint64(31)
+    for shift, factor in _MIXING:
+        words ^= words >> shift
+        words *= factor
+    words ^= words >> _LAST_SHIFT
     return words

@@ -48,8 +48,10 @@ class BatchOutcome(NamedTuple):
 
     sums: Doubles
     diverged: int
-    kept: tuple[Doubles, Doubles] | None
-    """Each trial's disagreement, and `traffic`. None once there are enough for a percentile."""
+    kept: Doubles | None
+    """Each trial's disagreement. None once there are enough for a percentile."""
+    sent: Doubles | None
+    """`traffic`, of the first trial, and of each kept one of a rule, whose wiring may differ."""
 
 
 def trial_seed(seed: int, trial: int) -> int:
@@ -98,8 +100,9 @@ def run_batch(specs: Sequence[StrategySpec], agents: int, batch: Batch) -> Batch
         sums = np.array([disagreement.sum(1), bias.sum(1), np.square(bias).sum(1)])
     diverged = int(np.count_nonzero(~np.isfinite(disagreement).all(0)))
     if trials.start * (rounds + 1) >= _MOST_KEPT:
-        return BatchOutcome(sums, diverged, None)
-    return BatchOutcome(sums, diverged, (disagreement.T, traffic(strategy, rounds, 8)))
+        return BatchOutcome(sums, diverged, None, None)
+    sent = traffic(strategy, rounds, 8) if spec.is_custom or trials.start == 0 else None
+    return BatchOutcome(sums, diverged, disagreement.T, sent)
 
 
 def _follow(strategy: Strategy, swarm: Block, rounds: int) -> tuple[Doubles, Doubles]:
@@ -119,7 +122,8 @@ class BatchTally:
         self.diverged: int = 0
         self._early: dict[int, tuple[range, BatchOutcome]] = {}
         self._sums = np.zeros((3, 1))
-        self._kept: list[tuple[Doubles, Doubles]] = []
+        self._kept: list[Doubles] = []
+        self._sent: list[Doubles] = []
 
     def add(self, trials: range, outcome: BatchOutcome) -> None:
         self._early[trials.start] = trials, outcome
@@ -128,14 +132,13 @@ class BatchTally:
             with np.errstate(over="ignore", invalid="ignore"):
                 self._sums = self._sums + outcome.sums
             self.trials, self.diverged = trials.stop, self.diverged + outcome.diverged
-            if outcome.kept:
+            if outcome.kept is not None:
                 self._kept.append(outcome.kept)
+            if outcome.sent is not None:
+                self._sent.append(outcome.sent)
 
     def result(self) -> tuple[TrialStatistics, TrialCurves]:
-        kept = np.vstack([disagreement for disagreement, _ in self._kept])
-        # Only a rule's wiring can differ between trials, and each of its batches is one trial.
-        sent = np.array([sent for _, sent in self._kept])
-        sent = sent if len(sent) == len(kept) else sent[:1]
+        kept, sent = np.vstack(self._kept), np.array(self._sent)
         trials, sums = self.trials, self._sums
         finite = np.logical_and.accumulate((sums[:2] <= _LARGEST_FIGURE * trials).all(0))
         disagreement, bias, square = sums[:, finite] / trials
