@@ -6,7 +6,6 @@ If the roster changes, a call starts again. Each *attempt* at it is a series of 
 import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -118,7 +117,7 @@ class AttemptRecord(CallSeries):
     def calls(self) -> Ints:
         return np.array([self.call.number])
 
-    @cached_property
+    @property
     def _rows(self) -> Ints:
         return np.arange(len(self.calls))
 
@@ -178,8 +177,11 @@ class AttemptRecord(CallSeries):
     def positions(self) -> Iterator[RoundValues]:
         for node in self.scatters:
             yield from self._scatter_positions(node)
+        yield from self._positions_in(self.paths)
+
+    def _positions_in(self, paths: list[PositionsByRound]) -> Iterator[RoundValues]:
         count, width = len(self._rows), self.width
-        for event in self.paths:
+        for event in paths:
             indices = self.roster.indices[event.node]
             if len(event.data) == count * event.rounds * len(indices) * width:
                 values = event.data.reshape(count, event.rounds, len(indices), width)

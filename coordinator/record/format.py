@@ -136,7 +136,7 @@ def fetch(db: sqlite3.Connection, format: int) -> FileRows:
     of_calls = [kind for kind in kinds if issubclass(kind, get_args(CallEvent))]
     alike, left = find_alike(db, of_calls)
     rows = FileRows(header, {}, alike, db.execute(f"SELECT {_CONTROL} FROM control").fetchall(), {})
-    chosen = "" if left is None else f"WHERE call IN ({', '.join(map(str, left.tolist()))})"
+    chosen = "" if left is None else f"WHERE call IN ({', '.join(map(str, left))})"
     for kind in kinds:
         where = chosen if kind in of_calls else ""
         cursor = db.execute(f"SELECT * FROM {kind.table} {where} ORDER BY rowid")
@@ -161,8 +161,8 @@ def as_record(rows: FileRows) -> Record:
     for kind, (columns, values) in rows.events.items():
         for row in values:
             record.add(_event(kind, dict(zip(columns, row, strict=True)), rows))
-    for example, numbers, stacked in rows.alike:
-        record.add_alike(example, numbers, [_event(*row, rows) for row in stacked])
+    for example, like, stacks in rows.alike:
+        record.add_alike(example, [_event(*row, rows) for row in like], stacks)
     lines: dict[str, list[Any]] = {}
     for node, *line in rows.control:
         lines.setdefault(node, []).append(line)

@@ -1,7 +1,9 @@
 """A record in memory: its events, checked and indexed."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import chain
 from math import prod
 from typing import Annotated, Any, cast
 
@@ -33,12 +35,13 @@ from ...network.protocol.messages import Model
 from ...strategies.base import Ints
 from ..budget import read_budget
 from .calls import AttemptRecord, CallEvent, CallRecord
-from .repeats import AllCalls, Repeats, alike_among, events_of, holds
+from .repeats import AllCalls, Example, Repeats, Stack, alike_among, holds
 from .roster import RosterRecord
 from .series import DamagedError
+from .spool import Spool
 
 _EVENTS_PER_NODE = 1024
-"""Repeats are looked for each time that this many more have come."""
+"""Repeats are looked for when this many more have come, and as many as the last search left."""
 
 
 def _checked_json(returned: str) -> str:
@@ -113,8 +116,8 @@ class Record:
         self._origins: dict[str, str] = {}
         self._calls: dict[str, dict[int, CallRecord]] = {}
         self._first_to_finish: str | None = None
-        self._settled = self._searched = 0
-        """How many of the `distinct_events` will stay so, and how many have been looked at."""
+        self._searched = 0
+        """How many `distinct_events` the last search for repeats left."""
         for event in events:
             self.add(event)
 
@@ -165,34 +168,33 @@ class Record:
         for event in events:
             self.add(event)
         self.counts.update(counts)
-        if len(self.distinct_events) - self._searched > _EVENTS_PER_NODE * len(self.nodes):
+        if len(self.distinct_events) > 2 * self._searched + _EVENTS_PER_NODE * len(self.nodes):
             self._gather_repeats()
 
+    @cached_property
+    def _spool(self) -> Spool:
+        return Spool()
+
     def _gather_repeats(self) -> None:
-        """Hold the alike ones among recent calls together, so that a long run stays small."""
-        recent = self.distinct_events[self._settled :]
+        """Hold alike calls together, so that a long run stays small."""
+        events, calls = self.distinct_events, self._calls.get(self.origin or "", {})
         by_call: dict[int, list[CallEvent]] = {}
         is_one_swarm = len({roster.origin for roster in self.rosters_by_digest.values()}) == 1
-        for event in recent:
+        for event in events:
             if is_one_swarm and isinstance(event, CallEvent):
                 by_call.setdefault(event.call, []).append(event)
-        calls = self._calls.get(self.origin or "", {})
-        whole = sorted(
-            number
-            for number, events in by_call.items()
-            if number in calls
-            and calls[number].is_plain
-            and calls[number].event_count == len(events)
+        whole = (
+            (call, by_call[number])
+            for number in sorted(by_call)
+            if (call := calls.get(number))
+            and call.is_plain
+            and call.event_count == len(by_call[number])
         )
-        found = list(alike_among((calls[number], by_call[number]) for number in whole))
+        found = list(alike_among(whole, {series.example for series in self.repeats}, self._spool))
         self.repeats += found
         gone = {calls.pop(number).number for series in found for number in series.calls.tolist()}
-        left = [e for e in recent if not (isinstance(e, CallEvent) and e.call in gone)]
-        self.distinct_events[self._settled :] = left
-        # Nodes report at their own pace, so calls after the last whole one may yet become whole.
-        is_open = (isinstance(e, CallEvent) and e.call > whole[-1] for e in left if whole)
-        self._settled += next((at for at, is_it in enumerate(is_open) if is_it), len(left))
-        self._searched = len(self.distinct_events)
+        events[:] = [e for e in events if not (isinstance(e, CallEvent) and e.call in gone)]
+        self._searched = len(events)
 
     def _add_roster(self, event: RosterInstalled) -> None:
         new = RosterRecord(event.roster, event.origin, event.epoch, event.size)
@@ -272,15 +274,17 @@ class Record:
         if isinstance(event, CallResult):
             self._first_to_finish = self._first_to_finish or roster.origin
 
-    def add_alike(self, example: int, numbers: Ints, events: Sequence[CallEvent]) -> None:
-        """Add calls that are like one that is here. Each event's `data` is that of them all."""
-        call = self._calls.get(self.origin or "", {}).get(example)
+    def add_alike(self, number: int, events: Sequence[CallEvent], stacks: Iterable[Stack]) -> None:
+        """Add calls that are like one that is here, and which has these events."""
+        call = self._calls.get(self.origin or "", {}).get(number)
         if call is not None and call.is_plain:
-            self.repeats.append(Repeats(call.attempts[0], numbers, events))
+            example = Example(call.attempts[0], events)
+            self.repeats += (Repeats(example, stack) for stack in stacks)
             return
-        for row in range(len(numbers)):
-            for event in events_of(events, numbers, row):
-                self.add(event)
+        for stack in stacks:
+            for each in stack.events(events):
+                for event in each:
+                    self.add(event)
 
     def _check_sizes(
         self,
@@ -323,16 +327,28 @@ class Record:
         calls = self._calls.get(self.origin or "", {})
         return [calls[number] for number in sorted(calls)]
 
-    @property
-    def call_numbers(self) -> Ints:
-        """Of all the swarm-wide calls, in order."""
+    def call_numbers(self, others: Sequence[Ints] = ()) -> Sequence[int]:
+        """Of all the swarm-wide calls, and these others, in order. A range if none is missing."""
         distinct = np.array(list(self._calls.get(self.origin or "", ())), np.int64)
-        return np.sort(np.concatenate([distinct, *(series.calls for series in self.repeats)]))
+
+        def parts() -> Iterator[Ints]:
+            return filter(len, chain([distinct], others, (each.calls for each in self.repeats)))
+
+        if not (spans := [(int(part.min()), int(part.max()), len(part)) for part in parts()]):
+            return []
+        lows, highs, counts = zip(*spans, strict=True)
+        if len(numbers := range(min(lows), max(highs) + 1)) <= sum(counts):
+            is_here = np.zeros(len(numbers), bool)
+            for part in parts():
+                is_here[part - numbers.start] = True
+            if is_here.all():
+                return numbers
+        return np.unique(np.concatenate(list(parts()))).tolist()
 
     @property
     def calls(self) -> Sequence[CallRecord]:
         """All the swarm-wide calls in order. In a long run it is slow to go through them all."""
-        return AllCalls(self.call_numbers, self.call)
+        return AllCalls(self.call_numbers(), self.call)
 
     def call(self, number: int) -> CallRecord | None:
         """None for a mix, an exchange, or a call that the record lacks."""

@@ -1,63 +1,136 @@
 """Swarm-wide calls that differ from a later one only in their numbers and their values.
 
 A loop makes thousands of these. They are found as events come in (`alike_among`) or in a file
-(alike.py), and are held and checked as arrays with a row for each call. What the verdict finds of
-that later call's rosters and endings holds for them too, and is not checked again.
+(alike.py), and are checked as arrays with a row for each call. Those arrays wait in a spool, so
+that memory does not grow with the calls. What the verdict finds of the later call's rosters and
+endings holds for them too, and is not checked again.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, overload
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
 from ...strategies.base import Ints
 from .calls import AttemptRecord, CallEvent, CallRecord
+from .series import RoundValues, Sent
+from .spool import Spool
 
-FEWEST_ALIKE = 8
 LONGEST_DATA = 1 << 14
 """Bytes. An event with more costs little beside its data, and is held by itself."""
 
 
-class Repeats(AttemptRecord):
-    """Calls like `example`. The `data` of each event holds that of all of them, in turn."""
+class Stack(NamedTuple):
+    """Some alike calls in a spool: how many, and the keys of their numbers and of their data."""
 
-    def __init__(self, example: AttemptRecord, numbers: Ints, events: Sequence[CallEvent]) -> None:
-        self._stacked = CallRecord(int(numbers[0]))
-        super().__init__(example.roster, self._stacked, example.spec_of_traffic)
-        self.example, self._numbers, self._events = example, numbers, events
-        self._singles: dict[int, CallRecord] = {}
-        for event in events:
-            self._stacked.file(event, self)
+    spool: Spool
+    size: int
+    numbers: int
+    data: int
+
+    @classmethod
+    def of(cls, spool: Spool, numbers: Ints, data: Iterable[Any]) -> "Stack":
+        """`data` has buffers: those of one event for every call, then those of the next event."""
+        keys = spool.put(numbers.astype(np.int64).tobytes()), spool.put(b"".join(data))
+        return cls(spool, len(numbers), *keys)
 
     @property
     def calls(self) -> Ints:
-        return self._numbers
+        return np.frombuffer(self.spool.get(self.numbers), np.int64)
 
-    def _built(self, row: int) -> CallRecord:
-        call = CallRecord(int(self._numbers[row]))
+    def stacked(self, events: Sequence[CallEvent]) -> list[CallEvent]:
+        """The events of one alike call, each with the `data` of all of these calls instead."""
+        data, offset = self.spool.get(self.data), 0
+        found: list[CallEvent] = []
+        for event in events:
+            if (own := getattr(event, "data", None)) is not None:
+                values = np.frombuffer(data, own.dtype, own.size * self.size, offset)
+                event, offset = event.model_copy(update={"data": values}), offset + values.nbytes
+            found.append(event)
+        return found
+
+    def events(
+        self, like: Sequence[CallEvent], rows: Iterable[int] | None = None
+    ) -> Iterator[list[CallEvent]]:
+        """Those of each call, or of the calls at these rows, from the events of an alike one."""
+        numbers, stacked = self.calls, self.stacked(like)
+        for row in range(self.size) if rows is None else rows:
+            events: list[CallEvent] = []
+            for event in stacked:
+                fields: dict[str, Any] = {"call": int(numbers[row])}
+                if (data := getattr(event, "data", None)) is not None:
+                    fields["data"] = data.reshape(self.size, len(data) // self.size)[row]
+                events.append(event.model_copy(update=fields))
+            yield events
+
+
+@dataclass(eq=False)
+class Example:
+    """The latest of some alike calls, and its events in the order of their stacks' data."""
+
+    attempt: AttemptRecord
+    events: Sequence[CallEvent]
+
+
+class Repeats(AttemptRecord):
+    """Calls like an example. In `call`, the `data` of each event is that of all of them."""
+
+    def __init__(self, example: Example, stack: Stack) -> None:
+        attempt = example.attempt
+        super().__init__(attempt.roster, implied=attempt.spec_of_traffic)
+        self.example, self._stack, self.messages = example, stack, attempt.messages
+        self._singles: dict[int, CallRecord] = {}
+
+    @property
+    def calls(self) -> Ints:
+        return self._stack.calls
+
+    @property
+    def call(self) -> CallRecord:
+        # A check finishes with one series before it takes the next, so only one need be kept.
+        spool, _, _, key = self._stack
+        if (latest := spool.latest)[0] != key:
+            latest = spool.latest = key, self._filed(self._stack.stacked(self.example.events))
+        return latest[1]
+
+    @property
+    def rounds(self) -> int:
+        return self.example.attempt.rounds
+
+    def positions(self) -> Iterator[RoundValues]:
+        return self._positions_in(self.call.attempts[0].paths)
+
+    def sent_by_kind(self, until: int | None = None) -> Sent:
+        kinds, totals = self.example.attempt.sent_by_kind(until)
+        return Sent(np.broadcast_to(kinds, self._stack.size), totals)
+
+    def _filed(self, events: Sequence[CallEvent]) -> CallRecord:
+        call = CallRecord(events[0].call)
         attempt = AttemptRecord(self.roster, call, self.spec_of_traffic)
         call.by_roster[self.roster.digest] = attempt
-        for event in events_of(self._events, self._numbers, row):
+        for event in events:
             call.file(event, attempt)
         return call
 
     def single(self, number: int) -> CallRecord:
         """One of the calls, always as the same object."""
         if number not in self._singles:
-            self._singles[number] = self._built(int(self._numbers.searchsorted(number)))
+            (events,) = self._stack.events(self.example.events, self.calls.searchsorted([number]))
+            self._singles[number] = self._filed(events)
         return self._singles[number]
 
     def only(self, call: int) -> AttemptRecord:
-        return self.single(call).by_roster[self.roster.digest]
+        return self.single(call).attempts[0]
 
     def each(self, rows: Ints | None = None) -> Iterator[AttemptRecord]:
-        for row in range(len(self._numbers)) if rows is None else rows.tolist():
-            call = self._built(row)  # An attempt does not keep its call alive.
-            yield call.by_roster[self.roster.digest]
+        for events in self._stack.events(self.example.events, rows):
+            call = self._filed(events)  # An attempt does not keep its call alive.
+            yield call.attempts[0]
 
     def events(self) -> Iterator[CallEvent]:
-        for row in range(len(self._numbers)):
-            yield from events_of(self._events, self._numbers, row)
+        return chain.from_iterable(self._stack.events(self.example.events))
 
 
 def _outline(event: CallEvent) -> tuple[object, ...]:
@@ -68,39 +141,36 @@ def _outline(event: CallEvent) -> tuple[object, ...]:
     return tuple([each.tobytes() if hasattr(each, "dtype") else each for each in fields.values()])
 
 
-def alike_among(calls: Iterable[tuple[CallRecord, list[CallEvent]]]) -> Iterator[Repeats]:
-    """Of these plain calls, which come in order and each with its events."""
+def alike_among(
+    calls: Iterable[tuple[CallRecord, list[CallEvent]]], known: Iterable[Example], spool: Spool
+) -> Iterator[Repeats]:
+    """Of these plain calls, which come in order and each with its events.
+
+    A `known` example moves on to the latest call of its kind, and its own call becomes a repeat.
+    """
     classes: dict[frozenset[object], list[tuple[CallRecord, dict[object, CallEvent]]]] = {}
     for call, events in calls:
         outlined: dict[object, CallEvent] = {_outline(event): event for event in events}
         if len(outlined) == len(events):
             classes.setdefault(frozenset(outlined), []).append((call, outlined))
-    for *earlier, (example, outlined) in classes.values():
-        if len(earlier) + 1 < FEWEST_ALIKE:
-            continue
-        stacked: list[CallEvent] = []
-        for outline, event in outlined.items():
-            if hasattr(event, "data"):
-                data = np.concatenate([vars(theirs[outline])["data"] for _, theirs in earlier])
-                event = event.model_copy(update={"data": data})
-            stacked.append(event)
-        yield Repeats(example.attempts[0], np.array([call.number for call, _ in earlier]), stacked)
-
-
-def events_of(stacked: Sequence[CallEvent], numbers: Ints, row: int) -> Iterator[CallEvent]:
-    """Those of one call, from events whose `data` is that of all these calls."""
-    for event in stacked:
-        fields: dict[str, Any] = {"call": int(numbers[row])}
-        if (data := getattr(event, "data", None)) is not None:
-            size = len(data) // len(numbers)
-            fields["data"] = data[row * size : (row + 1) * size]
-        yield event.model_copy(update=fields)
+    examples = {example.attempt.call.number: example for example in known}
+    for members in classes.values():
+        *earlier, (latest, outlined) = members
+        if earlier:
+            ours = (examples[call.number] for call, _ in members if call.number in examples)
+            example = next(ours, Example(latest.attempts[0], list(outlined.values())))
+            order = list(map(_outline, example.events))
+            example.attempt, example.events = latest.attempts[0], [outlined[each] for each in order]
+            stacked = (vars(theirs[outline]) for outline in order for _, theirs in earlier)
+            data = (fields["data"].tobytes() for fields in stacked if "data" in fields)
+            numbers = np.array([call.number for call, _ in earlier])
+            yield Repeats(example, Stack.of(spool, numbers, data))
 
 
 class AllCalls(Sequence[CallRecord]):
     """Calls in order, of which each repeat is built only when it is asked for."""
 
-    def __init__(self, numbers: Ints, call: Callable[[int], CallRecord | None]) -> None:
+    def __init__(self, numbers: Sequence[int], call: Callable[[int], CallRecord | None]) -> None:
         self._numbers, self._call = numbers, call
 
     def __len__(self) -> int:
@@ -113,7 +183,7 @@ class AllCalls(Sequence[CallRecord]):
     def __getitem__(self, place: int | slice) -> CallRecord | list[CallRecord]:
         if isinstance(place, slice):
             return [self[at] for at in range(len(self))[place]]
-        call = self._call(int(self._numbers[place]))
+        call = self._call(self._numbers[place])
         assert call is not None
         return call
 

@@ -90,8 +90,8 @@ class Measurements:
         """Those of these calls and of their repeats, in order of first call."""
         found = [attempt for call in calls for attempt in call.attempts]
         examples = set(found)
-        found += [series for series in self.record.repeats if series.example in examples]
-        return sorted(found, key=lambda attempt: attempt.call.number)
+        found += [series for series in self.record.repeats if series.example.attempt in examples]
+        return sorted(found, key=lambda attempt: attempt.calls[0])
 
     def series_of(self, call: int | None) -> list[CallSeries]:
         """One call under each roster that took it up, or with None all of `series`."""
@@ -194,11 +194,8 @@ class Measurements:
     @cached_property
     def call_numbers(self) -> Sequence[int]:
         """Of every recorded call, mixes and exchanges included, in order."""
-        each = [self.record.call_numbers, *(series.calls for series in self.steps)]
-        numbers = np.unique(np.concatenate([*each, np.fromiter(self.moves.made, np.int64)]))
-        if len(numbers) and numbers[-1] - numbers[0] == len(numbers) - 1:
-            return range(numbers[0], numbers[-1] + 1)
-        return numbers.tolist()
+        moves = np.fromiter(self.moves.made, np.int64)
+        return self.record.call_numbers([moves, *(series.calls for series in self.steps)])
 
     @property
     def absent_calls(self) -> int:

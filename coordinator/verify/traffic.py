@@ -9,6 +9,7 @@ import numpy as np
 from ...network.protocol.ledger import DIRECT, KINDS, Kind
 from ...strategies.base import Ints
 from ..record.model import Record
+from ..record.repeats import Repeats
 from ..record.roster import RosterRecord
 from ..record.series import CallSeries, Sent
 
@@ -28,8 +29,9 @@ def _most_in_one_call(every: Sequence[tuple[CallSeries, Sent]]) -> tuple[int, in
     A call that started again has its rosters added up. An agent's index changes with the roster,
     but its node does not.
     """
-    calls = np.concatenate([np.empty(0, int), *(series.calls for series, _ in every)])
-    numbers, attempts = np.unique(calls, return_counts=True)
+    # Repeats took one attempt each, and there may be millions.
+    calls = (series.calls for series, _ in every if not isinstance(series, Repeats))
+    numbers, attempts = np.unique(np.concatenate([np.empty(0, int), *calls]), return_counts=True)
     repeated = numbers[attempts > 1]
     restarted: dict[tuple[int, str], Ints] = {}
     for series, (kinds, totals) in every if len(repeated) else ():
@@ -86,13 +88,24 @@ class Messages:
     def running_totals(self) -> RunningTotals:
         return RunningTotals(self._record, self._series)
 
+    @cached_property
+    def _by_roster(self) -> dict[RosterRecord, Ints]:
+        """(2, agents): the data messages of its calls, and their bytes."""
+        found: dict[RosterRecord, Ints] = {}
+        for series in self._series:
+            kinds, totals = series.sent_by_kind()
+            sent = np.tensordot(np.bincount(kinds), totals, 1)
+            found[series.roster] = found.get(series.roster, 0) + sent
+        return found
+
     def by_agent(self, node: str) -> Ints:
         """(4, the node's agents): data messages and bytes, then the same of control.
 
         Telemetry is left out. What is not of a call counts as the first agent's.
         """
         sent = np.zeros((4, self._record.nodes[node].agents), np.int64)
-        sent[:2] = self.running_totals.of(node, np.array([np.iinfo(np.int64).max]))[0]
+        for roster in self._by_roster.keys() & self._record.histories.get(node, ()):
+            sent[:2] += self._by_roster[roster][:, roster.indices[node]]
         for kind, _, messages, size, _, _ in self._record.counts.get(node, ()):
             if kind != "telemetry":
                 first = 0 if kind == DIRECT else 2

@@ -59,7 +59,7 @@ class ViewModelCache:
                     # A coordinator that comes late may miss what an event refers to.
                     with contextlib.suppress(DamagedError):
                         self._record.add(event)
-                self._record.counts.update(update.counts)
+                self._record.write([], update.counts)
                 self._is_stale, self._gone = True, update.gone
 
     def as_json(self) -> str:
