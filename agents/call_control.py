@@ -38,11 +38,12 @@ class CallControl:
         return self._standstill.seconds if is_made else 0.0
 
     def heartbeat_fields(self) -> dict[str, Any]:
-        queue, waited = self._queue, self.waited
+        queue, still_for = self._queue, self._standstill.seconds
+        waited = still_for if queue.current is not None or queue.queue else 0.0
         return {
             "completed": queue.completed,
             "busy": queue.current is not None,
-            "idle": min(self._standstill.seconds - waited, queue.links.mail.unused_for),
+            "idle": min(still_for - waited, queue.links.mail.unused_for),
             "overdue": waited if waited > self._timeout else 0.0,
             "blames": queue.links.blames(),
             "moved": queue.progress.since_own(),

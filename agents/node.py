@@ -110,6 +110,9 @@ class Node:
         self.pool = calls.pool
         """Arrays to copy large inputs into."""
         self._next_tick = self.deadline = now
+        self._rests_until = 0.0
+        self._checked_after: int | None = None
+        """The calls that had finished when the links' timers were last checked."""
         self.error: DeadbeatError | None = None
         self.stopping = False
         """It takes no more part in the swarm, and only finishes its report."""
@@ -353,8 +356,8 @@ class Node:
             self._next_tick = clock.monotonic + clock.tick
             self._guarded(self._check_timers)
             if self.stopping:
-                self._telemetry.tick(None)
-        return self._take_events()
+                self._telemetry.tick(None, lambda: False)
+        return self._rest(self._take_events())
 
     @property
     def heeds_beacons(self) -> bool:
@@ -434,6 +437,10 @@ class Node:
             self._guarded(self._report_calls)
         if (end := self._state.exit) is not None:
             self._stop(end.error)
+        if self._rests_until:
+            if self._clock.monotonic > self._next_tick:  # that one was skipped
+                self._next_tick = self._rests_until
+            self._rests_until = 0.0
         opens_at = None if self.stopping else calls.gate.opens_at
         self.deadline = min(self._next_tick, self._clock.alarm, opens_at or inf)
         events, self._events = self._events, []
@@ -441,6 +448,25 @@ class Node:
             events[:0] = notices
             notices.clear()
         return events
+
+    def _rest(self, events: list[NodeEvent]) -> list[NodeEvent]:
+        """Skip the next tick if it would find nothing to do. Any other input brings it back."""
+        clock = self._clock
+        until = clock.monotonic + self._membership.rests_until - clock.now
+        if until > self._next_tick + clock.tick / 2 and self._is_idle:
+            self._rests_until = self._next_tick + clock.tick
+            self.deadline = min(self._rests_until, clock.alarm)
+        return events
+
+    @property
+    def _is_idle(self) -> bool:
+        """Whether it waits for nothing, and has finished no call since its links' last tick."""
+        calls, links = self._calls, self._links
+        if calls.current is not None or calls.queue or calls.completed != self._checked_after:
+            return False
+        if self.stopping or calls.closing_since is not None or self._state.timeouts.awaits_roster:
+            return False
+        return not (links.mail.is_used or links.results.is_wanted)
 
     def _may_go(self, closing_since: float) -> bool:
         """Whether a node that means to leave has waited enough for its readers."""
@@ -455,7 +481,8 @@ class Node:
                 return [] if not self.stopping and self._links.mail.receive(frame) else None
             if type(frame) is not Piece:
                 self._receive_control(frame)
-            elif not self._receive_piece(frame):
+                return self._rest(self._take_events())
+            if not self._receive_piece(frame):
                 return None
         except _PROTOCOL_ERRORS as error:
             self._handle(error)
@@ -543,18 +570,24 @@ class Node:
 
     def _check_timers(self) -> None:
         calls, timeouts = self._calls, self._state.timeouts
+        if not self._is_idle:
+            self._check_links()
+        self._standstill.tick()
+        self._membership.tick()
+        self._telemetry.tick(calls.current, self._membership.is_watched)
+        if timeouts.call_is_stalled(self._control.waited):
+            self._fail_stalled_call()
+
+    def _check_links(self) -> None:
+        calls, timeouts = self._calls, self._state.timeouts
+        self._checked_after = calls.completed
         self._collect_result()
         # Those that wait in a call must wait on for a caller that is still busy with messages.
         if self._links.mail.tick() and not (calls.frozen or calls.current or calls.queue):
             calls.progress.note()
-        self._standstill.tick()
         self._links.want(() if calls.frozen else calls.wanted())
         if self.roster is not None and timeouts.needs_news:
             self._links.want_news(self._membership.leader)
-        self._membership.tick()
-        self._telemetry.tick(calls.current)
-        if timeouts.call_is_stalled(self._control.waited):
-            self._fail_stalled_call()
 
     def _fail_stalled_call(self) -> None:
         """Give up, unless a change of roster may yet rescue the call."""

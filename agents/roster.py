@@ -51,7 +51,7 @@ def labels(members: Iterable[Member], most: int | None = None) -> tuple[str, ...
 
 
 def headcount(members: Iterable[Member]) -> int:
-    return sum(len(member.names) for member in members)
+    return sum([len(member.names) for member in members])
 
 
 def _hash(listing: list[object]) -> str:

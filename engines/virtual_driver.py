@@ -52,7 +52,7 @@ class _HostProcess(SimulatedProcess):
         self._host, self._on_listening = host, on_listening
         self._loop = VirtualLoop(driver.timeline, self._held_until, self._on_idle)
         super().__init__(driver, self._loop, program, position, given)
-        host.on_change = self._on_change
+        host.on_change, host.on_end = driver.wake, self._on_host_end
 
     def _on_idle(self) -> None:
         if not self.end_if_stuck() and self.only_listens:
@@ -77,8 +77,8 @@ class _HostProcess(SimulatedProcess):
     def _held_until(self) -> float:
         return inf if self._host.is_dead else self._host.paused_until
 
-    def _on_change(self) -> None:
-        self.driver.has_ended = self._host.state != "running"
+    def _on_host_end(self) -> None:
+        self.driver.has_ended = True
         if self._host.is_dead:
             self.finish()
         else:

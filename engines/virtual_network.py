@@ -57,7 +57,8 @@ class Host:
     rosters: list[NodeRoster] = field(default_factory=list[NodeRoster])
     """Every roster that it installed as a member."""
     on_change: Callable[[], None] | None = None
-    """Called after an input that did more than move a round along, and when the host ends."""
+    """Called after an input that did more than move a round along."""
+    on_end: Callable[[], None] | None = None
 
     @property
     def is_dead(self) -> bool:
@@ -147,32 +148,35 @@ class VirtualNetwork(Timeline):
         node = host.node
         if node is None or host.state != "running":
             return
-        if self.now < host.paused_until:
+        if (now := self.now) < host.paused_until:
             return self.at(host.paused_until, self.act, host, action, *arguments)
-        node.set_time(self.now)
+        node.set_time(now)
         events = action(*arguments)
         has_changed = events is not None
         while events:
-            match events.pop(0):
-                case CallFinished(call):
-                    events += host.program(host, call) or ()
-                case RosterChanged(roster):
-                    host.rosters.append(roster)
-                case notice:
-                    self.on_notice(host, notice)
+            if isinstance(event := events.pop(0), CallFinished):
+                events += host.program(host, event.call) or ()
+            elif isinstance(event, RosterChanged):
+                host.rosters.append(event.roster)
+            else:
+                self.on_notice(host, event)
         if node.outgoing or node.probes:
             self._flush(host, node)
         if host.state != "running":
             return
-        if node.is_at_staged_round:
+        if host.staged and node.is_at_staged_round:
             self._reach_round(host, node)
-        elif node.closed:
+        elif node.stopping and node.closed:
             self._end(host, "exited")
         elif has_changed and host.on_change:
             host.on_change()
-        if node.deadline != host.armed_for:
-            host.armed_for = node.deadline
-            self.at(max(node.deadline, self.now), self.act, host, self._tick, node)
+        if (deadline := node.deadline) != host.armed_for:
+            host.armed_for = deadline
+            self.at(max(deadline, now), self._expire, host, deadline)
+
+    def _expire(self, host: Host, deadline: float) -> None:
+        if deadline == host.armed_for:
+            self.act(host, self._tick, host.node)
 
     def _tick(self, node: Node) -> list[NodeEvent] | None:
         return node.tick(self.seeds) if self.now >= node.deadline else None
@@ -212,8 +216,8 @@ class VirtualNetwork(Timeline):
     def _end(self, host: Host, state: str) -> None:
         host.state, host.ended_at = state, self.now
         self.unfinished -= 1
-        if host.on_change:
-            host.on_change()
+        if host.on_end:
+            host.on_end()
 
     def _is_cut(self, source: int, target: int) -> bool:
         for cut, inside, heals in self._cuts:
@@ -225,9 +229,12 @@ class VirtualNetwork(Timeline):
         return False
 
     def _flush(self, host: Host, node: Node) -> None:
-        frames, node.outgoing[:] = node.outgoing[:], []
+        frames = node.outgoing.copy()
+        node.outgoing.clear()
         for address, frame in frames:
-            if address == MULTICAST:
+            if target := self._by_address.get(address):
+                self._deliver(host, target, frame)
+            elif address == MULTICAST:
                 for other in self.hosts:
                     if (
                         other is not host
@@ -238,8 +245,6 @@ class VirtualNetwork(Timeline):
                         self._deliver(host, other, frame)
             elif address == _COORDINATOR.address:
                 self._record(frame)
-            elif target := self._by_address.get(address):
-                self._deliver(host, target, frame)
         while node.probes:
             self._probe(host, node, node.probes.pop())
 
@@ -258,8 +263,8 @@ class VirtualNetwork(Timeline):
             return
         if network.loss and chance() < network.loss:
             return
-        for _ in range(2 if network.duplication and chance() < network.duplication else 1):
-            link = self._transit.delay_of(source.row, target.row)
+        link = self._transit.delay_of(source.row, target.row)
+        for _ in (1, 2) if network.duplication and chance() < network.duplication else (1,):
             delay = late + link + network.jitter * chance()
             if network.reordering and chance() < network.reordering:
                 delay += chance() * (_HELD_BACK + 4 * (link + network.jitter))

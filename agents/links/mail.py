@@ -327,10 +327,15 @@ class Mail:
         """The seconds since the program was last in `send` or `receive`."""
         return self._transfers.clock.since(self._used_at)
 
+    @property
+    def is_used(self) -> bool:
+        """Whether the program has ever sent or awaited a message, or been sent one."""
+        return bool(self._mailbox.uses or self._receiving)
+
     def tick(self) -> bool:
         """True if, since the last tick, messages have reached a reader or been received here."""
         mailbox = self._mailbox
-        if not mailbox.uses and not self._receiving:
+        if not self.is_used:
             return False
         if mailbox.waits or mailbox.uses > self._uses:
             self._uses, self._used_at = mailbox.uses, self._transfers.clock.now

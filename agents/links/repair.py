@@ -71,6 +71,8 @@ class Repair:
 
     def blames(self) -> tuple[str, ...]:
         """The peers that have not answered for a whole patience."""
+        if not self._waits:
+            return ()
         before = self._clock.now - self._clock.patience
         return tuple(
             peer

@@ -61,6 +61,10 @@ class Results:
         """The source whose pieces are being used. Sources may differ in their last bits."""
         self._heard_at = 0.0
 
+    @property
+    def is_wanted(self) -> bool:
+        return self._wanted > 0
+
     def keep(self, result: SharedResult) -> None:
         self.latest = result
         if self._offered:

@@ -88,9 +88,8 @@ class Admission:
         """Answer a stranger, or warn of a twin."""
         if not self._discovery.is_from_a_match(message):
             # A stranger with other settings learns of the difference from the leader's beacon.
-            leader = self.leader()
-            if leader.id == self._state.me.id and message.leader.rank != m.RUNNING:
-                self._discovery.beacon(leader, self._state.clock.heartbeat)
+            if self._role().leader.id == self._state.me.id and message.leader.rank != m.RUNNING:
+                self._discovery.beacon(self._state.clock.heartbeat)
             return
         if isinstance(message, m.Hello):
             self._answer(message.sender, "discovery", echo=message.sent_at, via=message.via)
@@ -104,11 +103,11 @@ class Admission:
 
         Only the stranger can tell: an answer that this node hears may not reach it.
         """
-        state, leader = self._state, self.leader()
+        state, leader = self._state, self._role().leader
         self._repeats = min(self._repeats + 1, beacon.unanswered, _MOST_REPEATS)
         number = state.roster.numbers.get(state.me.id, inf)
         if leader.id == state.me.id or number < FIRST_TO_ANSWER ** (1 + self._repeats):
-            self._discovery.beacon(leader)
+            self._discovery.beacon()
 
     def _on_register(self, register: m.Register, kind: Kind) -> Transition:
         """A leader lists the newcomer. Any member gives it its roster, or says who leads."""
@@ -142,8 +141,8 @@ class Admission:
             # A swarm may last only for seconds, so it beacons more often at first.
             is_new = clock.since(state.changed_at) < clock.patience
             gap = clock.heartbeat if is_new else clock.lapse
-            self._discovery.beacon(self.leader(), gap - clock.tick / 2)
-        elif prober.has_many_seeds:
+            self._discovery.beacon(gap - clock.tick / 2)
+        elif not prober.seeds or prober.has_many_seeds:
             return
         is_due = clock.since(self._greeted_at) > clock.patience
         if is_due and prober.seeds and state.settings.admits_newcomers:
@@ -160,4 +159,4 @@ class Admission:
             self._twins.add(leader.origin)
             self._outbox.warn(errors.twin_swarm(self._state.settings, leader))
             if isinstance(self._role(), Leader):  # so that the twin need not wait for a beacon
-                self._discovery.beacon(self.leader(), gap=0.0)
+                self._discovery.beacon(gap=0.0)

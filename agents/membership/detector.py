@@ -1,9 +1,9 @@
 """The leader's failure detector: which members answer, and which should be put out."""
 
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
+from operator import attrgetter
 
 from ...network.protocol.messages import Expulsion, Heartbeat, Member
 from ..errors import some_names
@@ -48,27 +48,30 @@ class FailureDetector:
         self._punctual_at = now
         """When no call was last seen to be overdue."""
 
-    def _supporters(self, within: float | None = None) -> Iterator[Member]:
-        """Those that follow and were heard within so many seconds, by default half the patience."""
-        yield self._state.me
-        since = self._clock.now - (within or self._clock.lapse)
-        for node, follower in self.followers.items():
-            if follower.heard_at > since and node not in self._state.dead:
-                if follower.latest is None or follower.latest.following:
-                    yield follower.member
+    def _supporters(self, within: float) -> list[Member]:
+        """This node, and those that follow it and were heard within so many seconds."""
+        since, dead = self._clock.now - within, self._state.dead
+        return [self._state.me] + [
+            follower.member
+            for node, follower in self.followers.items()
+            if follower.heard_at > since and node not in dead
+            if follower.latest is None or follower.latest.following
+        ]
 
     def count_support(self) -> None:
         """Count the agents that follow this node, and note any time without a quorum."""
         clock, is_quorum = self._clock, self._state.is_quorum
-        self.support = headcount(self._supporters())
+        self.support = punctual = headcount(self._supporters(clock.overdue))
+        if punctual < self._state.roster.size:
+            self.support = headcount(self._supporters(clock.lapse))
         if not is_quorum(self.support):
             self._isolated_at = clock.now
-        elif not is_quorum(headcount(self._supporters(clock.overdue))):
+        elif not is_quorum(punctual):
             self._gaps.append((self._counted_at, clock.now))
         self._counted_at = clock.now
 
     def attendance(self) -> Attendance:
-        present = {member.id: member for member in self._supporters()}
+        present = {member.id: member for member in self._supporters(self._clock.lapse)}
         absent = (f.member for node, f in self.followers.items() if node not in present)
         seen = present.values()
         return Attendance(headcount(seen), some_names(seen), some_names(absent))
@@ -137,7 +140,7 @@ class FailureDetector:
     def hung_callers(self, heartbeats: list[Heartbeat]) -> dict[str, Expulsion]:
         """Those whose caller has kept others waiting too long, if the rest are a quorum."""
         timeouts = self._state.node.timeouts
-        waiter = max(heartbeats, key=lambda heartbeat: heartbeat.overdue)
+        waiter = max(heartbeats, key=attrgetter("overdue"))
         if not timeouts.callers_are_overdue(waiter.overdue):
             self._punctual_at = self._clock.now
             return {}

@@ -38,11 +38,11 @@ class Discovery:
         state = self._state
         return {"leader": leader, "terms": state.settings.shared, "hosts": len(state.me.names)}
 
-    def beacon(self, leader: Candidate, gap: float = BEACON_GAP) -> None:
+    def beacon(self, gap: float = BEACON_GAP) -> None:
         """Send a beacon, unless the last was less than `gap` seconds ago."""
         state = self._state
         if state.settings.multicast and self._clock.since(self._beaconed_at) >= gap:
-            self._beaconed_at = self._clock.now
+            self._beaconed_at, leader = self._clock.now, self._leader()
             state.outbox.beacon(Beacon, unanswered=self._unanswered, **self._greeting(leader))
             has_found_one = leader.rank == RUNNING or self.running()
             self._unanswered = 0 if has_found_one else self._unanswered + 1

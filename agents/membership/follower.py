@@ -42,8 +42,9 @@ class LeaderLink:
     def tick(self) -> bool:
         """Probe the leader's port if its answer is overdue. True if a heartbeat is due."""
         clock = self._clock
-        is_overdue = clock.due(self.echo, clock.heartbeat + clock.tick)
-        if is_overdue and clock.due(self._probed_at, clock.overdue):
+        if not clock.due(self.echo, clock.heartbeat + clock.tick):
+            return clock.due(self.sent_at, clock.heartbeat)
+        if clock.due(self._probed_at, clock.overdue):
             self._probed_at = clock.now
             self._state.outbox.probes.append(self._leader.address)
         is_unanswered = clock.since(self.echo) > clock.overdue
@@ -90,7 +91,7 @@ class Follower(Role):
 
     def _send(self, kind: Kind, *, quiet: bool = False) -> None:
         state = self._state
-        self._link.sent_at = state.clock.now
+        self._link.sent_at, self.rests_until = state.clock.now, 0.0
         unanswered = state.clock.since(self._link.echo) > state.clock.lapse
         heartbeat = state.heartbeat(self.leader.id, unanswered=unanswered, quiet=quiet)
         state.outbox.post(self.leader.address, heartbeat, kind)
@@ -111,13 +112,17 @@ class Follower(Role):
 
     def _note_answer(self, sent_at: float, support: int) -> None:
         """The leader has had the heartbeat that was sent then, and so many agents follow it."""
-        state = self._state
-        if sent_at >= self._link.echo:
-            self._led_since = state.clock.now - self.led_for
-            self._acked_at, self._link.echo = state.clock.now, sent_at
-            self._majority_at = sent_at if state.is_dominant(support) else -inf
-        if state.is_quorum(support):
-            self._quorum_at = max(self._quorum_at, sent_at)
+        state, clock, link = self._state, self._state.clock, self._link
+        is_dominant = state.is_dominant(support)
+        if sent_at >= link.echo:
+            if clock.now - self._acked_at >= clock.lapse:
+                self._led_since = clock.now
+            self._acked_at, link.echo = clock.now, sent_at
+            self._majority_at = sent_at if is_dominant else -inf
+            if is_dominant and sent_at >= link.sent_at:
+                self.rests_until = sent_at + clock.heartbeat
+        if sent_at > self._quorum_at and (is_dominant or state.is_quorum(support)):
+            self._quorum_at = sent_at
 
     def _may_be_quiet(self) -> bool:
         """Whether all was well in the latest Ack, and nothing has happened since to doubt it."""
@@ -140,7 +145,7 @@ class Follower(Role):
         """The rival may know of a loss, so count no quiet heartbeat as answered, and look now."""
         echo = self._ack and self._ack.echo
         if echo is not None and echo < self._link.echo:
-            self._link.echo = echo
+            self._link.echo, self.rests_until = echo, 0.0
             if self._link.tick():
                 self._send("heartbeat")
 
@@ -150,7 +155,7 @@ class Follower(Role):
     def on_dead(self, node: str) -> Transition:
         if node == self.leader.id:
             clock = self._state.clock
-            self._majority_at = -inf
+            self._majority_at, self.rests_until = -inf, 0.0
             self._quorum_at = min(self._quorum_at, clock.now - clock.patience)
         return self.review()
 
@@ -158,7 +163,7 @@ class Follower(Role):
         """Campaign once the leader has had no quorum for a patience, and it is this one's turn."""
         clock = self._state.clock
         late = clock.since(self._quorum_at) - clock.patience
-        if late < clock.heartbeat * log2(1 + self._turn):
+        if late < 0 or late < clock.heartbeat * log2(1 + self._turn):
             return None
         return Campaign(suspect=self.leader.id if self._link.is_lost else None)
 

@@ -90,8 +90,9 @@ class Leader(Role):
         if has_defected:  # or two proposers could each count on it, and outbid each other for ever
             self.detector.count_support()
             self._name_minority()
-        self._unconfirmed.discard(heartbeat.sender.id)
-        self._check_established()
+        if not self.is_established:
+            self._unconfirmed.discard(heartbeat.sender.id)
+            self._check_established()
         if kind == "heartbeat" and (not heartbeat.quiet or self._has_news_for(heartbeat)):
             _, seen, missing = self._attendance
             self._state.send(
@@ -102,7 +103,7 @@ class Leader(Role):
                 established=self.is_established,
                 seen=seen,
                 missing=missing,
-                moved=self.status()["moved"],
+                moved=self._state.calls.progress.since_any(),
                 coordinators=self._state.outbox.coordinators,
             )
         self._note(follower, heartbeat)
@@ -110,16 +111,18 @@ class Leader(Role):
 
     def _has_news_for(self, heartbeat: m.Heartbeat) -> bool:
         """Whether a member that asks for no Ack should have one all the same."""
-        state = self._state
-        lacks_one = any(each not in heartbeat.coordinators for each in state.outbox.coordinators)
-        return lacks_one or not state.is_dominant(self.detector.support)
+        known = [each.id for each in heartbeat.coordinators]
+        for each in self._state.outbox.coordinators:
+            if each.id not in known:
+                return True
+        return not self._state.is_dominant(self.detector.support)
 
     def _note(self, follower: FollowerProgress, heartbeat: m.Heartbeat) -> None:
         """Take from a heartbeat what this kind of leader needs."""
 
     def _check_established(self) -> None:
         """Once every member has the roster, those that it left out are no longer needed."""
-        if not self._unconfirmed and not self.is_established:
+        if not self._unconfirmed:
             self.is_established = True
             for member, expulsion in self._state.departed.values():
                 self._state.send(member, m.Release, expulsion=expulsion)
@@ -137,10 +140,10 @@ class Leader(Role):
 
     def _heartbeats(self) -> list[m.Heartbeat]:
         """This node's own, and the latest of each member that has sent one."""
-        others = (follower.latest for follower in self._followers.values())
-        return [self._state.heartbeat(), *(heartbeat for heartbeat in others if heartbeat)]
+        others = [f.latest for f in self._followers.values() if f.latest is not None]
+        return [self._state.heartbeat(), *others]
 
-    def _check_followers(self) -> list[FollowerProgress]:
+    def _check_followers(self, heartbeats: list[m.Heartbeat]) -> list[FollowerProgress]:
         """The periodic work that both kinds of leader do. Returns those that are overdue."""
         state, clock = self._state, self._clock
         self._newcomers = {
@@ -149,22 +152,29 @@ class Leader(Role):
             if clock.since(new.heard_at) < clock.lapse
         }
         self.detector.count_support()
-        self._name_minority()
         if state.is_quorum(self.detector.support):
-            started = {h.sender.id: h.completed + h.busy for h in self._heartbeats()}
-            first, last = min(started.values()), max(started.values())
-            late = (state.roster.member(n) for n, call in started.items() if call == first < last)
-            self._attendance = Attendance(self.detector.support, (), some_names(late))
+            self._attendance = Attendance(self.detector.support, (), self._late(heartbeats))
+        else:
+            self._name_minority()
+        due_from = clock.due_from(clock.overdue)
         overdue = [
             follower
             for node, follower in self._followers.items()
-            if clock.due(follower.heard_at, clock.overdue) and node not in state.dead
+            if follower.heard_at <= due_from and node not in state.dead
         ]
         for follower in overdue:
             if clock.due(follower.probed_at, clock.overdue):
                 follower.probed_at = clock.now
                 state.outbox.probes.append(follower.member.address)
         return overdue
+
+    def _late(self, heartbeats: list[m.Heartbeat]) -> tuple[str, ...]:
+        """Some of those that have started the fewest calls, if others have started more."""
+        started = [each.completed + each.busy for each in heartbeats]
+        if (fewest := min(started)) == max(started):
+            return ()
+        late = (each for each in heartbeats if each.completed + each.busy == fewest)
+        return some_names(self._state.roster.member(each.sender.id) for each in late)
 
     def _close(
         self, followers: Iterable[FollowerProgress], expelled: Mapping[str, m.Expulsion]
@@ -220,7 +230,7 @@ class SteadyLeader(Leader):
         A join or a leave first waits for the fence, if the last decision set one: the call at which
         all members pause, so that the change cuts no call short.
         """
-        state, completed = self._state, self._state.calls.completed
+        state = self._state
         if state.leaving:
             self._note_leaver(state.heartbeat())
         if self._above is None and len(self._leavers) > len(self._followers):
@@ -232,15 +242,16 @@ class SteadyLeader(Leader):
         if self._fence is not None:
             # A member that leaves short of the fence would keep the rest from ever reaching it.
             is_blocked = any(calls < self._fence for calls in self._leavers.values())
-            if not is_blocked and (self._short or completed < self._fence):
+            if not is_blocked and (self._short or state.calls.completed < self._fence):
                 return None
         if self._leavers and not state.settings.leaves_together:
             if left := self._clock.time_left(self._leaver_at, _LEAVERS_TOGETHER):
                 return self._clock.wake_after(left)
             return Campaign()
         # Those that did not answer the last ballot must first be heard again.
-        is_wanted = any(new.heard_at >= self._began - RECENT for new in self._admissible())
-        return Campaign() if is_wanted or self._fence is not None else None
+        if self._newcomers and any(n.heard_at >= self._began - RECENT for n in self._admissible()):
+            return Campaign()
+        return None if self._fence is None else Campaign()
 
     def _turn_away(self) -> None:
         """Refuse the newcomers for which there is no vacancy, once it is plain that none will open.
@@ -259,13 +270,13 @@ class SteadyLeader(Leader):
 
     def tick(self) -> Transition:
         """Ask after overdue members, and campaign if one is lost or must be put out."""
-        overdue = self._check_followers()
+        heartbeats = self._heartbeats()
+        overdue = self._check_followers(heartbeats)
         for follower in overdue:
             self._state.send(follower.member, m.Ack)
         if any(self.detector.is_silent(follower, self._clock.patience) for follower in overdue):
             return Campaign()
         self._turn_away()
-        heartbeats = self._heartbeats()
         expelled = self.detector.broken_link(heartbeats) or self.detector.hung_callers(heartbeats)
         return Campaign(expelled=expelled) if expelled else self.review()
 
@@ -396,7 +407,7 @@ class Proposer(Leader):
     def tick(self) -> Transition:
         """Ask again for what members owe. If there can never be a quorum, dissolve the swarm."""
         state, clock = self._state, self._clock
-        self._check_followers()
+        self._check_followers(self._heartbeats())
         # Those that have long been silent are asked less often.
         is_slow_turn = clock.due(self._asked_all_at, clock.overdue)
         if is_slow_turn:

@@ -208,7 +208,7 @@ class Membership:
             self._node.disown(sender, message.origin)
         elif message.epoch < roster.epoch:
             self._answer_earlier(message)
-        elif isinstance(message, m.Release):
+        elif type(message) is m.Release:
             # A leader that closes the swarm decides nothing, so it speaks only for its followers.
             is_closed = message.expulsion is not None and sender.id == self.role.leader.id
             is_out = message.epoch > roster.epoch or state.me.id not in roster
@@ -220,7 +220,7 @@ class Membership:
                 self.role.on_ack(message)
         elif message.epoch > roster.epoch:
             self._send_heartbeat(sender)
-        elif isinstance(message, m.Decide):  # it may come from a newcomer of the next roster
+        elif type(message) is m.Decide:  # it may come from a newcomer of the next roster
             self._on_decide(message)
         elif sender.id in roster and sender.id != state.me.id:
             state.dead.discard(sender.id)

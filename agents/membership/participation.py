@@ -20,11 +20,8 @@ class Participation:
         self._discovery = Discovery(state, lambda: self.machine.leader)
         self.prober = self._discovery.prober
         self.machine: Rendezvous | Membership = Rendezvous(state, self._discovery)
-
-    @property
-    def member(self) -> Membership | None:
-        """The machine that is running, if the node has a roster."""
-        return self.machine if isinstance(self.machine, Membership) else None
+        self.member: Membership | None = None
+        """The same machine, if the node has a roster."""
 
     @property
     def roster(self) -> NodeRoster | None:
@@ -44,6 +41,19 @@ class Participation:
         """Seconds without a roster, frozen or leaving, and without data moving."""
         return self.state.timeouts.waited_for_roster
 
+    @property
+    def rests_until(self) -> float:
+        """On the node's clock: a member for which nothing is amiss needs no tick before then."""
+        member = self.member
+        return 0.0 if member is None or self.state.clock.was_suspended else member.role.rests_until
+
+    def is_watched(self) -> bool:
+        """Whether it follows a leader that would change the roster if this node were lost."""
+        member = self.member
+        if member is None or member.is_leading or self.state.timeouts.awaits_roster:
+            return False
+        return member.role.is_loyal
+
     def contacts(self) -> Iterable[m.Contact]:
         """The nodes that it may write to again."""
         applicants = (each.member for each in self.machine.role.applicants())
@@ -55,16 +65,19 @@ class Participation:
 
     def _change_machines(self) -> None:
         """If the running machine has ended, start the other."""
-        while self.state.exit is None:
-            match self.machine:
-                case Rendezvous(first_roster=install) as old if install is not None:
-                    self.machine = Membership(self.state, self._discovery, install.roster)
-                    self.machine.start(install, old.role.applicants())
-                case Membership(starts_over_at=members) if members is not None:
-                    self.machine = Rendezvous(self.state, self._discovery)
-                    self.machine.start_over(members)
-                case _:
+        state, discovery = self.state, self._discovery
+        while state.exit is None:
+            old = self.machine
+            if isinstance(old, Membership):
+                if old.starts_over_at is None:
                     return
+                self.machine, self.member = Rendezvous(state, discovery), None
+                self.machine.start_over(old.starts_over_at)
+            else:
+                if old.first_roster is None:
+                    return
+                self.machine = self.member = Membership(state, discovery, old.first_roster.roster)
+                self.machine.start(old.first_roster, old.role.applicants())
 
     def receive(self, message: m.ControlMessage, kind: Kind) -> None:
         self.machine.receive(message, kind)

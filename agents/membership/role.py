@@ -40,6 +40,8 @@ class Role:
     """The node that this one follows, which may be itself."""
     is_established = False
     """Whether every member is known to have installed the roster."""
+    rests_until = 0.0
+    """On the node's clock. Until then its timers need no tick, unless something else happens."""
 
     @property
     def is_loyal(self) -> bool:

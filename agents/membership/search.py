@@ -95,7 +95,7 @@ class LeaderSearch:
             gap = self._clock.overdue
             if self.age < gap:
                 return
-        self._discovery.beacon(self._me, gap)
+        self._discovery.beacon(gap)
 
     def tick(self, group: Container[str], size: int) -> None:
         """Greet running members and hints, beacon, and greet seeds for a group of this size."""
@@ -186,7 +186,7 @@ class Inquiry:
             self._complete_at = None
         elif self._complete_at is None:
             self._complete_at = self._clock.now
-        self._discovery.beacon(self._me)
+        self._discovery.beacon()
         at_once = _AT_ONCE[min(self._turns, len(_AT_ONCE) - 1)]
         for address in sorted(greetings, key=greetings.__getitem__)[:at_once]:
             prober.greet(address, gap=0.0)

@@ -153,7 +153,7 @@ class MembershipState:
 
     def is_dominant(self, agents: int) -> bool:
         """A quorum that no other can exist beside, which `min_agents` alone does not ensure."""
-        return self.is_quorum(agents) and 2 * agents > self.roster.size
+        return 2 * agents > self.roster.size and self.is_quorum(agents)
 
     def can_have_quorum(self) -> bool:
         """Whether the members that are not known to have ended are enough."""
@@ -184,7 +184,8 @@ class MembershipState:
         self, to: str = "", *, following: bool = True, unanswered: bool = False, quiet: bool = False
     ) -> m.Heartbeat:
         """This node's own heartbeat, which is a vote once it has promised."""
-        fields: dict[str, Any] = self.calls.heartbeat_fields() | {
+        fields: dict[str, Any] = {
+            **self.calls.heartbeat_fields(),
             "sender": self.outbox.contact,
             "to": to,
             "coordinators": self.outbox.coordinators,
@@ -194,7 +195,7 @@ class MembershipState:
             "following": following,
             "unanswered": unanswered,
             "quiet": quiet,
-            "leaving": self.leaving,
+            "leaving": self.node.leaving,
             "cut_short": self.node.is_cut_short,
             "hurried": self.hurried,
         }

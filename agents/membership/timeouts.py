@@ -24,6 +24,10 @@ class Timeouts:
         return self._clock.since(max(then, self._progress.made_at))
 
     @property
+    def awaits_roster(self) -> bool:
+        return self._roster_awaited_since is not None
+
+    @property
     def waited_for_roster(self) -> float:
         """Seconds for which this node has needed a new roster, or 0 if it needs none."""
         since = self._roster_awaited_since

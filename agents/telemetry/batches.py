@@ -161,6 +161,8 @@ class Batches:
         self.size += _ROW_OVERHEAD + places.nbytes
 
     def drain_events(self) -> list[Event]:
+        if not self.size:
+            return []
         steps, logs, node = self._steps, self._logs, self._node
         self._steps, self._logs, self.size = {}, {}, 0
         moves, self._moves = self._moves, {}

@@ -5,12 +5,19 @@ them again. With no coordinator, a finished call is only queued: nothing is enco
 """
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from heapq import merge
-from itertools import chain
+from itertools import islice
 
-from ...network.protocol.events import Event, LogBatch, NodeJoined, RosterInstalled, encode_event
+from ...network.protocol.events import (
+    LONGEST_REST,
+    Event,
+    LogBatch,
+    NodeJoined,
+    RosterInstalled,
+    encode_event,
+)
 from ...network.protocol.messages import Contact, Receipt, Telemetry
 from ...network.protocol.meter import TrafficMeter
 from ...network.protocol.wire import STEPS
@@ -266,8 +273,8 @@ class TelemetrySender:
             end = self._end
             room = self._settings.max_frame // 2
             room = room if self._rationed else min(room, _FRAME_BYTES)
-            for number, data, _ in chain(merge(self._pinned, self._logged), self._log):
-                if number < first or len(data) > self._settings.max_frame:
+            for number, data, _ in self._kept_from(first):
+                if len(data) > self._settings.max_frame:
                     continue
                 if batch and len(data) > room:
                     end = number
@@ -285,6 +292,13 @@ class TelemetrySender:
             facts=batch,
             counts=self._outbox.ledger.lines(),
         )
+
+    def _kept_from(self, first: int) -> Iterable[_Kept]:
+        """The log is long, and has no gaps, so it is read from its end."""
+        wanted = self._end - first
+        if wanted > len(self._log):
+            yield from (each for each in merge(self._pinned, self._logged) if each[0] >= first)
+        yield from reversed(list(islice(reversed(self._log), wanted)))
 
     def on_receipt(self, receipt: Receipt) -> None:
         if coordinator := self._coordinators.get(receipt.sender.id):
@@ -306,21 +320,28 @@ class TelemetrySender:
                 if answer == "refused" or is_lost:
                     self.dismiss(node)
 
-    def tick(self, current: Call | None) -> None:
-        clock = self._clock
-        held = len(current.attempts[-1].positions) if current and current.attempts else 0
-        if current and self._is_too_large(current, held):
-            self._forget(current)
-        elif held > 64:
-            self.encode_pending(current)
-        self._meter.count(_COUNTED_AT_ONCE)
-        self.flush(current)
-        if self._meter.is_full:  # with no coordinator, nothing was flushed
-            self._add_all(self._meter.drain_events())
+    def tick(self, current: Call | None, is_watched: Callable[[], bool]) -> None:
+        """`is_watched`: whether a leader would change the roster if this node were lost."""
+        clock, meter, tracer = self._clock, self._meter, self._tracer
+        if current is not None:
+            held = len(current.attempts[-1].positions) if current.attempts else 0
+            if self._is_too_large(current, held):
+                self._forget(current)
+            elif held > 64:
+                self.encode_pending(current)
+        meter.count(_COUNTED_AT_ONCE)
+        is_due = meter.is_due
+        if is_due or current or tracer.size or tracer.has_open_batches or self.stopwatch.has_news:
+            self.flush(current)
+        if is_due and meter.is_full:  # with no coordinator, nothing was flushed
+            self._add_all(meter.drain_events())
             self._trim()
+        may_send = not self._rationed or self._closing_at is not None
         for node, coordinator in list(self._coordinators.items()):
             if coordinator.answered:
                 coordinator.heard_at = clock.now
+                if coordinator.sent < self._end:
+                    self.flush(current)
             elif clock.since(coordinator.heard_at) > max(self._settings.timeout, _LONGEST_LINGER):
                 self.dismiss(node)
                 continue
@@ -328,9 +349,10 @@ class TelemetrySender:
                 coordinator.probed_at = clock.now
                 self._outbox.probes.append(coordinator.contact.address)
             # An empty batch shows that this node lives, and its receipt shows what was lost.
-            may_poll = not self._rationed or self._closing_at is not None
-            if may_poll and clock.due(coordinator.sent_at, 2 * clock.heartbeat):
-                self._send(coordinator, events=False)
+            if may_send and clock.due(coordinator.sent_at, clock.overdue):
+                has_rested = clock.due(coordinator.sent_at, min(clock.patience, LONGEST_REST))
+                if has_rested or not coordinator.answered or not is_watched():
+                    self._send(coordinator, events=False)
 
     def close(self, last_event: Event, current: Call | None) -> None:
         self._closing_at = self._clock.now

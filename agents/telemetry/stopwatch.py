@@ -17,7 +17,7 @@ class Stopwatch:
         self._called: float | None = None
         self._began: float | None = None
         self._ended: float | None = None
-        self._is_reported = True
+        self.has_news = False
 
     def called(self) -> None:
         if self._called is None:
@@ -25,17 +25,17 @@ class Stopwatch:
 
     def installed(self, roster: NodeRoster) -> None:
         self._roster, self._installed = roster, self._clock.monotonic
-        self._is_reported = False
+        self.has_news = self._ended is not None
         if self._began is None or roster.epoch == 1:
             self._began = self._installed
 
     def ended(self) -> None:
-        self._ended, self._is_reported = self._clock.monotonic, False
+        self._ended, self.has_news = self._clock.monotonic, True
 
     def drain_events(self) -> Iterator[Timing]:
-        if self._is_reported or self._roster is None or self._ended is None:
+        if not self.has_news or self._roster is None or self._ended is None:
             return
-        self._is_reported = True
+        self.has_news = False
         yield Timing(
             node=self._node,
             roster=self._roster.digest,

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ...network.protocol.events import (
+    LONGEST_REST,
     CallResult,
     Event,
     NodeExit,
@@ -32,7 +33,7 @@ from ...wording import counted
 
 _TICK = 0.5
 _QUIET = 3.0
-"""Live nodes report at least every 2 s, so this much silence is worth a probe."""
+"""A node that no leader watches reports every 2 s, so this much silence is worth a probe."""
 _SILENT = 20.0
 _MOST_INTRODUCED = 3
 
@@ -43,6 +44,7 @@ class _Node:
 
     contact: Contact
     heard_at: float
+    probed_at: float = 0.0
     agents: int = 0
     end: int = 0
     """The number of the next event expected from it."""
@@ -202,18 +204,23 @@ class Collector:
 
     def tick(self, seeds: list[str]) -> None:
         self.deadline = self._monotonic + _TICK
-        alive = self._alive()
+        alive, is_running = self._alive(), self.idle_for <= _QUIET
         for node in alive:
-            if (
-                self.now - node.heard_at > _QUIET
-                and int((self.now - node.heard_at) / _TICK) % 6 == 1
-            ):
+            # While a swarm runs, the loss of a member shows as a new roster.
+            allowed = LONGEST_REST + _QUIET if is_running and self._is_current(node) else _QUIET
+            if self.now - node.heard_at > allowed and self.now - node.probed_at >= _QUIET:
+                node.probed_at = self.now
                 self.probes.append(node.contact.address)
         if not alive:
             self._send(MULTICAST, Watch(sender=self.me, via=MULTICAST))
             for _ in range(min(2, len(seeds))):
                 self._send(seeds[self._next_seed % len(seeds)], Watch(sender=self.me))
                 self._next_seed += 1
+
+    def _is_current(self, node: _Node) -> bool:
+        """Whether it has installed the latest roster."""
+        installed, latest = node.installed, self._latest
+        return installed is not None and latest is not None and installed.roster == latest.roster
 
     def _alive(self) -> list[_Node]:
         return [
@@ -270,11 +277,10 @@ class Collector:
         ours = [
             n for n in self._nodes.values() if n.installed and n.installed.origin == latest.origin
         ]
-        current = [n for n in ours if n.installed and n.installed.roster == latest.roster]
+        current = filter(self._is_current, ours)
         for node in ours:
             if not node.left and not node.dead:
-                is_current = node.installed is not None and node.installed.roster == latest.roster
-                if self.now - node.heard_at < (_SILENT if is_current else _QUIET):
+                if self.now - node.heard_at < (_SILENT if self._is_current(node) else _QUIET):
                     return False
         all_reported = sum(node.agents for node in current) == latest.size
         return all_reported or self.now - self._last_event_at > 2 * _QUIET
@@ -286,8 +292,6 @@ class Collector:
         roster = self._latest
         if self.calls > 1:
             return f"{counted(roster.size, 'agent')}, call {self.calls}"
-        nodes = [
-            n for n in self._nodes.values() if n.installed and n.installed.roster == roster.roster
-        ]
+        nodes = filter(self._is_current, self._nodes.values())
         slowest = min((node.round for node in nodes), default=0)
         return f"{counted(roster.size, 'agent')}, round {slowest}"

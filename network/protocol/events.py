@@ -5,7 +5,8 @@ A *node* is a process, with one agent or many. Its arrays have a row for each of
 A coordinator answers a Beacon or Hello with a Watch, and its contact spreads in `coordinators`.
 Each node numbers its events and sends them in Telemetry as [number, bytes]: one byte for the
 event's place in `EVENTS`, then a MessagePack map of its fields. A Receipt says how many are stored,
-and the node sends the rest again.
+and the node sends the rest again. With no events it still reports every P/5, to show that it lives.
+A member whose leader would notice its loss waits up to `LONGEST_REST` seconds instead.
 """
 
 from functools import cache
@@ -23,10 +24,12 @@ from .budgets import Limits
 from .messages import Count, Digest, Failure, Model, Name, Unsigned, pack, unpack
 from .wire import BadFrameError, Request
 
+LONGEST_REST = 10.0
+
 
 def _array_of(dtype: str) -> tuple[PlainValidator, PlainSerializer]:
     def read(value: Any) -> Any:
-        if isinstance(value, bytes | bytearray):
+        if isinstance(value, (bytes, bytearray)):
             return np.frombuffer(value, dtype)
         if isinstance(value, np.ndarray):
             return value.reshape(-1)  # pyright: ignore[reportUnknownVariableType]
@@ -381,7 +384,8 @@ def array_fields(kind: type[Event]) -> list[str]:
 
 
 def encode_event(event: Event) -> bytes:
-    return bytes([EVENTS.index(type(event))]) + pack(event.model_dump())
+    fields = event.__pydantic_serializer__.to_python(event)
+    return bytes([EVENTS.index(type(event))]) + pack(fields)
 
 
 def decode_event(data: bytes) -> Event:

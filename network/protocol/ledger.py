@@ -56,8 +56,10 @@ class Ledger:
 
     def line(self, kind: LineKind, peer: str) -> list[int]:
         """Messages and bytes sent, and then received."""
+        if line := self._lines.get((kind, peer)):
+            return line
         # Peers come and go for as long as an agent lives; its memory must not follow.
-        if len(self._lines) >= _MOST_LINES and (kind, peer) not in self._lines:
+        if len(self._lines) >= _MOST_LINES:
             peer = "others"
         return self._lines.setdefault((kind, peer), [0, 0, 0, 0])
 
@@ -81,7 +83,7 @@ class Ledger:
         line[3] += size
 
     def lines(self) -> tuple[Line, ...]:
-        return tuple((kind, peer, a, b, c, d) for (kind, peer), (a, b, c, d) in self._lines.items())
+        return tuple([(*key, a, b, c, d) for key, (a, b, c, d) in self._lines.items()])
 
     def sent_by_kind(self) -> dict[Kind, int]:
         totals = dict.fromkeys(KINDS, 0)

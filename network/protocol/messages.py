@@ -468,9 +468,8 @@ TYPES: tuple[type[ControlMessage], ...] = (
     *(Want, NotYet, Received, Confirmed, Halt, Watch, Telemetry, Receipt, Delivered),
     *(Survey, Overview),
 )
-_NUMBERS: dict[type[ControlMessage], int] = {
-    each: _FIRST_TYPE + at for at, each in enumerate(TYPES)
-}
+_BY_NUMBER = dict(enumerate(TYPES, _FIRST_TYPE))
+_NUMBERS: dict[type[ControlMessage], int] = {each: at for at, each in _BY_NUMBER.items()}
 SURVEY_PREFIX = prefix(_NUMBERS[Survey], swarm_tag(ALL_SWARMS))
 M = TypeVar("M", bound=BaseModel)
 
@@ -481,7 +480,7 @@ def pack(value: Any) -> bytes:
 
 def unpack(model: type[M], data: Frame) -> M:
     try:
-        return model.model_validate(msgpack.unpackb(data))
+        return model.__pydantic_validator__.validate_python(msgpack.unpackb(data))
     except (ValueError, TypeError, RecursionError, msgpack.UnpackException) as error:
         raise BadFrameError("malformed") from error
 
@@ -499,14 +498,14 @@ def _head(message: type[ControlMessage], tag: int, kind: Kind | None) -> bytes:
 
 def type_of(frame: bytes) -> type[ControlMessage] | None:
     """The type of one of our own frames, or None if it has the fixed header."""
-    number: int = PREFIX.unpack_from(frame)[2]
-    return TYPES[number - _FIRST_TYPE] if number >= _FIRST_TYPE else None
+    return _BY_NUMBER.get(PREFIX.unpack_from(frame)[2])
 
 
 def decode(frame: Frame, frame_type: int) -> tuple[ControlMessage, Kind]:
-    if not 0 <= frame_type - _FIRST_TYPE < len(TYPES):
+    if (message := _BY_NUMBER.get(frame_type)) is None:
         raise BadFrameError("unknown type")
-    if len(frame) <= PREFIX.size or frame[PREFIX.size] >= len(KINDS):
-        raise BadFrameError("malformed")
-    message = unpack(TYPES[frame_type - _FIRST_TYPE], memoryview(frame)[PREFIX.size + 1 :])
-    return message, KINDS[frame[PREFIX.size]]
+    try:
+        kind = KINDS[frame[PREFIX.size]]
+    except IndexError:
+        raise BadFrameError("malformed") from None
+    return unpack(message, memoryview(frame)[PREFIX.size + 1 :]), kind

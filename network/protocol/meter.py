@@ -8,7 +8,7 @@ from .budgets import message_bytes
 from .events import TimedTraffic
 from .ledger import DIRECT, Ledger, SentRound, Timepiece
 
-_LONGEST_WAIT, _SHARE_OF_AGE = 60.0, 0.1
+_SHORTEST_WAIT, _LONGEST_WAIT, _SHARE_OF_AGE = 1.0, 60.0, 0.1
 """An idle node reports its heartbeats less often as it ages: at first each second."""
 _ROUNDING = 1e-6
 _MOST_CELLS = 1 << 16
@@ -35,6 +35,7 @@ class TrafficMeter:
         self._forming = _Period(clock.monotonic, is_forming=True)
         self._steady: _Period | None = None
         self._drained_at = clock.monotonic
+        self._due_at = clock.monotonic + _SHORTEST_WAIT
         self._number = 0
 
     def installed(self) -> None:
@@ -46,14 +47,12 @@ class TrafficMeter:
         """Whether what it holds should become an event, even with nobody to report to."""
         period = self._steady or self._forming
         cells = len(period.schedules) * (self._agents + len(period.rounds))
-        return self._clock.monotonic - self._drained_at >= _LONGEST_WAIT or cells > _MOST_CELLS
+        return self._clock.monotonic >= self._drained_at + _LONGEST_WAIT or cells > _MOST_CELLS
 
     @property
     def is_due(self) -> bool:
         """Whether what it holds is worth a report of its own."""
-        now = self._clock.monotonic
-        wait = max(1.0, _SHARE_OF_AGE * (now - self._forming.start))
-        return now - self._drained_at >= wait or self.is_full
+        return self._clock.monotonic >= self._due_at
 
     def count(self, fewest: int = 0) -> None:
         """Empty the ledger's lists of times, if they hold at least so many."""
@@ -77,10 +76,14 @@ class TrafficMeter:
             period.schedules[key[1]] = schedule
         ledger.timed_sends.clear()
         ledger.timed_rounds.clear()
+        if self.is_full:
+            self._due_at = self._clock.monotonic
 
     def drain_events(self) -> Iterator[TimedTraffic]:
         self.count()
-        self._drained_at = self._clock.monotonic
+        self._drained_at = now = self._clock.monotonic
+        wait = max(_SHORTEST_WAIT, _SHARE_OF_AGE * (now - self._forming.start))
+        self._due_at = now + min(wait, _LONGEST_WAIT)
         for period in self._forming, self._steady:
             if period and (period.sends or period.rounds):
                 yield self._event(period)
