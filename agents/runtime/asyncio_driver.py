@@ -91,7 +91,7 @@ class AsyncioDriver(SocketDriver):
 
     def _on_due(self) -> None:
         self._armed_for = _NEVER
-        self._step(self._service)
+        self._step(is_due=True)
 
     def _after_change(self) -> None:
         if (loop := self._loop) is None:

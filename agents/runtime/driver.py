@@ -28,6 +28,8 @@ from ..shared_memory import SharedMemory
 
 Notify = Callable[[Notice], None]
 """Takes the node's lines for the user."""
+Action = Callable[[], list[NodeEvent] | None]
+"""One of the node's inputs, with its arguments."""
 
 
 class CallTaker(Protocol):
@@ -86,7 +88,7 @@ class Driver(Protocol):
         """Why the node takes no more calls."""
         ...
 
-    def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
+    def act(self, action: Action) -> None:
         """Give the node an instruction, and send what follows from it."""
 
     @property

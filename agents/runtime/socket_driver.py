@@ -19,26 +19,24 @@ from ...network.transport.fd_limit import require_files_for
 from ...strategies.base import Floats
 from ...subprocesses import cores
 from ...wording import option_name
-from ..events import CallFinished, NodeEvent
+from ..events import CallFinished, NodeEvent, RosterChanged
 from ..node import Node
 from ..notices import Notice, Warned
 from ..roster import NodeRoster
-from ..rounds.neighbours import Communicator
 from ..settings import AgentSettings
 from ..shared_memory import SharedMemory
-from .driver import Notify, new_member
+from .driver import Action, Notify, new_member
 
 _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
 _FORKED = "an agent does not pass through fork: join inside the process that makes the calls"
-_YIELDS = 2
+_YIELDS, _IDLE_YIELDS = 12, 2
+"""The most yields of the core in one step, and the most in a row that bring no frame."""
 _LOOK_EVERY = 0.1
 """A newcomer listens for 0.3 s before it founds a swarm. A member answers within two looks."""
 _LONGEST_STEP = 2.0
 _SHORTEST_SLEEP = 0.01
 _drivers = weakref.WeakSet["SocketDriver"]()
 
-Work = Callable[[Node], list[list[NodeEvent]]]
-"""Returns the events of each input that did more than move a round along."""
 
 
 @around_fork
@@ -97,7 +95,7 @@ class SocketDriver:
         self._wall_offset = time.time() - time.monotonic()
         self._is_lingering = False
         self._warned: str | None = None
-        self._communicator: Communicator | None = None
+        self._has_formed = False
         self._yields = range(0)
         self._ended: Exception | None = None
         """Why the node may not be driven any more."""
@@ -127,17 +125,8 @@ class SocketDriver:
             raise
         return driver
 
-    def act(self, action: Callable[[], list[NodeEvent] | None]) -> None:
-        def work(node: Node) -> list[list[NodeEvent]]:
-            node.set_time(now := time.monotonic())
-            events = [action() or []]
-            # An owner whose calls all finish at once never waits, and the node must still tick.
-            if now >= node.deadline:
-                return events + self._service(node)
-            self.endpoint.flush(node)
-            return events
-
-        self._step(work)
+    def act(self, action: Action) -> None:
+        self._step(action)
 
     def now(self) -> float:
         return time.monotonic()
@@ -145,8 +134,10 @@ class SocketDriver:
     def log(self, call: int, time: float, values: dict[str, Floats]) -> None:
         self.act(lambda: self.node.report_entry(call, time, values))
 
-    def _step(self, work: Work | None = None, *, by_owner: bool = True) -> None:
-        """Do some work, or by default read the inbox."""
+    def _step(
+        self, action: Action | None = None, *, is_due: bool = False, by_owner: bool = True
+    ) -> None:
+        """Take an action, or do all that `is_due`, or else read the inbox."""
         with self.lock:
             inputs: list[list[NodeEvent]] = []
             if self._ended is None:
@@ -154,16 +145,28 @@ class SocketDriver:
                 # The monotonic clock stands still while a laptop sleeps, and the wall clock not.
                 self._ran_at = now = time.monotonic()
                 before, self._wall_offset = self._wall_offset, time.time() - now
+                node = self.node
                 if self._wall_offset - before > _SHORTEST_SLEEP:
-                    self.node.slept(self._wall_offset - before)
+                    node.slept(self._wall_offset - before)
                 try:
-                    inputs = (work or self._read)(self.node)
-                    for _ in self._yields:
-                        if work or inputs:
-                            break
-                        os.sched_yield()
-                        if self._has_frames():
-                            inputs = self._read(self.node)
+                    if action is not None:
+                        node.set_time(now)
+                        inputs = [action() or []]
+                        # An owner whose calls all finish at once never waits, and must still tick.
+                        is_due = now >= node.deadline
+                    if is_due:
+                        inputs += self._service(node)
+                    elif action is not None:
+                        self.endpoint.flush(node)
+                    else:
+                        inputs, idle = self._read(node), 0
+                        for _ in self._yields:
+                            if inputs or idle == _IDLE_YIELDS:
+                                break
+                            os.sched_yield()
+                            idle += 1
+                            if self._has_frames():
+                                inputs, idle = self._read(node), 0
                 except Exception as error:  # raised in a callback or a thread, nobody would see it
                     self._ended = error
                 except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
@@ -171,21 +174,24 @@ class SocketDriver:
                     raise
                 for events in inputs:
                     for event in events:
-                        if type(event) is not CallFinished and isinstance(event, Notice):
-                            self._notify(event)
-            if by_owner and (work or inputs or self.endpoint.has_more or self._ended is not None):
+                        if type(event) is not CallFinished:
+                            self._heed(event)
+            if by_owner and (is_due or inputs or self.endpoint.has_more or self._ended is not None):
                 self._after_change()
+
+    def _heed(self, event: NodeEvent) -> None:
+        if isinstance(event, RosterChanged):
+            self._has_formed = True
+            self._yields = range(_YIELDS * _is_oversubscribed(event.roster, self.node.me))
+        elif isinstance(event, Notice):
+            self._notify(event)
 
     def _after_change(self) -> None:
         """For an event loop to wake its waiters. An owner that blocks in `wait` looks itself."""
 
     def _service(self, node: Node) -> list[list[NodeEvent]]:
-        communicator = node.communicator
-        if communicator is None:
+        if node.communicator is None:
             node = self._while_forming(node)
-        elif communicator is not self._communicator:
-            self._communicator = communicator
-            self._yields = range(_YIELDS * _is_oversubscribed(communicator.roster, node.me))
         if node.stopping and not self._is_lingering:
             self._is_lingering = True
             if self.endpoint.diagnose(forming=False):
@@ -218,11 +224,11 @@ class SocketDriver:
         """`wait` and the heartbeat thread both watch the deadline."""
 
     def look(self) -> None:
-        self._step(self._service if time.monotonic() >= self.node.deadline else None)
+        self._step(is_due=time.monotonic() >= self.node.deadline)
 
     def wait(self, is_met: Callable[[], bool], end: float = inf) -> None:
         while not is_met() and self._ended is None and (end == inf or time.monotonic() < end):
-            self._step(None if self._sleep(end) else self._service)
+            self._step(is_due=not self._sleep(end))
 
     def _sleep(self, end: float = inf) -> bool:
         """Sleep until there is work, or until `end`. True if that is only to read the inbox."""
@@ -249,14 +255,14 @@ class SocketDriver:
             with self.lock:
                 if owner_steps != self._owner_steps or self._ended is not None:
                     return
-                self._step(self._service, by_owner=False)
+                self._step(is_due=True, by_owner=False)
             self._sleep()
 
     @property
     def error(self) -> Exception:
         error = self.node.error or self._ended or InputError("this agent has left the swarm")
         if isinstance(error, SwarmError) and error is self.node.error:
-            found = self.endpoint.diagnose(forming=self._communicator is None)
+            found = self.endpoint.diagnose(forming=not self._has_formed)
             notes = [note for note in found if note not in str(error)]
             error.args = ("\n  ".join([str(error), *notes]),)
         return error
