@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from .channel import Channel
-from .coo import CooMatrix, Doubles
+from .coo import CooMatrix, Doubles, distinct
 from .coo import Floats as Floats
 from .coo import Ints as Ints
 
@@ -314,7 +314,7 @@ class Strategy(ABC):
         used = np.empty(0, np.int64)
         for t in examples.values():
             senders, receivers, _ = self.links(t)
-            used = np.union1d(used, receivers * self.agents + senders)
+            used = distinct(used, receivers * self.agents + senders)
         first = len(self.links(0).senders) if rounds else 0
         return WiringTotals(load, int(load.messages.sum()), len(used), first)
 

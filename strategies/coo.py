@@ -21,6 +21,20 @@ ROUNDED_SUM = 0.02
 """How far it may if the weights were written with few digits."""
 
 
+def distinct(*arrays: Ints) -> Ints:
+    """The numbers in any of these, in order. `np.unique` hashes them, which is far slower."""
+    values = np.concatenate([np.empty(0, np.int64), *arrays], axis=None)
+    values.sort()
+    return values[_run_starts(values)]
+
+
+def _run_starts(values: Ints) -> NDArray[np.bool_]:
+    """Whether each value differs from the one before."""
+    is_new = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=is_new[1:])
+    return is_new
+
+
 @dataclass(frozen=True, eq=False)
 class CooMatrix:
     """The non-zero entries of some rows of a matrix with `size` columns, sorted by row."""
@@ -86,8 +100,10 @@ class CooMatrix:
     @cached_property
     def _row_starts(self) -> tuple[Ints, Ints, bool]:
         """The rows that have entries, where each begins, and whether all have equally many."""
-        rows, starts, counts = np.unique(self.rows, return_index=True, return_counts=True)
-        return rows, starts, bool(len(rows)) and bool(np.all(counts == counts[0]))
+        starts, count = _run_starts(self.rows).nonzero()[0], len(self.rows)
+        each, spare = divmod(count, len(starts) or 1)
+        is_regular = count > 0 and not spare and bool((starts == np.arange(0, count, each)).all())
+        return self.rows[starts], starts, is_regular
 
     def weigh(self, block: Ints, terms: Floats) -> Doubles:
         """Σ value · term over each row of `block`, given a row of `terms` for each entry."""

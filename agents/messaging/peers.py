@@ -9,7 +9,9 @@ import numpy as np
 from ...errors import InputError
 from ...network.protocol.messages import Member
 from ...strategies.base import Ints, Strategy
+from ...strategies.coo import distinct
 from ..errors import listing
+from ..roster import NodeRoster
 from ..rounds.neighbours import ROUNDS_KEPT, Communicator
 
 
@@ -29,8 +31,19 @@ def _all_links(strategy: Strategy) -> tuple[Ints, Ints]:
     examples = {strategy.step_phase(t): t for t in range(steps)}.values()
     weights = [strategy.step_weights(np.arange(agents), t) for t in examples]
     pairs = [each.rows.astype(np.int64) * agents + each.columns for each in weights]
-    readers, senders = np.divmod(np.unique(np.concatenate(pairs)), agents)
+    readers, senders = np.divmod(distinct(*pairs), agents)
     return readers[readers != senders], senders[readers != senders]
+
+
+@lru_cache(maxsize=4)
+def _members_by_name(roster: NodeRoster) -> dict[str, Member]:
+    return {name: member for member in roster.members for name in member.names}
+
+
+@lru_cache(maxsize=4)
+def _with_names_of(roster: NodeRoster, names: frozenset[str]) -> frozenset[str]:
+    """The same object if none is new, so that simulated agents go on sharing one."""
+    return names if names.issuperset(roster.names) else names.union(roster.names)
 
 
 class Peers:
@@ -45,8 +58,8 @@ class Peers:
         self._has_radius = first.settings.strategy.radius is not None
         self.wiring = _Wiring((), ())
         self._readers: dict[str, Member] = {}
-        self._names: frozenset[str] = frozenset()
-        self._ever: set[str] = set()
+        self._members: dict[str, Member] = {}
+        self._ever = frozenset[str]()
         """The names in every roster that has been looked at."""
         self.follow(first)
 
@@ -57,9 +70,8 @@ class Peers:
         if roster.repeated_names:
             name = min(roster.repeated_names)
             raise InputError(f"messages go by names, and several agents are named {name}")
-        self._communicator, self._names = communicator, frozenset(roster.names)
-        self._places = communicator.places
-        self._ever |= self._names
+        self._communicator, self._places = communicator, communicator.places
+        self._members, self._ever = _members_by_name(roster), _with_names_of(roster, self._ever)
         if roster.size > 1 or self._has_radius:
             with contextlib.suppress(InputError):  # the strategy has no wiring for this roster
                 readers, senders = _all_links(communicator.strategy)
@@ -68,10 +80,9 @@ class Peers:
                     readers[senders == me].tolist(),
                 ]
                 self.wiring = _Wiring(*(tuple(roster.names[i] for i in end) for end in ends))
-        known = {*self._readers, *self.wiring.readers}
-        for name, owner in zip(roster.names, roster.owners.tolist(), strict=True):
-            if name in known:  # a process that restarts has the same name, and another id
-                self._readers[name] = roster.members[owner]
+        for name in (*self._readers, *self.wiring.readers):
+            if name in self._members:  # a process that restarts has the same name, and another id
+                self._readers[name] = self._members[name]
 
     def readers(self, to: object) -> list[Member]:
         """`to` is a name, or a list of them."""
@@ -98,7 +109,7 @@ class Peers:
     def may_send(self, sender: str | None) -> bool:
         """Whether this agent, or any if it is None, is still there to send."""
         if sender is not None:
-            return sender in self._names
+            return sender in self._members
         if self._has_radius:  # anyone may have been near, and may still write
-            return len(self._names) > 1
-        return not self._names.isdisjoint(self.wiring.neighbours)
+            return len(self._members) > 1
+        return any(name in self._members for name in self.wiring.neighbours)
