@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...network.protocol.events import Event
 from ...strategies.base import Ints
+from ...strategies.coo import distinct
 from .repeats import LONGEST_DATA, Stack
 from .series import DamagedError
 from .spool import Spool
@@ -94,7 +95,7 @@ class _CallTable:
 
 def _classes(groups: list[_Group]) -> Iterator[tuple[Ints, list[_Group]]]:
     """Calls that are in the same groups, with those. With none, calls that are like no other."""
-    numbers = np.unique(np.concatenate([group.calls for group in groups]))
+    numbers = distinct(*(group.calls for group in groups))
     counts = np.empty((len(numbers), len(groups)), np.uint8)
     for column, group in enumerate(groups):
         rows = np.bincount(numbers.searchsorted(group.calls), minlength=len(numbers))

@@ -26,8 +26,10 @@ _ALWAYS_SINCE: dict[str, int] = dict.fromkeys(
     ("steps", "programs", "timings", "scatters", "logs", "traffic", "moves"), 3
 )
 """A file of an earlier format may lack these tables."""
-_VALUES_PER_PIECE = 1 << 23
+_LONGEST_ARRAY = 1 << 23
 """A longer array is kept in the table `pieces`, because SQLite takes no row above a gigabyte."""
+_VALUES_PER_PIECE = 1 << 16
+"""Few, as a piece is copied three times on its way to the file."""
 _CONTROL = "node, kind, peer, sent, sent_bytes, received, received_bytes"
 _SCHEMA = f"""
 BEGIN;
@@ -93,7 +95,7 @@ def append(
 
 
 def _is_long_array(value: object) -> bool:
-    return getattr(value, "size", 0) > _VALUES_PER_PIECE
+    return getattr(value, "size", 0) > _LONGEST_ARRAY
 
 
 def _append_pieces(db: sqlite3.Connection, event: Event, name: str) -> int:

@@ -33,6 +33,7 @@ from ...network.protocol.events import (
 from ...network.protocol.ledger import Line
 from ...network.protocol.messages import Model
 from ...strategies.base import Ints
+from ...strategies.coo import distinct
 from ..budget import read_budget
 from .calls import AttemptRecord, CallEvent, CallRecord
 from .repeats import AllCalls, Example, Repeats, Stack, alike_among, holds
@@ -232,6 +233,7 @@ class Record:
         fits = batch.fits(roster.size, roster.indices[batch.node])
         if not (fits and (batch.has_values or may_lack_values)):
             raise _wrong_size(batch)
+        batch.model_fields_set.clear()  # With a radius a batch is one step, and this is half of it.
         self.steps.append(batch)
         if batch.has_results:
             self._first_to_finish = self._first_to_finish or roster.origin
@@ -329,10 +331,10 @@ class Record:
 
     def call_numbers(self, others: Sequence[Ints] = ()) -> Sequence[int]:
         """Of all the swarm-wide calls, and these others, in order. A range if none is missing."""
-        distinct = np.array(list(self._calls.get(self.origin or "", ())), np.int64)
+        single = np.array(list(self._calls.get(self.origin or "", ())), np.int64)
 
         def parts() -> Iterator[Ints]:
-            return filter(len, chain([distinct], others, (each.calls for each in self.repeats)))
+            return filter(len, chain([single], others, (each.calls for each in self.repeats)))
 
         if not (spans := [(int(part.min()), int(part.max()), len(part)) for part in parts()]):
             return []
@@ -343,7 +345,7 @@ class Record:
                 is_here[part - numbers.start] = True
             if is_here.all():
                 return numbers
-        return np.unique(np.concatenate(list(parts()))).tolist()
+        return distinct(*parts()).tolist()
 
     @property
     def calls(self) -> Sequence[CallRecord]:

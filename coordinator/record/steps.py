@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from ...network.protocol.events import StepBatch
 from ...network.protocol.messages import Failure
 from ...strategies.base import Floats, Ints, Strategy
-from ...strategies.coo import CooMatrix
+from ...strategies.coo import CooMatrix, distinct
 from .model import Record
 from .moves import Moves
 from .roster import RosterRecord
-from .series import CallSeries, Finish, RoundValues, Side, Traffic, Values, Weights
+from .series import CallSeries, Finish, RoundValues, Sent, Side, Traffic, Values, Weights
 
 
 class StepSeries(CallSeries):
@@ -170,6 +170,13 @@ class StepSeries(CallSeries):
             sizes = np.full(len(senders), batch.size)
             yield Traffic(rows, batch.node, 1, 1, senders, receivers, sizes)
 
+    @cached_property
+    def _all_sent(self) -> Sent:
+        return super().sent_by_kind()
+
+    def sent_by_kind(self, until: int | None = None) -> Sent:
+        return self._all_sent if until is None else super().sent_by_kind(until)
+
     def weights(self) -> Iterator[Weights]:
         for batch, rows, indices in self._linked_batches():
             if batch.has_results:
@@ -193,7 +200,7 @@ class StepSeries(CallSeries):
     def links(self, strategy: Strategy, wiring: int) -> tuple[Ints, Ints]:
         matrix, size = self.matrix(strategy, wiring), self.roster.size
         keys = matrix.rows.astype(np.int64) * size + matrix.columns
-        receivers, senders = np.divmod(np.unique(keys[matrix.rows != matrix.columns]), size)
+        receivers, senders = np.divmod(distinct(keys[matrix.rows != matrix.columns]), size)
         return senders, receivers
 
 

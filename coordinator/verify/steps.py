@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...network.protocol.events import StepBatch
 from ...strategies.base import Floats, Ints, Strategy
 from ...strategies.channel import Channel, ChannelEnd
-from ...strategies.coo import CooMatrix
+from ...strategies.coo import CooMatrix, distinct
 from ...strategies.spec import StrategySpec
 from ..record.model import Record
 from ..record.steps import StepSeries
@@ -74,14 +74,12 @@ class StepAudit:
         if self._strategy is None:
             return
         matrices, which = self._matrices
-        is_ours = np.zeros(len(self._everyone), bool)
-        is_ours[indices] = True
         for number, at in zip(*np.unique(which[rows], return_index=True), strict=True):
-            due, row = matrices[int(number)], int(rows[at])
-            keys, reads = self._keys(due.rows, due.columns), is_ours[due.rows]
+            due, row = matrices[int(number)].only(indices), int(rows[at])
             if not (
-                np.array_equal(self._keys(batch.readers, batch.sources), keys[reads])
-                and (np.abs(batch.weights - due.values[reads]) <= STEP_ERROR[8]).all()
+                np.array_equal(batch.readers, due.rows)
+                and np.array_equal(batch.sources, due.columns)
+                and (np.abs(batch.weights - due.values) <= STEP_ERROR[8]).all()
             ):
                 yield row, f"{self._agent(indices[0])} used other weights than the strategy's"
 
@@ -89,7 +87,7 @@ class StepAudit:
     def _dropped(self) -> tuple[Ints, NDArray[np.bool_]]:
         """Every recorded link, and whether the channel lost its message in each call."""
         each = [self._keys(batch.readers, batch.sources) for batch, _, _ in self._series.batches]
-        keys = np.unique(np.concatenate(each))
+        keys = distinct(*each)
         readers, sources = np.divmod(keys, len(self._everyone))
         return keys, np.array([self._end.dropped(t, readers, sources)[:, 0] for t in self._draws])
 
@@ -133,7 +131,7 @@ class StepAudit:
         if lag := self._channel.lag:
             rows = np.arange(len(series.calls))
             # A step that the record lacks may have been of this series, and so shifted the rest.
-            known = np.unique(np.concatenate([o.steps for o in self._others if o.has_values]))
+            known = distinct(*(o.steps for o in self._others if o.has_values))
             lacking = series.steps - known.searchsorted(series.steps)
             earlier = np.maximum(rows - lag, 0)
             offered = offered[earlier]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...network.protocol.ledger import DIRECT, KINDS, Kind
 from ...strategies.base import Ints
+from ...strategies.coo import distinct
 from ..record.model import Record
 from ..record.repeats import Repeats
 from ..record.roster import RosterRecord
@@ -45,31 +46,46 @@ def _most_in_one_call(every: Sequence[tuple[CallSeries, Sent]]) -> tuple[int, in
     return messages, size
 
 
+class _RosterCalls(NamedTuple):
+    """A roster's calls, the kind of each, and what is sent in each kind: (kinds, 2, agents)."""
+
+    numbers: Ints
+    kinds: Ints
+    sent: Ints
+
+
+def _of_one_roster(every: Sequence[CallSeries]) -> _RosterCalls:
+    found: dict[bytes, tuple[int, Ints]] = {}
+    kinds: list[Ints] = []
+    for own_kinds, totals in (series.sent_by_kind() for series in every):
+        places = [found.setdefault(sent.tobytes(), (len(found), sent))[0] for sent in totals]
+        kinds.append(np.array(places)[own_kinds])
+    numbers = np.concatenate([series.calls for series in every])
+    return _RosterCalls(numbers, np.concatenate(kinds), np.array([s for _, s in found.values()]))
+
+
 class RunningTotals:
     """Each agent's data messages and their bytes, from the start of a run to the end of a call."""
 
     def __init__(self, record: Record, every: Sequence[CallSeries]) -> None:
         self._record = record
-        found: dict[RosterRecord, dict[bytes, tuple[list[Ints], Ints]]] = {}
+        found: dict[RosterRecord, list[CallSeries]] = {}
         for series in every:
-            kinds, totals = series.sent_by_kind()
-            ours = found.setdefault(series.roster, {})
-            for kind, sent in enumerate(totals):
-                ours.setdefault(sent.tobytes(), ([], sent))[0].append(series.calls[kinds == kind])
-        self._kinds = {
-            roster: [(np.sort(np.concatenate(calls)), sent) for calls, sent in ours.values()]
-            for roster, ours in found.items()
-        }
-        """By roster: the calls in which the same messages were sent, and those."""
+            found.setdefault(series.roster, []).append(series)
+        self._calls = {roster: _of_one_roster(ours) for roster, ours in found.items()}
 
     def of(self, node: str, calls: Ints) -> Ints:
         """(calls, 2, the node's agents), up to and including each of these calls."""
-        totals = np.zeros((len(calls), 2, self._record.nodes[node].agents), np.int64)
-        for roster in set(self._record.histories.get(node, ())):
-            for numbers, sent in self._kinds.get(roster, ()):
-                so_far = numbers.searchsorted(calls, "right")
-                totals += so_far[:, None, None] * sent[:, roster.indices[node]]
-        return totals
+        ends = distinct(calls)
+        since = np.zeros((len(ends) + 1, 2, self._record.nodes[node].agents), np.int64)
+        """What was sent since the end before. The last row is for calls after all of them."""
+        for roster in self._calls.keys() & self._record.histories.get(node, ()):
+            numbers, kinds, sent = self._calls[roster]
+            keys = ends.searchsorted(numbers) * len(sent) + kinds
+            keys, counts = np.unique(keys, return_counts=True)
+            rows, kinds = np.divmod(keys, len(sent))
+            np.add.at(since, rows, counts[:, None, None] * sent[..., roster.indices[node]][kinds])
+        return since.cumsum(axis=0)[ends.searchsorted(calls)]
 
 
 class Messages:

@@ -1,7 +1,5 @@
 """Tables as CSV, JSON or NPZ files, which pandas and NumPy read with no options."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Callable, Iterator
@@ -32,36 +30,46 @@ def inert(text: str) -> str:
     return _FORMULA.sub(r"\1'", visible(text))
 
 
-def _rows(table: Table, text: Callable[[str], str]) -> Iterator[Iterator[tuple[Any, ...]]]:
-    """Some rows at a time. None stands for a number that is missing or infinite."""
-    step = max(16, _CELLS_AT_ONCE // len(table))
+def _quoted(text: str) -> str:
+    """As a cell of a CSV file. It has no line break, since `inert` escapes those."""
+    text = inert(text)
+    return '"' + text.replace('"', '""') + '"' if '"' in text or "," in text else text
+
+
+def _cells(column: NDArray[Any], spell: Callable[[Any], str]) -> list[str]:
+    """`spell` gives the text of a string, a bool, or None for a number that is not finite."""
+    if column.dtype.kind in "Ob":
+        return list(map(spell, column.tolist()))
+    # Most columns repeat a few numbers, which are then formatted once. Bits tell 0 from -0.
+    bits, places = np.unique(column.view(f"i{column.itemsize}"), return_inverse=True)
+    values = bits.view(column.dtype)
+    texts = np.array(list(map(repr, values.tolist())), object)
+    texts[~np.isfinite(values)] = spell(None)
+    return texts[places].tolist()
+
+
+def _rows(table: Table, spell: Callable[[Any], str]) -> Iterator[Iterator[tuple[str, ...]]]:
+    """Some rows at a time, as text. Python's writers take several times as long, cell by cell."""
+    step, spell = max(16, _CELLS_AT_ONCE // len(table)), cache(spell)
     for first in range(0, len(next(iter(table.values()))), step):
-        columns: list[list[Any]] = []
-        for column in table.values():
-            some = column[first : first + step]
-            if some.dtype.kind == "f" and not np.isfinite(some).all():
-                some = np.where(np.isfinite(some), some.astype(object), np.array(None))
-            values = some.tolist()
-            columns.append(list(map(text, values)) if column.dtype == object else values)
+        columns = (_cells(column[first : first + step], spell) for column in table.values())
         yield zip(*columns, strict=True)
 
 
 def _write_csv(file: BinaryIO, table: Table) -> None:
     texts = (set(table), *(set(column) for column in table.values() if column.dtype == object))
     # Excel reads UTF-8 only after a byte order mark, and ASCII is better off without one.
-    encoding = "utf-8" if all(text.isascii() for some in texts for text in some) else "utf-8-sig"
-    stream = io.TextIOWrapper(file, encoding, newline="")
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(inert, table))
-    for rows in _rows(table, cache(inert)):
-        writer.writerows(rows)
-    stream.detach()
+    is_ascii = all(text.isascii() for some in texts for text in some)
+    file.write((",".join(map(_quoted, table)) + "\n").encode("utf-8" if is_ascii else "utf-8-sig"))
+    for rows in _rows(table, lambda value: "" if value is None else _quoted(str(value))):
+        file.write(("\n".join(map(",".join, rows)) + "\n").encode())
 
 
 def _write_json(file: BinaryIO, table: Table) -> None:
+    fields = ", ".join(json.dumps(title).replace("%", "%%") + ": %s" for title in table)
     file.write(b"[")
-    for number, rows in enumerate(_rows(table, str)):
-        objects = (json.dumps(dict(zip(table, row, strict=True))) for row in rows)
+    for number, rows in enumerate(_rows(table, json.dumps)):
+        objects = map(f"{{{fields}}}".__mod__, rows)
         file.write((("," if number else "") + "\n" + ",\n".join(objects)).encode())
     file.write(b"\n]\n")
 

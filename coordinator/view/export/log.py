@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ....network.protocol.events import LogBatch
 from ....strategies.base import Ints
+from ....strategies.coo import distinct
 from ...verify.verdict import Verdict
 
 _FIXED = ("name", "call", "time", "messages", "bytes")
@@ -62,7 +63,7 @@ def log_table(verdict: Verdict, call: int | None) -> dict[str, NDArray[Any]]:
         batch.entries[places, None].astype(np.int64) * agents + log.rows[batch.node]
         for batch, places in batches
     ]
-    lines = np.unique(np.concatenate([np.empty(0, np.int64), *(each.ravel() for each in keys)]))
+    lines = distinct(*keys)
     names = np.empty(agents, object)
     for node, rows in log.rows.items():
         names[rows] = verdict.record.names_of(node)

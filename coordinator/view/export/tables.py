@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ....errors import InputError
 from ....strategies.base import Floats, Ints
+from ....strategies.coo import distinct
 from ....wording import option_name
 from ...record.calls import AttemptRecord
 from ...record.roster import RosterRecord
@@ -122,7 +123,7 @@ def _ledger(verdict: Verdict, series: CallSeries) -> Table:
             rounds = np.arange(some.first, some.first + some.rounds)[:, None]
             each.append(grid.keys(some.rows[:, None, None], rounds, some.senders, some.receivers))
         keys[side] = _joined(each)
-    links = np.union1d(*keys.values())
+    links = distinct(*keys.values())
     rows, rounds, senders, receivers = grid.places(links)
     table: Table = {"call": series.calls[rows], "round": rounds}
     table |= _agents(verdict, series, senders, "sender")

@@ -3,12 +3,14 @@
 import contextlib
 import shutil
 import sqlite3
+import tracemalloc
 from collections import Counter
 
 import numpy as np
 import pytest
 
 import deadbeat
+from deadbeat.coordinator.record import alike
 from deadbeat.coordinator.record.model import Record
 from deadbeat.coordinator.run import Run
 from deadbeat.coordinator.view.export.tables import TABLES
@@ -48,7 +50,8 @@ async def averages(agent, x):
     "options", [{}, {"crashes": "2@1s", "pace": 0.01}, {"strategy": "exponential"}]
 )
 @pytest.mark.parametrize("source", ["file", "events"])
-def test_calls_held_together_give_all_that_they_give_apart(options, source):
+def test_calls_held_together_give_all_that_they_give_apart(options, source, monkeypatch):
+    monkeypatch.setattr(alike, "_BYTES_PER_WINDOW", 1)  # so that the file has two windows
     run = deadbeat.simulate(START, program=varied, seed=1, out="run.db", **options)
     assert not run.record.repeats
     if source == "file":
@@ -139,3 +142,23 @@ def test_a_long_run_holds_few_calls_by_themselves(engine):
     assert len(run.record.distinct_calls) < 400 and run.problems == []
     assert run.table("results")["x0"].tolist() == np.arange(1, 2101).repeat(2).tolist()
     assert deadbeat.load("run.db").messages.to_dict() == run.messages.to_dict()
+
+
+def test_the_verdict_needs_no_more_memory_for_more_calls(whole):
+    def peak(doublings):
+        with contextlib.closing(sqlite3.connect(shutil.copy(whole, "long.db"))) as db, db:
+            for table in "inputs", "positions", "messages", "results":
+                for doubling in range(doublings):
+                    db.execute(f"CREATE TABLE copy AS SELECT * FROM {table}")
+                    db.execute(f"UPDATE copy SET call = call + {12 << doubling}")
+                    db.executescript(f"INSERT INTO {table} SELECT * FROM copy; DROP TABLE copy")
+        tracemalloc.start()
+        try:
+            verdict = deadbeat.load("long.db").to_dict()
+            assert verdict["consensus"] and verdict["calls"] == 12 << doublings
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(0)
+    assert peak(9) - peak(7) < 20 * 12 * (2**9 - 2**7), "bytes for each further call"

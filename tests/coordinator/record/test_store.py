@@ -150,6 +150,7 @@ def test_arrays_beyond_sqlites_limit_for_a_row_are_stored(monkeypatch, dtype):
         return db
 
     monkeypatch.setattr(storing, "_connect", limited)
+    monkeypatch.setattr(format, "_LONGEST_ARRAY", 300)
     monkeypatch.setattr(format, "_VALUES_PER_PIECE", 300)
     start = np.random.default_rng(0).normal(size=(1001, 2)).astype(dtype)
     run = deadbeat.simulate(start, out="run.db")
