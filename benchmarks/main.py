@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import platform
 import secrets
+import subprocess
 import sys
 import tempfile
 from collections import defaultdict
@@ -14,6 +15,7 @@ from statistics import median
 import arrays
 import descent as ring_descent
 import launch
+import level as long_run
 import psutil
 import python_calls
 import reading as csv_files
@@ -281,6 +283,21 @@ def idle(_):
     line("share of a core", f"{share:.2f} %", f"(target 1: {'met' if share < 1 else 'MISSED'})")
 
 
+def level(_):
+    print("Resident memory at 20% and at the end of 100,000 averages among three live agents")
+    for label, has_dashboard in ("", False), (", with a dashboard", True):
+        sizes, peak = long_run.along(100_000, dashboard=has_dashboard)
+        for name, (_, early, *later) in sizes.items():
+            growth = against(max(later) / early, "at the most", 1.05, at_most=True)
+            line(name + label, f"{early / 1e6:.0f}, {later[-1] / 1e6:.0f} MB", growth)
+        line(f"coordinator in its verdict{label}", f"{peak / 1e6:.0f} MB")
+
+
+def wide(_):
+    print("Every feature at a usual size → at ten times it. For some rows, see wide.py", flush=True)
+    subprocess.run([sys.executable, launch.HERE / "wide.py"], check=True)
+
+
 SECTIONS = {
     section.__name__: section
     for section in (
@@ -301,6 +318,8 @@ SECTIONS = {
         flock,
         interpreter,
         idle,
+        level,
+        wide,
     )
 }
 
