@@ -298,14 +298,13 @@ class Strategy(ABC):
         """What each agent sends in the first `rounds` rounds."""
         phases = [self.phase(t) for t in range(rounds)]
         example = {phase: t for t, phase in enumerate(phases)}
-        total: Load | None = None
+        total = np.zeros((2, self.agents), np.int64)
         for phase, times in Counter(phases).items():
-            more = [np.multiply(each, times, dtype=np.int64) for each in self.load(example[phase])]
-            if total is not None:
-                more[0] += total.messages
-                more[1] += total.parts
-            total = Load(*more)
-        return total or Load(*np.zeros((2, self.agents), np.int64))
+            for sums, each in zip(total, self.load(example[phase]), strict=True):
+                # With millions of agents, a product of 64 bits would cost more than the sum.
+                kind = np.min_scalar_type(-1 - times * int(each.max(initial=1)))
+                sums += np.multiply(each, times, dtype=kind, casting="unsafe")
+        return Load(*total)
 
     def totals(self, rounds: int) -> WiringTotals:
         """The messages and links of the first `rounds` rounds."""

@@ -93,6 +93,8 @@ class AttemptRecord(CallSeries):
     """
 
     is_swarm_wide = True
+    _counted: tuple[int, Sent] | None = None
+    """Some rounds of an implied strategy, and what it sends in them."""
 
     def __init__(
         self, roster: RosterRecord, call: CallRecord = _NO_CALL, implied: StrategySpec | None = None
@@ -246,12 +248,15 @@ class AttemptRecord(CallSeries):
     def sent_by_kind(self, until: int | None = None) -> Sent:
         if (strategy := self.implied) is None:
             return super().sent_by_kind(until)
-        # A strategy counts its messages without listing them, and there may be billions.
-        load = strategy.total_load(self.rounds if until is None else min(until, self.rounds))
-        totals = np.empty((1, 2, len(load.messages)), np.int64)
-        totals[0, 0] = load.messages
-        message_bytes(load, self._row_bytes, out=totals[0, 1])
-        return Sent(np.zeros_like(self._rows), totals)
+        rounds = self.rounds if until is None else min(until, self.rounds)
+        if self._counted is None or self._counted[0] != rounds:
+            # A strategy counts its messages without listing them, and there may be billions.
+            load = strategy.total_load(rounds)
+            totals = np.empty((1, 2, len(load.messages)), np.int64)
+            totals[0, 0] = load.messages
+            message_bytes(load, self._row_bytes, out=totals[0, 1])
+            self._counted = rounds, Sent(np.zeros_like(self._rows), totals)
+        return self._counted[1]
 
     def received(self) -> int:
         return int(self.sent_by_call()[:, 0].sum()) if self.implied else super().received()
