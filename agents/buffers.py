@@ -113,7 +113,8 @@ class ModelBuffer:
         if leaves != [self._tree] or layers[0].labels or layers[0].is_complex:
             call.add_outline([self._outline(leaf) for leaf in leaves])
         if self._selects:
-            call.residuals = self._residuals(layers, rows)
+            if (residuals := self._residuals(layers, rows)) is not None:
+                call.add_residuals(residuals)
         elif request == "sum":
             for layer in layers:
                 self._limit_sum(layer, parts)

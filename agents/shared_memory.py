@@ -5,9 +5,9 @@ harmless for a constant, or for a table of which each uses its own row. It gives
 two agents have a result written to the same memory, or pass it with contents that have changed.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 from zlib import crc32
 
 import numpy as np
@@ -20,67 +20,67 @@ _CALLS_KEPT = 4
 """Of each agent. One that it waits for is never further behind in what both of them pass."""
 
 
-class _Use(NamedTuple):
-    """An agent passed this object. Holding it keeps its address from going to another."""
+_Use = tuple[str, int, Path, object]
+"""An agent, a hash of what it passed, where in its argument that was, and the object itself.
 
-    agent: str
-    held: object
-    path: Path
-    contents: int
-
-
+Holding the object keeps its address from going to another.
+"""
 _Uses = dict[Hashable, _Use]
 """By address."""
+
+
+class _RecentUses:
+    """The latest use of each address, among the last few calls of every agent."""
+
+    def __init__(self) -> None:
+        self.latest: _Uses = {}
+        self._calls = defaultdict[str, deque[_Uses]](deque)
+
+    def add(self, agent: str, uses: _Uses) -> None:
+        latest, calls = self.latest, self._calls[agent]
+        latest |= uses
+        calls.append(uses)
+        if len(calls) > _CALLS_KEPT:
+            for address, use in calls.popleft().items():
+                if latest.get(address) is use:
+                    del latest[address]
 
 
 class SharedMemory:
     """What the agents of one simulation have lately passed to their calls."""
 
     def __init__(self) -> None:
-        self._inputs: _Uses = {}
-        self._outs: _Uses = {}
-        self._recent: dict[str, deque[tuple[_Uses, _Uses]]] = {}
+        self._inputs, self._outs = _RecentUses(), _RecentUses()
 
     def check(self, agent: str, x: object, out: object) -> None:
         """Raises InputError if this call shows that the agent shares a variable with another."""
         inputs: _Uses = {}
-        outs: _Uses = {}
+        outs: _Uses = inputs if out is x else {}
         _collect(agent, x, (), inputs)
-        if out is x:
-            outs = inputs
-        elif out is not None:
+        if out is not None and out is not x:
             _collect(agent, out, (), outs)
-        for address, use in outs.items():
-            if (other := self._outs.get(address)) and other.agent != agent:
-                raise _shared(f"out{subscripts(use.path)}", other, "too")
-        for address, use in inputs.items():
-            other = self._inputs.get(address)
-            if other and other.agent != agent and other.contents != use.contents:
-                raise _shared(f"x{subscripts(use.path)}", other, "with other contents")
-        self._remember(agent, inputs, outs)
+        for address, (_, _, path, _) in outs.items():
+            if (other := self._outs.latest.get(address)) and other[0] != agent:
+                raise _shared(f"out{subscripts(path)}", other[0], "too")
+        for address, (_, contents, path, _) in inputs.items():
+            other = self._inputs.latest.get(address)
+            if other and other[0] != agent and other[1] != contents:
+                raise _shared(f"x{subscripts(path)}", other[0], "with other contents")
+        self._inputs.add(agent, inputs)
+        if outs or self._outs.latest:
+            self._outs.add(agent, outs)
 
     def remember(self, agent: str, x: object, as_passed: object) -> None:
         """Note that an agent has passed the array `x`, which then had the values of `as_passed`."""
         uses: _Uses = {}
         _collect(agent, x, (), uses)
         contents = _collect(agent, as_passed, (), {})
-        self._remember(agent, {at: use._replace(contents=contents) for at, use in uses.items()}, {})
-
-    def _remember(self, agent: str, inputs: _Uses, outs: _Uses) -> None:
-        self._inputs |= inputs
-        self._outs |= outs
-        recent = self._recent.setdefault(agent, deque())
-        recent.append((inputs, outs))
-        if len(recent) > _CALLS_KEPT:
-            for old, latest in zip(recent.popleft(), (self._inputs, self._outs), strict=True):
-                for address, use in old.items():
-                    if latest.get(address) is use:
-                        del latest[address]
+        self._inputs.add(agent, dict.fromkeys(uses, (agent, contents, (), x)))
 
 
-def _shared(name: str, other: _Use, how: str) -> InputError:
+def _shared(name: str, other: str, how: str) -> InputError:
     return InputError(
-        f"{name} is memory that agent {other.agent} passed {how}, so they are training one model. "
+        f"{name} is memory that agent {other} passed {how}, so they are training one model. "
         "Simulated agents share their module's globals: build the model inside the program"
     )
 
@@ -89,7 +89,7 @@ def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
     """Add each part of `x` that can be changed to `uses`. Returns a hash of its contents."""
     address: Hashable = id(x)
     if isinstance(x, np.ndarray):
-        array = cast(np.ndarray[Any, Any], x)
+        array = cast("np.ndarray[Any, Any]", x)
         if not array.size:
             return 0
         # Views are made anew for each call, so the memory counts, and not the object.
@@ -111,5 +111,5 @@ def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
         contents = crc32(np.ascontiguousarray(x.to_numpy(complex)).data)
     else:
         return crc32(repr(x).encode()) if np.isscalar(x) else 0
-    uses[address] = _Use(agent, x, path, contents)
+    uses[address] = agent, contents, path, x
     return contents

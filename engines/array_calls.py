@@ -38,7 +38,7 @@ class Offer:
         self.call, self.communicator, self.time = call, steps.communicator, time
         self.arrivals: dict[int, float] | None = None
         """By member, when its step's messages are there. None if each takes the same delay."""
-        self.rows = rows = call.start()
+        self.rows = rows = call.start
         """What its readers get."""
         self.failure: Failure | None = None
         """Why it sends nothing."""
@@ -160,7 +160,7 @@ def _step_results(meeting: Meeting, readers: Sequence[Offer]) -> tuple[Floats, A
     first, term = readers[0], meeting.term
     assert first.wiring is not None
     wiring, spec, request = first.wiring.swarm, term.settings.strategy, first.call.request
-    own, draw = _stacked([offer.call.start() for offer in readers]), term.level + first.step
+    own, draw = _stacked([offer.call.start for offer in readers]), term.level + first.step
     if len(readers) == len(meeting.offers):
         offered = _stacked([offer.rows for offer in readers]) if spec.channel else own
         absent = None

@@ -61,7 +61,7 @@ class CallArguments:
     """
 
     __slots__ = (
-        *("_outline", "most_agents", "refusal", "request", "residuals", "scatters", "shape"),
+        *("_outline", "most_agents", "refusal", "request", "scatters", "shape", "start"),
         *("is_silent", "signature", "stream", "values", "wide"),
     )
 
@@ -88,8 +88,8 @@ class CallArguments:
                     )
                 self.signature |= OVERFLOW_RISK
         self._outline: Sequence[Outline] = ()
-        self.residuals: Floats | None = None
-        """What `values` lack of integers that are too large for a float (agents/integers.py)."""
+        self.start = values
+        """The rows with which an attempt starts: `values`, with any residuals."""
         self.stream = ""
         """The name of a neighbour step's variable, if it has one."""
         self.is_silent = False
@@ -109,7 +109,7 @@ class CallArguments:
         """Be silent, and expect values like those of another exchange."""
         self.values, self.shape, self._outline = other.values, other.shape, other._outline
         self.stream, self.signature = other.stream, other.signature & ~OVERFLOW_RISK
-        self.is_silent = True
+        self.start, self.is_silent = other.values, True
 
     @property
     def lacks_form(self) -> bool:
@@ -120,15 +120,13 @@ class CallArguments:
         if agents < self.most_agents:
             self.most_agents, self.refusal = agents, reason
 
-    def start(self) -> Floats:
-        """The rows with which an attempt starts.
+    def add_residuals(self, residuals: Floats) -> None:
+        """What `values` lack of integers that are too large for a float (agents/integers.py).
 
-        With residuals, each is a complex number's second half. NumPy orders those by their first
-        half and then by their second, so its minimum and maximum of them are exact.
+        Each becomes a complex number's second half. NumPy orders those by their first half and then
+        by their second, so its minimum and maximum of them are exact.
         """
-        if self.residuals is None:
-            return self.values
-        return np.stack([self.values, self.residuals], axis=-1).view(complex)[..., 0]
+        self.start = np.stack([self.values, residuals], axis=-1).view(complex)[..., 0]
 
     def split(self, rows: Floats) -> tuple[Floats, ...]:
         return split_rows(rows, self.wide)

@@ -83,7 +83,7 @@ class Attempt(BaseAttempt):
         if self.failure is not None:  # no round will be stepped, so a user's rule is not started
             return GatheringBlock(arguments.values)
         operation = arguments.request if arguments.request in ("sum", "min", "max") else "mean"
-        return communicator.strategy.start(communicator.indices, arguments.start(), operation)
+        return communicator.strategy.start(communicator.indices, arguments.start, operation)
 
     def _budget(self, compiled: CompiledSchedule) -> RoundBudget:
         if self.spent is not None and self._number == self.communicator.level.completed + 1:

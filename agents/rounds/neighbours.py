@@ -159,25 +159,22 @@ class Communicator:
         """A reader is never more cycles of the wiring behind than the longest path is long."""
         self.places: Places | None = None
         """Those of the latest move."""
-        self._strategy: Strategy | None = None
         self._schedules: dict[int, RoundSchedule] = {}
         self._budgets: dict[int, RoundBudget] = {}
 
-    @property
+    @cached_property
     def strategy(self) -> Strategy:
         """Raises InputError if it cannot run on this many agents."""
-        if self._strategy is None:
-            spec, roster = self.settings.averaging, self.roster
-            if roster.founders:
-                spec = spec.among(roster.names, roster.founders)
-            self._strategy = spec.build(roster.size)
-            if self.places is not None:
-                self._strategy = self.places.apply(self._strategy, roster)
-        return self._strategy
+        spec, roster = self.settings.averaging, self.roster
+        if roster.founders:
+            spec = spec.among(roster.names, roster.founders)
+        strategy = spec.build(roster.size)
+        return strategy if self.places is None else self.places.apply(strategy, roster)
 
     def moved_to(self, places: Places | None) -> None:
         """From now on, `strategy` has the links of these places."""
-        self.places, self._strategy = places, None
+        self.places = places
+        vars(self).pop("strategy", None)
 
     def check_strategy(self) -> None:
         try:
@@ -198,7 +195,7 @@ class Communicator:
     def for_step(self, step: Strategy) -> "Communicator":
         """The same place in the roster, with the links of one neighbour step."""
         other = copy(self)
-        other._strategy, other._schedules, other._budgets, other.is_custom = step, {}, {}, False
+        other.strategy, other._schedules, other._budgets, other.is_custom = step, {}, {}, False
         return other
 
     def schedule(self, t: int) -> RoundSchedule:

@@ -131,12 +131,17 @@ class CallQueue:
         if (attempt := self.attempt) is None:
             if not self.queue:
                 return None
-            if self.leveller.backlog:
-                return self._catch_up(self._take_next())
             is_at_fence = self.fence is not None and self.completed >= self.fence
-            if is_halted or is_at_fence or self.links.window.is_full:
+            must_wait = is_halted or is_at_fence or self.links.window.is_full
+            if must_wait and not self.leveller.backlog:
                 return None
-            call, steps = self._take_next(), self._steps
+            self.current = call = self.queue.popleft()
+            call.number = self.completed + 1
+            if call.due is not None and call.due != call.number:
+                raise renumbered(self._settings, call.due, call.number)
+            if self.leveller.backlog:
+                return self._catch_up(call)
+            steps = self._steps
             assert steps is not None
             if steps.communicator.roster.size < (self._settings.min_agents or 0):
                 raise too_few(self._settings, steps.communicator.roster)
@@ -144,13 +149,6 @@ class CallQueue:
         if is_halted or not attempt.proceed():
             return None
         return self._finish(attempt.outcome())
-
-    def _take_next(self) -> Call:
-        self.current = call = self.queue.popleft()
-        call.number = self.completed + 1
-        if call.due not in (None, call.number):
-            raise renumbered(self._settings, call.due or 0, call.number)
-        return call
 
     def _catch_up(self, call: Call) -> Call:
         """Finish a call that others finished before the roster changed."""

@@ -38,7 +38,8 @@ class NeighbourSteps(StepOrder[ScheduleCache]):
         spent: tuple[Ints, Ints] | None,
     ) -> "StepAttempt":
         step, turn, (weights, schedules), end = self.take(arguments)
-        attempt = StepAttempt(arguments, number, schedules, links, gate, spent, end)
+        kind = SilentAttempt if arguments.is_silent else StepAttempt
+        attempt = kind(arguments, number, schedules, links, gate, spent, end)
         attempt.step, attempt.turn, attempt.weights = step, turn, weights
         return attempt
 
@@ -46,7 +47,8 @@ class NeighbourSteps(StepOrder[ScheduleCache]):
 class StepAttempt(Attempt):
     """The one round of a neighbour step."""
 
-    __slots__ = ("_end", "_silent", "is_silent", "step", "turn", "weights")
+    __slots__ = ("_end", "_silent", "step", "turn", "weights")
+    is_silent = False
     step: int
     """How many steps came before it under this roster."""
     turn: int
@@ -63,47 +65,17 @@ class StepAttempt(Attempt):
         spent: tuple[Ints, Ints] | None,
         end: ChannelEnd | None,
     ) -> None:
-        self._end, self.is_silent = end, arguments.is_silent
+        self._end = end
         self._silent = [schedules.communicator.number] if self.is_silent else []
         """The nodes that say nothing."""
         super().__init__(arguments, number, schedules, links, gate, spent)
 
     def _first_block(self) -> Block:
-        return GatheringBlock(offered_rows(self._arguments.start(), self._end))
-
-    def proceed(self) -> bool:
-        if self.is_silent:
-            self._learn_form()
-        return super().proceed()
+        return GatheringBlock(offered_rows(self._arguments.start, self._end))
 
     def _first_round(self) -> CompiledRound:
         compiled = self._compiled
         return compiled.rounds.get(0) or compiled.compile(0, self._block.channels[0].real)
-
-    def _learn_form(self) -> None:
-        """From the first data that has come, if the call lacks one."""
-        call = self._arguments
-        if not call.lacks_form or self.failure is not None:
-            return
-        for sender, rows in self._first_round().schedule.expects.items():
-            kind, signature, size, _ = self._inbox.arrived.get((0, sender), (ABORT, 0, 0, b""))
-            if kind == ABORT or signature & SILENT:
-                continue
-            row_bytes = size // rows // (2 if signature & RESIDUALS else 1)
-            if not learn_form(call, signature, row_bytes):
-                return self._fail(unknown_form(self._number, self.communicator, sender))
-            self._block = GatheringBlock(call.values)
-            self._compiled = self._schedules.get(call.signature, call.shape, call.values)
-            self._open = self._open and self._first_round()
-            return self._leave_out_the_silent()
-
-    def _send(self, current: CompiledRound) -> None:
-        if not self.is_silent or self.failure is not None:
-            return super()._send(current)
-        addresses = [address for _, some in current.schedule.sends for address in some]
-        self._outgoing.offer_silence(silence_signature(self._arguments), addresses)
-        self.sent.append(current.tally)
-        self._leave_out_the_silent()
 
     def _accept_unusual(self, sender: int, due: int, arrival: Arrival) -> None:
         kind, signature, size, _ = arrival
@@ -134,7 +106,6 @@ class StepAttempt(Attempt):
 
     def finish_now(self) -> Outcome:
         """Finish with the frames that are here, and send none."""
-        self._learn_form()
         if self.failure is not None or not self.rounds:
             return self.outcome()
         self._open = current = self._first_round()
@@ -147,7 +118,7 @@ class StepAttempt(Attempt):
         """`lacking` are the nodes that gave no input."""
         communicator, weights = self.communicator, self.weights
         absent = np.isin(communicator.roster.owners[weights.columns], lacking) if lacking else None
-        request, own = self._arguments.request, self._arguments.start()
+        request, own = self._arguments.request, self._arguments.start
         # Draws go on from roster to roster, although the weights start again.
         draw = communicator.level.completed + self.step
         results, absent = combine(
@@ -156,3 +127,43 @@ class StepAttempt(Attempt):
         values, kept = (results, None) if request == "mix" else (own, results)
         inputs = StepInputs(self.step, weights, absent, kept)
         return Outcome(communicator, values, 1, None, False, inputs=inputs)
+
+
+class SilentAttempt(StepAttempt):
+    """An `exchange(None)`. It tells its readers not to wait, and takes its neighbours' values."""
+
+    __slots__ = ()
+    is_silent = True
+
+    def proceed(self) -> bool:
+        self._learn_form()
+        return super().proceed()
+
+    def finish_now(self) -> Outcome:
+        self._learn_form()
+        return super().finish_now()
+
+    def _learn_form(self) -> None:
+        """From the first data that has come, if the call lacks one."""
+        call = self._arguments
+        if not call.lacks_form or self.failure is not None:
+            return
+        for sender, rows in self._first_round().schedule.expects.items():
+            kind, signature, size, _ = self._inbox.arrived.get((0, sender), (ABORT, 0, 0, b""))
+            if kind == ABORT or signature & SILENT:
+                continue
+            row_bytes = size // rows // (2 if signature & RESIDUALS else 1)
+            if not learn_form(call, signature, row_bytes):
+                return self._fail(unknown_form(self._number, self.communicator, sender))
+            self._block = GatheringBlock(call.values)
+            self._compiled = self._schedules.get(call.signature, call.shape, call.values)
+            self._open = self._open and self._first_round()
+            return self._leave_out_the_silent()
+
+    def _send(self, current: CompiledRound) -> None:
+        if self.failure is not None:
+            return super()._send(current)
+        addresses = [address for _, some in current.schedule.sends for address in some]
+        self._outgoing.offer_silence(silence_signature(self._arguments), addresses)
+        self.sent.append(current.tally)
+        self._leave_out_the_silent()

@@ -38,7 +38,6 @@ _SHORTEST_SLEEP = 0.01
 _drivers = weakref.WeakSet["SocketDriver"]()
 
 
-
 @around_fork
 def fork_between_steps() -> AroundFork:
     """In a step a thread may hold a lock that the child could never get.

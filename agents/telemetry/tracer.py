@@ -128,10 +128,10 @@ class Tracer:
             if outcome is not None and outcome.communicator.digest != attempt.communicator.digest:
                 outcome = None
             if outcome is not None and (used := outcome.inputs) is not None:
-                # The program gets these arrays, and may change them.
-                outputs = (outcome.values if used.rows is None else used.rows).real.copy()
+                # The program gets copies, so these arrays will not change.
+                outputs = (outcome.values if used.rows is None else used.rows).real
                 absent = used.absent
-            wiring, inputs = self._wiring(attempt, outcome), call.values.copy()
+            wiring, inputs = self._wiring(attempt, outcome), call.values
             what = call.request, call.stream, call.shape, call.number, attempt.step, attempt.turn
             self._batches.step(wiring, *what, inputs, outputs, absent, True, call.signature)
 
