@@ -6,7 +6,7 @@ for it in older files.
 
 import json
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -79,23 +79,31 @@ def append(
 ) -> None:
     """Add the events, and replace the header and these nodes' counts. The caller commits."""
     db.execute("UPDATE header SET json = ?", [header.model_dump_json()])
+    by_kind: dict[type[Event], list[Event]] = {}
     for event in events:
-        long = {name for name, value in vars(event).items() if _is_long_array(value)}
-        row = event.model_dump(exclude=long or None)
-        for name in _JSON_COLUMNS.intersection(row):
-            row[name] = json.dumps(row[name])
-        for name in sorted(long):
-            row[name] = _append_pieces(db, event, name)
-        columns, marks = ", ".join(row), ", ".join("?" * len(row))
-        db.execute(f"INSERT INTO {event.table} ({columns}) VALUES ({marks})", [*row.values()])
+        by_kind.setdefault(type(event), []).append(event)
+    for kind, ours in by_kind.items():
+        columns, marks = ", ".join(kind.model_fields), ", ".join("?" * len(kind.model_fields))
+        db.executemany(f"INSERT INTO {kind.table} ({columns}) VALUES ({marks})", _rows(db, ours))
     db.executemany(
         "INSERT OR REPLACE INTO control VALUES (?, ?, ?, ?, ?, ?, ?)",
         ((node, *line) for node, lines in counts.items() for line in lines),
     )
 
 
-def _is_long_array(value: object) -> bool:
-    return getattr(value, "size", 0) > _LONGEST_ARRAY
+def _rows(db: sqlite3.Connection, events: list[Event]) -> Iterator[list[Any]]:
+    """Of events of one kind, with the columns in the order of its fields."""
+    kind = type(events[0])
+    names, arrays = list(kind.model_fields), array_fields(kind)
+    as_json = _JSON_COLUMNS.intersection(names)
+    for event in events:
+        long = [name for name in arrays if getattr(event, name).size > _LONGEST_ARRAY]
+        row = event.model_dump(exclude=set(long) or None)
+        for name in as_json:
+            row[name] = json.dumps(row[name])
+        for name in long:
+            row[name] = _append_pieces(db, event, name)
+        yield [row[name] for name in names]
 
 
 def _append_pieces(db: sqlite3.Connection, event: Event, name: str) -> int:

@@ -32,6 +32,8 @@ from .series import DamagedError
 _NOT_RECORDS = {".csv", ".json", ".npz", ".xlsx", ".html", ".png", ".svg", ".pdf", ".gif"}
 _COMMIT_EVERY = 1.0
 """Seconds. A commit syncs the disk, which is too slow to do for each report of an agent."""
+_MOST_WAITING = 2048
+"""Events. So many are committed sooner, which keeps memory level however fast they come."""
 _LOCK_WAIT = 0.1
 """Seconds that a commit waits for short queries to end. No new query starts in that time."""
 _LONGEST_READ = 3.0
@@ -94,7 +96,7 @@ def _remove(file: Path) -> None:
 
 
 class Store:
-    """Writes a record file, in one synced transaction each second.
+    """Writes a record file, in a synced transaction at least each second.
 
     `path` is the file that holds this run now. While an old record or a reader has the name that
     was asked for, that is NAME-new-….db.
@@ -151,7 +153,7 @@ class Store:
         self._events += events
         self._counts.update(counts)
         waited = time.monotonic() - self._committed_at
-        if waited < _COMMIT_EVERY:
+        if waited < _COMMIT_EVERY and len(self._events) < _MOST_WAITING:
             return
         if not (self._events or self._counts):
             self._committed_at = time.monotonic()
