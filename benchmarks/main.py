@@ -154,6 +154,19 @@ def crossover(_):
 
 
 def start(peers):
+    print("From typing a command to its end, beside a Python that imports NumPy and pyzmq")
+    commands = (
+        [sys.executable, "-c", "import numpy, zmq"],
+        [*launch.DEADBEAT, "--help"],
+        [*launch.DEADBEAT, "run", "--engine", "array"],
+    )
+    turns = [[launch.finish(command)[1] for command in commands] for _ in range(15)]
+    bare, *ours = map(median, zip(*turns, strict=True))
+    line("import numpy, zmq", f"{bare:.3f} s")
+    for command, seconds, target in zip(commands[1:], ours, (1.5, 3), strict=True):
+        slower = against(seconds / bare, "that import", target, at_most=True)
+        line(" ".join(["deadbeat", *command[1:]]), f"{seconds:.3f} s", slower)
+
     print("From typing the command to the verdict, N = 81")
     once = Work(agents=81, degree=3, width=1)
     disropt = launch.finish(launch.mpi_command(peers, once))[1]
@@ -162,6 +175,7 @@ def start(peers):
     line("DISROPT (one run)", f"{disropt:.1f} s")
     line("floor", f"{floor:.2f} s")
     line("deadbeat run", f"{ours:.2f} s", against(disropt / ours, "faster than DISROPT", 15))
+    line("", "", against(ours / floor, "the floor", 3, at_most=True))
     for agents in 256, 729:
         each, packed = (launch.run("--agents", agents, "--processes", p) for p in (agents, 2))
         line(f"N = {agents}, one process each (one run)", f"{each:.2f} s", f"{packed:.2f} s in two")

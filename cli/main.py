@@ -16,7 +16,6 @@ from typer.core import TyperCommand, TyperGroup
 
 from ..errors import DeadbeatError, InputError
 from ..streams import prepare_streams
-from ..subprocesses import ONE_THREAD
 from ..wording import speak_in_flags
 from .output import say, show
 
@@ -188,12 +187,16 @@ def _run() -> None:
     # Loading only the command asked for keeps SciPy and the rest out of an agent's memory.
     chosen = [word for word in sys.argv[1:] if word in COMMANDS][:1]
     if chosen in (["agent"], ["coordinator"], ["run"]):
+        from ..subprocesses import ONE_THREAD
+
         for variable, threads in ONE_THREAD.items():
             os.environ.setdefault(variable, threads)
     try:
         # Imported objects are never garbage, and scanning them slows both start and exit.
         gc.disable()
         app = build_app(chosen)
+        if not chosen:  # all that is left is to show the help, or an error
+            import_module("typer.rich_utils")
         gc.freeze()
         gc.enable()
         app(prog_name="deadbeat")
