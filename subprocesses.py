@@ -5,11 +5,14 @@ fork its threads and sockets. A child ends when its standard input closes, so it
 caller, however the caller ends.
 """
 
+import gc
 import os
 import pickle
 import subprocess
 import sys
-from typing import Any, BinaryIO, cast
+import traceback
+from importlib import import_module
+from typing import Any, BinaryIO, NoReturn, cast
 
 from .streams import prepare_streams
 
@@ -17,6 +20,8 @@ ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 """Without these variables, BLAS would start a thread for every core in each process."""
+_MOST_DESCRIPTORS = 1 << 16
+"""The system's own limit may be a billion, and older systems close them one by one."""
 
 
 def cores() -> int:
@@ -35,8 +40,27 @@ def can_fork() -> bool:
     return hasattr(os, "fork") and sys.platform != "darwin"
 
 
-def start_child(module: str) -> subprocess.Popen[bytes]:
-    """Run the module's `main()`. Ctrl-C goes to the caller alone."""
+def _become(module: str) -> NoReturn:
+    """Run `main()` in the fork that `Popen` makes, in place of the program that it would start."""
+    try:
+        # As `exec` would. `Popen` is waiting for one of these to close.
+        os.closerange(3, _MOST_DESCRIPTORS)
+        gc.freeze()  # or collecting the caller's files would close their numbers again
+        gc.enable()
+        sys.stdout = os.fdopen(1, "w", closefd=False)  # the caller's may expect a file, and seek
+        import_module(module).main()
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(1)
+
+
+def start_child(module: str, *, by_fork: bool = False) -> subprocess.Popen[bytes]:
+    """Run the module's `main()`. Ctrl-C goes to the caller alone.
+
+    `by_fork` saves the child its imports. It is for a caller that has no other thread and has run
+    no user's code, and for a `main` that ends with `os._exit`.
+    """
     # Imports ignore an entry that is no text, such as a Path.
     folders = [entry for entry in cast(list[object], sys.path) if entry and isinstance(entry, str)]
     return subprocess.Popen(
@@ -45,6 +69,8 @@ def start_child(module: str) -> subprocess.Popen[bytes]:
         stdout=subprocess.PIPE,
         env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(folders)},
         start_new_session=True,
+        preexec_fn=(lambda: _become(module)) if by_fork else None,
+        restore_signals=False,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
     )
 

@@ -1,6 +1,5 @@
 """`deadbeat agent`."""
 
-import asyncio
 import random
 from typing import Annotated, Any
 
@@ -11,10 +10,10 @@ from ..agents.given import Given
 from ..agents.notices import Notice
 from ..agents.options import agent_names, agent_settings, given_by
 from ..agents.rounds.call import Call
-from ..agents.runtime.asyncio_driver import AsyncioDriver
 from ..agents.runtime.ending import Ending
-from ..agents.runtime.main import average_once, run_programs
+from ..agents.runtime.one_average import average_once
 from ..agents.runtime.program_globals import keep_until_exit
+from ..agents.runtime.socket_driver import SocketDriver
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError, InputError
 from ..inputs.arguments import whole_number
@@ -94,9 +93,9 @@ def command(
         return _run_program(program, settings, names, start, for_program, json)
     if vectorized:
         raise InputError("--vectorized is for a --program: give one")
-    AsyncioDriver.check_files(settings, len(names))
-    driver = AsyncioDriver(settings, names, _say)
-    outcome = asyncio.run(average_once(driver, start, lambda call: _print(call, driver, json)))
+    SocketDriver.check_files(settings, len(names))
+    driver = SocketDriver(settings, names, _say)
+    outcome = average_once(driver, start, lambda call: _print(call, driver, json))
     if outcome.failure is not None:
         raise error_of(outcome.failure)
     if not outcome.is_exact:
@@ -110,6 +109,10 @@ def _say(notice: Notice) -> None:
 def _run_program(
     text: str, settings: AgentSettings, names: list[str], position: Floats, given: Given, json: bool
 ) -> None:
+    import asyncio
+
+    from ..agents.runtime.asyncio_driver import AsyncioDriver
+    from ..agents.runtime.main import run_programs
     from ..inputs.program import choose_program
 
     if len(names) > 1 and not given.vectorized:
@@ -158,7 +161,7 @@ def _positions(position: str | None, dim: int | None, count: int, draws: random.
     return np.tile(point, (count, 1))
 
 
-def _print(call: Call, driver: AsyncioDriver, json: bool) -> None:
+def _print(call: Call, driver: SocketDriver, json: bool) -> None:
     """Print each agent's result. It is called the mean only if the strategy guarantees that."""
     outcome = call.outcome
     assert outcome is not None

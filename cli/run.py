@@ -1,5 +1,6 @@
 """`deadbeat run`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -110,6 +111,8 @@ def command(
     with results_alone(json):
         experiment = prepare(start, options, header)
     with serving(given, experiment.header) as served:
+        is_shared = served or experiment.program or spec.is_custom
+        experiment = replace(experiment, owns_process=not is_shared)
         store = Store(out, experiment.header, force=force)
         try:
             with results_alone(json):

@@ -5,29 +5,23 @@ If the *parent pipe* closes first, the run was stopped or its caller has died. T
 cancelled, and whatever is left after `STOP_SECONDS` is killed.
 """
 
-import asyncio
 import contextlib
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Coroutine
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
-from ..agents.api import Agent
 from ..agents.given import Given
-from ..agents.runtime.asyncio_driver import AsyncioDriver
 from ..agents.runtime.ending import Ending
-from ..agents.runtime.main import average_once, run_programs
-from ..agents.runtime.program import Program
-from ..agents.runtime.program_globals import keep_until_exit
+from ..agents.runtime.one_average import average_once
+from ..agents.runtime.socket_driver import SocketDriver
 from ..agents.settings import AgentSettings
 from ..errors import DeadbeatError, StoppedError
 from ..network.protocol.messages import Contact
 from ..strategies.base import Floats
 from .endings import write_ending
-from .generators import OwnGlobals
 from .sent_given import SentGiven
 from .sent_program import SentProgram
 
@@ -127,7 +121,7 @@ def run_agents(job: Job, spec: ProcessSpec, pipes: Pipes) -> NoReturn:
     os._exit(status)  # Python's exit would copy most of the pages that are shared with the server
 
 
-def _prepare(driver: AsyncioDriver, job: Job, spec: ProcessSpec, announce: int | None) -> None:
+def _prepare(driver: SocketDriver, job: Job, spec: ProcessSpec, announce: int | None) -> None:
     if announce is not None:
         os.write(announce, f"{driver.endpoint.address}\n".encode())
     driver.node.report_to(job.coordinators)
@@ -136,10 +130,10 @@ def _prepare(driver: AsyncioDriver, job: Job, spec: ProcessSpec, announce: int |
 
 def _average(job: Job, spec: ProcessSpec, pipes: Pipes) -> int:
     """The process's agents share one node."""
-    driver = AsyncioDriver(job.settings, [str(row) for row in spec.rows], lambda _: None)
+    driver = SocketDriver(job.settings, [str(row) for row in spec.rows], lambda _: None)
     _prepare(driver, job, spec, pipes.announce)
     try:
-        asyncio.run(average_once(driver, spec.positions, lambda _: None))
+        average_once(driver, spec.positions, lambda _: None)
     except DeadbeatError as error:
         if error is not driver.node.error:  # else it is in the record
             raise
@@ -147,65 +141,14 @@ def _average(job: Job, spec: ProcessSpec, pipes: Pipes) -> int:
     return 0
 
 
-def _load(sent: SentProgram, sent_given: SentGiven, rows: list[int]) -> tuple[Program, Given]:
-    """One agent's own copy. If it cannot be loaded, as for a missing library, that agent fails."""
-    generators = OwnGlobals()
-    generators.take_over()
-    try:
-        function, given = sent.load(rows[0]), sent_given.load(rows)
-    except Exception as error:
-        failure = error.with_traceback(None)
-
-        async def fail(agent: Agent, position: Floats) -> NoReturn:
-            raise failure
-
-        return fail, sent_given.given
-
-    modules = sent.own_modules()
-    keep_until_exit(function, modules.values())
-
-    def take_over() -> None:
-        """From any other agent of this process. `pickle` looks classes up in `sys.modules`."""
-        generators.take_over()
-        sys.modules.update(modules)
-
-    async def program(agent: Agent, position: Floats) -> Any:
-        async def call() -> Any:
-            return await function(agent, position)
-
-        return await _EachStep(take_over, call())
-
-    return program, given
-
-
-class _EachStep:
-    """Awaits a coroutine, and calls `action` each time that it starts or resumes."""
-
-    def __init__(self, action: Callable[[], None], coroutine: Coroutine[Any, Any, Any]) -> None:
-        self._action = action
-        self.cr_await = coroutine
-        """Named as a coroutine's is, so that the program's frames can be found through this."""
-
-    def __await__(self) -> Any:
-        return self
-
-    def __next__(self) -> Any:
-        return self.send(None)
-
-    def send(self, value: Any) -> Any:
-        self._action()
-        return self.cr_await.send(value)
-
-    def throw(self, *error: Any) -> Any:
-        self._action()
-        return self.cr_await.throw(*error)
-
-    def close(self) -> None:
-        self.cr_await.close()
-
-
 def _run_program(job: Job, sent: SentProgram, spec: ProcessSpec, pipes: Pipes) -> int:
     """Each call of the program has a node of its own, since it leaves by itself."""
+    import asyncio
+
+    from ..agents.runtime.asyncio_driver import AsyncioDriver
+    from ..agents.runtime.main import run_programs
+    from ..agents.runtime.program import Program
+    from .load_program import load_program
 
     def report(ending: Ending) -> None:
         with contextlib.suppress(BrokenPipeError):  # the caller has died
@@ -215,7 +158,7 @@ def _run_program(job: Job, sent: SentProgram, spec: ProcessSpec, pipes: Pipes) -
         groups, positions = [spec.rows], spec.positions[None]
     else:
         groups, positions = [[row] for row in spec.rows], spec.positions
-    programs = [_load(sent, job.given, rows) for rows in groups]
+    programs = [load_program(sent, job.given, rows) for rows in groups]
     agents: list[tuple[Program, AsyncioDriver, Floats, Given]] = []
     for (program, given), rows, position in zip(programs, groups, positions, strict=True):
         driver = AsyncioDriver.open(job.settings, [str(row) for row in rows], lambda _: None)

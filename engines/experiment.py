@@ -103,6 +103,8 @@ class Experiment:
     program: "Program | None" = None
     """What each agent runs, in place of one average."""
     given: Given = field(default_factory=Given)
+    owns_process: bool = False
+    """Whether this process holds only the run: no user's code or data, and no other thread."""
 
     def program_for(self, rows: Sequence[int]) -> tuple["Program", Floats, Given]:
         """What the process with these rows runs. Unless it is vectorized, it has only one."""

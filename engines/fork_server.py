@@ -1,12 +1,13 @@
-"""A fresh process that warms up once, then forks the agent processes of a live run.
+"""A process that warms up once, then forks the agent processes of a live run.
 
-A fresh interpreter keeps the caller's threads, sockets and `__main__` out of the agents. Standard
-input carries the job and then stays open: it is the *parent pipe*. When it closes, as it does if
-the caller dies, the server, the agents and their workers all end (agent_process.py).
+It is a fresh interpreter, to keep the caller's threads, data and `__main__` out of the agents. Only
+a caller that has none of those forks it instead.
+
+Standard input carries the job and then stays open: it is the *parent pipe*. When it closes, as it
+does if the caller dies, the server, the agents and their workers all end (agent_process.py).
 Standard output carries the first process's address, and then how each agent's program ended.
 """
 
-import asyncio
 import contextlib
 import ctypes
 import gc
@@ -37,30 +38,28 @@ from .agent_process import (
 )
 from .endings import read_endings
 from .experiment import LogReporter, prepare
-from .virtual import run_virtual
 
 _PR_SET_PDEATHSIG = 1
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 _FEWEST_TO_WARM = 5
 _LAST_READ_SECONDS = 2
+_FOR_PROGRAMS = "deadbeat.agents.runtime.main"
 
 
 class ForkServer:
     """The caller's handle on one fork server."""
 
-    def __init__(self, job: Job, endings: list[bytes]) -> None:
-        self._process, self._address = start_child(__name__), Future[str]()
+    def __init__(self, endings: list[bytes], *, by_fork: bool = False) -> None:
+        self._process, self._address = start_child(__name__, by_fork=by_fork), Future[str]()
         self._was_stopped = False
         self._reader = threading.Thread(target=self._read, args=(endings,), daemon=True)
         self._reader.start()
+
+    def send(self, job: Job) -> None:
         assert self._process.stdin is not None
-        try:
-            with contextlib.suppress(OSError):  # it has died, which `first_address` reports
-                pickle.dump(job, self._process.stdin)
-                self._process.stdin.flush()
-        except BaseException:
-            self.ask_to_stop()
-            self.kill()
-            raise
+        with contextlib.suppress(OSError):  # it has died, which `first_address` reports
+            pickle.dump(job, self._process.stdin)
+            self._process.stdin.flush()
 
     def _read(self, endings: list[bytes]) -> None:
         assert self._process.stdout is not None
@@ -104,18 +103,27 @@ class AgentProcesses:
 
     def __init__(self) -> None:
         self._started: list[ForkServer] = []
+        self._spare: ForkServer | None = None
         self.endings: list[bytes] = []
         """Pickled. They are all here after `close`."""
+
+    def fork_now(self) -> None:
+        """Make the first server a fork of this process, on the terms of `start_child`."""
+        self._spare = self._new_server(by_fork=True)
+
+    def _new_server(self, *, by_fork: bool = False) -> ForkServer:
+        self._started.append(ForkServer(self.endings, by_fork=by_fork))
+        return self._started[-1]
 
     def start(self, job: Job) -> str:
         """Returns the address of the first process, once that listens."""
         # Without a safe fork, each process is a server that runs its agents itself.
         first, *rest = [job.specs] if can_fork() else [[spec] for spec in job.specs]
-        self._started.append(ForkServer(job._replace(specs=first), self.endings))
-        address = self._started[-1].first_address()
+        server, self._spare = self._spare or self._new_server(), None
+        server.send(job._replace(specs=first))
+        address = server.first_address()
         for specs in rest:
-            part = job.with_peer(address)._replace(specs=specs)
-            self._started.append(ForkServer(part, self.endings))
+            self._new_server().send(job.with_peer(address)._replace(specs=specs))
         return address
 
     @property
@@ -139,8 +147,8 @@ class AgentProcesses:
 def _fork(job: Job, spec: ProcessSpec, pipes: Pipes) -> int:
     child = os.fork()
     if child == 0:
-        if sys.platform == "linux":  # a stopped process cannot watch the parent pipe
-            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if _prctl:  # a stopped process cannot watch the parent pipe
+            _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         run_agents(job, spec, pipes)
     return child
 
@@ -151,7 +159,7 @@ def _warm_up(job: Job) -> None:
     if len(job.specs) >= _FEWEST_TO_WARM:
         _warm_imports()
     if job.program is not None and len(job.specs) > 1:
-        for library in "numpy.random", *job.program.libraries:
+        for library in _FOR_PROGRAMS, "numpy.random", *job.program.libraries:
             with contextlib.suppress(Exception):  # the agents will meet it too, and report it
                 import_module(library)
     with contextlib.suppress(DeadbeatError):  # the agents will meet it too, and report it
@@ -164,9 +172,10 @@ def _warm_up(job: Job) -> None:
 
 def _warm_imports() -> None:
     """A small virtual swarm builds every schema, and loads and specialises the code agents run."""
+    from .virtual import run_virtual
+
     experiment = prepare(np.ones((9, 1)), {"engine": "virtual", "seed": 0})
     run_virtual(experiment, [Record(experiment.header)], LogReporter())
-    asyncio.run(asyncio.sleep(0))
 
 
 def main() -> None:

@@ -1,7 +1,7 @@
 """The live engine: agents as OS processes on loopback TCP, watched by a coordinator in this one."""
 
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def assign_processes(experiment: Experiment, processes: int) -> list[ProcessSpec
     crashes = sorted(scenario.crashes, key=lambda crash: -(crash.round or 1))
     alone: dict[int, int | None] = {join.agent: None for join in scenario.joins}
     alone |= {crash.agent: (crash.round or 1) - 1 for crash in crashes}
-    rest = np.setdiff1d(np.arange(len(positions)), list(alone))
+    rest = np.delete(np.arange(len(positions)), list(alone))
     if len(rest) and processes <= len(alone):
         which = "to kill or to start late" if scenario.joins else "to kill"
         raise InputError(
@@ -120,7 +120,11 @@ def run_live(
     settings = experiment.settings
     count = choose_processes(experiment, reporter, cores(), forks=can_fork())
     # The coordinator closes first, so that agents that are being stopped do not wait for it.
-    with closing(AgentProcesses()) as processes, closing(CollectorDriver(settings)) as coordinator:
+    with ExitStack() as stack:
+        processes = stack.enter_context(closing(AgentProcesses()))
+        if experiment.owns_process and can_fork():
+            processes.fork_now()  # before the coordinator starts its threads
+        coordinator = stack.enter_context(closing(CollectorDriver(settings)))
         late = Latecomers(whole_job(experiment, count, coordinator), experiment.scenario.joins)
         processes.start(late.founders)
 

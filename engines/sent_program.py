@@ -9,12 +9,14 @@ from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_loader
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..agents.runtime.program import Program
 from ..inputs.program import LoadedProgram, ProgramFile
 from ..strategies.pickling import local_modules, pack
 from .generators import PickledGenerators
+
+if TYPE_CHECKING:
+    from ..agents.runtime.program import Program
 
 _SHARED = ("matplotlib", "networkx", "numpy", "pandas", "scipy", "sklearn", "torch")
 """Large libraries that are imported once, before the agents are forked, to save time and memory.
@@ -30,7 +32,7 @@ class SentFunction(NamedTuple):
     pickled: bytes
     libraries: list[str]
 
-    def load(self, row: int) -> Program:
+    def load(self, row: int) -> "Program":
         function, generators = pickle.loads(self.pickled)
         generators.seed_for(row)
         return function
@@ -65,7 +67,7 @@ class SentFile(NamedTuple):
     """What each of those files held when the run began."""
     libraries: list[str]
 
-    def load(self, row: int) -> Program:
+    def load(self, row: int) -> "Program":
         for name in self.paths:
             sys.modules.pop(name, None)  # it belongs to another agent of this process
         sys.meta_path.insert(0, _Sources(self.paths, self.texts))
@@ -79,13 +81,13 @@ class SentFile(NamedTuple):
 SentProgram = SentFunction | SentFile
 
 
-def send_program(program: Program, agents: int) -> SentProgram:
+def send_program(program: "Program", agents: int) -> SentProgram:
     if isinstance(program, LoadedProgram):
         return _send_file(program.file)
     return _send_function(program, agents)
 
 
-def _send_function(function: Program, agents: int) -> SentFunction:
+def _send_function(function: "Program", agents: int) -> SentFunction:
     generators, modules = PickledGenerators(agents), set[str]()
 
     def reduce(obj: Any) -> Any:

@@ -1,8 +1,6 @@
-"""Agents that take one average or run a program, for `deadbeat agent` and `deadbeat run`."""
+"""Agents that run a program, for `deadbeat agent` and `deadbeat run`."""
 
 import asyncio
-import contextlib
-import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -11,47 +9,12 @@ from ...errors import StoppedError
 from ...signal_handlers import STOP_SIGNALS, handle
 from ...strategies.base import Floats
 from ..given import Given
-from ..rounds.call import Call
-from ..rounds.outcome import Outcome
 from .asyncio_driver import AsyncioDriver
 from .ending import Ending
+from .one_average import crash
 from .program import Program, run_program
 
-_LAST_REPORT_SECONDS = 0.8
 _LOOK_EVERY = 0.01
-
-
-async def average_once(
-    driver: AsyncioDriver, positions: Floats, on_outcome: Callable[[Call], None]
-) -> Outcome:
-    """Hand the outcome over as soon as it is known, then stay until nobody needs these agents."""
-    # `driver.node` is replaced if the host's address changes while the swarm forms.
-    call = Call(positions, positions.shape[1:])
-    signals: list[int] = []
-
-    def stop(number: int) -> None:
-        signals.append(number)
-        driver.act(lambda: driver.node.abandon(StoppedError(number)))
-
-    try:
-        driver.attach()
-        _on_signals(stop)
-        driver.act(lambda: driver.node.submit(call))
-        await driver.until(
-            lambda: bool(call.outcome or driver.node.stopping or driver.node.is_at_staged_round)
-        )
-        if driver.node.is_at_staged_round:
-            await _crash(driver)
-        if call.outcome is not None:
-            on_outcome(call)
-        await driver.until(lambda: driver.node.closed or bool(signals))
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(driver.until(lambda: driver.node.closed), _LAST_REPORT_SECONDS)
-        if not driver.node.stopping or call.outcome is None:
-            raise driver.error
-        return call.outcome
-    finally:
-        driver.close(hurry=bool(signals))
 
 
 async def run_programs(
@@ -84,7 +47,7 @@ async def run_programs(
         # Not `driver.until`: on Windows that serves one waiter at a time, and the program is one.
         while not running.done():
             if driver.node.is_at_staged_round:
-                await _crash(driver)
+                crash(driver)
             await asyncio.wait([running], timeout=_LOOK_EVERY)
 
     _on_signals(stop)
@@ -130,12 +93,3 @@ def _on_signals(stop: Callable[[int], None]) -> None:
     for number in STOP_SIGNALS:
         loop.add_signal_handler(number, in_loop, number)
         handle(number, at_once)  # the loop still hears of it, by its wakeup descriptor
-
-
-async def _crash(driver: AsyncioDriver) -> None:
-    """A staged crash. The coordinator gets the rounds so far, so that the record shows them."""
-    node = driver.node
-    driver.act(node.report_now)
-    with contextlib.suppress(TimeoutError):
-        await asyncio.wait_for(driver.until(lambda: node.has_reported), node.intervals.heartbeat)
-    os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))

@@ -3,7 +3,7 @@
 import contextlib
 import selectors
 import socket
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from time import monotonic
 from typing import Protocol, TypeVar
 
@@ -190,6 +190,15 @@ class Endpoint:
         """For callers with no event loop. True if the inbox alone needs attention."""
         ready = self._selector.select(seconds)
         return len(ready) == 1 and ready[0][0].data
+
+    @contextlib.contextmanager
+    def woken_by(self, other: socket.socket) -> Generator[None]:
+        """Let `wait` return too when this socket has something to read."""
+        self._selector.register(other, selectors.EVENT_READ, False)
+        try:
+            yield
+        finally:
+            self._selector.unregister(other)
 
     def has_input(self) -> bool:
         """Whether anything waits to be read. Any thread may ask, even while another closes."""

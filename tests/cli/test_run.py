@@ -2,6 +2,7 @@
 
 import signal
 import socket
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -125,3 +126,9 @@ def test_no_process_is_left_behind(name):
     _, lingering = psutil.wait_procs(family, timeout=10)
     assert [process for process in lingering if process.status() != psutil.STATUS_ZOMBIE] == []
     assert "cut short" in deadbeat("verify", "cut.db", status=1).stdout
+
+
+def test_a_live_run_may_print_to_a_file():
+    with open("out.txt", "w") as out:
+        subprocess.run([*DEADBEAT, "run", "--agents", "2"], stdout=out, timeout=60, check=True)
+    assert Path("out.txt").read_text(errors="replace").count("Consensus confirmed") == 1

@@ -151,3 +151,18 @@ def test_an_agent_loads_no_heavy_library(use):
     code = f"import sys\n{use}\nprint('loaded', sorted({heavy} & set(sys.modules)))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
     assert done.stdout.splitlines()[-1:] == ["loaded []"], done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "needless"),
+    [
+        ("--help", "numpy pydantic"),
+        ("run --engine array", "asyncio zmq scipy deadbeat.agents.node deadbeat.inputs.tables"),
+        ("agent --agents 1 --swarm leanest", "asyncio ifaddr"),
+    ],
+)
+def test_a_command_loads_only_what_it_uses(arguments, needless):
+    command = [sys.executable, "-v", "-m", "deadbeat", *arguments.split()]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+    loaded = {line.split("'")[1] for line in done.stderr.splitlines() if line[:8] == "import '"}
+    assert "typer" in loaded and not loaded & set(needless.split())

@@ -38,7 +38,8 @@ def stage(fault, when):
         show = agent.show_json
         agent.show_json = lambda line: (show(line), os.kill(os.getpid(), signal.SIGKILL))
     elif fault == "kill":
-        before(AsyncioDriver, "attach", lambda d: d.node.stop_before(int(when) - 1))
+        for start in (AsyncioDriver, "attach"), (agent, "average_once"):
+            before(*start, lambda driver, *_: driver.node.stop_before(int(when) - 1))
     else:
         due = [int(when) - 1]
 

@@ -23,7 +23,8 @@ from pathlib import Path
 
 _AGENTS = "deadbeat.cli.main deadbeat.cli.agent deadbeat.agents.api deadbeat.cli.coordinator"
 _IMPORTS = {
-    "agents": f"{_AGENTS} deadbeat.cli.run deadbeat.cli.verify",
+    "agents": f"{_AGENTS} deadbeat.cli.run deadbeat.cli.verify deadbeat.engines.live "
+    "deadbeat.engines.array_programs deadbeat.agents.runtime.main deadbeat.inputs.positions.file",
     "studies": "deadbeat.cli.main deadbeat.cli.analyze deadbeat.cli.report matplotlib.figure "
     "scipy.sparse.linalg",
     "dask": "distributed distributed.cli.utils distributed.http.scheduler.api "
