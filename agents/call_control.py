@@ -37,6 +37,11 @@ class CallControl:
         is_made = self._queue.current is not None or self._queue.queue
         return self._standstill.seconds if is_made else 0.0
 
+    def has_rested_for(self, seconds: float) -> bool:
+        queue = self._queue
+        is_used = queue.current is not None or queue.queue or queue.links.mail.is_used
+        return not is_used and self._standstill.seconds >= seconds
+
     def heartbeat_fields(self) -> dict[str, Any]:
         queue, still_for = self._queue, self._standstill.seconds
         waited = still_for if queue.current is not None or queue.queue else 0.0

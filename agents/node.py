@@ -348,7 +348,8 @@ class Node:
     def tick(self, seeds: list[str]) -> list[NodeEvent]:
         clock = self._clock
         self._membership.prober.seeds = seeds
-        self._run_calls()
+        if self._calls.current is not None or self._calls.queue:
+            self._run_calls()
         if clock.monotonic >= clock.alarm:
             clock.alarm = inf
             self._guarded(self._membership.review)
@@ -356,7 +357,7 @@ class Node:
             self._next_tick = clock.monotonic + clock.tick
             self._guarded(self._check_timers)
             if self.stopping:
-                self._telemetry.tick(None, lambda: False)
+                self._telemetry.tick(None, is_watched=False)
         return self._rest(self._take_events())
 
     @property
@@ -480,8 +481,7 @@ class Node:
             if frame[PREFIX_PART] == self._letter_prefix:
                 return [] if not self.stopping and self._links.mail.receive(frame) else None
             if type(frame) is not Piece:
-                self._receive_control(frame)
-                return self._rest(self._take_events())
+                return self._rest(self._take_events()) if self._receive_control(frame) else None
             if not self._receive_piece(frame):
                 return None
         except _PROTOCOL_ERRORS as error:
@@ -513,23 +513,26 @@ class Node:
             self._guarded(self._membership.on_result)
         return is_here
 
-    def _receive_control(self, frame: Frame) -> None:
+    def _receive_control(self, frame: Frame) -> bool:
+        """False if it only showed that a member is alive."""
         if frame[PREFIX_PART] == m.SURVEY_PREFIX:
             survey = m.unpack(m.Survey, memoryview(frame)[PREFIX_PART.stop + 1 :])
-            return self._guarded(answer_survey, survey, self._state, self._membership.machine)
+            self._guarded(answer_survey, survey, self._state, self._membership.machine)
+            return True
         kind = frame_type(frame, self._outbox.tag)
         if kind == PIECE:
             raise BadFrameError("truncated")
         if kind in (DATA, REPEAT, ABORT):
             data_header(frame)
             self._outbox.ledger.received("repeat" if kind == REPEAT else "closing", "", len(frame))
-            return self._guarded(self._receive_repair, frame)
+            self._guarded(self._receive_repair, frame)
+            return True
         message, column = m.decode(frame, kind)
         sender = message.sender
         is_beacon = column == "discovery" and (
             type(message) is m.Beacon or (type(message) is m.Watch and message.via == MULTICAST)
         )
-        if sender.id != self.me.id or not is_beacon:
+        if not is_beacon or sender.id != self.me.id:
             self._outbox.ledger.received(
                 column, MULTICAST if is_beacon else sender.address, len(frame)
             )
@@ -544,15 +547,17 @@ class Node:
             self._telemetry.dismiss(message.id)
         else:
             self._guarded(self._dispatch, message, column)
+        return type(message) is not m.Alive or self.stopping
 
     def _dispatch(self, message: m.ControlMessage, column: Kind) -> None:
         if message.coordinators:
             self._telemetry.hear_of(message.coordinators)
         match message:
-            case m.Heartbeat() | m.Ack():
-                self._calls.progress.hear(message.moved)
+            case m.MemberMessage():
+                if isinstance(message, (m.Heartbeat, m.Ack)):
+                    self._calls.progress.hear(message.moved)
                 self._membership.receive(message, column)
-            case m.MemberMessage() | m.Beacon():
+            case m.Beacon():
                 self._membership.receive(message, column)
             case m.Want() | m.NotYet() | m.Received() | m.Confirmed() | m.Delivered():
                 self._links.receive(message)
@@ -569,13 +574,12 @@ class Node:
                 self._membership.receive(message, column)
 
     def _check_timers(self) -> None:
-        calls, timeouts = self._calls, self._state.timeouts
-        if not self._is_idle:
+        if is_busy := not self._is_idle:
             self._check_links()
         self._standstill.tick()
         self._membership.tick()
-        self._telemetry.tick(calls.current, self._membership.is_watched)
-        if timeouts.call_is_stalled(self._control.waited):
+        self._telemetry.tick(self._calls.current, is_watched=self._membership.is_watched)
+        if is_busy and self._state.timeouts.call_is_stalled(self._control.waited):
             self._fail_stalled_call()
 
     def _check_links(self) -> None:

@@ -55,7 +55,7 @@ class Outbox:
         return self.limit is None or self.used + messages <= self.limit - self.reserve
 
     def spend(self, messages: int) -> None:
-        if not self.can_spend(messages):
+        if self.limit is not None and not self.can_spend(messages):
             raise OutOfTrafficError
         self.used += messages
 

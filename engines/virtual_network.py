@@ -172,7 +172,7 @@ class VirtualNetwork(Timeline):
             host.on_change()
         if (deadline := node.deadline) != host.armed_for:
             host.armed_for = deadline
-            self.at(max(deadline, now), self._expire, host, deadline)
+            self.at(deadline if deadline > now else now, self._expire, host, deadline)
 
     def _expire(self, host: Host, deadline: float) -> None:
         if deadline == host.armed_for:

@@ -5,7 +5,8 @@ only for a proposer that has echoed its heartbeat.
 
 While all is well, most heartbeats are *quiet*: they ask for no Ack, so that the leader sends few.
 The leader hears as many as ever, so it finds a loss as soon. The member that would campaign first,
-the *deputy*, is never quiet, so a loss of the leader is found as soon too.
+the *deputy*, is never quiet, so a loss of the leader is found as soon too. A quiet heartbeat with
+no news is just an Alive.
 """
 
 from math import inf, log2
@@ -62,8 +63,12 @@ class Follower(Role):
         # could keep taking this member's vote from each other.
         self._majority_at = now
         self._ack: m.Ack | None = None
+        self._answered = now
+        """When the heartbeat was sent that `_ack` answers."""
         self._led_since = self._acked_at = now
         self._heartbeats = 0
+        self._alive: tuple[object, bytes] = None, b""
+        """The frame of an Alive, after the coordinators that it names."""
         self._missed_at = -inf
         """When the leader last said that it misses this node's heartbeats."""
         numbers = state.roster.numbers
@@ -75,7 +80,8 @@ class Follower(Role):
 
     @property
     def is_loyal(self) -> bool:
-        return self._state.clock.since(self._majority_at) < self._state.clock.lapse
+        clock = self._state.clock
+        return clock.now - self._majority_at < clock.lapse
 
     @property
     def led_for(self) -> float:
@@ -96,6 +102,13 @@ class Follower(Role):
         heartbeat = state.heartbeat(self.leader.id, unanswered=unanswered, quiet=quiet)
         state.outbox.post(self.leader.address, heartbeat, kind)
 
+    def _send_alive(self) -> None:
+        state, outbox = self._state, self._state.outbox
+        if self._alive[0] is not outbox.coordinators:
+            self._alive = outbox.coordinators, state.alive(self.leader)
+        self._link.sent_at = state.clock.now
+        outbox.send_frame(self.leader.address, self._alive[1], "heartbeat")
+
     def announce(self) -> None:
         self._send("closing" if self._state.leaving else "roster")
 
@@ -107,7 +120,7 @@ class Follower(Role):
             return
         self.is_established |= ack.established
         if ack.echo >= self._link.echo:
-            self._ack = ack
+            self._ack, self._answered = ack, ack.echo
         self._note_answer(ack.echo, ack.support)
 
     def _note_answer(self, sent_at: float, support: int) -> None:
@@ -134,8 +147,8 @@ class Follower(Role):
             and self._link.echo >= self._link.sent_at
             # Members take turns, so that the leader's Acks do not all fall in one second.
             and (self._heartbeats + self._turn) % HEARTBEATS_PER_ACK > 0
-            and clock.since(self._missed_at) > clock.patience
-            and not state.leaving
+            and clock.now - self._missed_at > clock.patience
+            and not state.node.leaving
             and state.acceptor.promised is None
             # A call that waits for long needs the Acks' news of progress elsewhere.
             and state.calls.waited < clock.lapse
@@ -143,9 +156,8 @@ class Follower(Role):
 
     def on_rival(self) -> None:
         """The rival may know of a loss, so count no quiet heartbeat as answered, and look now."""
-        echo = self._ack and self._ack.echo
-        if echo is not None and echo < self._link.echo:
-            self._link.echo, self.rests_until = echo, 0.0
+        if self._answered < self._link.echo:
+            self._link.echo, self.rests_until = self._answered, 0.0
             if self._link.tick():
                 self._send("heartbeat")
 
@@ -162,7 +174,7 @@ class Follower(Role):
     def review(self) -> Transition:
         """Campaign once the leader has had no quorum for a patience, and it is this one's turn."""
         clock = self._state.clock
-        late = clock.since(self._quorum_at) - clock.patience
+        late = clock.now - self._quorum_at - clock.patience
         if late < 0 or late < clock.heartbeat * log2(1 + self._turn):
             return None
         return Campaign(suspect=self.leader.id if self._link.is_lost else None)
@@ -172,12 +184,14 @@ class Follower(Role):
         if (transition := self.review()) is not None or not self._link.tick():
             return transition
         self._heartbeats += 1
-        if self._ack is not None and self._may_be_quiet():
-            self._send("heartbeat", quiet=True)
-            self._note_answer(self._link.sent_at, self._ack.support)
+        state, ack = self._state, self._ack
+        if ack is None or not self._may_be_quiet():
+            return self._send("heartbeat")
+        if state.calls.has_rested_for(state.clock.now - self._answered):
+            self._send_alive()
         else:
-            self._send("heartbeat")
-        return None
+            self._send("heartbeat", quiet=True)
+        return self._note_answer(self._link.sent_at, ack.support)
 
 
 class Departing(Role):

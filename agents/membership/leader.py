@@ -94,24 +94,35 @@ class Leader(Role):
             self._unconfirmed.discard(heartbeat.sender.id)
             self._check_established()
         if kind == "heartbeat" and (not heartbeat.quiet or self._has_news_for(heartbeat)):
-            _, seen, missing = self._attendance
-            self._state.send(
-                follower.member,
-                m.Ack,
-                echo=heartbeat.sent_at,
-                support=self.detector.support,
-                established=self.is_established,
-                seen=seen,
-                missing=missing,
-                moved=self._state.calls.progress.since_any(),
-                coordinators=self._state.outbox.coordinators,
-            )
+            self._acknowledge(follower, heartbeat.sent_at)
         self._note(follower, heartbeat)
         return self.review()
 
-    def _has_news_for(self, heartbeat: m.Heartbeat) -> bool:
+    def on_alive(self, alive: m.Alive) -> None:
+        follower = self._followers[alive.sender.id]
+        follower.heard_at = self._clock.now
+        if self._has_news_for(alive):
+            # An old echo passes the coordinators on. Without one, the member must ask for an Ack.
+            latest = follower.latest if self._state.is_dominant(self.detector.support) else None
+            self._acknowledge(follower, latest and latest.sent_at)
+
+    def _acknowledge(self, follower: FollowerProgress, echo: float | None) -> None:
+        state, (_, seen, missing) = self._state, self._attendance
+        state.send(
+            follower.member,
+            m.Ack,
+            echo=echo,
+            support=self.detector.support,
+            established=self.is_established,
+            seen=seen,
+            missing=missing,
+            moved=state.calls.progress.since_any(),
+            coordinators=state.outbox.coordinators,
+        )
+
+    def _has_news_for(self, quiet: m.MemberMessage) -> bool:
         """Whether a member that asks for no Ack should have one all the same."""
-        known = [each.id for each in heartbeat.coordinators]
+        known = [each.id for each in quiet.coordinators]
         for each in self._state.outbox.coordinators:
             if each.id not in known:
                 return True
@@ -216,6 +227,8 @@ class SteadyLeader(Leader):
             self._above = heartbeat.promised
         if heartbeat.leaving:
             self._note_leaver(heartbeat)
+        if heartbeat.blames or heartbeat.overdue:
+            self.rests_until = 0.0
         if heartbeat.completed >= (self._fence or 0):
             self._short.discard(follower.member.id)
 
@@ -231,8 +244,10 @@ class SteadyLeader(Leader):
         all members pause, so that the change cuts no call short.
         """
         state = self._state
-        if state.leaving:
+        if state.node.leaving:
             self._note_leaver(state.heartbeat())
+        if self._newcomers or self._leavers or self._fence is not None:
+            self.rests_until = 0.0
         if self._above is None and len(self._leavers) > len(self._followers):
             return self._close(self._followers.values(), {})
         if self._above is not None or state.dead:
@@ -278,6 +293,10 @@ class SteadyLeader(Leader):
             return Campaign()
         self._turn_away()
         expelled = self.detector.broken_link(heartbeats) or self.detector.hung_callers(heartbeats)
+        self.rests_until = 0.0
+        if not any([each.blames or each.overdue for each in heartbeats]):
+            heard = [follower.heard_at for follower in self._followers.values()]
+            self.rests_until = min(heard, default=self._clock.now) + self._clock.overdue
         return Campaign(expelled=expelled) if expelled else self.review()
 
 

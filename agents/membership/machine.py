@@ -215,14 +215,14 @@ class Membership:
             if is_out or is_closed or state.leaving:
                 error = errors.evicted(self._clock.patience, message.expulsion)
                 self._apply(Exit(error))
-        elif state.me.id not in roster:
+        elif state.me.id not in roster.numbers:
             if isinstance(message, m.Ack):
                 self.role.on_ack(message)
         elif message.epoch > roster.epoch:
             self._send_heartbeat(sender)
         elif type(message) is m.Decide:  # it may come from a newcomer of the next roster
             self._on_decide(message)
-        elif sender.id in roster and sender.id != state.me.id:
+        elif sender.id in roster.numbers and sender.id != state.me.id:
             state.dead.discard(sender.id)
             self._on_fellow(message, kind)
 
@@ -253,6 +253,8 @@ class Membership:
         """A message from another member of this node's own roster."""
         state = self.state
         match message:
+            case m.Alive():
+                self.role.on_alive(message)
             case m.Heartbeat():
                 self._apply(self.role.on_heartbeat(message, kind))
             case m.Ack():

@@ -7,6 +7,7 @@ from ...network.protocol.ledger import Kind
 from ..roster import NodeRoster
 from . import events
 from .discovery import Discovery
+from .follower import Follower
 from .machine import Membership
 from .rendezvous import Rendezvous
 from .state import NodeState
@@ -47,12 +48,11 @@ class Participation:
         member = self.member
         return 0.0 if member is None or self.state.clock.was_suspended else member.role.rests_until
 
+    @property
     def is_watched(self) -> bool:
         """Whether it follows a leader that would change the roster if this node were lost."""
-        member = self.member
-        if member is None or member.is_leading or self.state.timeouts.awaits_roster:
-            return False
-        return member.role.is_loyal
+        role = self.machine.role
+        return type(role) is Follower and role.is_loyal
 
     def contacts(self) -> Iterable[m.Contact]:
         """The nodes that it may write to again."""
@@ -67,8 +67,7 @@ class Participation:
         """If the running machine has ended, start the other."""
         state, discovery = self.state, self._discovery
         while state.exit is None:
-            old = self.machine
-            if isinstance(old, Membership):
+            if isinstance(old := self.machine, Membership):
                 if old.starts_over_at is None:
                     return
                 self.machine, self.member = Rendezvous(state, discovery), None

@@ -68,6 +68,9 @@ class Role:
     def on_heartbeat(self, heartbeat: m.Heartbeat, kind: Kind) -> Transition:
         """A member shows that it is alive and how its calls stand, or votes."""
 
+    def on_alive(self, alive: m.Alive) -> None:
+        """A member shows that it is alive, and that its latest heartbeat still holds."""
+
     def on_ack(self, ack: m.Ack) -> None:
         """A member that leads answers a heartbeat, or asks for one."""
 

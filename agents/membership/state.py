@@ -35,6 +35,10 @@ class Calls(Protocol):
         """Seconds for which a call has been made, and has not moved on."""
         ...
 
+    def has_rested_for(self, seconds: float) -> bool:
+        """Whether all that a Heartbeat says of them has stayed the same, but for the times."""
+        ...
+
     def heartbeat_fields(self) -> dict[str, Any]:
         """The fields of a Heartbeat that describe them."""
         ...
@@ -143,7 +147,7 @@ class MembershipState:
         roster = self.roster
         if message.epoch != roster.epoch:
             return False
-        if isinstance(message, m.Decide):
+        if type(message) is m.Decide:
             roster = roster.after(message.proposal)
         return message.roster != roster.digest
 
@@ -179,6 +183,12 @@ class MembershipState:
     def send_decision(self, to: m.Contact) -> None:
         """Tell a member of the roster before how that was replaced."""
         self.send(to, m.Decide, epoch=self.roster.epoch - 1, proposal=self.decision)
+
+    def alive(self, to: m.Contact) -> bytes:
+        """The frame of an Alive. It holds for as long as the roster and the coordinators do."""
+        outbox, fields = self.outbox, self._under_roster()
+        alive = m.Alive(sender=outbox.contact, to=to.id, coordinators=outbox.coordinators, **fields)
+        return m.encode(alive, outbox.tag)
 
     def heartbeat(
         self, to: str = "", *, following: bool = True, unanswered: bool = False, quiet: bool = False

@@ -56,7 +56,7 @@ class Timeouts:
 
     @property
     def roster_is_overdue(self) -> bool:
-        return self.waited_for_roster > self._timeout
+        return self._roster_awaited_since is not None and self.waited_for_roster > self._timeout
 
     def call_is_stalled(self, waited: float) -> bool:
         """Whether a call that has waited so long should fail, as no eviction has rescued it."""

@@ -34,7 +34,7 @@ class Standstill:
         )
 
     def tick(self) -> None:
-        elapsed, self._ticked_at = self._clock.since(self._ticked_at), self._clock.now
+        elapsed, self._ticked_at = self._clock.now - self._ticked_at, self._clock.now
         if (mark := self._position()) != self._mark:
             self._mark, self._still_for = mark, 0.0
         elif not self._calls.frozen:

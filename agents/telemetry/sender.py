@@ -5,7 +5,7 @@ them again. With no coordinator, a finished call is only queued: nothing is enco
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from heapq import merge
 from itertools import islice
@@ -63,6 +63,7 @@ class _Coordinator:
     serial: int = 0
     answered: bool = True
     sent_at: float = 0.0
+    counted_at: float = 0.0
     probed_at: float = 0.0
     unreachable: int = 0
 
@@ -88,6 +89,7 @@ class TelemetrySender:
         self._coordinators: dict[str, _Coordinator] = {}
         self._dismissed: deque[str] = deque(maxlen=64)
         self._closing_at: float | None = None
+        self._rest = min(clock.patience, LONGEST_REST)
         self.linger = _LONGEST_LINGER
         """For how long a coordinator may be silent before a node that has stopped gives it up."""
         # Under --max-traffic only one report is sent for each call, so as not to starve the rounds.
@@ -283,6 +285,9 @@ class TelemetrySender:
                 room -= len(data)
         coordinator.serial = self._outbox.next_serial() + 1
         coordinator.sent, coordinator.sent_at, coordinator.answered = end, self._clock.now, False
+        counts = None
+        if events or self._closing_at is not None or self._has_rested(coordinator.counted_at):
+            counts, coordinator.counted_at = self._outbox.ledger.lines(), self._clock.now
         self._outbox.send(
             coordinator.contact,
             Telemetry,
@@ -290,8 +295,11 @@ class TelemetrySender:
             first=first,
             end=end,
             facts=batch,
-            counts=self._outbox.ledger.lines(),
+            counts=counts,
         )
+
+    def _has_rested(self, since: float) -> bool:
+        return self._clock.due(since, self._rest)
 
     def _kept_from(self, first: int) -> Iterable[_Kept]:
         """The log is long, and has no gaps, so it is read from its end."""
@@ -320,7 +328,7 @@ class TelemetrySender:
                 if answer == "refused" or is_lost:
                     self.dismiss(node)
 
-    def tick(self, current: Call | None, is_watched: Callable[[], bool]) -> None:
+    def tick(self, current: Call | None, *, is_watched: bool) -> None:
         """`is_watched`: whether a leader would change the roster if this node were lost."""
         clock, meter, tracer = self._clock, self._meter, self._tracer
         if current is not None:
@@ -350,8 +358,8 @@ class TelemetrySender:
                 self._outbox.probes.append(coordinator.contact.address)
             # An empty batch shows that this node lives, and its receipt shows what was lost.
             if may_send and clock.due(coordinator.sent_at, clock.overdue):
-                has_rested = clock.due(coordinator.sent_at, min(clock.patience, LONGEST_REST))
-                if has_rested or not coordinator.answered or not is_watched():
+                may_rest = is_watched and coordinator.answered
+                if not may_rest or self._has_rested(coordinator.sent_at):
                     self._send(coordinator, events=False)
 
     def close(self, last_event: Event, current: Call | None) -> None:

@@ -145,7 +145,8 @@ class Collector:
         self._nodes[sender.id], node.heard_at, node.dead = node, self.now, False
         if batch.serial > node.serial:
             node.serial = batch.serial
-            self.counts[sender.id] = self._with_batch(batch.counts, size)
+            if batch.counts is not None:
+                self.counts[sender.id] = self._with_batch(batch.counts, size)
         self._unacknowledged[sender.id] = node
 
     def _with_batch(self, lines: tuple[Line, ...], size: int) -> tuple[Line, ...]:

@@ -56,15 +56,13 @@ class Ledger:
 
     def line(self, kind: LineKind, peer: str) -> list[int]:
         """Messages and bytes sent, and then received."""
-        if line := self._lines.get((kind, peer)):
-            return line
         # Peers come and go for as long as an agent lives; its memory must not follow.
-        if len(self._lines) >= _MOST_LINES:
+        if len(self._lines) >= _MOST_LINES and (kind, peer) not in self._lines:
             peer = "others"
         return self._lines.setdefault((kind, peer), [0, 0, 0, 0])
 
     def sent(self, kind: LineKind, peer: str, size: int, now: float | None = None) -> None:
-        line = self.line(kind, peer)
+        line = self._lines.get((kind, peer)) or self.line(kind, peer)
         line[0] += 1
         line[1] += size
         if kind == DIRECT:
@@ -78,7 +76,7 @@ class Ledger:
             self.timed_rounds.append((self.clock.monotonic, schedule, part_bytes))
 
     def received(self, kind: LineKind, peer: str, size: int) -> None:
-        line = self.line(kind, peer)
+        line = self._lines.get((kind, peer)) or self.line(kind, peer)
         line[2] += 1
         line[3] += size
 

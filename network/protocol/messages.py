@@ -14,6 +14,7 @@ Frame types count from 16, in the order of `TYPES`:
     36–38  Watch, Telemetry, Receipt                                 Reports to a coordinator
     39     Delivered                                                 Programs' own messages
     40–41  Survey, Overview                                          `deadbeat status`
+    42     Alive                                                     An idle member's heartbeat
 
 `terms` are the settings that must match, as text: for example {"strategy": "debruijn, degree 3",
 "lifetime": "one average", "dimension": "2", "--agents": "9"}. With `join`, the lifetime is "join()"
@@ -288,6 +289,12 @@ class Vote(Heartbeat):
     """What was accepted, unless that was under `promised`, whose proposer knows it."""
 
 
+class Alive(MemberMessage):
+    """In place of a quiet Heartbeat, if nothing has changed since the last that was answered."""
+
+    kind = "heartbeat"
+
+
 class Ack(MemberMessage):
     """The leader's answer to a heartbeat. Without an `echo`, it asks for one."""
 
@@ -423,7 +430,8 @@ class Telemetry(ControlMessage):
     first: int
     end: int
     facts: tuple[tuple[int, bytes], ...]
-    counts: tuple[Line, ...]
+    counts: tuple[Line, ...] | None = None
+    """Most batches without events leave them out."""
 
 
 class Receipt(ControlMessage):
@@ -462,11 +470,12 @@ class Overview(ControlMessage):
 
 ALL_SWARMS = "\0all"
 _FIRST_TYPE = 16
+_LONGEST_REMEMBERED = 512
 TYPES: tuple[type[ControlMessage], ...] = (
     *(Beacon, Hello, Status, Register, Welcome, Refuse, Gone),
     *(Heartbeat, Vote, Ack, Prepare, Accept, Decide, Release, Dissolve),
     *(Want, NotYet, Received, Confirmed, Halt, Watch, Telemetry, Receipt, Delivered),
-    *(Survey, Overview),
+    *(Survey, Overview, Alive),
 )
 _BY_NUMBER = dict(enumerate(TYPES, _FIRST_TYPE))
 _NUMBERS: dict[type[ControlMessage], int] = {each: at for at, each in _BY_NUMBER.items()}
@@ -475,7 +484,10 @@ M = TypeVar("M", bound=BaseModel)
 
 
 def pack(value: Any) -> bytes:
-    return msgpack.packb(value, unicode_errors="replace")
+    try:
+        return msgpack.Packer().pack(value)
+    except UnicodeEncodeError:  # Allowing for this from the start would halve the speed.
+        return msgpack.packb(value, unicode_errors="replace")
 
 
 def unpack(model: type[M], data: Frame) -> M:
@@ -508,4 +520,12 @@ def decode(frame: Frame, frame_type: int) -> tuple[ControlMessage, Kind]:
         kind = KINDS[frame[PREFIX.size]]
     except IndexError:
         raise BadFrameError("malformed") from None
+    if message is Alive and len(frame) <= _LONGEST_REMEMBERED:
+        return _unpack_alive(bytes(frame[PREFIX.size + 1 :])), kind
     return unpack(message, memoryview(frame)[PREFIX.size + 1 :]), kind
+
+
+@lru_cache(maxsize=1024)
+def _unpack_alive(data: bytes) -> Alive:
+    """An idle member sends the same bytes again and again."""
+    return unpack(Alive, data)
