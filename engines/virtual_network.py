@@ -84,6 +84,8 @@ class VirtualNetwork(Timeline):
         self.happened: list[Fault] = []
         """The faults that were injected, less those whose agent had already ended."""
         self._by_address: dict[str, Host] = {}
+        self._arriving: dict[tuple[float, str], list[bytes]] = {}
+        """By time and address."""
         self._cuts: list[tuple[Partition, frozenset[int], float]] = []
         self.collector: Collector | None = None
 
@@ -268,7 +270,12 @@ class VirtualNetwork(Timeline):
             delay = late + link + network.jitter * chance()
             if network.reordering and chance() < network.reordering:
                 delay += chance() * (_HELD_BACK + 4 * (link + network.jitter))
-            self.at(self.now + delay, self._arrive, target.address, frame)
+            # Frames that arrive together are read together, as from a socket.
+            if frames := self._arriving.get(key := (self.now + delay, target.address)):
+                frames.append(frame)
+            else:
+                self._arriving[key] = [frame]
+                self.at(key[0], self._arrive, key)
 
     def _queue(self, source: Host, target: Host, frame: bytes) -> float | None:
         """The seconds until a frame has left. None for the repeat of one that is still on its way.
@@ -295,10 +302,11 @@ class VirtualNetwork(Timeline):
         queued[key] = departure + there + back
         return departure - self.now
 
-    def _arrive(self, address: str, frame: bytes) -> None:
+    def _arrive(self, key: tuple[float, str]) -> None:
         """Another process may have taken the address meanwhile."""
-        if node := (host := self._by_address[address]).node:
-            self.act(host, node.receive, frame)
+        frames, host = self._arriving.pop(key), self._by_address[key[1]]
+        if node := host.node:
+            self.act(host, node.receive, *frames)
 
     def _probe(self, host: Host, node: Node, address: str) -> None:
         target = self._by_address.get(address)

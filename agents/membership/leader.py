@@ -294,7 +294,7 @@ class SteadyLeader(Leader):
         self._turn_away()
         expelled = self.detector.broken_link(heartbeats) or self.detector.hung_callers(heartbeats)
         self.rests_until = 0.0
-        if not any([each.blames or each.overdue for each in heartbeats]):
+        if not any(each.blames or each.overdue for each in heartbeats):
             heard = [follower.heard_at for follower in self._followers.values()]
             self.rests_until = min(heard, default=self._clock.now) + self._clock.overdue
         return Campaign(expelled=expelled) if expelled else self.review()
