@@ -284,7 +284,9 @@ class Run:
     def save(self, path: str | Path, *, force: bool = False) -> None:
         store = Store(path, self.record.header, force=force)
         try:
-            store.write(self.record.events, self.record.counts)
+            for event in self.record.each_event():
+                store.write([event], {})
+            store.write([], self.record.counts)
         finally:
             store.close(complete=self.record.header.complete, is_copy=True)
         self.path = store.path

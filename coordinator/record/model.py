@@ -359,11 +359,13 @@ class Record:
         ours = (series for series in self.repeats if holds(series.calls, number))
         return next((series.single(number) for series in ours), None)
 
+    def each_event(self) -> Iterator[Event]:
+        """Those of the `repeats` are built one call at a time."""
+        return chain(self.distinct_events, *(series.events() for series in self.repeats))
+
     @property
     def events(self) -> list[Event]:
-        if not self.repeats:
-            return self.distinct_events
-        return [*self.distinct_events, *(e for series in self.repeats for e in series.events())]
+        return list(self.each_event())
 
     @property
     def members(self) -> list[str]:
