@@ -31,6 +31,7 @@ class Moves:
         self.made: set[int] = set()
         """The calls that were moves, failed or not."""
         self._spec = record.setup and record.setup.strategy
+        self.has_radius = self._spec is not None and self._spec.radius is not None
         self._may_omit_links = record.header.engine == "array"
         self._latest: dict[tuple[int, RosterRecord], tuple[Radius, bool]] = {}
         origin = record.origin
@@ -61,8 +62,8 @@ class Moves:
 
     def imply_links(self, batch: StepBatch) -> bool:
         """Whether these steps list no links, as those follow from the places."""
-        has_radius = self._spec is not None and self._spec.radius is not None
-        return has_radius and self._may_omit_links and not (len(batch.weights) or batch.has_values)
+        is_bare = not (len(batch.weights) or batch.has_values)
+        return self.has_radius and self._may_omit_links and is_bare
 
     def links_after(self, move: int, roster: RosterRecord) -> tuple[Radius, bool]:
         """Who was near whom in a roster after a move, and whether the record has every place."""

@@ -17,6 +17,8 @@ from .moves import Moves
 from .roster import RosterRecord
 from .series import CallSeries, Finish, RoundValues, Sent, Side, Traffic, Values, Weights
 
+_Placed = tuple[StepBatch, Ints, Ints]
+
 
 class StepSeries(CallSeries):
     """The steps of one request, stream and shape under one roster.
@@ -45,10 +47,11 @@ class StepSeries(CallSeries):
         """For each call, how many steps of any series came before it under this roster."""
         self.turns: Ints = np.concatenate([batch.turns for batch in batches])[places]
         """How many of those were of its own stream, which says whose turn of the matrices it is."""
-        self.batches: list[tuple[StepBatch, Ints, Ints]] = [
+        self._reported: list[_Placed] = [
             (batch, self._calls.searchsorted(batch.calls), roster.indices[batch.node])
             for batch in batches
         ]
+        self.batches = _joined(self._reported) if moves.has_radius else self._reported
         """Each with the rows of its calls and the indices of its agents."""
 
     @property
@@ -71,13 +74,13 @@ class StepSeries(CallSeries):
     def _batch_numbers(self) -> Ints:
         """By call and a node's first index, or -1."""
         numbers = np.full((len(self.calls), self.roster.size), -1, np.int32)
-        for number, (_, rows, indices) in enumerate(self.batches):
+        for number, (_, rows, indices) in enumerate(self._reported):
             numbers[rows, indices[0]] = number
         return numbers
 
     def _batches_of(self, call: int) -> list[StepBatch]:
         numbers = self._batch_numbers[self.calls.searchsorted(call)].tolist()
-        return [self.batches[number][0] for number in numbers if number >= 0]
+        return [self._reported[number][0] for number in numbers if number >= 0]
 
     def only(self, call: int) -> "StepSeries":
         batches = [_step_of(batch, call) for batch in self._batches_of(call)]
@@ -99,7 +102,7 @@ class StepSeries(CallSeries):
         messages = {"received": pairs.ravel(), "sent": pairs[:, ::-1].ravel()}
         return _step_of(batch, call).model_copy(update=links | messages)
 
-    def _linked_batches(self) -> Iterator[tuple[StepBatch, Ints, Ints]]:
+    def _linked_batches(self) -> Iterator[_Placed]:
         """`batches`, with any implied links worked out for one call at a time."""
         listed = [each for each in self.batches if not self._moves.imply_links(each[0])]
         yield from listed
@@ -155,7 +158,7 @@ class StepSeries(CallSeries):
                 yield RoundValues(rows, indices, t, values[:, None])
 
     def finishes(self) -> Iterator[Finish]:
-        for batch, rows, _ in self.batches:
+        for batch, rows, _ in self._reported:
             if batch.has_results:
                 yield Finish(rows, batch.node, 1, False, _uses_all_links(batch))
 
@@ -202,6 +205,37 @@ class StepSeries(CallSeries):
         keys = matrix.rows.astype(np.int64) * size + matrix.columns
         receivers, senders = np.divmod(distinct(keys[matrix.rows != matrix.columns]), size)
         return senders, receivers
+
+
+def _joined(batches: list[_Placed]) -> list[_Placed]:
+    """With one batch for all the single agents that took the same steps and had every input.
+
+    Under a radius each step has links, and so a batch, of its own. Checking those one at a time
+    would take longer than the run did. A joined batch has the `node` of its first agent.
+    """
+    found: list[_Placed] = []
+    groups: dict[tuple[bytes, int], dict[int, _Placed]] = {}
+    for placed in batches:
+        batch, _, indices = placed
+        is_plain = batch.ending == "whole" and not (batch.silent or len(batch.absent))
+        if is_plain and batch.has_values and len(indices) == 1:
+            group = groups.setdefault((batch.calls.tobytes(), batch.size), {})
+            if group.setdefault(int(indices[0]), placed) is placed:
+                continue
+        found.append(placed)
+    for group in groups.values():
+        indices = sorted(group)
+        (first, rows, _), ours = group[indices[0]], [vars(group[index][0]) for index in indices]
+        columns = {
+            name: np.concatenate([each[name] for each in ours])
+            for name in ("readers", "sources", "weights", "sent", "received")
+        }
+        for name in "inputs", "results":
+            values = np.array([each[name] for each in ours])
+            by_agent = values.reshape(len(ours), len(rows), prod(first.shape))
+            columns[name] = by_agent.swapaxes(0, 1).ravel()
+        found.append((first.model_copy(update=columns), rows, np.array(indices)))
+    return found
 
 
 def _uses_all_links(batch: StepBatch) -> bool:

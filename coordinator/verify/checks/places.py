@@ -26,10 +26,10 @@ def links_follow_the_places(run: Measurements) -> Findings:
         return
     recorded = np.array(run.call_numbers)
     # By move and roster, so that each set of places is searched once.
-    steps = defaultdict[tuple[int, RosterRecord], list[tuple[int, StepBatch]]](list)
+    steps = defaultdict[tuple[int, RosterRecord], list[tuple[int, StepBatch, Ints]]](list)
     unchecked: set[int] = set()
     for series in run.steps:
-        for batch, _, _ in series.batches:
+        for batch, _, indices in series.batches:
             for call in () if run.moves.imply_links(batch) else batch.calls.tolist():
                 move = run.moves.before(call)
                 # A call in between that the record lacks may have been a later move.
@@ -39,13 +39,13 @@ def links_follow_the_places(run: Measurements) -> Findings:
                 ):
                     unchecked.add(call)
                 elif not (same := steps[move, series.roster]) or same[-1][1] is not batch:
-                    same.append((call, batch))
+                    same.append((call, batch, indices))
     for (move, roster), batches in sorted(steps.items(), key=lambda item: item[0][0]):
         due, is_known = run.moves.links_after(move, roster)
-        for call, batch in batches:
+        for call, batch, indices in batches:
             if not is_known:
                 unchecked.add(call)
-            elif text := _wrong_link(run, batch, roster, due):
+            elif text := _wrong_link(run, batch, indices, roster, due):
                 yield Problem(run.in_call(call, text))
                 return
     if unchecked:
@@ -53,7 +53,7 @@ def links_follow_the_places(run: Measurements) -> Findings:
 
 
 def _wrong_link(
-    run: Measurements, batch: StepBatch, roster: RosterRecord, due: Radius
+    run: Measurements, batch: StepBatch, indices: Ints, roster: RosterRecord, due: Radius
 ) -> str | None:
     def keys(readers: Ints, senders: Ints) -> Ints:
         return readers.astype(np.int64) * roster.size + senders
@@ -61,7 +61,6 @@ def _wrong_link(
     def pair(key: Ints) -> tuple[str, ...]:
         return tuple(run.record.describe(roster, end) for end in divmod(int(key[0]), roster.size))
 
-    indices = roster.indices[batch.node]
     weights, near = due.weights(indices, 0), due.near.only(indices)
     used, right = keys(batch.readers, batch.sources), keys(weights.rows, weights.columns)
     if not np.array_equal(used, right):
@@ -69,11 +68,12 @@ def _wrong_link(
             return "{} read from {}, which was out of range".format(*pair(stray))
         if len(lacking := np.setdiff1d(right, used)):
             return "{} did not read from {}, which was in range".format(*pair(lacking))
-    if (
-        len(used) != len(right)
-        or not (np.abs(batch.weights - weights.values) <= STEP_ERROR[8]).all()
-    ):
-        return f"{run.record.describe(roster, int(indices[0]))} used other weights than the rule's"
+    if len(used) == len(right):
+        wrong = batch.readers[~(np.abs(batch.weights - weights.values) <= STEP_ERROR[8])]
+    else:  # some link is listed twice
+        wrong = np.flatnonzero(np.bincount(batch.readers) != np.bincount(weights.rows))
+    if len(wrong):
+        return f"{run.record.describe(roster, int(wrong[0]))} used other weights than the rule's"
     for pairs, links in (
         (batch.sent, np.sort(keys(near.columns, near.rows))),
         (batch.received, keys(near.rows, near.columns)),
