@@ -28,7 +28,7 @@ import programs
 
 SMALL = Work(agents=81, degree=3, width=3, blocks=5, calls=20)
 LARGE = Work(agents=16, degree=2, width=1 << 17, blocks=5, calls=5)
-HUGE = Work(agents=8, degree=3, width=1 << 22, blocks=3, calls=3, disropt=False)
+HUGE = Work(agents=8, degree=3, width=1 << 22, blocks=5, calls=3, disropt=False)
 
 
 def line(label, figure, comment=""):
@@ -87,7 +87,11 @@ def small(peers):
 
 
 def with_gloo(work, peers, contenders):
-    contenders = {"gloo": lambda work: launch.gloo(peers, work), "join": launch.ours, **contenders}
+    contenders |= {
+        "gloo": lambda work: launch.gloo(peers, work),
+        "join": launch.ours,
+        "join_blocking": lambda work: launch.ours(work, blocking=True),
+    }
     ms = medians(contenders, work, peers, launches=2)
     line("PyTorch's Gloo", f"{ms['gloo']:.1f} ms")
     return ms
@@ -100,18 +104,20 @@ def large(peers):
     ms = with_gloo(LARGE, peers, contenders)
     show_peers(ms)
     line("deadbeat.join, by the paper's rule", f"{ms['rule']:.1f} ms")
-    ours = ms["join"]
-    line("deadbeat.join", f"{ours:.1f} ms", against(ms["gloo"] / ours, "faster than Gloo", 2))
-    line("", "", against(ms["disropt"] / ours, "faster than DISROPT", 2))
+    for name in "join", "join_blocking":
+        faster = against(ms["gloo"] / ms[name], "faster than Gloo", 2)
+        line(f"deadbeat.{name}", f"{ms[name]:.1f} ms", faster)
+        line("", "", against(ms["disropt"] / ms[name], "faster than DISROPT", 2))
 
 
 def huge(peers):
     print("N = 8, degree 3 and 32 MiB vectors")
     ms = with_gloo(HUGE, peers, {})
     line("MPI_Allreduce", f"{ms['allreduce']:.1f} ms")
-    ours = ms["join"]
-    line("deadbeat.join", f"{ours:.1f} ms", against(ms["gloo"] / ours, "faster than Gloo", 1))
-    line("", "", against(ms["allreduce"] / ours, "faster than MPI_Allreduce", 1))
+    for name in "join", "join_blocking":
+        faster = against(ms["gloo"] / ms[name], "faster than Gloo", 1)
+        line(f"deadbeat.{name}", f"{ms[name]:.1f} ms", faster)
+        line("", "", against(ms["allreduce"] / ms[name], "faster than MPI_Allreduce", 1))
     taken = launch.memory(replace(HUGE, calls=6))
     line("memory beyond the caller's array", "", against(taken, "its size", 4, at_most=True))
 
