@@ -17,8 +17,10 @@ def squares_are_finite(values: Floats) -> bool:
     if values.size <= _ONE_THREAD:
         return isfinite(np.vdot(values, values).real)
     flat = values.reshape(-1)
-    parts = range(0, len(flat), _ONE_THREAD)
-    return all(squares_are_finite(flat[at : at + _ONE_THREAD]) for at in parts)
+    rest = len(flat) % _ONE_THREAD
+    rows = flat[rest:].reshape(-1, _ONE_THREAD)
+    with np.errstate(all="ignore"):
+        return squares_are_finite(flat[:rest]) and bool(np.isfinite(np.vecdot(rows, rows)).all())
 
 
 class SwarmRound(NamedTuple):

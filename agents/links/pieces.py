@@ -9,7 +9,7 @@ the sender puts a *marker*, a piece without data, behind all that it has sent. A
 order, so whatever the reader lacks when the marker arrives is lost, and only that is sent again.
 
 A sender stays at most one window, and one piece, ahead. By default a window starts at 192 KiB and
-stays between 64 KiB and 3 MiB, and a piece is a third of it. A piece that arrives or is
+stays between 64 KiB and 8 MiB, and a piece is a third of it. A piece that arrives or is
 acknowledged is progress (progress.py), and so restarts the timeout.
 
 The ledger counts all the pieces of a message as one data message, with one 40-byte header. A
@@ -41,7 +41,7 @@ from ..settings import AgentSettings
 from .progress import ProgressNews
 
 _PIECES_PER_WINDOW = 3
-_FIRST_WINDOW, _FULL_WINDOW = 3, 48
+_FIRST_WINDOW, _FULL_WINDOW = 3, 128
 """As multiples of the smallest."""
 _SECONDS_PER_WINDOW = 0.5
 _MOST_HELD, _MOST_HELD_BYTES = 256, 16 << 20
@@ -137,7 +137,7 @@ class Upload:
     def fill_window(self) -> None:
         transfers, unsent = self._transfers, self._unsent
         window = transfers.window(self._address)
-        size, end = window // (8 * _PIECES_PER_WINDOW) * 8, self._used + window
+        size, end = -(-window // (8 * _PIECES_PER_WINDOW)) * 8, self._used + window
         while unsent and self._sent < end:
             part, offset = unsent.popleft(), self._sent
             if len(part) > size:
@@ -145,7 +145,8 @@ class Upload:
             data = part[:size]
             self._sent = sent = offset + len(data)
             if not unsent:
-                asks = window < transfers.full
+                # An answer lets the window grow, which only helps a message of several pieces.
+                asks = window < transfers.full and self._total > size
             else:
                 asks = sent >= end or (self._total > end and sent - self._asked_at >= window // 2)
             if asks:

@@ -40,8 +40,10 @@ _LINGER_MS = 2000
 _NOW = int(zmq.DONTWAIT)
 _MORE_NOW = _NOW | int(zmq.SNDMORE)
 _HAS_MORE = int(zmq.RCVMORE)
-_SMALLEST_UNCOPIED = 1 << 18
+_SMALLEST_UNCOPIED = 1 << 20
 """Below this, copying a piece costs less than having another thread free it."""
+_LOCAL_SEND_BUFFER = 1 << 18
+"""Within a host, so little waits in the kernel that it is still in the cache when it is read."""
 # pyzmq's Python wrappers around these cost more than the calls themselves.
 _send: Callable[..., Any] = _Backend.send
 _receive: Callable[..., Any] = _Backend.recv
@@ -55,7 +57,7 @@ def _keep_freed_memory() -> None:
 
     Once glibc has freed one large block, it keeps up to twice that size. This one is never touched.
     """
-    bytes(4 << 20)
+    bytes(16 << 20)
 
 
 class ZmqTransport:
@@ -223,6 +225,8 @@ class ZmqTransport:
         except zmq.ZMQError:
             raise out_of_files() from None
         socket.sndhwm = _QUEUED_FRAMES
+        if type(frame) is Piece and (is_loopback(host) or host in self.interfaces.own):
+            socket.sndbuf = _LOCAL_SEND_BUFFER
         if password:
             Account.dial_with(socket, password)
         else:
