@@ -330,8 +330,10 @@ def _spare(call: Call) -> Floats:
 
 
 def _copy(call: Call, rows: Floats) -> Floats:
-    """Telemetry, and members that have yet to finish, still need `rows` as they are."""
+    """Telemetry, and members that have yet to finish, may still need `rows` as they are."""
     if not call.scatters:
         return rows.copy()
+    if call.outcome and call.outcome.is_confirmed and call.is_unrecorded and len(rows) == 1:
+        return rows
     np.copyto(spare := _spare(call), rows)
     return spare

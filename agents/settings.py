@@ -79,6 +79,8 @@ class AgentSettings(NetworkSettings):
     """Places beyond `agents`. Stress tests add some, for newcomers that could found a swarm."""
     expects_coordinator: bool = True
     """Whether one may come, for which the latest calls are worth keeping. Not in a trial."""
+    confirm_from: int = 8 << 20
+    """Bytes from which scatter and gather confirms a result, to save copying it. Tests lower it."""
     scatter_from: int | None = None
     """An array of this many bytes goes by scatter and gather, in place of the strategy's rule."""
     dimension: int | None = None

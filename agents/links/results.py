@@ -50,6 +50,8 @@ class Results:
         self._transfers, self._clock, self._inboxes = transfers, transfers.clock, inboxes
         self.latest: SharedResult | None = None
         """The latest that this node has finished, or that a decision has made its own."""
+        self.unconfirmed: SharedResult | None = None
+        """That of the call under way, if this node has it and only waits to hear that all do."""
         self._fetched: SharedResult | None = None
         self._offered: dict[int, Outgoing] = {}
         self._roster: NodeRoster | None = None
@@ -78,7 +80,8 @@ class Results:
             self.latest, self._offered = self.latest._replace(values=None), {}
 
     def find(self, call: int) -> SharedResult | None:
-        return next((r for r in (self.latest, self._fetched) if r and r.call == call), None)
+        held = self.latest, self.unconfirmed, self._fetched
+        return next((result for result in held if result and result.call == call), None)
 
     def decided(self, roster: NodeRoster) -> None:
         """A fetched result that has not been kept by now is void."""

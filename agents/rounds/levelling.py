@@ -45,7 +45,8 @@ class Leveller:
             values, roster, signature = outcome.values, outcome.communicator.roster, call.signature
             if values.dtype.kind == "c":
                 signature |= RESIDUALS
-            self._results.keep(SharedResult(roster, call.number, signature, outcome.rounds, values))
+            kept = None if outcome.is_confirmed else values
+            self._results.keep(SharedResult(roster, call.number, signature, outcome.rounds, kept))
             self.failures = ()
         elif not self.failures or self.failures[-1][1] != outcome.failure:
             self.failures = (*self.failures, (call.number, outcome.failure))[-_MOST_FAILURES:]

@@ -43,3 +43,5 @@ class Outcome(NamedTuple):
     adopted: bool = False
     """Whether it came from a member that finished first."""
     inputs: StepInputs | None = None
+    is_confirmed: bool = False
+    """Whether every member is known to have the result, so that the node need not keep it."""

@@ -7,8 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 Bytes = NDArray[np.uint8]
-Purpose = Literal["values", "sums", "result"]
+Purpose = Literal["values", "result"]
 _SMALLEST = 1 << 18
+_HUGE_PAGE = 2 << 20
+
+
+def _allocate(size: int) -> Bytes:
+    """From the start of a huge page: what lies outside those costs a fault for every 4 KiB."""
+    if size < _HUGE_PAGE:
+        return np.empty(size, np.uint8)
+    memory = np.empty(size + _HUGE_PAGE, np.uint8)
+    return memory[-memory.ctypes.data % _HUGE_PAGE :][:size]
 
 
 class ArrayPool:
@@ -27,7 +36,7 @@ class ArrayPool:
             return np.empty(size, np.uint8)
         memory = self._free.pop(purpose, None)
         if memory is None or len(memory) != size:
-            memory = np.empty(size, np.uint8)
+            memory = _allocate(size)
         # Through a memoryview, so that views of `lent` refer to it and not to `memory`.
         lent: Bytes = np.frombuffer(memory.data, np.uint8)
         weakref.finalize(lent, self._give_back, purpose, memory).atexit = False

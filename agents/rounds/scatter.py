@@ -3,14 +3,20 @@
 Pieces are added as they arrive, but one sender after another, so that a result never depends on
 timing. A node that ends the scatter has heard from every other, and so knows that all have made
 the same call. Until then it may learn that they have not: it then tells its readers, and stops.
+
+The caller may change its result at once, so a node must keep a copy for members that lack it. For a
+very large one it costs less to *confirm* that none does: the gather's rounds are taken again with
+empty messages, which count as heartbeats. Nobody then finishes until all have the whole result.
 """
 
 import numpy as np
 
 from ...network.protocol.messages import Failure
-from ...network.protocol.wire import ABORT, OVERFLOW_RISK, BadFrameError
+from ...network.protocol.wire import ABORT, OVERFLOW_RISK, PIECE_HEADER_SIZE, BadFrameError
+from ..links.inbox import Slot
 from ..links.links import Links
 from ..links.pieces import Download, Upload
+from ..links.results import SharedResult
 from .arguments import CallArguments
 from .base import BaseAttempt
 from .gate import RoundGate
@@ -41,8 +47,10 @@ class ScatterAttempt(BaseAttempt):
         self._open_inbox(len(schedule.rounds))
         self._sums: PartialSums | None = PartialSums(arguments, communicator.roster.size, pool)
         """None once the scatter is over."""
-        self._pool, self._result = pool, _NOTHING
+        self._result = _NOTHING
         self._open: ScatterRound | None = None
+        self._checked: dict[Slot, Download] = {}
+        """The messages of this round and later ones that have begun to arrive, and fit the call."""
         self._done = 0
         """How many of the open round's messages have been used."""
         self._gathering: list[tuple[int, Upload]] = []
@@ -70,6 +78,9 @@ class ScatterAttempt(BaseAttempt):
     def _check_arrivals(self) -> None:
         """A message of any round can show that the calls differ."""
         for (t, sender), arrival in list(self._inbox.arrived.items()):
+            if self._checked.get((t, sender)) is arrival[3]:
+                continue
+            self._checked.pop((t, sender), None)
             try:
                 due = self.schedule.due.get((t, sender))
                 if sender >= len(self._inbox.members):
@@ -81,34 +92,55 @@ class ScatterAttempt(BaseAttempt):
                     continue
                 if due is None or due.size != arrival[2] or not isinstance(arrival[3], Download):
                     raise BadFrameError("out of range")
+                self._checked[t, sender] = arrival[3]
             except BadFrameError as bad:
                 self._discard(t, sender, bad)
 
     def proceed(self) -> bool:
         self._check_arrivals()
+        schedule = self.schedule
         while self.failure is None:
             if self._open is not None:
                 if not self._use_pieces(self._open) or self._unserved():
                     return False
-                self.t = self.stepped = self.t + 1
-                self._open, self._done = None, 0
-            if self.t == self.schedule.first_gather and (sums := self._sums):
-                # First, so that the last result's memory can serve again.
+                self._end_round(self._open)
+            if self.t == schedule.first_gather and (sums := self._sums):
                 self._links.release(self._number - 1)
-                self._result = self._pool.take("result", len(sums.own))
-                sums.finish(self.schedule.own_block, self._result, is_summed=self.t > 0)
+                self._result = sums.finish(schedule.own_block, is_summed=self.t > 0)
                 self._sums = None
-            if self._gate is not None and not self._gate.allows(self.t, self.rounds):
-                return False
+            if self.t <= schedule.data_rounds and self._gate is not None:
+                if not self._gate.allows(self.t, schedule.data_rounds):
+                    return False
             if self.t == self.rounds:
                 # Every block has come back, so every piece of the scatter has been used.
-                for t in range(self.schedule.first_gather):
+                used = schedule.data_rounds if schedule.confirms else schedule.first_gather
+                for t in range(used):
                     self._outgoing.release(t)
                 return True
-            self._open = self.schedule.rounds[self.t]
+            if self.t == schedule.data_rounds:
+                self._hold_result()
+            self._open = schedule.rounds[self.t]
             self._send(self._open)
+            if not self._checked:
+                return False
         self._tell_readers()
         return True
+
+    def _end_round(self, current: ScatterRound) -> None:
+        t, has_data = self.t, self.t < self.schedule.data_rounds
+        for message in current.receives:
+            del self._checked[t, message.node], self._inbox.arrived[t, message.node]
+            if not has_data:
+                self._links.outbox.ledger.received("heartbeat", message.address, PIECE_HEADER_SIZE)
+        if has_data:
+            self.stepped += 1
+        self._inbox.first_round = self.t = t + 1
+        self._open, self._done = None, 0
+
+    def _hold_result(self) -> None:
+        """From now on others may finish, and they keep no copy for this node to fetch."""
+        call = self.communicator.roster, self._number, self._arguments.signature
+        self._links.results.unconfirmed = SharedResult(*call, self.stepped, self._result.data)
 
     def _send(self, current: ScatterRound) -> None:
         sums, signature = self._sums, self._arguments.signature & ~OVERFLOW_RISK
@@ -120,23 +152,25 @@ class ScatterAttempt(BaseAttempt):
             upload = self._outgoing.offer_pieces(self.t, signature, parts, address)
             if sums is None:
                 self._gathering.append((reader, upload))
-        self.sent.append((current, PART))
-        self._links.outbox.ledger.round_sent(current, PART)
+        ledger = self._links.outbox.ledger
+        if self.t < self.schedule.data_rounds:
+            self.sent.append((current, PART))
+            ledger.round_sent(current, PART)
+        else:
+            for message in current.sends:
+                ledger.sent("heartbeat", message.address, PIECE_HEADER_SIZE)
 
     def _use_pieces(self, current: ScatterRound) -> bool:
         """Add or store what has arrived. True once that is all of the round."""
         for place in range(self._done, len(current.receives)):
             message = current.receives[place]
-            _, signature, _, download = self._inbox.arrived.get(
-                (self.t, message.node), (0, 0, 0, None)
-            )
-            if isinstance(download, Download):
-                is_scaled = signature & OVERFLOW_RISK != 0
+            if download := self._checked.get(slot := (self.t, message.node)):
+                is_scaled = self._inbox.arrived[slot][1] & OVERFLOW_RISK != 0
                 if is_scaled and self._sums:
                     self._sums.scale_down(current.summed[place])
                 for offset, data in download.take():
                     self._use(message, offset, data, is_scaled)
-            if isinstance(download, Download) and download.is_complete:
+            if download and download.is_complete:
                 if place == self._done:
                     self._done += 1
             elif self._sums:
@@ -146,14 +180,16 @@ class ScatterAttempt(BaseAttempt):
     def _use(self, message: BlockMessage, offset: int, data: memoryview, is_scaled: bool) -> None:
         sums, rest = self._sums, np.frombuffer(data, np.uint8)
         for start, stop, is_written in message.spans:
-            if offset < stop - start and len(rest):
-                at = start + offset
-                some, rest = rest[: stop - at], rest[stop - at :]
-                if sums is None:
-                    self._result[at : at + len(some)] = some
-                else:
-                    sums.add(at, some, is_first=not is_written, is_scaled=is_scaled)
-            offset = max(0, offset - (stop - start))
+            if (at := start + offset) >= stop:
+                offset = at - stop
+                continue
+            some, rest, offset = rest[: stop - at], rest[stop - at :], 0
+            if sums is None:
+                self._result[at : at + some.size] = some
+            else:
+                sums.add(at, some, is_first=not is_written, is_scaled=is_scaled)
+            if not rest.size:
+                return
 
     def _tell_readers(self) -> None:
         """Those of the present round and the later ones. The rest learn of it when they ask."""
@@ -168,7 +204,8 @@ class ScatterAttempt(BaseAttempt):
         own = self._arguments.values
         row = self._result.view(own.dtype)[None]
         values = row if len(own) == 1 else np.broadcast_to(row, own.shape)
-        return Outcome(self.communicator, values, self.stepped, None, True)
+        confirms = self.schedule.confirms
+        return Outcome(self.communicator, values, self.stepped, None, True, is_confirmed=confirms)
 
     def cut_short(self, failure: Failure) -> Outcome:
         values = self._arguments.values
@@ -182,8 +219,13 @@ class ScatterAttempt(BaseAttempt):
         self._links.inboxes.close(self.call_key)
         for t in range(self.rounds):
             self._outgoing.release(t)
-        self._sums, self._result, self._gathering = None, _NOTHING, []
+        self._free_arrays()
 
     def close(self, failure: Failure | None) -> None:
-        self._sums, self._result, self._gathering = None, _NOTHING, []
+        self._free_arrays()
         super().close(failure)
+
+    def _free_arrays(self) -> None:
+        self._sums, self._result, self._gathering = None, _NOTHING, []
+        self._checked.clear()
+        self._links.results.unconfirmed = None

@@ -5,7 +5,8 @@ agents adds their rows up first, and its messages count as those of its first ag
 
 A row is W words of 8 bytes, the last perhaps short. Among M nodes, block b starts at word ⌊bW/M⌋.
 In a model with both sizes of float, the float64 numbers come first. With the flag OVERFLOW_RISK,
-sums are divided by the least power of two above the number of agents.
+sums are divided by the least power of two above the number of agents. From 8 MiB a row is
+confirmed (scatter.py), in rounds that are numbered on from the gather's.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...strategies.base import Load, RoundEdges
-from ...strategies.scatter import ScatterPlan, Span
+from ...strategies.scatter import ScatterPlan, Shift, Span
 from .neighbours import Communicator
 
 PART = 4
@@ -56,11 +57,14 @@ class ScatterSchedule:
         self._nodes: list[int] = np.argsort(self._first_index).tolist()
         self._place = self._nodes.index(communicator.number)
         self._plan = plan = ScatterPlan(len(self._nodes), self.degree, size)
-        self.first_gather = plan.first_gather
+        self.first_gather, self.data_rounds = plan.first_gather, len(plan.rounds)
+        self.confirms = size >= communicator.settings.confirm_from
+        repeated = plan.rounds[plan.first_gather :] if self.confirms else []
+        empty = [[Shift(s.distance, range(0), range(0)) for s in shifts] for shifts in repeated]
         self.own_block = plan.spans(self._place, range(1))
         self.rounds: list[ScatterRound] = []
         written = 0
-        for shifts in plan.rounds:
+        for shifts in plan.rounds + empty:
             sends = [self._message(s.distance, s.sent, written) for s in shifts]
             receives: list[BlockMessage] = []
             summed: list[list[Span]] = []

@@ -15,8 +15,8 @@ _MOST_IN_TURN = 8
 class PartialSums:
     """The node's own values and its partial sums, both addressed by bytes.
 
-    The own values are never written to, since a restart needs them. The sums get memory only where
-    they are written, which is at most half of the array.
+    The own values are never written to, since a restart needs them. The sums lie in the array that
+    is to hold the result: a block's result can only come once its sums have been used.
     """
 
     def __init__(self, arguments: CallArguments, agents: int, pool: ArrayPool) -> None:
@@ -34,7 +34,7 @@ class PartialSums:
             self.own = np.empty_like(self.own)
             for total, each in zip(self._floats(self.own, 0), self._floats(rows, 0), strict=True):
                 self._reduce(each, total)
-        self.work = pool.take("sums", len(self.own))
+        self.work = pool.take("result", len(self.own))
 
     def _reduce(self, rows: Floats, total: Floats) -> None:
         """By halves: NumPy adds rows one after another, and its error grows with their number."""
@@ -78,12 +78,12 @@ class PartialSums:
         for term, other, total in zip(terms, floats(data, start), totals, strict=True):
             self._combine(term, other, out=total)
 
-    def finish(self, block: list[Span], into: Bytes, *, is_summed: bool) -> None:
-        """Turn the sums of the node's own block into results."""
+    def finish(self, block: list[Span], *, is_summed: bool) -> Bytes:
+        """Turn the sums of the node's own block into results. Returns the array to gather into."""
         is_mean = self._request in ("mean", "weighted")
         divisor = (self._agents if is_mean else 1) * (self._scale if self.is_scaled else 1)
         for start, stop in block:
-            results = self._floats(into[start:stop], start)
+            results = self._floats(self.work[start:stop], start)
             sums = self._floats((self.work if is_summed else self.own)[start:stop], start)
             for total, result in zip(sums, results, strict=True):
                 with np.errstate(over="ignore", under="ignore"):
@@ -91,3 +91,4 @@ class PartialSums:
                 if is_mean and self.is_scaled:  # only rounding can take a mean past the largest
                     largest = np.finfo(result.dtype).max
                     np.clip(result, -largest, largest, out=result)
+        return self.work

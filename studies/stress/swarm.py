@@ -76,7 +76,8 @@ class StressedSwarm:
         if seed % 4 == 0 and not one_average and not has_limits and hosts <= _MOST_IN_PIECES:
             self._scatters = seed % 16 > 0
             self._width = _WIDE if self._scatters else _WIDE // 4
-            self.settings = self.settings.model_copy(update={"largest_whole": _SMALLEST_PIECE})
+            sizes = {"largest_whole": _SMALLEST_PIECE} | ({"confirm_from": 0} if seed % 8 else {})
+            self.settings = self.settings.model_copy(update=sizes)
         self.programs: list[Program] = []
         self.last_call = inf
         self.log: list[str] = []

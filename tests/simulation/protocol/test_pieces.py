@@ -133,14 +133,13 @@ def test_values_near_the_largest_float_do_not_overflow(dtype, huge):
         np.testing.assert_allclose(outcome.values[0] / 8, wanted, rtol=1e-6)
 
 
-@pytest.mark.parametrize("scatters", [True, False])
+@pytest.mark.parametrize(("scatters", "confirm_from"), [(True, 0), (True, KIB), (False, KIB)])
 @pytest.mark.parametrize("seed", range(3))
-def test_pieces_survive_loss_duplication_and_reordering(scatters, seed):
+def test_pieces_survive_loss_duplication_and_reordering(scatters, confirm_from, seed):
     values = draw([1, 2, 1, 1, 3], 100, 2)
     scenario = Scenario(loss=0.15, duplication=0.1, reordering=0.2, jitter=0.02)
-    swarm = Swarm(
-        values, scatters=scatters, seed=seed, scenario=scenario, largest_whole=64, degree=2
-    )
+    sizes = {"largest_whole": 64, "confirm_from": confirm_from}
+    swarm = Swarm(values, scatters=scatters, seed=seed, scenario=scenario, degree=2, **sizes)
     assert_all_got(swarm.run(), values)
     assert sum(swarm.repeated.values())
 
@@ -219,6 +218,24 @@ def test_a_result_that_others_finished_is_fetched_in_pieces(reader, loss):
     assert_all_got(outcomes, values)
     assert outcomes[reader][0].adopted and swarm.seen["Result"] > 1
     assert loss or swarm.repeated[1 - reader] == 512 * KIB
+
+
+def test_nobody_finishes_a_confirmed_call_until_all_have_its_result():
+    values = draw([1] * 5, 400)
+    swarm = Swarm(values, largest_whole=64, confirm_from=0)
+    swarm.crash_at_first(3, lambda piece: data_header(piece).round == 3)
+    assert_all_got(swarm.run([3]), values[:3] + values[4:])
+
+
+@pytest.mark.parametrize("reader", [0, 1])
+def test_a_member_that_lacks_only_a_confirmation_fetches_nothing(reader):
+    values = draw([1] * 3, 400)
+    swarm = Swarm(values, confirm_from=0)
+    cut_off_before_its_last_piece(swarm, 2, reader, 2)
+    outcomes = swarm.run([2])
+    assert_all_got(outcomes, values)
+    assert outcomes[1 - reader][0].is_confirmed and outcomes[reader][0].adopted
+    assert [outcome.rounds for (outcome,) in outcomes] == [2, 2] and not swarm.seen["Result"]
 
 
 def test_nobody_gives_up_on_a_roster_while_a_result_is_being_fetched():
