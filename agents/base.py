@@ -88,13 +88,11 @@ class AgentBase(Generic[D]):
         self._scatter_from, self._progress = settings.scatter_from or inf, ""
         self._unnamed: UnnamedSteps | None = None
         self._checked_under: Communicator | None = None
-        self._last: Result | Callable[[], Result] | None = None
+        self._last: Result | None = None
 
     @property
     def last(self) -> Result | None:
         """The latest result, with the roster that it belongs to."""
-        if callable(self._last):  # the array engine makes one only if it is asked for
-            self._last = self._last()
         return self._last
 
     @cached_property

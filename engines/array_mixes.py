@@ -4,12 +4,13 @@ A call's objects cost an agent several times as much as its arithmetic. So while
 each only copies its array into a table, and the table is one `Call` for the whole swarm. If
 anything else happens first, the table is *spilled*: its rows become ordinary calls, which deal with
 waiting, mismatches, refusals and departures.
+
+A thousand agents' objects do not fit the processor's cache, so each is visited once in a step.
 """
 
 import asyncio
-from collections.abc import Hashable
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class _Table:
     """One mix. `rows` has each member's array, and `results` its result."""
 
     __slots__ = (
-        *("agents", "before", "dtype", "made", "mix", "passed", "results", "rows", "seats"),
+        *("before", "dtype", "made", "members", "mix", "passed", "results", "rows", "seats"),
         *("shape", "stream", "term", "time", "waiters"),
     )
 
@@ -45,21 +46,14 @@ class _Table:
         self.shape, self.dtype, self.stream = x.shape, x.dtype, stream
         self.time = swarm.timeline.now
         self.rows = np.empty((len(self.seats), *x.shape), x.dtype)
-        self.agents: list[ArrayAgent] = []
-        self.passed: dict[Hashable, tuple[ArrayAgent, Floats]] = {}
-        """By address. Holding an array keeps its address from going to another."""
+        self.members: list[int] = []
+        self.passed: dict[int, int] = {}
+        """By an array's address, the member that passed it."""
         self.waiters: list[asyncio.Future[None]] = []
         self.mix: SwarmMix | None = None
         self.results = self.rows
-        self.made: dict[ArrayAgent, Made] | None = None
+        self.made: dict[int, Made] | None = None
         """The ordinary calls, once it is spilled."""
-
-    def wake(self) -> None:
-        self.agents.clear()
-        self.passed.clear()
-        for waiter in self.waiters:
-            if not waiter.done():
-                waiter.set_result(None)
 
 
 class MixTables:
@@ -76,6 +70,7 @@ class MixTables:
         has_state = spec.is_custom or spec.radius is not None or (spec.channel and spec.channel.lag)
         self._may_open = settings.limits == Limits() and swarm.transit.is_uniform and not has_state
         swarm.before_change = self.spill
+        self.agents: dict[Seat, ArrayAgent] = {}
 
     def enter(self, agent: "ArrayAgent", x: Floats, stream: str | None) -> _Table | None:
         """None if this mix must be an ordinary call."""
@@ -86,19 +81,27 @@ class MixTables:
             return None
         if stream is not table.stream and not (type(stream) is str and stream == table.stream):
             return None
+        member = seat.number
         if self._memory is not None:
-            address = id(x) if x.base is None else x.ctypes.data
-            other, _ = table.passed.setdefault(address, (agent, x))
-            if other is not agent:  # the ordinary call will tell if they share a model
-                self._memory.remember(other.name, x, table.rows[other.seat.number])
+            agent.passed = x
+            other = table.passed.setdefault(id(x) if x.base is None else x.ctypes.data, member)
+            if other != member:  # the ordinary call will tell if they share a model
+                self._memory.remember(self._agent(table, other).name, x, table.rows[other])
                 return None
-        table.rows[seat.number] = x
-        table.agents.append(agent)
+        table.rows[member] = x
+        table.members.append(member)
         seat.calls_made += 1
-        if len(table.agents) == len(table.seats):
+        if len(table.members) == len(table.seats):
             timeline = self._swarm.timeline
             timeline.at(timeline.now + self._swarm.transit.delay, self._finish, table)
         return table
+
+    def _agent(self, table: _Table, member: int) -> "ArrayAgent":
+        return self.agents[table.seats[member]]
+
+    def _wake(self, table: _Table) -> None:
+        if table.waiters:
+            self._loop.call_soon(self._loop.wake, table.waiters)
 
     def _open(self, agent: "ArrayAgent", x: Floats, stream: str | None) -> _Table | None:
         swarm = self._swarm
@@ -115,44 +118,54 @@ class MixTables:
 
     def hurry(self, table: _Table) -> None:
         """If nothing else can happen before a table's end, go there without a turn of the loop."""
-        is_full = len(table.agents) == len(table.seats)
+        is_full = len(table.members) == len(table.seats)
         if is_full and table.before % _MIXES_PER_TURN and not self._loop.has_ready:
             self._swarm.timeline.run_only_event()
 
     def _spill_unless_full(self, table: _Table) -> None:
-        if table is self._table and len(table.agents) < len(table.seats):
+        if table is self._table and len(table.members) < len(table.seats):
             self.spill()
 
     def spill(self) -> None:
         if (table := self._table) is not None:
             self._table, self._swarm.made_at = None, table.time
-            table.made = {each: each.resubmit(table.rows, table.stream) for each in table.agents}
+            table.made = {
+                m: self._agent(table, m).resubmit(table.rows, table.stream) for m in table.members
+            }
             self._swarm.made_at = None
-            table.wake()
+            self._wake(table)
 
     def _finish(self, table: _Table) -> None:
         if table is not self._table:
             return
         rows, agents = table.rows, table.term.communicator.roster.size
         try:
-            call = Call(rows.reshape(agents, -1), table.shape[table.agents[0].lead :], "mix")
+            call = Call(rows.reshape(agents, -1), table.shape[self._agent(table, 0).lead :], "mix")
         except InputError:  # a value that is not finite
             return self.spill()
         if table.stream is not None:
             call.name_stream(table.stream)
         self._table, table.mix = None, self._swarm.mix_all(call, table.time)
         table.results = table.mix.results.reshape(rows.shape)
-        table.wake()
+        self._wake(table)
 
 
 class ArrayAgent(Agent):
     """An `Agent` whose `mix` takes the short way where it can."""
+
+    __slots__ = ("_last", "_member", "_mix", "_tables", "_value", "lead", "passed", "seat")
 
     def __init__(self, tables: MixTables, seat: Seat, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._tables, self.seat = tables, seat
         self.lead = int(self._count is not None)
         """How many of an array's axes go by agent."""
+        self.passed: object = None
+        """Holding its latest array keeps that address from going to another agent's."""
+        self._mix: SwarmMix | None = None
+        """Its latest from a table. `last` is made of that and these only if it is asked for."""
+        self._member, self._value = 0, cast(Any, None)
+        tables.agents[seat] = self
 
     def mix(self, x: Values, *, stream: str | None = None, out: object = None) -> Pending[Any]:
         if out is None and type(x) is np.ndarray:
@@ -172,7 +185,7 @@ class ArrayAgent(Agent):
         return self._submit(rows[self.seat.number], "mix", None, None, stream)
 
     async def _from_table(self, table: _Table, member: int) -> Any:
-        if self._count is not None:
+        if self.lead:
             self._tables.hurry(table)
         if table.mix is None and table.made is None:
             waiter: asyncio.Future[None] = asyncio.Future()
@@ -180,13 +193,19 @@ class ArrayAgent(Agent):
             await waiter
         if (mix := table.mix) is None:
             assert table.made is not None
-            return await self._wait(table.made[self])
+            return await self._wait(table.made[member])
         value = table.results[member]
         if mix.is_shared:
             value = value.copy()
-        self._last = partial(_result_of, mix, member, value, self._count is not None)
+        self._last, self._mix, self._member, self._value = None, mix, member, value
         return value
 
+    @property
+    def last(self) -> Result | None:
+        if self._last is None and self._mix is not None:
+            self._last = Result(self._value, *self._mix.call_of(self._member), bool(self.lead))
+        return self._last
 
-def _result_of(mix: SwarmMix, member: int, value: Any, is_packed: bool) -> Result:
-    return Result(value, *mix.call_of(member), is_packed)
+    def _may_leave(self, raised: type[BaseException] | None) -> Callable[[], bool]:
+        self._tables.spill()  # since only the end of an ordinary call is announced
+        return super()._may_leave(raised)

@@ -52,6 +52,8 @@ class Term:
         self.next: Term | None = None
         self.mixes: dict[str, int] = {}
         """By stream, the mixes that all its members took as one call."""
+        self.latest_mix: tuple[int, float] = 0, 0.0
+        """The number of the latest of those, and when it ended."""
         self.is_in_step = True
         """Whether its members have all counted their steps alike."""
         self._wirings: dict[Strategy, SwarmWiring] = {}

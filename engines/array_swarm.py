@@ -53,10 +53,10 @@ class Seat:
         self._is_leaving = False
         self.stopping = self.closed = False
         self.error: DeadbeatError | None = None
-        self.calls_made = self.calls_completed = 0
+        self.calls_made = 0
         self.queue: deque[Call] = deque()
-        self.changed_at = 0.0
-        """When it last began or finished a call."""
+        self.progress = 0, 0.0
+        """The calls that it had finished when it last began or finished one by itself, and when."""
         self.steps = MemberSteps(swarm.term, me)
         """Under the term of its latest call."""
         self.number = self.steps.communicator.number
@@ -66,6 +66,15 @@ class Seat:
         self.record = swarm.record and swarm.record.of(me, self.ledger)
         self.tally: Tally | None = None
         self.on_change: Callable[[], None] = lambda: None
+
+    @property
+    def calls_completed(self) -> int:
+        return max(self.progress, self.steps.term.latest_mix)[0]
+
+    @property
+    def changed_at(self) -> float:
+        """When it last began or finished a call."""
+        return max(self.progress, self.steps.term.latest_mix)[1]
 
     @property
     def communicator(self) -> Communicator:
@@ -101,8 +110,7 @@ class Seat:
         if self.stopping:
             return
         call = self.queue.popleft()
-        call.outcome, self.calls_completed = outcome, call.number
-        self.changed_at = self._swarm.timeline.now
+        call.outcome, self.progress = outcome, (call.number, self._swarm.timeline.now)
         if self.tally is not None:
             self.tally.add(call.number, call.sent)
         self.on_change()
@@ -193,7 +201,8 @@ class ArraySwarm:
     def start(self, seat: Seat) -> None:
         """Bring the first call of a seat's queue to its meeting."""
         call, term = seat.queue[0], seat.steps.term
-        seat.changed_at = made_at = self.timeline.now if self.made_at is None else self.made_at
+        made_at = self.timeline.now if self.made_at is None else self.made_at
+        seat.progress = call.number - 1, made_at
         while term.next is not None and term.next.level < call.number:
             term = term.next
         try:
@@ -230,19 +239,18 @@ class ArraySwarm:
     def mix_all(self, call: Call, made_at: float) -> SwarmMix:
         """Take the next call, which holds every member's rows."""
         self.level = call.number = number = self.level + 1
-        seats, now = self.present, self.timeline.now
+        seats, self.term.latest_mix = self.present, (number, self.timeline.now)
         mix = SwarmMix(call, seats[0].steps)
         if not (parts := mix.wiring.parts):
             phase = self.term.communicator.strategy.step_phase(mix.turn)
             parts += [seat.steps.wired(phase)[1] for seat in seats]
         if self.record:
             self.record.mix(self.term, mix, made_at)
-        for seat in seats:
-            seat.calls_completed, seat.changed_at = number, now
-            if seat.tally is not None:
-                row_bytes = call.values.nbytes // len(call.values)
-                seat.tally.add(number, parts[seat.number].cost(row_bytes)[0])
-            seat.on_change()
+        if seats[0].tally is not None:
+            row_bytes = call.values.nbytes // len(call.values)
+            for seat, part in zip(seats, parts, strict=True):
+                assert seat.tally is not None
+                seat.tally.add(number, part.cost(row_bytes)[0])
         return mix
 
     def enforce_timeout(self) -> float:

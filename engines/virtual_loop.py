@@ -114,6 +114,22 @@ class VirtualLoop(asyncio.BaseEventLoop):
         task.add_done_callback(self._tasks.pop)
         return task
 
+    def wake(self, futures: list[asyncio.Future[None]]) -> None:
+        """A callback: resolve futures that each have one task waiting, and run that task at once.
+
+        Were all resolved first, the first tasks would have left the processor's cache by then.
+        """
+        due = self._due
+        for future in futures:
+            before = len(due)
+            if not future.done():
+                future.set_result(None)
+            if len(due) > before:
+                try:  # noqa: SIM105 (as in `_run_due`)
+                    due.pop()._run()
+                except SystemExit:
+                    pass
+
     def cancel_tasks(self) -> None:
         for task in list(self._tasks):
             task.cancel()
