@@ -263,3 +263,16 @@ def test_a_trial_that_diverges_stops_cleanly(fault, capfd, caplog):
     assert end.diverged and not caplog.text and not capfd.readouterr().err
     first = [entry for entry in entries if entry.rows == [0]]
     assert [(entry.calls, entry.messages) for entry in first] == [(n, 2 * n) for n in range(4)]
+
+
+def test_an_agent_that_gives_up_its_last_mix_leaves_when_that_ends():
+    async def main(agent, x):
+        x = await agent.mix(x)
+        waiting = asyncio.ensure_future(agent.mix(x))
+        await asyncio.sleep(0)
+        waiting.cancel()
+        return agent.last.value is x
+
+    run = deadbeat.simulate(range(4), program=main, engine="array", strategy="ring")
+    assert not run.problems and all(run.returns.values()) and run.messages.data == 16
+    assert {node.status for node in run.record.exits.values()} == {0}
