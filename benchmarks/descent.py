@@ -29,7 +29,7 @@ async def descent(agent, x):
     return x
 
 
-def ours(agents, steps=STEPS, vectorized=False):
+def ours(agents, steps=STEPS, vectorized=False, engine="array"):
     """Seconds, and the last iterates. So do the other contenders."""
     params, start = {"targets": targets_of(agents), "steps": steps}, np.zeros((agents, DIM))
     began = time.process_time()
@@ -38,7 +38,7 @@ def ours(agents, steps=STEPS, vectorized=False):
         program=descent,
         params=params,
         strategy="ring",
-        engine="array",
+        engine=engine,
         vectorized=vectorized,
     )
     if run.problems or run.messages.data != 2 * agents * steps:
@@ -55,6 +55,13 @@ def by_hand(agents):
     for _ in range(STEPS):
         x = matrix @ x - RATE * (x - targets)
     return time.process_time() - began, x
+
+
+def virtual(agents):
+    """Seconds on the virtual engine, which runs the whole protocol."""
+    seconds, iterates = ours(agents, engine="virtual")
+    np.testing.assert_allclose(iterates, by_hand(agents)[1], atol=1e-9)
+    return seconds
 
 
 def decent_bench(python, agents):

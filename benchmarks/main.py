@@ -145,7 +145,11 @@ def virtual(_):
     few = median(programs.virtual_seconds(200, seed) for seed in range(3))
     many = programs.virtual_seconds(2000, 0)
     line("N = 200", f"{few:.2f} s")
-    line("N = 2,000 (one run)", f"{many:.2f} s", against(many / few, "the time", 16, at_most=True))
+    line("N = 2,000 (one run)", f"{many:.2f} s", against(many / few, "the time", 14, at_most=True))
+    day = 24 * median(programs.virtual_hour_seconds(seed) for seed in range(3))
+    line("a day of 9 that average once a minute", f"{day:.1f} s", "24 times one hour")
+    ring = median(ring_descent.virtual(100) for _ in range(3))
+    line("descent on a ring of 100, 300 steps", f"{ring:.2f} s")
 
 
 def crossover(_):

@@ -1,4 +1,4 @@
-"""Programs: gradient tracking on live processes, and the virtual engine's growth with N."""
+"""Programs: gradient tracking on live processes, and the speed of the virtual engine."""
 
 import asyncio
 import json
@@ -58,6 +58,21 @@ def virtual_seconds(agents, seed):
     positions, began = np.random.default_rng(seed).normal(size=(agents, 2)), time.perf_counter()
     if not deadbeat.simulate(positions, engine="virtual", seed=seed).consensus:
         raise SystemExit(f"{agents} virtual agents reached no consensus")
+    return time.perf_counter() - began
+
+
+async def once_a_minute(agent, x):
+    for _ in range(60):
+        await agent.average(x)
+        await asyncio.sleep(60)
+
+
+def virtual_hour_seconds(seed):
+    """For a simulated hour of nine agents that are mostly idle, with its verdict."""
+    began = time.perf_counter()
+    run = deadbeat.simulate(range(9), program=once_a_minute, engine="virtual", seed=seed)
+    if run.problems:
+        raise SystemExit(f"the run has problems: {run.problems}")
     return time.perf_counter() - began
 
 

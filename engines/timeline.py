@@ -46,6 +46,10 @@ class Timeline:
     def stop(self) -> None:
         self.is_stopped = True
 
+    def drop_events(self) -> None:
+        """Those that are left refer to the timeline, and would keep all of it in memory."""
+        self._events.clear()
+
     def run_only_event(self) -> None:
         """Run the next event, if there is no other."""
         if len(self._events) == 1 and not self.is_stopped:

@@ -82,6 +82,8 @@ def _add_hosts(network: VirtualNetwork, experiment: Experiment, programs: Virtua
         network.seeds = [network.hosts[row].address for row in founders[:_PEERS]]
 
 
+# Around the whole function, so that the nodes are freed before a collection goes over them.
+@seldom_collecting()
 def run_virtual(
     experiment: Experiment,
     sinks: Sequence[Sink],
@@ -97,7 +99,7 @@ def run_virtual(
         if network.collector:
             reporter.progress(f"{network.collector.progress}, virtual time {network.now:.1f} s")
 
-    with seldom_collecting(), VirtualPrograms(network, watcher) as programs:
+    with VirtualPrograms(network, watcher) as programs:
         _add_hosts(network, experiment, programs)
         for join in scenario.joins:
             network.at(join.time, _start_late, network, join, experiment.settings, missed)
@@ -108,5 +110,6 @@ def run_virtual(
                 network.schedule_fault(Crash(agent=host.row, round=random.randint(1, rounds + 1)))
         # Every node ends by its own time-outs, or when its program does.
         network.run(float("inf"), show)
+    network.drop_events()
     batched.flush()
     return [*programs.endings().values(), *missed], network.happened

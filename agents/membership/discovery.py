@@ -16,12 +16,17 @@ BEACON_GAP = 0.02
 _MOST_RUNNING = 8
 
 
+def _greeting(state: NodeState, leader: Candidate) -> dict[str, Any]:
+    """The fields that a Beacon and a Hello share."""
+    return {"leader": leader, "terms": state.settings.shared, "hosts": len(state.me.names)}
+
+
 class Discovery:
     """What a node has learnt of others, with or without a roster. `leader` says whom it follows."""
 
     def __init__(self, state: NodeState, leader: Callable[[], Candidate]) -> None:
         self._state, self._clock, self._leader = state, state.clock, leader
-        self.prober = SeedProber(state.outbox, state.clock, lambda: self._greeting(leader()))
+        self.prober = SeedProber(state.outbox, state.clock, lambda: _greeting(state, leader()))
         self.lost: dict[str, int] = {}
         """Nodes that came and went before the first roster, and their numbers of agents."""
         self._running: dict[str, float] = {}
@@ -33,17 +38,12 @@ class Discovery:
         """By origin, the latest epoch that is known to lack this node, and since when."""
         self._shown, self._has_shown_alone = 0, False
 
-    def _greeting(self, leader: Candidate) -> dict[str, Any]:
-        """The fields that a Beacon and a Hello share."""
-        state = self._state
-        return {"leader": leader, "terms": state.settings.shared, "hosts": len(state.me.names)}
-
     def beacon(self, gap: float = BEACON_GAP) -> None:
         """Send a beacon, unless the last was less than `gap` seconds ago."""
         state = self._state
         if state.settings.multicast and self._clock.since(self._beaconed_at) >= gap:
             self._beaconed_at, leader = self._clock.now, self._leader()
-            state.outbox.beacon(Beacon, unanswered=self._unanswered, **self._greeting(leader))
+            state.outbox.beacon(Beacon, unanswered=self._unanswered, **_greeting(state, leader))
             has_found_one = leader.rank == RUNNING or self.running()
             self._unanswered = 0 if has_found_one else self._unanswered + 1
 

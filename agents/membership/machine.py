@@ -42,6 +42,7 @@ Invariants.
 The leader is only the preferred proposer: no invariant depends on who leads, or on any timer.
 """
 
+import weakref
 from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
@@ -68,7 +69,8 @@ class Membership:
     def __init__(self, node: NodeState, discovery: Discovery, roster: NodeRoster) -> None:
         self.state = state = MembershipState(node, roster)
         self._node, self._clock, self._outbox = node, node.clock, node.outbox
-        self.admission = Admission(state, discovery, lambda: self.role)
+        this = weakref.proxy(self)  # A cycle would leave each simulated node to Python's collector.
+        self.admission = Admission(state, discovery, lambda: this.role)
         self.role: Role = Follower(state, roster.leader)
         self.starts_over_at: Sequence[m.Contact] | None = None
         """Once this is set, the machine has ended, and the node should try to join these."""

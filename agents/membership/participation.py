@@ -1,5 +1,6 @@
 """A node's part in its swarm: a `Rendezvous` until it has a roster, and then a `Membership`."""
 
+import weakref
 from collections.abc import Iterable
 
 from ...network.protocol import messages as m
@@ -18,7 +19,8 @@ class Participation:
 
     def __init__(self, state: NodeState) -> None:
         self.state = state
-        self._discovery = Discovery(state, lambda: self.machine.leader)
+        this = weakref.proxy(self)  # A cycle would leave each simulated node to Python's collector.
+        self._discovery = Discovery(state, lambda: this.machine.leader)
         self.prober = self._discovery.prober
         self.machine: Rendezvous | Membership = Rendezvous(state, self._discovery)
         self.member: Membership | None = None

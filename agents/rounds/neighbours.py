@@ -8,7 +8,7 @@ each, a frame is one message of the paper.
 
 from copy import copy
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,10 +32,9 @@ class RoundSchedule:
     """What one node sends and receives in one round."""
 
     def __init__(self, strategy: Strategy, t: int, roster: NodeRoster, me: int) -> None:
-        owners = roster.owners
-        self._agents, self._block = strategy.agents, np.flatnonzero(owners == me)
-        links = strategy.links(t)
+        owners, links = roster.owners, strategy.links(t)
         is_mine = owners == me
+        self._agents, self._block = strategy.agents, is_mine.nonzero()[0]
         sent, received = (is_mine[end].nonzero()[0] for end in (links.senders, links.receivers))
         self.sent = RoundEdges(*(column[sent] for column in links))
         self.received = RoundEdges(*(column[received] for column in links))
@@ -57,46 +56,43 @@ class RoundSchedule:
         self._plan_reads(strategy.reads(self._block, t), owners, me)
 
     def _plan_sends(self, reads: list[Read], roster: NodeRoster, me: int) -> None:
-        owners, span = roster.owners, self._agents
+        owners, span, block = roster.owners, self._agents, self._block
         is_mine = owners == me
         # One integer stands for (node, channel, index), so that np.unique sorts and merges them.
         wanted = [_NONE]
         stride = span * (1 + max((read.channel for read in reads), default=0))
         for read in reads:
             mine = is_mine[read.sources].nonzero()[0]
-            takers, sources = owners[read.readers[mine]], read.sources[mine]
-            wanted.append((takers * stride + read.channel * span + sources)[takers != me])
-        nodes, keys = np.divmod(np.unique(np.concatenate(wanted)), stride)
+            takers = owners[read.readers[mine]]
+            wanted.append(takers * stride + read.channel * span + read.sources[mine])
+        keys = np.concatenate(wanted)
         frames: dict[bytes, tuple[list[Pick], list[str]]] = {}
-        for node, rows in _split(nodes, keys):
-            picks: list[Pick] = [
-                (channel, None if len(some) == len(self._block) else self._block.searchsorted(some))
-                for channel, some in _split(*np.divmod(rows, span))
-            ]
-            frames.setdefault(rows.tobytes(), (picks, []))[1].append(roster.members[node].address)
+        for node, rows in _split(np.unique(keys[keys // stride != me]), stride):
+            if (key := rows.tobytes()) not in frames:
+                picks: list[Pick] = [
+                    (channel, None if len(some) == len(block) else block.searchsorted(some))
+                    for channel, some in _split(rows, span)
+                ]
+                frames[key] = picks, []
+            frames[key][1].append(roster.members[node].address)
         self.sends = list(frames.values())
 
     def _plan_reads(self, reads: list[Read], owners: Ints, me: int) -> None:
         span, size = self._agents, len(self._block)
         stride = span * (1 + max((read.channel for read in reads), default=0))
-        homes = [owners[read.sources] for read in reads]
-        keys = [
-            home * stride + read.channel * span + read.sources
-            for read, home in zip(reads, homes, strict=True)
-        ]
-        far = [key[home != me] for key, home in zip(keys, homes, strict=True)]
-        arriving = np.unique(np.concatenate([_NONE, *far]))
-        self.expects = {node: len(rows) for node, rows in _split(arriving // stride, arriving)}
-        self.own_channels = 1 + max(
-            (r.channel for r, home in zip(reads, homes, strict=True) if (home == me).any()),
-            default=0,
-        )
+        lengths = [len(read.sources) for read in reads]
+        sources = np.concatenate([_NONE, *(read.sources for read in reads)])
+        channels = np.array([read.channel for read in reads], np.int64).repeat(lengths)
+        homes = owners[sources]
+        keys, is_far = homes * stride + channels * span + sources, homes != me
+        arriving = np.unique(keys[is_far])
+        self.expects = {node: len(rows) for node, rows in _split(arriving, stride)}
+        self.own_channels = 1 + int(channels[~is_far].max(initial=0))
         pieces = [(-1 - channel, size) for channel in range(self.own_channels)]
         pieces += self.expects.items()
-        for read, home, key in zip(reads, homes, keys, strict=True):
-            local = read.channel * size + self._block.searchsorted(read.sources)
-            remote = self.own_channels * size + arriving.searchsorted(key)
-            self.gathers.append(np.where(home == me, local, remote))
+        local = channels * size + self._block.searchsorted(sources)
+        stacked = np.where(is_far, self.own_channels * size + arriving.searchsorted(keys), local)
+        self.gathers = [stacked[a:b] for a, b in pairwise(accumulate(lengths, initial=0))]
         slices = [_as_slice(rows, pieces) for rows in self.gathers]
         if None not in slices:
             self.slices = [piece for piece in slices if piece is not None]
@@ -119,10 +115,11 @@ class RoundSchedule:
         return Load(np.bincount(rows, minlength=size), parts)
 
 
-def _split(groups: Ints, values: Ints) -> list[tuple[int, Ints]]:
-    """Values by group, where `groups` is sorted."""
-    if len(groups) == 0:
+def _split(keys: Ints, stride: int) -> list[tuple[int, Ints]]:
+    """The remainders of sorted keys, by their quotient."""
+    if len(keys) == 0:
         return []
+    groups, values = np.divmod(keys, stride)
     changes: list[int] = (groups[1:] != groups[:-1]).nonzero()[0].tolist()
     starts = [0, *(last + 1 for last in changes), len(groups)]
     return [(int(groups[start]), values[start:end]) for start, end in pairwise(starts)]

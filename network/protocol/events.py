@@ -27,7 +27,9 @@ from .wire import BadFrameError, Request
 LONGEST_REST = 10.0
 
 
-def _array_of(dtype: str) -> tuple[PlainValidator, PlainSerializer]:
+def _array_of(name: str) -> tuple[PlainValidator, PlainSerializer]:
+    dtype = np.dtype(name)
+
     def read(value: Any) -> Any:
         if isinstance(value, (bytes, bytearray)):
             return np.frombuffer(value, dtype)

@@ -42,6 +42,15 @@ def test_the_leader_answers_under_a_third_of_the_heartbeats_and_spreads_its_answ
     assert max(sum(start <= at < start + 0.99 for at, _ in acks) for start, _ in acks) <= 5
 
 
+def test_only_a_member_with_no_news_shortens_its_heartbeats():
+    story, sent = idle_swarm(8), []
+    story.network.filters.append(lambda a, _, frame: sent.append((a.names[0], kind_of(frame))) or 0)
+    story.call("e")
+    story.network.wait(5)
+    assert [sent.count((name, "Alive")) for name in "bde"] == [0, 4, 0]
+    assert [sent.count((name, "Heartbeat")) for name in "bde"] == [5, 1, 5]
+
+
 def test_a_member_that_was_missed_has_every_heartbeat_answered_for_a_patience():
     story = idle_swarm(3)
     story.cut(["e"], ["a"], 2.5)
