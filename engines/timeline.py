@@ -8,14 +8,14 @@ from itertools import count
 from math import inf
 from typing import Any
 
-_OBJECTS_PER_COLLECTION = 100_000
+_OBJECTS_PER_COLLECTION, _YOUNG_PER_OLDER = 100_000, 50
 
 
 @contextlib.contextmanager
 def seldom_collecting() -> Generator[None]:
     """Agents live as long as the run, and Python's collector would go over them again and again."""
     before = gc.get_threshold()
-    gc.set_threshold(before[0] and _OBJECTS_PER_COLLECTION)
+    gc.set_threshold(before[0] and _OBJECTS_PER_COLLECTION, _YOUNG_PER_OLDER)
     try:
         yield
     finally:

@@ -69,7 +69,7 @@ class Mission:
 
     def traffic(self, call: CallCost, patience: float | None) -> SteadyTraffic:
         clock, followers = _clock(self.agents, patience), self.agents - 1
-        heartbeat, ack = _frame_sizes()
+        heartbeat, alive, ack = _frame_sizes()
         # One follower is answered every time, and the others take turns.
         in_turn = max(0, followers - 1) / HEARTBEATS_PER_ACK
         always = min(1, followers)
@@ -79,18 +79,23 @@ class Mission:
         if self.multicast:
             control, beacons = control + 1 / clock.lapse, floor(1 / clock.lapse) + 1
         rate, seconds = self.call_rate, self.duration or 0
+        # After a call, heartbeats are whole until one has been answered. Then quiet ones are short.
+        at_rest = max(0.0, 1 - (rate or 0) * HEARTBEATS_PER_ACK * clock.heartbeat)
+        short = at_rest * in_turn * (HEARTBEATS_PER_ACK - 1) / max(1, followers)
         needs: dict[str, int] = {}
         for name in self.budget:
             rule = rule_of(name)
             if rule.per_second:
                 calls = 1 if rate is None else ceil(rate)
                 led, followed = beats * (always + ceil(in_turn)) + beacons, beats
+                mean_size = heartbeat
             else:
                 calls = 1 if rate is None else ceil(round(rate * seconds, 6))
                 led, followed = control * seconds, seconds / clock.heartbeat
+                mean_size = short * alive + (1 - short) * heartbeat
             data = call.size if rule.in_bytes else call.messages
             if rule.in_bytes:
-                led, followed = led * ack, followed * heartbeat
+                led, followed = led * ack, followed * mean_size
             if name.startswith(SWARM):
                 data = self.agents * data if rule.in_bytes else call.total_messages
                 led += followers * followed
@@ -112,14 +117,14 @@ def _clock(agents: int, patience: float | None) -> Clock:
 
 
 @cache
-def _frame_sizes() -> tuple[int, int]:
-    """Of a heartbeat and its answer, on a LAN with a coordinator. A beacon is about as long."""
+def _frame_sizes() -> tuple[int, ...]:
+    """Of a Heartbeat, an Alive and an Ack (or a beacon), on a LAN with a coordinator."""
     contact = m.Contact(id="0" * 28, address="192.168.1.10:50000")
     shared = {"sender": contact, "to": contact.id, "coordinators": (contact,), "epoch": 1}
     shared |= dict.fromkeys(("origin", "roster"), "0" * 16)
     frames = (
         m.Heartbeat.model_validate(shared | {"serial": 1000, "sent_at": 0.5, "idle": 0.5}),
+        m.Alive.model_validate(shared),
         m.Ack.model_validate(shared | {"echo": 0.5, "support": 9, "established": True}),
     )
-    heartbeat, ack = (len(m.encode(frame, 0)) for frame in frames)
-    return heartbeat, ack
+    return tuple(len(m.encode(frame, 0)) for frame in frames)
