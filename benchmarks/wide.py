@@ -169,8 +169,6 @@ def from_python(action, options):
         deadbeat.load(**options).export(result, force=True)
     elif action in _SUFFIXES:
         deadbeat.load(**options).report(result, force=True)
-    elif action == "sweep":
-        result = {"trials": [row.to_dict() for row in deadbeat.sweep(**options)]}
     else:
         result = getattr(deadbeat, action)(**options).to_dict()
     peak = max(getrusage(who).ru_maxrss for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
@@ -234,7 +232,7 @@ def cell(name, interface):
             raise SystemExit(f"{name} gave a wrong result for {options}: {result}")
         figures.append((seconds, peak / 1e6))
     (seconds, megabytes), (longer, more) = figures
-    return f"{seconds:.2f} → {longer:.2f} | {megabytes:.0f} → {more:.0f}"
+    return f"{seconds:.2f}→{longer:.2f} | {megabytes:.0f}→{more:.0f}"
 
 
 def table(words):
