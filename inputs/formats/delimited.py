@@ -1,14 +1,16 @@
 """CSV, TSV and whitespace tables, cut into a grid of cells."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
 from ...errors import InputError
+from ..tables.cells import Cells, Uncut
 from ..tables.grid import Comment, Grid
-from ..tables.numbers import Cell, is_number
+from ..tables.numbers import is_number
 from ..tables.rows import Rows
 from . import size_limits as limits
 from .delimiters import find_delimiter
@@ -28,12 +30,14 @@ def split_table(text: str, hints: Hints) -> Grid:
     _check_size(text, delimiter)
     table, reader = _Table(delimiter), _Reader(text, special_marks(delimiter))
     while not reader.is_done:
-        table.add_plain_lines(reader.number, reader.plain_lines())
-        if not reader.is_done:
-            table.add_line(reader.number, next(reader), reader)
-    if not table.lines:
+        first = reader.number
+        if plain := reader.plain_lines():
+            table.add_plain_lines(range(first, reader.number), plain)
+        else:
+            table.add_line(first, next(reader), reader)
+    if not table.blocks:
         raise InputError("it holds only comments and empty rows")
-    rows, lines = Rows.cut(table.cells, table.widths), table.lines
+    rows, lines = table.rows(), table.lines()
     if delimiter == " " and _has_printed_index(rows, text, lines[0]):
         rows = Rows.of([("", *rows[0]), *rows[1:]])
     inside = [number for number in table.empty_lines if lines[0] < number < lines[-1]]
@@ -80,12 +84,12 @@ class _Reader(Iterator[str]):
 
 @dataclass
 class _Table:
-    """What has been read so far. Row i has `widths[i]` of the cells, and starts on `lines[i]`."""
+    """What has been read so far."""
 
     delimiter: str
-    cells: list[Cell] = field(default_factory=list[Cell])
-    widths: list[int] = field(default_factory=list[int])
-    lines: list[int] = field(default_factory=list[int])
+    cells: Cells = field(default_factory=lambda: Cells([]))
+    blocks: list[tuple[range, int]] = field(default_factory=list[tuple[range, int]])
+    """Runs of lines that each start a row, with the width of those rows."""
     comments: list[Comment] = field(default_factory=list[Comment])
     empty_lines: list[int] = field(default_factory=list[int])
 
@@ -99,25 +103,51 @@ class _Table:
         row = split_record(number, line, following, self.delimiter)
         # A lone "" is how a one-column CSV file writes an empty cell.
         if any(row) or len(row) == 1:
-            self.cells += row
-            self.widths.append(len(row))
-            self.lines.append(number)
+            self.cells.add(row)
+            self._add_rows(range(number, number + 1), len(row))
         else:
             self.empty_lines.append(number)
 
-    def add_plain_lines(self, first: int, text: str) -> None:
-        """Whole lines with no special mark, of which the first has the number `first`."""
-        if not text:
-            return
-        if rectangle := _rectangle(text, self.delimiter):
-            cells, width = rectangle
-            count = len(cells) // width
-            self.cells += cells
-            self.widths += [width] * count
-            self.lines += range(first, first + count)
+    def add_plain_lines(self, numbers: range, text: str) -> None:
+        """Whole lines with no special mark, and their numbers."""
+        if width := _bare_width(text, self.delimiter):
+            self.cells.add_uncut(Uncut(text, self.delimiter, len(numbers) * width))
+            self._add_rows(numbers, width)
+        elif rectangle := _rectangle(text, self.delimiter):
+            self.cells.add(rectangle[0])
+            self._add_rows(numbers, rectangle[1])
         else:
-            for number, line in enumerate(text.split("\n"), first):
+            for number, line in zip(numbers, text.split("\n"), strict=False):
                 self.add_line(number, line, iter(()))
+
+    def _add_rows(self, lines: range, width: int) -> None:
+        if self.blocks and self.blocks[-1][0].stop == lines.start and self.blocks[-1][1] == width:
+            lines = range(self.blocks.pop()[0].start, lines.stop)
+        self.blocks.append((lines, width))
+
+    def rows(self) -> Rows:
+        counts, widths = zip(*((len(lines), width) for lines, width in self.blocks), strict=True)
+        bounds = np.repeat([0, *widths], [1, *counts])
+        return Rows(self.cells, np.cumsum(bounds, out=bounds))
+
+    def lines(self) -> Sequence[int]:
+        """The line on which each row starts."""
+        runs = [lines for lines, _ in self.blocks]
+        whole = range(runs[0].start, runs[-1].stop)
+        return whole if len(whole) == sum(map(len, runs)) else list(chain.from_iterable(runs))
+
+
+def _bare_width(text: str, delimiter: str) -> int:
+    """The width of plain lines, if all have it and no cell is empty or has a blank. Otherwise 0."""
+    if not text.isascii():
+        return 0
+    codes = np.frombuffer(text.encode(), np.uint8)
+    is_end = (codes <= ord(" ")) | (codes == ord(delimiter))
+    if is_end[0] or (is_end[1:] & is_end[:-1]).any():
+        return 0
+    ends = codes.compress(is_end).tobytes().decode()
+    width = ends.index("\n") + 1
+    return width if ends == (delimiter * (width - 1) + "\n") * (len(ends) // width) else 0
 
 
 def _rectangle(text: str, delimiter: str) -> tuple[list[str], int] | None:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...wording import counted, option_name
-from .numbers import Cell, UncomputedFormula, as_text, decimal_evidence, parse, parse_plain
+from .numbers import Cell, UncomputedFormula, as_text, decimal_evidence, parse
+from .plain import parse_plain
 from .rows import Row, Rows
 
 _COMMAS = "Read commas as decimal marks."
@@ -146,28 +147,27 @@ class Grid:
 
     def numbers(self, columns: Sequence[int], advice: str = "") -> NDArray[np.float64]:
         """The finite values of some columns, or an error that names the first bad cell."""
-        cells = self.rows.cells(columns)
-        values = self._plain(cells)
+        values = self._plain(columns)
         if values is None:
+            cells = self.rows.cells(columns)
             distinct = dict.fromkeys(cells)
             mark = self.decimal or self._decimal_mark(decimal_evidence(distinct), cells, columns)
             parsed = {cell: parse(cell, mark) for cell in distinct}
             values = np.array([parsed[cell] for cell in cells], np.float64)
         if not (finite := np.isfinite(values)).all():
-            bad = int(np.argmin(finite))
-            row, column = divmod(bad, len(columns))
-            raise InputError(
-                f"{self.where(row, columns[column])} {_describe_bad_cell(cells[bad], advice)}"
-            )
+            row, column = divmod(int(np.argmin(finite)), len(columns))
+            problem = _describe_bad_cell(self.rows.cell(row, columns[column]), advice)
+            raise InputError(f"{self.where(row, columns[column])} {problem}")
         return values.reshape(len(self.rows), len(columns))
 
-    def _plain(self, cells: list[Cell]) -> NDArray[np.float64] | None:
+    def _plain(self, columns: Sequence[int]) -> NDArray[np.float64] | None:
         """The values, if a program wrote the cells: digits and one kind of decimal mark."""
-        seen = decimal_evidence(cells[:100])
+        seen = decimal_evidence(self.rows[:100].cells(columns[:100])[:100])
         mark = self.decimal or ("," if "," in seen else ".")
         # Between semicolons or tabs, 1.234 may be a whole number.
         is_settled = bool(self.decimal) or "." in seen or self.delimiter not in (";", "\t")
-        values = parse_plain(cells, mark, allows_points=mark == "." and is_settled)
+        parts, size = self.rows.parts(columns), len(self.rows) * len(columns)
+        values = parse_plain(parts, size, mark, allows_points=mark == "." and is_settled)
         if values is not None and mark == "," and self.decimal is None:
             self.notes.append(_COMMAS)
         return values

@@ -4,11 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import cast
-
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import TypeAdapter, ValidationError
 
 # A cell is text, or a number that its format stored as one, and that no decimal mark can change.
 Cell = str | float
@@ -37,9 +32,6 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _QUANTITY = re.compile(r"[$€£¥<>~≈(\[]{0,2} ?[+-]?[0-9][0-9.,]*(e[+-]?[0-9]+)?( ?[^\d\s]{0,4}|°.*)")
-# Pydantic rounds exactly as float() does, and is three times as fast on numbers of 17 digits.
-_FLOATS = TypeAdapter(list[float])
-_BATCH = 4096
 
 
 def parse(cell: Cell, mark: str) -> float | None:
@@ -69,32 +61,6 @@ def _decimal(text: str, mark: str) -> float | None:
     if _SYNTAX[mark].fullmatch(text) and not text.endswith(","):
         return float(text.translate(_PLAIN[mark]))
     return None
-
-
-def parse_plain(cells: list[Cell], mark: str, *, allows_points: bool) -> NDArray[np.float64] | None:
-    """The values of many cells, or None if some cell needs more than digits and that mark."""
-    values = np.empty(len(cells))
-    for start in range(0, len(cells), _BATCH):
-        batch = cells[start : start + _BATCH]
-        text = _joined(batch)
-        # The parser would accept 1_000, which is no number in a data file.
-        if "_" in text or ("." in text and not allows_points):
-            return None
-        if mark == ",":
-            batch = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in batch]
-        try:
-            values[start : start + _BATCH] = _FLOATS.validate_python(batch)
-        except ValidationError:
-            return None
-    return values
-
-
-def _joined(cells: list[Cell]) -> str:
-    """The text among some cells. Those of a text table are all text, and need no sorting out."""
-    try:
-        return "".join(cast(list[str], cells))
-    except TypeError:
-        return "".join([cell for cell in cells if isinstance(cell, str)])
 
 
 def is_number(cell: Cell) -> bool:

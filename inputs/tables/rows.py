@@ -8,6 +8,7 @@ from typing import Self, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from .cells import Cells, Uncut
 from .numbers import Cell
 
 Row = tuple[Cell, ...]
@@ -20,12 +21,12 @@ class Rows(Sequence[Row]):
     asked for, so a loop over the columns should use `cell` or `column`.
     """
 
-    def __init__(self, cells: list[Cell], bounds: NDArray[np.intp]) -> None:
+    def __init__(self, cells: Cells, bounds: NDArray[np.intp]) -> None:
         self._cells, self._bounds = cells, bounds
 
     @classmethod
     def cut(cls, cells: list[Cell], widths: Iterable[int]) -> Self:
-        return cls(cells, np.cumsum(np.fromiter(chain([0], widths), np.intp)))
+        return cls(Cells(cells), np.cumsum(np.fromiter(chain([0], widths), np.intp)))
 
     @classmethod
     def of(cls, rows: Iterable[Sequence[Cell]]) -> Self:
@@ -35,7 +36,7 @@ class Rows(Sequence[Row]):
     @classmethod
     def of_array(cls, array: NDArray[np.generic]) -> Self:
         cells = list[Cell](array.astype(np.float64).ravel().tolist())
-        return cls(cells, np.arange(len(array) + 1) * array.shape[1])
+        return cls(Cells(cells), np.arange(len(array) + 1) * array.shape[1])
 
     def __len__(self) -> int:
         return len(self._bounds) - 1
@@ -48,11 +49,11 @@ class Rows(Sequence[Row]):
         rows = range(len(self))[index]
         if isinstance(rows, range):
             return Rows(self._cells, self._bounds[rows.start : rows.start + len(rows) + 1])
-        return tuple(self._cells[self._bounds[rows] : self._bounds[rows + 1]])
+        return tuple(self._cells.take(self._bounds.item(rows), self._bounds.item(rows + 1)))
 
     def __iter__(self) -> Iterator[Row]:
         for start, stop in pairwise(map(int, self._bounds)):
-            yield tuple(self._cells[start:stop])
+            yield tuple(self._cells.take(start, stop))
 
     @cached_property
     def widths(self) -> NDArray[np.intp]:
@@ -63,19 +64,29 @@ class Rows(Sequence[Row]):
         return bool((self.widths == self.widths[:1]).all())
 
     def cell(self, row: int, column: int) -> Cell:
-        return self._cells[int(self._bounds[:-1][row]) + column]
+        place = int(self._bounds[:-1][row]) + column
+        return self._cells.take(place, place + 1)[0]
 
     def column(self, column: int) -> list[Cell]:
         """Every row must reach that column."""
         if self and self.is_rectangular:
-            return self._cells[self._bounds[0] + column : self._bounds[-1] : self.widths[0]]
+            return self._cells.take(self._bounds[0] + column, self._bounds[-1], self.widths[0])
         return [row[column] for row in self]
 
     def cells(self, columns: Sequence[int]) -> list[Cell]:
         """The cells of some columns, row by row."""
-        if self and self.is_rectangular and list(columns) == list(range(self.widths[0])):
-            return self._cells[self._bounds[0] : self._bounds[-1]]
+        if self._are_all(columns):
+            return self._cells.take(self._bounds[0], self._bounds[-1])
         cells: list[Cell] = [""] * (len(self) * len(columns))
         for place, column in enumerate(columns):
             cells[place :: len(columns)] = self.column(column)
         return cells
+
+    def parts(self, columns: Sequence[int]) -> list[list[Cell] | Uncut]:
+        """The same cells, in parts. Lines that are wanted whole stay uncut."""
+        if self._are_all(columns):
+            return self._cells.parts(self._bounds[0], self._bounds[-1])
+        return [self.cells(columns)]
+
+    def _are_all(self, columns: Sequence[int]) -> bool:
+        return bool(self) and self.is_rectangular and list(columns) == list(range(self.widths[0]))

@@ -38,6 +38,30 @@ def test_a_run_of_lines_is_cut_as_each_line_would_be(delimiter, monkeypatch):
         assert [cut(text, delimiter) for text in texts] == expected
 
 
+def read(text):
+    try:
+        found = positions(text)
+    except InputError as error:
+        return str(error)
+    return found.values.tobytes(), found.columns, found.notes
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [",.", ";.", ";,", "\t,", " ."])
+def test_uncut_lines_give_the_values_that_their_cells_would(delimiter, mark, monkeypatch):
+    odd = "-0 +1 .5 1. 007 1e999 1E-3 NaN true null [1] 1,5 1.5 1_0 9007199254740993 1d3 2-"
+    rows = [f"{row}{mark}25{delimiter}-{row}" for row in range(1100)]
+    texts = [
+        "\n".join([f"x{delimiter}y", *rows, f"{cell}{delimiter}0", *rows[:60], ""])
+        for cell in odd.split()
+    ]
+    with monkeypatch.context() as cut_at_once:
+        cut_at_once.setattr(delimited, "_bare_width", lambda *_: 0)
+        expected = list(map(read, texts))
+    monkeypatch.setattr(delimited, "_RUN", 200)
+    assert list(map(read, texts)) == expected
+    assert {type(each) for each in expected} == {str, tuple}
+
+
 def test_every_float_comes_back_exactly():
     values = np.random.default_rng(0).integers(0, 0x7FF << 52, 10_000).view(np.float64).tolist()
     content = "x,y\n" + "".join(f"{value!r},{-value:.25e}\n" for value in values)
