@@ -237,12 +237,17 @@ class Mail:
         return link.add(payload)
 
     def send_queued(self) -> None:
-        while self.queued:
-            self.queued.popitem()[0].fill_window()
+        """In the order of the sends, which shows where links share a bandwidth."""
+        links, self.queued = self.queued, {}
+        for link in links:
+            link.fill_window()
 
     @property
     def is_delivered(self) -> bool:
         return all(link.is_delivered for link in self._sending.values())
+
+    def lacking_readers(self) -> list[Member]:
+        return [link.reader for link in self._sending.values() if not link.is_delivered]
 
     def await_before_leaving(self) -> bool:
         """Ask the readers that may still lack a message. True if there are any."""
