@@ -113,8 +113,8 @@ class Plan:
                 shortest + (f", with a longer {option_name('timeout')}." if is_long else ".")
             )
         notes.append(
-            "Forming and leaving come on top. As the swarm ends, its leader writes to all "
-            f"{self.agents - 1:,} others at once."
+            f"The leader also writes to all {self.agents - 1:,} others at once: just after the "
+            "swarm forms or changes, and as it ends. A run's budget counts that too."
         )
         return notes
 

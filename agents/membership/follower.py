@@ -142,7 +142,6 @@ class Follower(Role):
         state, clock = self._state, self._state.clock
         return (
             self._turn > 0
-            and self.is_established
             and self.is_loyal
             and self._link.echo >= self._link.sent_at
             # Members take turns, so that the leader's Acks do not all fall in one second.

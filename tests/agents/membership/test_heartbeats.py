@@ -42,6 +42,12 @@ def test_the_leader_answers_under_a_third_of_the_heartbeats_and_spreads_its_answ
     assert max(sum(start <= at < start + 0.99 for at, _ in acks) for start, _ in acks) <= 5
 
 
+def test_only_the_first_heartbeats_under_a_roster_are_all_answered():
+    acks = acks_during(idle_swarm(0.5), 4)
+    first, second = (sum(round(at) == second for at, _ in acks) for second in (2, 3))
+    assert first == 8 and second <= 3
+
+
 def test_only_a_member_with_no_news_shortens_its_heartbeats():
     story, sent = idle_swarm(8), []
     story.network.filters.append(lambda a, _, frame: sent.append((a.names[0], kind_of(frame))) or 0)
