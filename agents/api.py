@@ -80,7 +80,7 @@ class Agent(AsyncMessages):
 
     async def __aexit__(self, raised: type[BaseException] | None, *_: object) -> None:
         self._driver.follow_caller()
-        with self._leaving() as driver:
+        with self._leaving(raised) as driver:
             if not (may_leave := self._may_leave(raised))():
                 await driver.until(may_leave)
             driver.act(lambda: driver.node.leave(cut_short=raised is not None))
@@ -182,7 +182,7 @@ class BlockingAgent(BlockingMessages):
         return self
 
     def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
-        with self._leaving() as driver:
+        with self._leaving(raised) as driver:
             driver.wait(self._may_leave(raised))
             driver.act(lambda: driver.node.leave(cut_short=raised is not None))
             driver.wait(lambda: driver.node.closed)

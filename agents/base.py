@@ -24,7 +24,7 @@ from ..strategies.base import Ints
 from ..strategies.coo import CooMatrix
 from ..wording import option_name
 from .buffers import Buffer, ModelBuffer, NotFiniteError, PlaceBuffer, Values, buffer_of
-from .errors import error_of, inexact, refused
+from .errors import UndeliveredError, error_of, inexact, refused
 from .given import Given, Params
 from .layers import Packing
 from .log_entry import entry_of
@@ -117,7 +117,7 @@ class AgentBase(Generic[D]):
             raise
 
     @contextlib.contextmanager
-    def _leaving(self) -> Generator[D]:
+    def _leaving(self, raised: type[BaseException] | None) -> Generator[D]:
         """The block leaves, waits until nobody needs this agent, and closes. If it fails, hurry."""
         driver = self._driver
         try:
@@ -126,6 +126,8 @@ class AgentBase(Generic[D]):
             if not driver.node.stopping and not driver.is_inherited:
                 _log.warning("left %r without a farewell (%r)", self._settings.swarm, driver.error)
             driver.close(hurry=True)
+        if raised is None and isinstance(driver.node.error, UndeliveredError):
+            raise driver.node.error
 
     def _notice(self, notice: Notice) -> None:
         if isinstance(notice, StillForming):

@@ -211,6 +211,17 @@ def stalled(
     )
 
 
+class UndeliveredError(LimitError):
+    """An agent has left, although some of its messages had yet to reach a reader."""
+
+
+def undelivered(settings: AgentSettings, name: str, readers: Sequence[str]) -> UndeliveredError:
+    return UndeliveredError(
+        f"agent {name} left after waiting {settings.timeout:g} s ({option_name('timeout')}) "
+        f"for its last messages to reach {listing(readers)}, so they are lost"
+    )
+
+
 def renumbered(settings: AgentSettings, made: int, due: int) -> SwarmError:
     return SwarmError(
         f"this agent made call {made} in a swarm that never formed, and the swarm "

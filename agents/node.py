@@ -36,7 +36,7 @@ from ..network.transport.probes import Answer
 from ..strategies.base import Floats
 from .call_control import CallControl
 from .clock import Clock, Intervals
-from .errors import some_names, stalled
+from .errors import UndeliveredError, some_names, stalled, undelivered
 from .events import CallFinished, NodeEvent, RosterChanged
 from .links.links import Links
 from .membership.overview import answer_survey
@@ -105,6 +105,7 @@ class Node:
         self._takes_one_average, self._must_announce = settings.takes_one_average, False
         self._events: list[NodeEvent] = []
         self._former_ids: list[str] = []
+        self._undelivered: UndeliveredError | None = None
         self.set_time = clock.set
         self.outgoing, self.probes, self.ledger = outbox.outgoing, outbox.probes, outbox.ledger
         self.pool = calls.pool
@@ -426,6 +427,7 @@ class Node:
             if calls.current is not None or calls.queue:
                 self._run_calls()
             if calls.closing_since is not None and self._may_go(calls.closing_since):
+                self._note_undelivered()
                 self._guarded(self._begin_leaving)
             if not self._must_announce:
                 break
@@ -437,7 +439,7 @@ class Node:
             # Should this node die in the rounds, the record still has its starting positions.
             self._guarded(self._report_calls)
         if (end := self._state.exit) is not None:
-            self._stop(end.error)
+            self._stop(end.error or self._undelivered)
         if self._rests_until:
             if self._clock.monotonic > self._next_tick:  # that one was skipped
                 self._next_tick = self._rests_until
@@ -474,6 +476,12 @@ class Node:
         is_late = self._state.timeouts.readers_are_overdue(closing_since)
         needs_no_word = not self._links.awaited_readers() or self._calls.frozen
         return is_late or (needs_no_word and self._links.mail.is_delivered)
+
+    def _note_undelivered(self) -> None:
+        """The node still leaves in good order, but it ends with this error."""
+        if readers := self._links.mail.lacking_readers():
+            names = some_names(readers)
+            self._undelivered = undelivered(self.settings, self.me.label(0), names)
 
     def _receive_other(self, frame: Frame) -> list[NodeEvent] | None:
         """Anything but a whole DATA frame."""

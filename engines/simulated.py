@@ -162,5 +162,6 @@ class SimulatedProcess:
 
     @property
     def own_error(self) -> BaseException | None:
-        """An error that came from running the program, and not from the program."""
-        return self.task.exception() if self.task.done() and not self.task.cancelled() else None
+        """An error that came from running the program, and not from the program or its node."""
+        error = self.task.exception() if self.task.done() and not self.task.cancelled() else None
+        return None if error is self.driver.node.error else error

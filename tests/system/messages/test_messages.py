@@ -203,6 +203,25 @@ def test_a_slow_link_is_not_taken_for_a_reader_that_never_reads():
     assert returns_of("virtual", main, 2, **options)[1] == ([5 * MIB] * 2, True)
 
 
+def test_a_sender_that_leaves_before_its_message_has_arrived_fails_the_run():
+    async def main(agent, _):
+        return await (agent.send("1", bytes(8000)) if agent.name == "0" else agent.receive())
+
+    run = deadbeat.simulate(range(2), program=main, engine="virtual", bandwidth=60, timeout=20)
+    (problem,) = run.problems
+    assert "agent 0 left after waiting 20 s (`timeout`) for its last messages to reach 1" in problem
+
+
+@SIMULATED
+def test_readers_that_share_a_bandwidth_are_served_in_the_order_given(engine):
+    async def main(agent, _):
+        await (agent.send(["2", "1"], bytes(960)) if agent.name == "0" else agent.receive())
+        return agent.time
+
+    times = returns_of(engine, main, 3, strategy="complete", bandwidth=1000)
+    assert times == pytest.approx([0, 2, 1], abs=0.1)
+
+
 @SIMULATED
 def test_a_burst_takes_the_time_of_the_bytes_that_the_ledger_counts(engine):
     async def main(agent, _):
