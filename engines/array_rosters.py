@@ -7,6 +7,8 @@ the order of their rows, so that each has one run of indices.
 import contextlib
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,22 @@ from ..strategies.coo import CooMatrix
 class _RowRoster(NodeRoster):
     """A roster whose members are in order already, which saves sorting their names."""
 
+    def keeping(self, members: Sequence[Member], epoch: int) -> "_RowRoster":
+        """A later roster. There may be one for each agent that ends, so it must be cheap to make.
+
+        An epoch has one roster, so the digest need not cover all the members.
+        """
+        leader = members[0]
+        later = _RowRoster(epoch, epoch, self.origin, leader.id, [leader], self.digest)
+        later.members, later.size = tuple(members), len(members) * len(leader.names)
+        later.numbers = dict(zip(map(attrgetter("id"), members), range(len(members)), strict=True))
+        return later
+
+    @cached_property
+    def repeated_names(self) -> frozenset[str]:
+        """None, as names are rows."""
+        return frozenset()
+
     @cached_property
     def owners(self) -> Ints:
         return np.arange(len(self.members)).repeat(len(self.members[0].names))
@@ -37,7 +55,7 @@ class _RowRoster(NodeRoster):
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple([name for member in self.members for name in member.names])
+        return tuple(chain.from_iterable(map(attrgetter("names"), self.members)))
 
 
 class Term:
@@ -48,7 +66,9 @@ class Term:
     ) -> None:
         self.settings, self.members, self.level = settings, members, level
         self.epoch: int = before.epoch + 1 if before else 1
-        self._first: NodeRoster | None = before and (before._first or before.communicator.roster)
+        self._first: _RowRoster = (
+            before._first if before else _RowRoster(1, 1, "", members[0].id, members, "")
+        )
         self.next: Term | None = None
         self.mixes: dict[str, int] = {}
         """By stream, the mixes that all its members took as one call."""
@@ -61,10 +81,10 @@ class Term:
     @cached_property
     def communicator(self) -> Communicator:
         """The first member's. A term in which nobody calls or looks needs none."""
-        first, leader, epoch = self._first, self.members[0].id, self.epoch
-        roster = _RowRoster(epoch, epoch, first.origin if first else "", leader, self.members, "")
+        first, leader = self._first, self.members[0].id
+        roster = first if self.epoch == 1 else first.keeping(self.members, self.epoch)
         if self.settings.strategy.keeps_nodes:
-            roster.founders = (first or roster).names
+            roster.founders = first.names
         communicator = Communicator(roster, leader, self.settings, Level(completed=self.level))
         with contextlib.suppress(InputError):  # it cannot run on this roster: a call will say so
             _ = communicator.strategy

@@ -194,6 +194,8 @@ class ArraySwarm:
         self._changed: dict[Meeting, None] = {}
         self.level = 0
         """The latest call that any member has finished, or is sure to."""
+        self._done = 0
+        """The latest call that all members had finished when the term last changed."""
         self._has_departures = self._is_due = False
         if record:
             record.install(self.term)
@@ -303,7 +305,8 @@ class ArraySwarm:
         if not seats:
             return self._changed.clear()
         self.term = before.next = Term(before.settings, [s.me for s in seats], self.level, before)
-        done = min(seat.calls_completed for seat in seats)
+        if (done := self._done) < self.level:
+            done = self._done = min(seat.calls_completed for seat in seats)
         self._seats_of = {t: s for t, s in self._seats_of.items() if t.next and t.next.level > done}
         self.present = self._seats_of[self.term] = seats
         self._meetings = {n: m for n, m in self._meetings.items() if done < n <= self.level}

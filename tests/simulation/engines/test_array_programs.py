@@ -276,3 +276,13 @@ def test_an_agent_that_gives_up_its_last_mix_leaves_when_that_ends():
     run = deadbeat.simulate(range(4), program=main, engine="array", strategy="ring")
     assert not run.problems and all(run.returns.values()) and run.messages.data == 16
     assert {node.status for node in run.record.exits.values()} == {0}
+
+
+def test_each_agent_that_ends_leaves_the_rest_a_new_roster():
+    async def main(agent, x):
+        await asyncio.sleep([2, 1, 4, 3][agent.row])
+        return agent.index, agent.agents, agent.roster.digest
+
+    returns = deadbeat.simulate(range(4), program=main, engine="array").returns.values()
+    assert [each[:2] for each in returns] == [(0, 3), (1, 4), (0, 1), (1, 2)]
+    assert len({each[2] for each in returns}) == 4
