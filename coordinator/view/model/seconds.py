@@ -47,6 +47,16 @@ class TrafficChart:
     axis: CountAxis
 
 
+def why_no_charts(verdict: Verdict) -> list[str]:
+    """A note, if the run has too much traffic to draw."""
+    if verdict.traffic_times.cells <= _MOST_CELLS:
+        return []
+    return [
+        "traffic by second is not drawn, as this run has too many agents for so long a time. "
+        "The verdict still checks any budget"
+    ]
+
+
 def traffic_charts(verdict: Verdict) -> list[TrafficChart]:
     """Broken budgets first, and then the others."""
     record, times = verdict.record, verdict.traffic_times

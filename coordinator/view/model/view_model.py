@@ -20,7 +20,7 @@ from .endings import AgentEnding, endings
 from .logged import POSITION, LoggedCurve, logged_plots
 from .plot import MOST_DRAWN, AttemptPlotData
 from .presence import Presence
-from .seconds import TrafficChart, traffic_charts
+from .seconds import TrafficChart, traffic_charts, why_no_charts
 from .story import Part, tell
 from .timeline import TimelineEntry, timeline
 from .track import track_plots
@@ -142,7 +142,7 @@ def make_view_model(
         settings=settings(verdict, setup),
         headline=headline,
         problems=[sentence(one_line(text)) for text in verdict.problems] if is_over else [],
-        notes=[sentence(one_line(note)) for note in notes],
+        notes=[sentence(one_line(note)) for note in (*notes, *why_no_charts(verdict))],
         figures=figures(verdict, is_over=is_over) if record.rosters else {},
         waiting=[visible(name) for name in first[:MOST_DRAWN]],
         waiting_count=count,

@@ -18,6 +18,7 @@ from viewing import MARKUP, recovery, start, tracking
 import deadbeat
 from deadbeat.coordinator.record.model import Record
 from deadbeat.coordinator.verify.verdict import Verdict
+from deadbeat.coordinator.view.model import seconds
 from deadbeat.coordinator.view.model.view_model import make_view_model
 
 
@@ -208,3 +209,12 @@ def test_no_file_is_replaced_unasked_and_a_record_never():
     assert "exists" in command("report", "run.html", "--out", "run-2.html", status=2).stderr
     assert "the record itself" in command("report", "run.html", "--force", status=2).stderr
     assert Path("run.html").read_bytes() == record
+
+
+def test_a_report_says_when_there_is_too_much_traffic_to_draw(monkeypatch):
+    run = deadbeat.simulate(range(4), engine="virtual", seed=1)
+    drawn = make_view_model(run.verdict)
+    assert drawn.traffic and not drawn.notes
+    monkeypatch.setattr(seconds, "_MOST_CELLS", run.verdict.traffic_times.cells - 1)
+    model = make_view_model(run.verdict)
+    assert not model.traffic and "Traffic by second is not drawn" in model.notes[0]
