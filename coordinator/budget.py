@@ -58,7 +58,7 @@ def read_budget(given: object, engine: str = "") -> dict[str, int]:
             )
         if name in budget:
             raise InputError(f"the budget {name} is given twice")
-        if value is not None:
+        if str(value).lower() != "none":
             budget[name] = _amount(name, value)
         if name in budget and engine == "array" and rule_of(name).with_control:
             raise InputError(

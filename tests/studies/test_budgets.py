@@ -94,8 +94,9 @@ def test_a_sweep_judges_each_budget():
     assert [(t.status, t.over_budget) for t in result.trials] == [(1, "messages"), *[(0, None)] * 2]
     assert [t.get("used_messages") for t in result.trials] == [6, 6, None]
     result.save("budgets.png")
-    line = "sweep --agents 9 --budget all_messages=6,1000 --workers 1"
-    over, under = deadbeat_json(*line.split())["trials"]
+    line = "sweep --agents 9 --budget all_messages=6,1000,none --workers 1"
+    over, under, free = deadbeat_json(*line.split())["trials"]
+    assert (free["status"], free.get("budget_all_messages")) == (0, None)
     assert (over["engine"], over["status"], under["status"]) == ("virtual", 1, 0)
     assert 6 < under["used_all_messages"] < under["budget_all_messages"]
     with pytest.raises(deadbeat.InputError, match="virtual"):
