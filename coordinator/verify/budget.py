@@ -12,6 +12,7 @@ from ..budget import SWARM, rule_of
 from ..record.model import Record
 from ..record.timed import TrafficTimes, summed
 from .traffic import Messages
+from .unreported import Unreported
 
 _TENTHS = 10
 
@@ -28,6 +29,8 @@ class BudgetUse(NamedTuple):
     """Seconds after the swarm formed: when a total ran out, or when the busiest second began."""
     call: int | None = None
     """In a record with no times: the call in which a total of data ran out."""
+    is_least: bool = False
+    """Whether more may have been sent than the record shows."""
 
     @property
     def is_broken(self) -> bool:
@@ -40,7 +43,8 @@ class BudgetUse(NamedTuple):
         rule = rule_of(self.name)
         who = "the swarm" if self.agent is None else f"agent {visible(self.agent)}"
         unit = "byte" if rule.in_bytes else "message"
-        sent = f"{who} sent {counted(self.used, unit if rule.with_control else f'data {unit}')}"
+        amount = counted(self.used, unit if rule.with_control else f"data {unit}")
+        sent = f"{who} sent at least {amount}" if self.is_least else f"{who} sent {amount}"
         budget = f"the budget {self.name} is {self.allowed:,}"
         if self.call is not None:
             return f"{sent}, and {budget}: it ran out in call {self.call:,}"
@@ -50,6 +54,26 @@ class BudgetUse(NamedTuple):
             return f"{sent} in the second from {self.time:.1f} s, and {budget}"
         when = "while the swarm formed" if self.time < 0 else f"at {self.time:.1f} s"
         return f"{sent}, and {budget}: it ran out {when}"
+
+
+class Spending:
+    """The most that the record shows each node to have sent in the whole run."""
+
+    def __init__(
+        self, record: Record, messages: Messages, times: TrafficTimes, unreported: Unreported
+    ) -> None:
+        self.unreported = unreported
+        # One count lacks calls that were too large to report, and one a crashed agent's last times.
+        self.totals = {
+            node: np.maximum(messages.by_agent(node), times.totals(node)) for node in record.members
+        }
+        """By node, as `Messages.by_agent` has them."""
+        self.cut_short = unreported.received.keys() - unreported.staged
+        """The nodes that ended with no last report, or whose last report was lost."""
+        for node, received in unreported.received.items():
+            if (received > (data := self.totals[node][:2])).any():
+                np.maximum(data, received, out=data)
+                self.cut_short.add(node)
 
 
 class _Spender(NamedTuple):
@@ -65,13 +89,12 @@ class _Spender(NamedTuple):
 
 
 def _spenders(
-    record: Record, messages: Messages, times: TrafficTimes, name: str
+    record: Record, spending: Spending, times: TrafficTimes, name: str
 ) -> Iterator[_Spender]:
     rule = rule_of(name)
     columns = slice(int(rule.in_bytes), None if rule.with_control else 2, 2)
     for node in record.members:
-        # One count lacks calls that were too large to report, and one a crashed agent's last times.
-        totals = np.maximum(messages.by_agent(node), times.totals(node))[columns].sum(axis=0)
+        totals = spending.totals[node][columns].sum(axis=0)
         # A process may hold a million agents, so only the times that are needed are worked out.
         most = int(totals.argmax())
         rows = None if rule.per_second else slice(most, most + 1)
@@ -122,11 +145,15 @@ def _call_that_broke(
 
 
 def budget_use(
-    record: Record, messages: Messages, times: TrafficTimes, calls: Sequence[int]
+    record: Record,
+    messages: Messages,
+    spending: Spending,
+    times: TrafficTimes,
+    calls: Sequence[int],
 ) -> Iterator[BudgetUse]:
     for name, allowed in record.header.budget.items():
         rule = rule_of(name)
-        if not (spenders := list(_spenders(record, messages, times, name))):
+        if not (spenders := list(_spenders(record, spending, times, name))):
             continue
         if name.startswith(SWARM):
             spenders = [_together(spenders)]
@@ -141,4 +168,5 @@ def budget_use(
         if use.is_broken and use.time is None and not rule.with_control:
             whose = (record.members, slice(None)) if node is None else ([node], slice(row, row + 1))
             use = use._replace(call=_call_that_broke(messages, use, *whose, calls))
-        yield use
+        is_least = bool(spending.cut_short) if node is None else node in spending.cut_short
+        yield use._replace(is_least=is_least)

@@ -24,12 +24,14 @@ from ..record.series import CallSeries, disagreement
 from ..record.steps import StepSeries, step_series
 from ..record.timed import TrafficTimes
 from .accuracy import LARGEST, Measure
-from .budget import BudgetUse, budget_use
+from .budget import BudgetUse, Spending, budget_use
 from .lineage import Lineage
 from .program import ProgramVerdict
+from .replay import STEP_ERROR
 from .seconds import seconds
 from .tracks import Track, tracks
 from .traffic import Messages, RunningTotals
+from .unreported import unreported
 from .weights import neither_sum_is_one, separate_parts
 
 _ROUNDED_WEIGHTS = 1e-6
@@ -154,8 +156,16 @@ class Measurements:
         return TrafficTimes(self.record)
 
     @cached_property
+    def spending(self) -> Spending:
+        lacking = unreported(self.record, self.series)
+        return Spending(self.record, self.messages, self.traffic_times, lacking)
+
+    @cached_property
     def budget_use(self) -> list[BudgetUse]:
-        return list(budget_use(self.record, self.messages, self.traffic_times, self.call_numbers))
+        if not self.record.header.budget:  # which saves counting millions of agents' traffic
+            return []
+        times, calls = self.traffic_times, self.call_numbers
+        return list(budget_use(self.record, self.messages, self.spending, times, calls))
 
     @cached_property
     def log(self) -> Log:
@@ -182,6 +192,14 @@ class Measurements:
     def follows_neighbours(self) -> bool:
         """Whether the run had a radius and no program of the user's."""
         return self.record.header.program == PLAIN_PROGRAM
+
+    @property
+    def step_tolerance(self) -> float:
+        """For mixes, as a share of the largest value. A run in float32 stops at its precision."""
+        tolerance = (self.setup and self.setup.tolerance) or LIMIT_TOLERANCE
+        if self.follows_neighbours and any(series.itemsize == 4 for series in self.steps):
+            return max(tolerance, STEP_ERROR[4])
+        return tolerance
 
     @cached_property
     def tracks(self) -> list[Track]:
@@ -335,7 +353,7 @@ class Measurements:
             np.fmax.reduce(abs(part.values), None, initial=0.0) for part in series.input_parts()
         )
         scale = float(max(sizes, default=0.0))
-        spread = float(np.minimum(disagreement(values), LARGEST))
+        spread = float(np.minimum(float(disagreement(values)), LARGEST))
         return LastStep(series.roster, values, None if np.isnan(spread) else spread, scale)
 
     @property

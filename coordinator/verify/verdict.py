@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, SwarmError
-from ...strategies.base import LIMIT_TOLERANCE
 from ...wording import command, counted
 from .accuracy import LARGEST
 from .checks import CHECKS
@@ -89,8 +88,7 @@ class Verdict(Measurements):
     def agreed(self) -> bool:
         """Whether the agents ended within the tolerance of each other, on the mean or not."""
         if self.last is None and (step := self.last_step):
-            tolerance = (self.setup and self.setup.tolerance) or LIMIT_TOLERANCE
-            is_close = step.spread is not None and step.spread <= tolerance * step.scale
+            is_close = step.spread is not None and step.spread <= self.step_tolerance * step.scale
             return is_close and len(self.lineage.groups) < 2
         return self.last is not None and self.last.agreed and not self.dissenters
 

@@ -33,6 +33,7 @@ def radius_fields(radius: Any, weights: object) -> dict[str, Any]:
     is_number = not isinstance(radius, bool) and isinstance(radius, Real)
     if not (is_number and 1 / FARTHEST <= cast(float, radius) <= FARTHEST):
         raise InputError(
-            f"{option_name('radius')} must be a finite distance above 0, not {radius!r:.60}"
+            f"{option_name('radius')} must be a distance above 0, from {1 / FARTHEST:g} to "
+            f"{FARTHEST:g}, not {radius!r:.60}"
         )
     return {"radius": float(radius)} | weighting_field(choose_weights(weights))

@@ -28,6 +28,7 @@ CHECKS: tuple[Check, ...] = (
     places.plain_run_reached_the_mean,
     calls.all_returned_one_result,
     budget.budget_is_kept,
+    budget.budget_covers_each_agent_to_its_end,
     members.evictions,
     calls.gaps_in_the_record,
     setup.rule_is_at_hand,

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ....network.protocol.events import StepBatch
-from ....strategies.base import LIMIT_TOLERANCE, Ints
+from ....strategies.base import Ints
 from ....strategies.radius import Radius
 from ....wording import counted, option_name
 from ...record.roster import RosterRecord
@@ -93,10 +93,7 @@ def plain_run_reached_the_mean(run: Measurements) -> Findings:
         return
     first, last = (run.places_of(call) for call in (run.moves.calls[0], run.moves.calls[-1]))
     start, end = (each.places[~np.isnan(each.places[:, 0])] for each in (first, last))
-    tolerance = run.setup.tolerance or LIMIT_TOLERANCE
-    if any(series.itemsize == 4 for series in run.steps):
-        tolerance = max(tolerance, STEP_ERROR[4])
-    tolerance *= float(np.abs(start).max()) or 1.0
+    tolerance = run.step_tolerance * (float(np.abs(start).max()) or 1.0)
     rounds = counted(len(run.moves.calls) - 1, "round")
     if last.longest_link > tolerance:
         longer = "rounds" if run.setup.strategy.channel else "max_rounds"
@@ -107,4 +104,11 @@ def plain_run_reached_the_mean(run: Measurements) -> Findings:
     elif run.clusters != 1:
         yield Problem(f"after {rounds} the agents had settled in {run.clusters} clusters")
     elif (bias := float(np.abs(end - start.mean(0)).max())) > tolerance:
-        yield Problem(f"the agents agreed, but {bias:.3g} away from the mean")
+        if (spread := float(np.ptp(end, axis=0).max())) <= tolerance:
+            yield Problem(f"the agents agreed, but {bias:.3g} away from the mean")
+        else:  # The agents stop once every link is short, and a chain of short links can be long.
+            yield Problem(
+                f"after {rounds} the agents had not agreed: the spread is {spread:.3g}, although "
+                f"neighbours were within the tolerance of each other. For a longer run, give "
+                f"{option_name('rounds')} or a smaller {option_name('tolerance')}"
+            )

@@ -1,6 +1,7 @@
 """Budgets, and the traffic by time that they rest on."""
 
 import asyncio
+import re
 import shutil
 from pathlib import Path
 
@@ -91,6 +92,65 @@ def test_a_record_that_lacks_some_times_confirms_no_budget_for_a_second(run):
     events = [e for e in run.record.events if not (e.table == "traffic" and e.number == 1)]
     (problem,) = Run(Record(run.record.header, events)).with_budget("bytes_per_second=1e9").problems
     assert "cannot be checked" in problem
+
+
+async def talk(agent, x):
+    """Agent 2 sends 10 messages to agent 1, and after two seconds 100 more."""
+    for count in 10, 100:
+        for number in range(count):
+            if agent.row == 2:
+                await agent.send("1", number)
+            elif agent.row == 1:
+                await agent.receive("2")
+        await asyncio.sleep(2)
+
+
+def reported_until(run, name, seconds):
+    """The run, as recorded if the reports of one agent had stopped at that time."""
+    whole = run.record
+    (node,) = (node for node in whole.members if name in whole.names_of(node))
+
+    def is_kept(event):
+        if event.node != node or event.table in ("nodes", "seats"):
+            return True
+        return event.table == "traffic" and (event.forming or event.tenths.max() < 10 * seconds)
+
+    record = Record(whole.header, filter(is_kept, whole.events))
+    record.counts = {other: lines for other, lines in whole.counts.items() if other != node}
+    return Run(record)
+
+
+def test_what_readers_received_breaks_the_budget_of_an_agent_whose_reports_stop(run):
+    talked = deadbeat.simulate(range(4), program=talk, strategy="complete", seed=1)
+    for whole, sent in (talked, 110), (run, 40):
+        judged = reported_until(whole, "2", 1.5).with_budget({"swarm_messages": 0, "messages": 0})
+        assert judged.to_dict()["budget"]["swarm_messages"]["used"] == whole.messages.data
+        assert judged.to_dict()["budget"]["messages"]["used"] == sent
+    assert reported_until(talked, "2", 1.5).with_budget({"messages": 50}).problems == [
+        "agent 2 sent at least 110 data messages, and the budget messages is 50"
+    ]
+
+
+def test_no_budget_is_confirmed_for_an_agent_whose_reports_stop():
+    whole = deadbeat.simulate(range(4), program=talk, strategy="complete", seed=1)
+    cut = reported_until(whole, "2", 1.5)
+    assert cut.problems == []
+    for name in "messages", "swarm_all_bytes", "messages_per_second":
+        assert whole.with_budget({name: 10**6}).problems == []
+        (problem,) = (judged := cut.with_budget({name: 10**6})).problems
+        assert re.match(r"the budget was checked up to [01]\.\d s for agent 2, whose", problem)
+        assert judged.verdict.status == 1
+    node = next(iter(whole.record.members))
+    record = Record(whole.record.header, [e for e in whole.record.events if e.node != node])
+    problems = Run(record).with_budget({"messages": 10**6}).problems
+    assert "the budget was not checked for 1 agent with no report" in problems
+
+
+def test_a_staged_crash_reports_as_it_dies_so_its_budget_is_confirmed_with_a_note():
+    options = {"strategy": "complete", "crashes": "2@5s", "budget": {"messages": 110}}
+    run = deadbeat.simulate(range(4), program=talk, seed=1, **options)
+    assert run.problems == [] and run.to_dict()["budget"]["messages"]["used"] == 110
+    assert any("for agent 2, whose reports end with a staged" in n for n in run.verdict.notes)
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,19 @@ def test_metropolis_weights_reach_the_mean_of_agents_that_stay_in_touch():
     assert "had not settled" in deadbeat.simulate(range(9), radius=1, max_rounds=3).problems[0]
 
 
+@pytest.mark.filterwarnings("error")
+def test_agents_in_float32_agree_to_its_precision():
+    run = deadbeat.simulate(1 + 2**-22 * np.arange(3, dtype="f4"), radius=3e-7)
+    assert run.problems == [] and run.agreed and run.spread > 1e-8
+
+
+@pytest.mark.parametrize(("offset", "tolerance"), [(0, 0.15), (1e9, None)])
+def test_a_long_chain_of_short_links_is_not_said_to_have_agreed(offset, tolerance):
+    run = deadbeat.simulate(offset + np.arange(10.0), radius=1.2, tolerance=tolerance)
+    (problem,) = run.problems
+    assert not run.agreed and f"had not agreed: the spread is {run.spread:.3g}," in problem
+
+
 async def visit(agent, x):
     """Agent i is at i, and then the last one goes next to the first."""
     heard = [sorted(await agent.exchange(x))]
@@ -173,6 +186,7 @@ def test_a_large_flock_keeps_its_places_and_its_links_follow_from_them():
         ({"radius": -1}, "above 0"),
         ({"radius": np.nan}, "above 0"),
         ({"radius": "1"}, "above 0"),
+        ({"radius": 1.5e200}, r"from 1e-150 to 1e\+150, not 1.5e\+200"),
         ({"radius": 1, "weights": "push"}, "metropolis or equal"),
         ({"radius": 1, "strategy": "ring"}, "leave one out"),
         ({"radius": 1, "graph": np.ones((3, 3))}, "leave one out"),
