@@ -1,6 +1,7 @@
 """The messages that a node has offered in one call, kept for readers that ask again."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 from ...network.protocol.messages import Failure, pack
 from ...network.protocol.wire import (
@@ -30,9 +31,7 @@ class Outgoing:
 
     def offer(self, t: int, frame: bytes, addresses: Sequence[str]) -> None:
         """Send a whole DATA frame."""
-        outgoing = self._transfers.outbox.outgoing
-        for address in addresses:
-            outgoing.append((address, frame))
+        self._transfers.outbox.outgoing.extend(zip(addresses, repeat(frame)))
         self._kept.setdefault(t, []).append((frame, addresses))
 
     def offer_pieces(

@@ -123,6 +123,7 @@ class Attempt(BaseAttempt):
                 for slot in current.slots:
                     arrived.pop(slot, None)
                 self._frames.clear()
+                self._inbox.awaited.clear()
                 self._open = None
                 self._inbox.first_round = self.t = t = t + 1
             if self._gate is not None and not self._gate.allows(t, self.rounds):
@@ -136,8 +137,8 @@ class Attempt(BaseAttempt):
             else:
                 self._send(current)
             self._open = current
-            if not (arrived or self._in_steps) and current.slots:
-                self._inbox.awaited.update(current.slots)
+            if not self._in_steps and (lacking := current.slots.difference(arrived)):
+                self._inbox.awaited = lacking
                 return False
 
     def _send(self, current: CompiledRound) -> None:
@@ -182,26 +183,23 @@ class Attempt(BaseAttempt):
 
     def _collect(self, current: CompiledRound) -> bool:
         """Accept what has come for the open round. True once nothing is missing."""
-        arrived, frames, lacking = self._inbox.arrived, self._frames, self._inbox.awaited
-        lacking.clear()
+        arrived, frames = self._inbox.arrived, self._frames
         for sender, slot, usual in current.expected:
-            if sender in frames:
-                continue
-            if (arrival := arrived.get(slot)) is None:
-                if sender in self._in_steps:
-                    frames[sender] = None
-                    continue
-            elif arrival[:3] == usual:
+            if (arrival := arrived.get(slot)) is not None and arrival[:3] == usual:
                 frames[sender] = arrival[3]  # pyright: ignore[reportArgumentType]
+            elif sender in frames:
                 continue
-            else:
+            elif arrival is not None:
                 try:
                     self._accept_unusual(sender, current.sizes[sender], arrival)
                 except BadFrameError as bad:
                     self._discard(self.t, sender, bad)
-            if sender not in frames:
-                lacking.add(slot)
-        return not lacking
+            elif sender in self._in_steps:
+                frames[sender] = None
+        if len(frames) == len(current.slots):
+            return True
+        self._inbox.awaited = {slot for sender, slot, _ in current.expected if sender not in frames}
+        return False
 
     def _accept_unusual(self, sender: int, due: int, arrival: Arrival) -> None:
         """Anything but a whole frame of the expected size and flags, sent for the first time."""

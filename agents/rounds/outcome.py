@@ -1,6 +1,7 @@
 """How a call ended."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from numpy import bool_
@@ -30,7 +31,8 @@ class StepInputs(NamedTuple):
         return zip(*(column.tolist() for column in columns), strict=True)
 
 
-class Outcome(NamedTuple):
+@dataclass(slots=True)
+class Outcome:
     """How a call ended on this node."""
 
     communicator: Communicator

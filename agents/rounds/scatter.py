@@ -9,6 +9,8 @@ very large one it costs less to *confirm* that none does: the gather's rounds ar
 empty messages, which count as heartbeats. Nobody then finishes until all have the whole result.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...network.protocol.messages import Failure
@@ -200,7 +202,7 @@ class ScatterAttempt(BaseAttempt):
 
     def outcome(self) -> Outcome:
         if self.failure is not None:
-            return self.cut_short(self.failure)._replace(adopted=False)
+            return replace(self.cut_short(self.failure), adopted=False)
         own = self._arguments.values
         row = self._result.view(own.dtype)[None]
         values = row if len(own) == 1 else np.broadcast_to(row, own.shape)

@@ -31,7 +31,7 @@ class CompiledRound:
         """By sender, the size of the payload that is due."""
         self.expected = [(node, (t, node), (DATA, signature, n)) for node, n in self.sizes.items()]
         """Each sender, its slot in the inbox, and the type, signature and size of a usual frame."""
-        self.slots = [slot for _, slot, _ in self.expected]
+        self.slots = {slot for _, slot, _ in self.expected}
         self.sends: list[tuple[bytes, bytes, list[Pick] | None, list[str]]] = []
         """For each distinct frame: the end of its header, the same with OVERFLOW_RISK, its rows and
         its addresses.

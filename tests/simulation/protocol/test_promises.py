@@ -1,5 +1,7 @@
 """The promises hold under random faults, and the checker notices when the protocol is broken."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from commands import deadbeat, deadbeat_json
@@ -127,7 +129,7 @@ def mix_in_what_never_came(monkeypatch):
 
     def wrong(self, rows, absent):
         outcome = combine(self, rows, absent)
-        return outcome._replace(inputs=outcome.inputs._replace(absent=None))
+        return replace(outcome, inputs=outcome.inputs._replace(absent=None))
 
     monkeypatch.setattr(StepAttempt, "_combine", wrong)
 
