@@ -62,7 +62,9 @@ def start_child(module: str, *, by_fork: bool = False) -> subprocess.Popen[bytes
     no user's code, and for a `main` that ends with `os._exit`.
     """
     # Imports ignore an entry that is no text, such as a Path.
-    folders = [entry for entry in cast(list[object], sys.path) if entry and isinstance(entry, str)]
+    folders = [
+        entry for entry in cast("list[object]", sys.path) if entry and isinstance(entry, str)
+    ]
     return subprocess.Popen(
         [sys.executable, "-P", "-c", f"from {module} import main; main()"],
         stdin=subprocess.PIPE,

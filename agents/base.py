@@ -188,7 +188,7 @@ class AgentBase(Generic[D]):
             for row, (name, index) in enumerate(zip(me.names, first.indices.tolist(), strict=True))
         ]
         generators = [generator_of(self._given.seed, name) for name in names]
-        return cast(Any, RowGenerators(generators)) if self._packing else generators[0]
+        return cast("Any", RowGenerators(generators)) if self._packing else generators[0]
 
     @property
     def time(self) -> float:
@@ -270,7 +270,7 @@ class AgentBase(Generic[D]):
         driver, is_step = self._driver, request in STEPS
         if request == "move":
             return self._place_buffer(x)
-        if request == "exchange" and cast(object, x) is None:
+        if request == "exchange" and cast("object", x) is None:
             return self._silence("" if stream is None else checked_stream(stream))
         if not is_step:
             if (kind := (request, weight is None, driver.node.communicator)) != self._allowed:

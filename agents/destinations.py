@@ -81,16 +81,16 @@ def destinations(
     if tree.has_keys:
         if not isinstance(out, Mapping):
             raise _refusal(path, "is no dict, as that part of x is")
-        if odd := tree.parts.keys() ^ cast(Mapping[Any, Any], out).keys():
+        if odd := tree.parts.keys() ^ cast("Mapping[Any, Any]", out).keys():
             raise _refusal(path, f"and x differ in the key {min(odd, key=str)!r}")
     elif not _is_list(out, len(tree.parts)):
         raise _refusal(path, f"is no list of {len(tree.parts)}, as that part of x is")
     for key, part in tree.parts.items():
-        yield from destinations(part, cast(Any, out)[key], (*path, key), out)
+        yield from destinations(part, cast("Any", out)[key], (*path, key), out)
 
 
 def _is_list(out: Any, length: int) -> bool:
-    return isinstance(out, list | tuple) and len(cast(Sequence[Any], out)) == length
+    return isinstance(out, list | tuple) and len(cast("Sequence[Any]", out)) == length
 
 
 def _refusal(path: Path, what: str) -> InputError:
@@ -154,7 +154,7 @@ def _writable(out: Any, path: Path) -> tuple[Any, Write]:
             raise _refusal(path, "is an expanded tensor, whose elements share their memory")
         return array, partial(tensors.write, out)
     if isinstance(out, np.ndarray):
-        array = cast(NDArray[Any], out)
+        array = cast("NDArray[Any]", out)
         if not array.flags.writeable:
             raise _refusal(path, "is read-only")
         return array, partial(np.copyto, array, casting="unsafe")

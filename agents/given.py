@@ -32,7 +32,7 @@ class MissingParamError(InputError, KeyError):
 
 def _rebuilt(value: Any, for_array: Callable[[Any], Any] | None, depth: int = 0) -> Any:
     """With new plain containers. Any other object stays the same one."""
-    kind: Any = type(cast(object, value))
+    kind: Any = type(cast("object", value))
     if kind not in _CONTAINERS:
         return for_array(value) if for_array and issubclass(kind, np.ndarray) else value
     if depth > _DEEPEST:
@@ -41,7 +41,7 @@ def _rebuilt(value: Any, for_array: Callable[[Any], Any] | None, depth: int = 0)
     if not for_array and _CONTAINERS.isdisjoint(map(type, parts)):
         return copy(value)
     new = [_rebuilt(part, for_array, depth + 1) for part in parts]
-    return cast(Any, kind)(zip(value, new, strict=True) if kind is dict else new)
+    return cast("Any", kind)(zip(value, new, strict=True) if kind is dict else new)
 
 
 def _read_only(array: Any) -> Any:
@@ -74,7 +74,7 @@ def checked_params(params: object) -> Mapping[str, Any]:
         raise InputError(
             f"{option_name('params')} is a dict of settings by name, not {params!r:.60}"
         )
-    given = dict(cast(Mapping[Any, Any], params))
+    given = dict(cast("Mapping[Any, Any]", params))
     for name in given:
         if not isinstance(name, str):
             raise InputError(f"the names in {option_name('params')} must be text, not {name!r:.60}")

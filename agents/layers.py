@@ -111,10 +111,10 @@ def lost_in_an_array(x: Any) -> str | None:
 
     Libraries are known by the attributes of their types, so that none is imported.
     """
-    kind: Any = type(cast(object, x))
+    kind: Any = type(cast("object", x))
     if kind is np.ndarray or kind in _NUMBERS:
         return None
-    held = type(cast(object, x.array)) if labels.is_series(x) else kind
+    held = type(cast("object", x.array)) if labels.is_series(x) else kind
     if hasattr(held, "nnz") or hasattr(held, "sp_values"):
         return "is sparse, and every element would be sent: pass a dense array if you mean that"
     if hasattr(held, "coords") or (hasattr(held, "to_pandas") and not _has_keys(x)):
@@ -130,10 +130,10 @@ def lost_in_an_array(x: Any) -> str | None:
 
 def _as_list_if_mixed(x: Any) -> Any:
     """An array of objects is how NumPy and pandas hold large integers beside floats."""
-    if isinstance(x, np.ndarray) and (array := cast(NDArray[Any], x)).dtype == object:
+    if isinstance(x, np.ndarray) and (array := cast("NDArray[Any]", x)).dtype == object:
         if all(isinstance(item, Number | np.bool_) for item in array.flat):
             return array.tolist()
-    return cast(Any, x)
+    return cast("Any", x)
 
 
 def _array(x: Any, name: str) -> Any:
@@ -189,16 +189,16 @@ def tree_of(x: Any, packing: Packing | None = None, path: Path = ()) -> Tree:
     if x is None and path:
         return Gap(path)
     if isinstance(x, Mapping):
-        items = cast(Mapping[Any, Any], x).items()
+        items = cast("Mapping[Any, Any]", x).items()
         parts = {key: tree_of(part, packing, (*path, key)) for key, part in items}
         return Branch(parts, True, partial(_dict_of, list(parts)))
     if labels.is_series(x):
-        return Layer(x, path, RowLabels(cast(Any, x).index, is_by_agent))
+        return Layer(x, path, RowLabels(cast("Any", x).index, is_by_agent))
     if labels.is_frame(x):
         return _tree_of_frame(x, is_by_agent, path)
     if not _is_list(x):
         return Layer(x, path)
-    items = cast(Sequence[Any], x)
+    items = cast("Sequence[Any]", x)
     if _is_plain(items, len(path)) and not (packing and packing.has_layers(items)):
         with contextlib.suppress(InputError):
             return Layer(items, path)

@@ -96,9 +96,9 @@ def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
         address = array.__array_interface__["data"][0], array.shape, array.strides
         contents = crc32(array.tobytes())
     elif isinstance(x, Mapping | list | tuple):
-        items: Iterable[tuple[Any, Any]] = enumerate(cast(Iterable[Any], x))
+        items: Iterable[tuple[Any, Any]] = enumerate(cast("Iterable[Any]", x))
         if isinstance(x, Mapping):
-            items = cast(Mapping[Any, Any], x).items()
+            items = cast("Mapping[Any, Any]", x).items()
         contents = hash(tuple(_collect(agent, part, (*path, key), uses) for key, part in items))
         if isinstance(x, tuple):
             return contents

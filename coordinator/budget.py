@@ -42,9 +42,9 @@ def read_budget(given: object, engine: str = "") -> dict[str, int]:
         given = given.split()
     pairs: list[tuple[Any, ...]] = []
     if isinstance(given, Mapping):
-        pairs = list(cast(Mapping[Any, Any], given).items())
+        pairs = list(cast("Mapping[Any, Any]", given).items())
     elif isinstance(given, list | tuple):
-        items = (item for text in cast(list[object], given) for item in str(text).split())
+        items = (item for text in cast("list[object]", given) for item in str(text).split())
         pairs = [item.partition("=")[::2] for item in items]
     elif given is not None:
         raise InputError(f'{option_name("budget")} must be a dict, such as {{"messages": 100}}')

@@ -164,7 +164,7 @@ class ArrayAgent(Agent):
         """Holding its latest array keeps that address from going to another agent's."""
         self._mix: SwarmMix | None = None
         """Its latest from a table. `last` is made of that and these only if it is asked for."""
-        self._member, self._value = 0, cast(Any, None)
+        self._member, self._value = 0, cast("Any", None)
         tables.agents[seat] = self
 
     def mix(self, x: Values, *, stream: str | None = None, out: object = None) -> Pending[Any]:

@@ -90,7 +90,7 @@ def read_endings(pipe: IO[bytes]) -> Iterator[bytes]:
 def unpickled(pickles: Iterable[bytes]) -> Iterator[Ending]:
     """Only for the caller, and only from its own processes' pipes or its own Dask client."""
     for data in pickles:
-        ending, text, objects = cast(tuple[Ending, str | None, bytes], pickle.loads(data))
+        ending, text, objects = cast("tuple[Ending, str | None, bytes]", pickle.loads(data))
         try:
             value, error = pickle.loads(objects)
         except Exception as problem:  # as for many classes of exception, or a missing library

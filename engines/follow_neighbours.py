@@ -31,7 +31,9 @@ async def follow_neighbours(agent: Agent, position: Floats) -> Floats:
         """As of the latest move's own roster: agents learn of the next at different moments."""
         places = agent._communicator.places  # pyright: ignore[reportPrivateUsage]
         assert places is not None
-        return cast(Radius, places.apply(settings.averaging.build(len(places.rows)), places.roster))
+        return cast(
+            "Radius", places.apply(settings.averaging.build(len(places.rows)), places.roster)
+        )
 
     await agent.move(x)
     longest = tolerance * float(np.abs(sensed().places).max())

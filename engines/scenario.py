@@ -255,7 +255,7 @@ def _with_rows(option: str, fault: Any, labels: Sequence[str]) -> Any:
     """The fault, with a row in place of each agent that it names."""
     if not isinstance(fault, dict):
         return fault
-    fields = dict(cast(dict[str, Any], fault))
+    fields = dict(cast("dict[str, Any]", fault))
     if "agent" in fields:
         fields["agent"] = _row_of(option, fields["agent"], labels)
     for key in "agents", "others":

@@ -71,4 +71,4 @@ def as_list(value: Any) -> list[Any]:
     """An argument that may be None, one value or several, as a list."""
     if isinstance(value, str | dict | StrategySpec) or not isinstance(value, Iterable):
         return [] if value is None else [value]
-    return [v.item() if isinstance(v, np.generic) else v for v in cast(Iterable[Any], value)]  # pyright: ignore[reportUnknownMemberType]
+    return [v.item() if isinstance(v, np.generic) else v for v in cast("Iterable[Any]", value)]  # pyright: ignore[reportUnknownMemberType]

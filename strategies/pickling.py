@@ -56,7 +56,7 @@ def dumps(value: object, modules: Iterable[ModuleType], reduce: Reducer | None =
 def definition_of(code: Any) -> Any:
     """The function or class that the user wrote, behind any `partial` or callable object."""
     while type(code) is functools.partial:
-        code = cast(Any, code).func
+        code = cast("Any", code).func
     return code if hasattr(code, "__qualname__") else code.__class__
 
 

@@ -142,7 +142,7 @@ class StrategySpec(BaseModel):
         """So that leaving out the default degree and giving it make equal specs."""
         if not isinstance(data, dict):
             return data
-        fields = cast(dict[str, Any], data)
+        fields = cast("dict[str, Any]", data)
         if fields.get("degree") is None and fields.get("name", "debruijn") in tuple(BY_DEGREE):
             return fields | {"degree": DEFAULT_DEGREE}
         return fields

@@ -40,7 +40,7 @@ def assert_limits(
     check_keywords("assert_limits", options, RunOptions)
     if (positions is None) == (not (sizes := as_list(agents))):
         raise InputError("assert_limits needs either agents or positions")
-    given = cast(dict[str, Any], options)
+    given = cast("dict[str, Any]", options)
     budget = read_budget(given.pop("budget", None), given.get("engine") or "")
     if not budget and all(options.get(name) is None for name in Limits.model_fields):
         raise InputError(f"assert_limits needs a limit: {', '.join(Limits.model_fields)} or budget")
@@ -62,7 +62,7 @@ def assert_limits(
             setting = f"{len(start)} agents, {run.record.header.engine} engine, seed {seed}"
             name = run.record.header.program or _name(run)
             raise AssertionError("\n  ".join([f"{name} failed ({setting}):", *run.problems]))
-    return cast(Run, run)
+    return cast("Run", run)
 
 
 def _name(run: Run) -> str:
@@ -70,7 +70,7 @@ def _name(run: Run) -> str:
 
 
 def _explain(run: Run, start: Any, seed: int, options: RunOptions) -> str:
-    given = cast(dict[str, Any], options)
+    given = cast("dict[str, Any]", options)
     limits = ", ".join(f"{n}={given[n]}" for n in Limits.model_fields if given.get(n) is not None)
     within = f" within {limits}" if limits else ""
     lines = [

@@ -91,9 +91,9 @@ def settings_text(settings: Mapping[str, Any]) -> list[str]:
 def by_name(keyword: str, given: object) -> dict[str, Any]:
     """An argument that is None, or a dict whose keys are text."""
     found: object = dict[str, Any]() if given is None else given
-    if not isinstance(found, Mapping) or not all(isinstance(k, str) for k in cast(Any, found)):
+    if not isinstance(found, Mapping) or not all(isinstance(k, str) for k in cast("Any", found)):
         raise InputError(f"{option_name(keyword)} is a dict of settings by name, not {given!r:.60}")
-    return dict(cast(Mapping[str, Any], found))
+    return dict(cast("Mapping[str, Any]", found))
 
 
 def combinations(lists: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
@@ -223,7 +223,7 @@ def list_entries(
 def _as_dict(entry: Any) -> dict[str, Any]:
     if callable(entry) and not isinstance(entry, type):
         return {"program": entry}
-    own = dict(cast(Any, entry)) if isinstance(entry, Mapping) else {"strategy": entry}
+    own = dict(cast("Any", entry)) if isinstance(entry, Mapping) else {"strategy": entry}
     for key in own:
         if key not in ENTRY_KEYS:
             close = get_close_matches(str(key), ENTRY_KEYS, 1)

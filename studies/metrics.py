@@ -120,7 +120,7 @@ class Meter:
             rows: Any = logged.get(name)
             if hasattr(rows, "mask"):
                 rows = rows.compressed()
-            if isfinite(cast(float, np.vdot(rows, rows))):
+            if isfinite(cast("float", np.vdot(rows, rows))):
                 self._were_finite.add(name)
             elif name in self._were_finite:
                 return True

@@ -61,7 +61,7 @@ def value_text(value: object) -> str:
 def cell(value: Any) -> float | str | None:
     """Any value as JSON and CSV can hold it. None stands for a number that is not finite."""
     if isinstance(value, (np.bool_, np.integer, np.floating)):
-        value = cast(Any, value).item()
+        value = cast("Any", value).item()
     if isinstance(value, float):
         return value if isfinite(value) else None
     return value if isinstance(value, int | str | None) else value_text(value)

@@ -58,25 +58,25 @@ def _plain(value: Any) -> object:
     if type(value) is np.ndarray:
         return _array(_ARRAY, value)
     if isinstance(value, np.number | np.bool_):
-        return _array(_NUMBER, np.asarray(cast(Any, value)))
+        return _array(_NUMBER, np.asarray(cast("Any", value)))
     if isinstance(value, tuple):
-        return ExtType(_TUPLE, _packer().pack(list(cast(tuple[Any, ...], value))))
+        return ExtType(_TUPLE, _packer().pack(list(cast("tuple[Any, ...]", value))))
     if isinstance(value, complex):
         return ExtType(_COMPLEX, _TWO_FLOATS.pack(value.real, value.imag))
     if isinstance(value, int):
         return ExtType(_INTEGER, value.to_bytes(value.bit_length() // 8 + 1, "little", signed=True))
     if isinstance(value, Mapping):
-        return dict(cast(Mapping[Any, Any], value))
+        return dict(cast("Mapping[Any, Any]", value))
     if isinstance(value, str):
         return "".join(value)
     for kind in list, bytes, float:
         if isinstance(value, kind):
-            return cast(Any, kind)(value)
+            return cast("Any", kind)(value)
     return _array(_ARRAY, _as_array(value))
 
 
 def _as_array(value: Any) -> NDArray[Any]:
-    kind = type(cast(object, value)).__name__
+    kind = type(cast("object", value)).__name__
     if tensors.is_tensor(value):
         if tensors.is_tensor(value := tensors.as_array(value)):  # of floats shorter than 32 bits
             return (value if str(value.dtype) == "torch.float16" else value.float()).numpy()
@@ -143,16 +143,16 @@ def _extension(code: int, data: bytes) -> Any:
 def with_floats(value: Any, change: Callable[[NDArray[Any]], NDArray[Any]]) -> Any:
     """A decoded value, with each of its floats, but for keys, passed through `change` in a row."""
     if isinstance(value, dict):
-        items = cast(dict[Any, Any], value).items()
+        items = cast("dict[Any, Any]", value).items()
         return {key: with_floats(part, change) for key, part in items}
     if isinstance(value, list | tuple):
-        parts = [with_floats(part, change) for part in cast(list[Any], value)]
+        parts = [with_floats(part, change) for part in cast("list[Any]", value)]
         return parts if isinstance(value, list) else tuple(parts)
     if not isinstance(value, float | complex | np.inexact | np.ndarray):
         return value
-    array: NDArray[Any] = np.asarray(cast(Any, value))
+    array: NDArray[Any] = np.asarray(cast("Any", value))
     if array.dtype.kind not in "fc":
-        return cast(Any, value)
+        return cast("Any", value)
     array = array.astype(array.dtype.newbyteorder("="), copy=False)
     row: NDArray[Any] = array.reshape(1, -1).view(np.finfo(array.dtype).dtype)
     changed = change(row).view(array.dtype).reshape(array.shape)

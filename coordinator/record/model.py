@@ -247,7 +247,7 @@ class Record:
             if returned is None:
                 fits = len(ending.data) == agents * prod(ending.shape)
             else:
-                fits = isinstance(returned, list) and len(cast(list[Any], returned)) == agents
+                fits = isinstance(returned, list) and len(cast("list[Any]", returned)) == agents
             if not fits:
                 raise _wrong_size(ending)
         self.endings[ending.node] = ending

@@ -29,7 +29,7 @@ def read_array(file: IO[bytes]) -> NDArray[Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            array = npy_format.read_array(cast(Any, _Limited(file)), allow_pickle=False)
+            array = npy_format.read_array(cast("Any", _Limited(file)), allow_pickle=False)
     except InputError:
         raise
     except Exception as error:  # The header is a Python literal, and its parser can raise anything.

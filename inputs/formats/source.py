@@ -150,8 +150,8 @@ def load(path: Path, encoding: str | None) -> InputFile:
         with path.expanduser().open("rb") as raw:
             file: IO[bytes] = raw
             if raw.peek(2).startswith(b"\x1f\x8b"):
-                file = cast(IO[bytes], gzip.GzipFile(fileobj=raw))
-            if cast(io.BufferedReader, file).peek(6).startswith(b"\x93NUMPY"):
+                file = cast("IO[bytes]", gzip.GzipFile(fileobj=raw))
+            if cast("io.BufferedReader", file).peek(6).startswith(b"\x93NUMPY"):
                 return InputFile("NPY", suffix, array=read_array(file))
             limits.check_bytes(os.fstat(raw.fileno()).st_size, limits.TEXT_BYTES, "a file")
             data = file.read(limits.TEXT_BYTES + 1)

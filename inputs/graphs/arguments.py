@@ -110,9 +110,9 @@ def _is_sequence(source: Any) -> bool:
     """Whether the first item of a list or an array is a matrix, and not a row."""
     if not isinstance(source, list | tuple):
         return getattr(source, "ndim", 0) == 3 and len(source) > 0
-    first: Any = next(iter(cast(list[Any], source)), None)
+    first: Any = next(iter(cast("list[Any]", source)), None)
     if isinstance(first, list | tuple):
-        return hasattr(next(iter(cast(list[Any], first)), None), "__len__")
+        return hasattr(next(iter(cast("list[Any]", first)), None), "__len__")
     is_file = isinstance(first, str | os.PathLike | Paired)
     return is_file or hasattr(first, "is_directed") or getattr(first, "ndim", 0) == 2
 
@@ -150,7 +150,7 @@ def _read(source: Any, what: str, hints: "Hints | None", *, weighted: bool) -> l
     if isinstance(source, str | os.PathLike):
         from .load import read_graphs
 
-        graphs = read_graphs(cast(str, source), hints, matrix=weighted)
+        graphs = read_graphs(cast("str", source), hints, matrix=weighted)
     elif isinstance(source, Paired):
         graphs = [pair(graph_from_object(source.source, what, matrix=weighted), source.names)[0]]
     else:

@@ -60,7 +60,7 @@ def read_gml(text: str, hints: Hints, *, matrix: bool) -> WeightedGraph:
     text = re.sub(rf"(\b{re.escape(weight)}\s+[+-]?\d+)(?=[eE][+-]?\d)", r"\1.0", text)
     text = re.sub(r'(?m)^([^"#\n]*?\bgraph\s*\[)', r"\1 multigraph 1 ", text, count=1)
     with parser_errors("GML"):
-        graph = cast(Any, parse_gml)(text, label=None)
+        graph = cast("Any", parse_gml)(text, label=None)
     if hints.is_directed(False) and not graph.is_directed():
         raise InputError("its edges have no direction; write 'directed 1' at the top of its graph")
     nodes = [(_cell(id), _cell(name)) for id, name in graph.nodes(data="label", default="")]

@@ -70,7 +70,7 @@ def read_document(document: JsonValue, form: str, hints: Hints, *, matrix: bool)
             .also_called(names, nodes)
         )
     if form == "dict-of-dicts":
-        lists = cast(dict[str, dict[str, Any]], document)
+        lists = cast("dict[str, dict[str, Any]]", document)
         items = [(u, "") for u in lists]
         links = [(u, v, data) for u in lists for v, data in lists[u].items()]
         directed = True

@@ -62,11 +62,11 @@ def for_agents(source: Any, index: Sequence[Any]) -> Any:
     if hasattr(source, "is_directed") or hasattr(source, "columns"):
         return Paired(source, names)
     if isinstance(source, list | tuple):
-        items = cast(Sequence[Any], source)
+        items = cast("Sequence[Any]", source)
         # Nested lists of numbers have no labels, and may be long.
         if items and not isinstance(items[0], list | tuple):
             return [for_agents(item, index) for item in items]
-    return cast(Any, source)
+    return cast("Any", source)
 
 
 def _agents_order(nodes: list[Label], names: Names) -> list[Label]:

@@ -66,7 +66,7 @@ def as_positions(data: object) -> NDArray[np.floating[Any]]:
 
 def _array(data: Any) -> NDArray[Any]:
     if isinstance(data, str | bytes | os.PathLike | Mapping | Set) or data is None:
-        kind = type(cast(object, data)).__name__
+        kind = type(cast("object", data)).__name__
         raise InputError(f"the positions must be a list or an array, not {kind}; {_SHAPE}")
     if hasattr(data, "columns"):
         _check_no_ids(data)
@@ -142,7 +142,7 @@ def _real(array: NDArray[Any]) -> NDArray[Any]:
 def _badness(item: Any) -> int:
     """0 for a real number, 1 for one that is stored as text or complex, 2 for the rest."""
     if isinstance(item, complex | np.complexfloating):
-        return 2 if complex(cast(Any, item)).imag else 1
+        return 2 if complex(cast("Any", item)).imag else 1
     try:
         float(item)
     except (TypeError, ValueError, OverflowError):

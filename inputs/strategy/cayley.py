@@ -30,9 +30,9 @@ def cayley_fields(group: object, generators: object) -> dict[str, Any]:
         elements, weights = _parse(generators)
     else:
         try:
-            elements = [_element(each) for each in cast(Iterable[Any], generators)]
+            elements = [_element(each) for each in cast("Iterable[Any]", generators)]
             if isinstance(generators, Mapping):
-                weights = [float(w) for w in cast(Mapping[Any, Any], generators).values()]
+                weights = [float(w) for w in cast("Mapping[Any, Any]", generators).values()]
         except (TypeError, ValueError):
             raise InputError(
                 "generators must be a list of whole numbers or of tuples of them, or a dict from "
@@ -42,7 +42,7 @@ def cayley_fields(group: object, generators: object) -> dict[str, Any]:
 
 
 def _element(value: Any) -> Element:
-    parts = cast(Iterable[Any], value) if isinstance(value, Iterable) else [value]
+    parts = cast("Iterable[Any]", value) if isinstance(value, Iterable) else [value]
     return tuple(operator.index(part) for part in parts)
 
 

@@ -50,7 +50,7 @@ def params_text(params: object, name: str, rule: type[Rule] | None) -> str | Non
     option = option_name("params")
     if params is not None and not isinstance(params, Mapping):
         raise InputError(f"{option} is a dict of settings by name, not {params!r:.60}")
-    if not (given := cast(Mapping[Any, Any] | None, params)):
+    if not (given := cast("Mapping[Any, Any] | None", params)):
         return None
     if rule is None:
         raise InputError(f"{option} is for a rule of your own, not strategy {name}: leave it out")

@@ -147,7 +147,7 @@ def _read_fields(
 
 def is_file(argument: object) -> bool:
     """Whether a matrix argument is a path, or a list with one in it."""
-    parts = cast(Sequence[object], argument) if isinstance(argument, list | tuple) else [argument]
+    parts = cast("Sequence[object]", argument) if isinstance(argument, list | tuple) else [argument]
     return any(isinstance(part, str | os.PathLike) for part in parts)
 
 

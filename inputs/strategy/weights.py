@@ -31,7 +31,7 @@ def radius_fields(radius: Any, weights: object) -> dict[str, Any]:
     if radius is None:
         raise InputError(f"strategy radius needs {option_name('radius')}")
     is_number = not isinstance(radius, bool) and isinstance(radius, Real)
-    if not (is_number and 1 / FARTHEST <= cast(float, radius) <= FARTHEST):
+    if not (is_number and 1 / FARTHEST <= cast("float", radius) <= FARTHEST):
         raise InputError(
             f"{option_name('radius')} must be a distance above 0, from {1 / FARTHEST:g} to "
             f"{FARTHEST:g}, not {radius!r:.60}"

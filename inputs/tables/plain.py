@@ -71,6 +71,6 @@ def _array(numbers: list[float]) -> NDArray[np.float64]:
 def _joined(cells: list[Cell]) -> str:
     """The text among some cells. Those of a text table are all text, and need no sorting out."""
     try:
-        return "".join(cast(list[str], cells))
+        return "".join(cast("list[str]", cells))
     except TypeError:
         return "".join([cell for cell in cells if isinstance(cell, str)])

@@ -27,7 +27,7 @@ def as_json(value: object, most: float = float("inf")) -> Any:
 
     def convert(item: Any, depth: int) -> Any:
         nonlocal left
-        kind: Any = type(cast(object, item))
+        kind: Any = type(cast("object", item))
         is_array = hasattr(kind, "tolist") and hasattr(kind, "shape")
         left -= 1 + (len(item) // 16 if issubclass(kind, str) else 0)
         if left < 0 or depth > _DEEPEST or (is_array and prod(item.shape) > left):
@@ -43,10 +43,10 @@ def as_json(value: object, most: float = float("inf")) -> Any:
         if isinstance(item, int) and item.bit_length() <= _MOST_BITS:
             return item
         if isinstance(item, Mapping):
-            pairs = cast(Mapping[Any, Any], item).items()
+            pairs = cast("Mapping[Any, Any]", item).items()
             return {str(key): convert(part, depth + 1) for key, part in pairs}
         if isinstance(item, list | tuple):
-            return [convert(part, depth + 1) for part in cast(Iterable[Any], item)]
+            return [convert(part, depth + 1) for part in cast("Iterable[Any]", item)]
         return f"<{kind.__name__}>"
 
     try:

@@ -221,7 +221,7 @@ class ZmqTransport:
         # still find it, or terminating the context would hang.
         socket = self._newest = cast("zmq.Socket[bytes]", zmq.Socket.__new__(zmq.Socket))
         try:
-            cast(Any, socket).__init__(self._context, zmq.PUSH)
+            cast("Any", socket).__init__(self._context, zmq.PUSH)
         except zmq.ZMQError:
             raise out_of_files() from None
         socket.sndhwm = _QUEUED_FRAMES

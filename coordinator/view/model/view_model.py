@@ -88,7 +88,7 @@ class ViewModel:
 def _plain(value: Any) -> Any:
     if hasattr(value, "dtype"):
         return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
-    fields = cast(dict[str, Any], vars(value))
+    fields = cast("dict[str, Any]", vars(value))
     return {
         key: None if isinstance(field, float) and not math.isfinite(field) else field
         for key, field in fields.items()
