@@ -317,15 +317,10 @@ class Node:
     def receive(self, *frames: Frame) -> list[NodeEvent] | None:
         """None if the frames only moved a round along, as most do.
 
-        Data is taken before the rest, as the network itself might have delivered it.
+        The usual frames are taken first, as the network itself might have delivered them.
         """
-        events: list[NodeEvent] | None = None
-        data: list[Frame] = []
-        others: list[Frame] = []
-        for frame in frames:
-            (data if frame[PREFIX_PART] == self._data_prefix else others).append(frame)
-        if data and not self.stopping and self._links.inboxes.add(*data) and self._run_calls():
-            events = self._take_events()
+        may_go_on, others = self._links.inboxes.take_usual(frames)
+        events = self._take_events() if may_go_on and self._run_calls() else None
         for frame in others:
             if (more := self._receive_other(frame)) is not None:
                 events = events + more if events else more
@@ -484,8 +479,11 @@ class Node:
             self._undelivered = undelivered(self.settings, self.me.label(0), names)
 
     def _receive_other(self, frame: Frame) -> list[NodeEvent] | None:
-        """Anything but a whole DATA frame."""
+        """Anything but a usual frame of the call under way."""
         try:
+            if frame[PREFIX_PART] == self._data_prefix:
+                may_go_on = not self.stopping and self._links.inboxes.add(frame)
+                return self._take_events() if may_go_on and self._run_calls() else None
             if frame[PREFIX_PART] == self._letter_prefix:
                 return [] if not self.stopping and self._links.mail.receive(frame) else None
             if type(frame) is not Piece:

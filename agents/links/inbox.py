@@ -1,14 +1,22 @@
-"""Messages that have arrived, until their round uses them."""
+"""Messages that have arrived, until their round uses them.
 
-from collections.abc import Callable, Sequence
+The header of a call's *usual* frame is known in advance, so such a frame is ready for its round
+without being parsed. Any other message is an *arrival*, which its call must first look at.
+"""
+
+from collections.abc import Callable, Mapping, Sequence, Set
+from typing import Any
 
 from ...network.protocol.messages import Member
 from ...network.protocol.wire import (
     ABORT,
     DATA_HEADER_SIZE,
     PIECE,
+    PREFIX_AND_CALL_PART,
     REPEAT,
     RESULT,
+    ROUND_KEY_PART,
+    BadFrameError,
     Frame,
     Piece,
     call_of,
@@ -20,6 +28,7 @@ from .window import MOST_CALLS
 
 _MOST_EARLY_CALLS = MOST_CALLS + 8
 _MOST_EARLY_MESSAGES = 4096
+_NO_KEYS = frozenset[bytes]()
 
 Slot = tuple[int, int]
 """A round, and the sender's place in the roster's list of nodes."""
@@ -34,7 +43,7 @@ class Inbox:
     been installed.
     """
 
-    __slots__ = ("arrived", "awaited", "early_bytes", "first_round", "members", "rounds")
+    __slots__ = ("arrived", "awaited", "early_bytes", "first_round", "members", "ready", "rounds")
 
     def __init__(self) -> None:
         self.arrived: dict[Slot, Arrival] = {}
@@ -42,12 +51,18 @@ class Inbox:
         """The roster's, once it is open."""
         self.first_round, self.rounds = 0, 0
         """Messages of rounds before the first have been used, so their repeats are of no use."""
-        self.awaited: set[Slot] = set()
-        """Until all of these have come, no whole frame lets the call get further."""
+        self.ready: dict[bytes, Frame | None] = {}
+        """By the round key of the usual frame. None stands for a sender that has no data."""
+        self.awaited: Set[bytes] = _NO_KEYS
+        """Until all of these are ready, no usual frame lets the call get further."""
         self.early_bytes = 0
 
     def address_of(self, sender: int) -> str | None:
         return self.members[sender].address if sender < len(self.members) else None
+
+
+UsualFrames = tuple[Inbox, bytes, Mapping[bytes, int]]
+"""An inbox, the prefix and call key of its usual frames, and their lengths by round key."""
 
 
 class Inboxes:
@@ -61,6 +76,8 @@ class Inboxes:
         self._early: dict[bytes, Inbox] = {}
         self.completed = 0
         """Nothing is needed for calls up to this one."""
+        self.usual: UsualFrames | None = None
+        """Those of the call under way."""
 
     def open(self, key: bytes, members: Sequence[Member], rounds: int) -> Inbox:
         early = self._take_early(key) if self._early else None
@@ -74,6 +91,8 @@ class Inboxes:
     def close(self, key: bytes) -> None:
         if (inbox := self._open.pop(key, None)) is not None:
             inbox.arrived.clear()
+            if self.usual and self.usual[0] is inbox:
+                self.usual = None
 
     def early_keys(self, call: int) -> list[bytes]:
         return [key for key in self._early if call_of(key) == call]
@@ -85,33 +104,41 @@ class Inboxes:
                 self.close(key)
                 self._take_early(key)
 
-    def add(self, *frames: Frame) -> bool:
-        """Take whole frames. True if the call under way may now get further."""
-        may_go_on = False
+    def take_usual(self, frames: Sequence[Frame]) -> tuple[bool, Sequence[Frame]]:
+        """Whether the call under way may now get further, and the frames that are not usual."""
+        if self.usual is None:
+            return False, frames
+        inbox, head, lengths = self.usual
+        ready = inbox.ready
+        others: list[Frame] = []
         for frame in frames:
-            if (length := len(frame)) < DATA_HEADER_SIZE:
-                self._dropped["truncated"] += 1
-                continue
-            kind, key, t, sender, size, signature = fixed_header(frame)
-            if size != length - DATA_HEADER_SIZE:
-                self._dropped["wrong length"] += 1
-                continue
-            inbox, slot = self._open.get(key), (t, sender)
-            if inbox is not None and slot in inbox.awaited:
-                inbox.awaited.remove(slot)
-            elif (inbox := self._inbox_for(key, t, sender, length)) is None:
-                continue
-            if slot in inbox.arrived:
-                # A sender whose call fails sends no more pieces.
-                old = inbox.arrived[slot][-1]
-                if not (kind == ABORT and isinstance(old, Download) and not old.is_complete):
-                    continue
-            elif kind == REPEAT and not call_of(key) & RESULT:
-                self._on_loss()
-            inbox.arrived[slot] = kind, signature, size, frame
-            if not inbox.awaited and inbox.rounds:
-                may_go_on = True
-        return may_go_on
+            key: Any = frame[ROUND_KEY_PART]
+            if frame[PREFIX_AND_CALL_PART] == head and lengths.get(key) == len(frame):
+                ready[key] = frame
+            else:
+                others.append(frame)
+        return len(others) < len(frames) and inbox.awaited <= ready.keys(), others
+
+    def add(self, frame: Frame) -> bool:
+        """Take a whole frame as an arrival. True if the call under way may now get further."""
+        if (length := len(frame)) < DATA_HEADER_SIZE:
+            raise BadFrameError("truncated")
+        kind, key, t, sender, size, signature = fixed_header(frame)
+        if size != length - DATA_HEADER_SIZE:
+            raise BadFrameError("wrong length")
+        if (inbox := self._inbox_for(key, t, sender, length)) is None:
+            return False
+        if (slot := (t, sender)) in inbox.arrived:
+            # A sender whose call fails sends no more pieces.
+            old = inbox.arrived[slot][-1]
+            if not (kind == ABORT and isinstance(old, Download) and not old.is_complete):
+                return False
+        elif kind == REPEAT and not call_of(key) & RESULT:
+            if bytes(frame[ROUND_KEY_PART]) in inbox.ready:
+                return False
+            self._on_loss()
+        inbox.arrived[slot] = kind, signature, size, frame
+        return inbox.rounds > 0
 
     def add_piece(self, piece: Piece) -> bool:
         """As `add`."""
@@ -135,7 +162,7 @@ class Inboxes:
             return None
         if (inbox := self._early.get(key)) is None:
             if not (call := call_of(key)):
-                self._dropped["out of range"] += 1
+                raise BadFrameError("out of range")
             if call & ~RESULT <= self.completed:
                 return None
             inbox = self._early[key] = Inbox()

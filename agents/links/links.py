@@ -5,7 +5,6 @@ Want. The sender's `_answer_for_round` finds the frame in its `Outgoing`, and se
 """
 
 from collections.abc import Iterable
-from math import inf
 
 from ...network.protocol.messages import (
     Confirmed,
@@ -60,7 +59,7 @@ class Links:
     def install(self, roster: NodeRoster | None, earlier_calls: int) -> None:
         """Go on with other members. Readers under an earlier roster ask for nothing more."""
         self._roster, self._earlier_calls = roster, earlier_calls
-        self.window.release(inf)
+        self.window = SendWindow()
         self._repair.reset()
         if roster is not None:
             self.mail.install(roster)

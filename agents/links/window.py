@@ -62,10 +62,10 @@ class SendWindow:
                 self.release(self.asked)
 
     def release(self, up_to: float) -> None:
-        """Every reader is past these calls."""
+        """Every reader is past these finished calls."""
         self.awaited.clear()
         self.is_full = False
-        for call in (*self.kept, *self._sizes):
-            if call <= up_to:
-                self.kept.pop(call, None)
-                self._bytes -= self._sizes.pop(call, 0)
+        sizes = self._sizes
+        while sizes and (call := next(iter(sizes))) <= up_to:
+            self._bytes -= sizes.pop(call)
+            self.kept.pop(call, None)

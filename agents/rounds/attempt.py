@@ -20,7 +20,6 @@ from ...network.protocol.wire import (
     RESIDUALS,
     SELECTIONS,
     BadFrameError,
-    Frame,
     is_step,
 )
 from ...strategies.base import Block, Floats, Ints
@@ -40,7 +39,7 @@ class Attempt(BaseAttempt):
     """A run through the rounds of the strategy's rule. `gate` is asked before each."""
 
     __slots__ = (
-        *("_block", "_compiled", "_frames", "_gate", "_has_residuals", "_header", "_heard"),
+        *("_block", "_compiled", "_gate", "_has_residuals", "_header", "_heard"),
         *("_in_steps", "_open", "_schedules", "budget"),
     )
 
@@ -65,6 +64,7 @@ class Attempt(BaseAttempt):
         )
         self.budget = compiled.budget if spent is None else self._budget(compiled)
         self._open_inbox(self.budget.rounds)
+        links.inboxes.usual = self._inbox, self._header, compiled.lengths
         self._has_residuals = offered.dtype.kind == "c"
         """Whether any rows that it has offered or accepted have them."""
         if self._has_residuals and (breach := self._budget(self._with_residuals()).breach):
@@ -72,8 +72,6 @@ class Attempt(BaseAttempt):
             self._fail(Failure(breach=breach))
         self._open: CompiledRound | None = None
         """Set while round t's frames are out and its inputs are awaited."""
-        self._frames: dict[int, Frame | None] = {}
-        """By sender, the frames accepted in the open round. None stands for one with no data."""
         self._in_steps: tuple[int, ...] = ()
         """The senders for which this call was a neighbour step. They have no later rounds."""
         self._heard: list[int] | None = None
@@ -101,31 +99,35 @@ class Attempt(BaseAttempt):
 
     @property
     def missing(self) -> list[int]:
-        senders = self._open.sizes if self._open else {}
-        return [n for n in senders if n not in self._frames and not self._has_come(n)]
+        keys, ready = self._open.keys if self._open else {}, self._inbox.ready
+        return [n for n, key in keys.items() if key not in ready and not self._has_come(n)]
 
     def _has_come(self, sender: int) -> bool:
+        """Whether the whole of an arrival has."""
         if (arrival := self._inbox.arrived.get((self.t, sender))) is None:
             return False
         return not isinstance(message := arrival[-1], Download) or message.is_complete
 
     def proceed(self) -> bool:
         """This is the hot path."""
-        block, current, t, arrived = self._block, self._open, self.t, self._inbox.arrived
+        block, current, t, inbox = self._block, self._open, self.t, self._inbox
         while True:
             if current is not None:
-                if not self._collect(current):
+                if inbox.arrived or self._in_steps:
+                    self._collect(current)
+                if not current.awaited <= inbox.ready.keys():
+                    inbox.awaited = current.awaited
                     return False
                 if self.failure is None:
                     block.step(t, self._inputs(current))
                     self.positions.append(block.position)
                     self.stepped += 1
-                for slot in current.slots:
-                    arrived.pop(slot, None)
-                self._frames.clear()
-                self._inbox.awaited.clear()
+                for key in current.awaited:
+                    del inbox.ready[key]
+                for sender in current.keys if inbox.arrived else ():
+                    inbox.arrived.pop((t, sender), None)
                 self._open = None
-                self._inbox.first_round = self.t = t = t + 1
+                inbox.first_round = self.t = t = t + 1
             if self._gate is not None and not self._gate.allows(t, self.rounds):
                 return False
             if t == self.rounds:
@@ -137,9 +139,6 @@ class Attempt(BaseAttempt):
             else:
                 self._send(current)
             self._open = current
-            if not self._in_steps and (lacking := current.slots.difference(arrived)):
-                self._inbox.awaited = lacking
-                return False
 
     def _send(self, current: CompiledRound) -> None:
         t, block, outgoing = self.t, self._block, self._outgoing
@@ -181,28 +180,26 @@ class Attempt(BaseAttempt):
             self._links.outbox.spend(int(load.messages.max()))
             self.spent = messages, size
 
-    def _collect(self, current: CompiledRound) -> bool:
-        """Accept what has come for the open round. True once nothing is missing."""
-        arrived, frames = self._inbox.arrived, self._frames
-        for sender, slot, usual in current.expected:
-            if (arrival := arrived.get(slot)) is not None and arrival[:3] == usual:
-                frames[sender] = arrival[3]  # pyright: ignore[reportArgumentType]
-            elif sender in frames:
+    def _collect(self, current: CompiledRound) -> None:
+        """Make the open round's arrivals ready, as far as they are whole."""
+        arrived, ready, t = self._inbox.arrived, self._inbox.ready, self.t
+        for sender, key in current.keys.items():
+            if key in ready:
                 continue
-            elif arrival is not None:
+            if (arrival := arrived.get((t, sender))) is None:
+                if sender in self._in_steps:
+                    ready[key] = None
+            elif arrival[:3] == (DATA, current.signature, current.sizes[sender]):
+                ready[key] = arrival[3]  # pyright: ignore[reportArgumentType]
+            else:
                 try:
-                    self._accept_unusual(sender, current.sizes[sender], arrival)
+                    self._accept_unusual(current, sender, arrival)
                 except BadFrameError as bad:
-                    self._discard(self.t, sender, bad)
-            elif sender in self._in_steps:
-                frames[sender] = None
-        if len(frames) == len(current.slots):
-            return True
-        self._inbox.awaited = {slot for sender, slot, _ in current.expected if sender not in frames}
-        return False
+                    self._discard(t, sender, bad)
 
-    def _accept_unusual(self, sender: int, due: int, arrival: Arrival) -> None:
-        """Anything but a whole frame of the expected size and flags, sent for the first time."""
+    def _accept_unusual(self, current: CompiledRound, sender: int, arrival: Arrival) -> None:
+        """Anything but a usual frame that came early."""
+        due, key = current.sizes[sender], current.keys[sender]
         kind, signature, size, message = arrival
         arguments = self._arguments
         if (
@@ -216,13 +213,13 @@ class Attempt(BaseAttempt):
                 raise BadFrameError("wrong length")
             self._mismatch(sender, "sent a message of another size")
         if self.failure is not None:
-            self._frames[sender] = None
+            self._inbox.ready[key] = None
             if is_step(signature):
                 self._in_steps += (sender,)
             return
         frame = message.join() if isinstance(message, Download) else message
         if frame is not None:
-            self._frames[sender] = frame
+            self._inbox.ready[key] = frame
             self._has_residuals |= signature & RESIDUALS != 0
             self._block.may_overflow |= signature & OVERFLOW_RISK != 0
 
@@ -231,21 +228,21 @@ class Attempt(BaseAttempt):
 
         Those of a sender that has no frame are zeros.
         """
-        frames, channels, dtype = self._frames, self._block.channels, current.dtype
+        ready, channels, dtype = self._inbox.ready, self._block.channels, current.dtype
         if current.inputs is not None and not self._has_residuals:
             inputs: list[Floats] = []
-            for sender, at, shape in current.inputs:
-                if sender < 0:
-                    inputs.append(channels[-1 - sender][at : at + shape[0]])
-                elif (frame := frames.get(sender)) is None:
-                    inputs.append(zeros(shape, dtype))
-                else:
+            for key, channel, at, shape in current.inputs:
+                if key is None:
+                    inputs.append(channels[channel][at : at + shape[0]])
+                elif frame := ready.get(key):
                     inputs.append(ndarray(shape, dtype, frame, at))
+                else:
+                    inputs.append(zeros(shape, dtype))
             return inputs
         schedule = current.schedule
         stack = list(channels[: schedule.own_channels])
         for sender, rows in schedule.expects.items():
-            if (frame := frames.get(sender)) is None:
+            if (frame := ready.get(current.keys[sender])) is None:
                 stack.append(zeros((rows, current.width), dtype))
             else:
                 has_residuals = len(frame) > DATA_HEADER_SIZE + current.sizes[sender]
@@ -270,12 +267,16 @@ class Attempt(BaseAttempt):
             return []
         if self._heard is not None:
             return self._heard
-        came = (sender for sender in self._open.sizes if self._has_come(sender))
-        others = (sender for sender in came if self._inbox.arrived[self.t, sender][0] != ABORT)
+        ready, arrived = self._inbox.ready, self._inbox.arrived
+        others = (
+            sender
+            for sender, key in self._open.keys.items()
+            if ready.get(key) or (self._has_come(sender) and arrived[self.t, sender][0] != ABORT)
+        )
         return [self.communicator.number, *others]
 
     def close(self, failure: Failure | None) -> None:
         if self._open is not None:
             self._heard = self.heard_from()
-        del self._block, self._frames
+        del self._block
         super().close(failure)

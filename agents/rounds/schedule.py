@@ -4,7 +4,7 @@ With many processes to a core, each wakes to a cold cache, and a round's time gr
 of objects that it touches. So headers and offsets are computed here, and not in every round.
 """
 
-from ...network.protocol.wire import DATA, DATA_HEADER_SIZE, OVERFLOW_RISK, round_key
+from ...network.protocol.wire import DATA_HEADER_SIZE, OVERFLOW_RISK, round_key
 from ...strategies.base import Floats
 from .neighbours import ROUNDS_KEPT, Communicator, Pick
 from .scatter_schedule import ScatterSchedule
@@ -16,8 +16,8 @@ class CompiledRound:
     """The frames that one round sends and awaits."""
 
     __slots__ = (
-        *("dtype", "inputs", "row_bytes", "schedule", "sends", "signature", "sizes", "slots"),
-        *("expected", "tally", "uploads", "width"),
+        *("dtype", "inputs", "row_bytes", "schedule", "sends", "signature", "sizes", "keys"),
+        *("awaited", "tally", "uploads", "width"),
     )
 
     def __init__(self, communicator: Communicator, t: int, signature: int, channel: Floats) -> None:
@@ -29,9 +29,9 @@ class CompiledRound:
         self.signature = signature
         self.sizes = {node: rows * size for node, rows in schedule.expects.items()}
         """By sender, the size of the payload that is due."""
-        self.expected = [(node, (t, node), (DATA, signature, n)) for node, n in self.sizes.items()]
-        """Each sender, its slot in the inbox, and the type, signature and size of a usual frame."""
-        self.slots = {slot for _, slot, _ in self.expected}
+        self.keys = {node: round_key(t, node, n, signature) for node, n in self.sizes.items()}
+        """By sender, the round key of its usual frame."""
+        self.awaited = frozenset(self.keys.values())
         self.sends: list[tuple[bytes, bytes, list[Pick] | None, list[str]]] = []
         """For each distinct frame: the end of its header, the same with OVERFLOW_RISK, its rows and
         its addresses.
@@ -51,15 +51,17 @@ class CompiledRound:
             )
             is_whole = len(picks) == 1 and picks[0][0] == 0 and picks[0][1] is None
             self.sends.append((plain, flagged, None if is_whole else picks, addresses))
-        self.inputs: list[tuple[int, int, tuple[int, int]]] | None = None
+        self.inputs: list[tuple[bytes | None, int, int, tuple[int, int]]] | None = None
         """Where each input of the update rule lies, if each lies in one piece.
 
-        That is (sender, offset in its frame, shape), or for rows that this node holds itself,
-        (−1 − channel, first row, shape).
+        That is (round key, 0, offset in that frame, shape), or for rows that this node holds
+        itself, (None, channel, first row, shape).
         """
         if schedule.slices is not None:
             self.inputs = [
-                (node, first if node < 0 else DATA_HEADER_SIZE + first * size, (rows, self.width))
+                (None, -1 - node, first, (rows, self.width))
+                if node < 0
+                else (self.keys[node], 0, DATA_HEADER_SIZE + first * size, (rows, self.width))
                 for node, first, rows in schedule.slices
             ]
 
@@ -67,19 +69,23 @@ class CompiledRound:
 class CompiledSchedule:
     """The compiled rounds of all calls that share a roster and a signature."""
 
-    __slots__ = ("_communicator", "_signature", "budget", "rounds", "row_bytes")
+    __slots__ = ("_communicator", "_signature", "budget", "lengths", "rounds", "row_bytes")
 
     def __init__(self, communicator: Communicator, signature: int, channel: Floats) -> None:
         self._communicator, self._signature = communicator, signature & ~OVERFLOW_RISK
         self.row_bytes = channel.shape[1] * channel.itemsize
         self.budget = communicator.round_budget(self.row_bytes)
         self.rounds: dict[int, CompiledRound] = {}
+        self.lengths: dict[bytes, int] = {}
+        """Those of the usual frames of these rounds, by round key."""
 
     def compile(self, t: int, channel: Floats) -> CompiledRound:
         compiled = CompiledRound(self._communicator, t, self._signature, channel)
         # A user's rule may send rows of another width in the next call.
         if t < ROUNDS_KEPT and not self._communicator.is_custom:
             self.rounds[t] = compiled
+            for sender, key in compiled.keys.items():
+                self.lengths[key] = DATA_HEADER_SIZE + compiled.sizes[sender]
         return compiled
 
 

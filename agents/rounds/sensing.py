@@ -89,7 +89,6 @@ class SensingAttempt(BaseAttempt):
             self._outgoing.offer_abort(self.t, [members[me - gap].address])
         self._due = int(self._sizes[gap + count - 1] - self._sizes[gap - 1])
         self._source = (me + gap) % len(members)
-        self._inbox.awaited = {(self.t, self._source)}
         return self._source
 
     def _send(self, address: str, places: memoryview) -> None:

@@ -77,15 +77,15 @@ class StepAttempt(Attempt):
         compiled = self._compiled
         return compiled.rounds.get(0) or compiled.compile(0, self._block.channels[0].real)
 
-    def _accept_unusual(self, sender: int, due: int, arrival: Arrival) -> None:
+    def _accept_unusual(self, current: CompiledRound, sender: int, arrival: Arrival) -> None:
         kind, signature, size, _ = arrival
         is_silence = kind != ABORT and signature & SILENT and self._arguments.request == "exchange"
         if not (is_silence and not size and signature == silence_signature(self._arguments)):
-            return super()._accept_unusual(sender, due, arrival)
+            return super()._accept_unusual(current, sender, arrival)
         if kind == DATA:  # a repeat has been counted as one
             address = self.communicator.roster.members[sender].address
             self._links.outbox.ledger.received("silence", address, DATA_HEADER_SIZE)
-        self._frames[sender] = None
+        self._inbox.ready[current.keys[sender]] = None
         self._silent.append(sender)
         self._leave_out_the_silent()
 
@@ -156,8 +156,14 @@ class SilentAttempt(StepAttempt):
             if not learn_form(call, signature, row_bytes):
                 return self._fail(unknown_form(self._number, self.communicator, sender))
             self._block = GatheringBlock(call.values)
+            before = self._first_round()
             self._compiled = self._schedules.get(call.signature, call.shape, call.values)
             self._open = self._open and self._first_round()
+            ready = self._inbox.ready
+            for node, key in self._first_round().keys.items():
+                if before.keys[node] in ready:  # it was silent too
+                    ready[key] = ready.pop(before.keys[node])
+            self._links.inboxes.usual = None
             return self._leave_out_the_silent()
 
     def _send(self, current: CompiledRound) -> None:

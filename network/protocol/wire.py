@@ -108,6 +108,7 @@ FINISHED = (1 << 32) - 1
 
 PREFIX_PART = slice(0, PREFIX.size)
 CALL_KEY_PART = slice(PREFIX.size, PREFIX.size + _CALL_KEY.size)
+PREFIX_AND_CALL_PART = slice(0, CALL_KEY_PART.stop)
 ROUND_KEY_PART = slice(CALL_KEY_PART.stop, DATA_HEADER_SIZE)
 MESSAGE_KEY_PART = slice(PREFIX.size, CALL_KEY_PART.stop + 8)
 """Roster, call, round and sender: what tells one message to a reader from another."""

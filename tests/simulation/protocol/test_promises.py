@@ -34,9 +34,9 @@ def ignore_the_digest(monkeypatch):
     """A frame counts for its call under any roster, whether it comes early or during the call."""
     add, open_inbox = Inboxes.add, Inboxes.open
 
-    def careless(self, *frames):
-        digests = [key[:8] for key in self._open] or [frames[0][8:16]]
-        return add(self, *(frame[:8] + digests[-1] + frame[16:] for frame in frames))
+    def careless(self, frame):
+        digests = [key[:8] for key in self._open] or [frame[8:16]]
+        return add(self, frame[:8] + digests[-1] + frame[16:])
 
     def adopting(self, key, *rest):
         for early in self.early_keys(call_of(key))[:1]:
