@@ -1,5 +1,6 @@
 """The coordinator is late, frozen or killed. No result depends on it."""
 
+import asyncio
 import signal
 
 import pytest
@@ -27,6 +28,8 @@ def test_agents_finish_and_exit_when_it_is_killed_mid_run_and_the_record_opens()
         for member in members:
             member.average(1500)
         coordinator.says("3 agents, call")
+        # It shows a call at once, but commits only each second.
+        asyncio.run(until(lambda: has_recorded("cut.db", 1)))
         coordinator.kill()
         all_average(members, 5)
         all_leave(swarm)
