@@ -1,5 +1,6 @@
 """The `deadbeat` command: finds the subcommand, runs it, and turns errors into exit statuses."""
 
+import contextlib
 import errno
 import gc
 import logging
@@ -224,8 +225,12 @@ def main() -> None:
         sys.exit(_INTERRUPTED)
     except (OSError, SystemExit) as end:
         # Typer and Rich answer a closed pipe with status 1, which here means no consensus.
-        if not (_is_closed_pipe(end) or _is_closed_pipe(end.__context__)):
+        is_full = isinstance(end, OSError) and end.errno == errno.ENOSPC
+        if is_full:
+            with contextlib.suppress(OSError):
+                say("error: the disk is full")
+        elif not (_is_closed_pipe(end) or _is_closed_pipe(end.__context__)):
             raise
         for stream in 1, 2:  # or Python would flush them again as it exits, and complain
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        sys.exit(_CLOSED_PIPE)
+        sys.exit(InputError.status if is_full else _CLOSED_PIPE)

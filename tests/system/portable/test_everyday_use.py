@@ -137,6 +137,15 @@ def test_a_closed_pipe_ends_quietly_and_is_no_verdict(line):
     assert (done.returncode, done.stderr) == (141, b"")
 
 
+@pytest.mark.linux("it has /dev/full")
+def test_output_to_a_full_disk_is_an_error_and_no_verdict():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [*DEADBEAT, "keygen"], stdout=full, stderr=subprocess.PIPE, env=environment()
+        )
+    assert (done.returncode, done.stderr) == (2, b"error: the disk is full\n")
+
+
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
