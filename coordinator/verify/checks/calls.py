@@ -123,7 +123,11 @@ def _who_returned(run: Measurements, final: AttemptRecord) -> Findings:
 
 
 def gaps_in_the_record(run: Measurements) -> Findings:
-    if partial := len(run.attempted_calls) - len(run.judged_calls):
+    # A call that nobody finished can only be the last, so earlier ones have lost their results.
+    judged = {call.number for call in run.judged_calls}
+    last = max(judged, default=0)
+    due = {call.number for call in run.record.distinct_calls if call.number < last}
+    if partial := len(due.union(call.number for call in run.attempted_calls) - judged):
         yield Note(f"calls recorded only in part, and not checked: {partial}")
     if (run.attempted_calls or run.steps) and run.absent_calls > 0:
         yield Note(f"calls that the record lacks: {run.absent_calls} of {run.call_numbers[-1]}")

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import sqlite3
 
 import networkx as nx
 import numpy as np
@@ -165,3 +166,15 @@ def test_a_harmless_pause_does_not_hide_a_later_eviction():
 
     run = judged(range(6), program=program, pauses="2@1+0.1", timeout=12)
     assert any(note.startswith("agent 2 was evicted. These mixes") for note in run.verdict.notes)
+
+
+def test_calls_whose_results_are_all_lost_are_not_passed_over():
+    async def main(agent, x):
+        for _ in range(6):
+            await agent.average(x)
+
+    judged(range(3), engine="virtual", program=main)
+    with contextlib.closing(sqlite3.connect("run.db")) as db, db:
+        db.execute("DELETE FROM results WHERE call IN (2, 3)")
+    notes = deadbeat.load("run.db").to_dict()["notes"]
+    assert notes == ["calls recorded only in part, and not checked: 2"]
