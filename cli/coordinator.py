@@ -61,11 +61,17 @@ def _record(
     signals: list[int],
 ) -> Path:
     progress = Progress()
-    with contextlib.closing(CollectorDriver(settings, may_move=True)) as coordinator:
+    # Syncing a new file can take seconds, and agents that find the port open expect an answer.
+    store = Store(out, header, force=force)
+    try:
+        coordinator = CollectorDriver(settings, may_move=True)
+    except BaseException:
+        store.discard()
+        raise
+    with contextlib.closing(coordinator):
         collector = coordinator.collector
         if dashboard:
             dashboard.gone = collector.gone
-        store = Store(out, header, force=force)
         progress.note(f"watching the swarm {settings.swarm!r} from {coordinator.contact.address}")
         is_complete = False
         try:

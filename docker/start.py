@@ -58,11 +58,15 @@ def share_key(path: Path) -> None:
     offer.unlink()
 
 
-def wait_for(host: str, port: int) -> None:
-    """A small swarm could be over before the coordinator listens. It can also do without one."""
+def await_peer(host: str, port: int) -> None:
+    """Once it listens, add it to the addresses that the agent greets. It can also do without.
+
+    A small swarm could be over before the coordinator listens, or before that has found it.
+    """
     deadline = time.monotonic() + LONGEST_WAIT
     while time.monotonic() < deadline:
         with contextlib.suppress(OSError), socket.create_connection((host, port), timeout=2):
+            os.environ["DEADBEAT_PEER"] = f"{os.environ.get('DEADBEAT_PEER', '')} {host}:{port}"
             return
         time.sleep(0.5)
 
@@ -168,7 +172,7 @@ def main() -> None:
         sys.argv[2:2] = own_arguments(await_count())
         if os.environ.get("DEADBEAT_PROGRAM") or ":" in os.environ.get("DEADBEAT_STRATEGY", ""):
             enter_program_folder()
-        wait_for("coordinator", int(os.environ["DEADBEAT_PORT"]))
+        await_peer("coordinator", int(os.environ["DEADBEAT_PORT"]))
     # Not by exec, which allows an argument only 128 KiB: a long position would not fit.
     import_module("deadbeat.cli.main").main()
 
