@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..network.protocol import messages as m
+from .clock import Clock
 from .roster import NodeRoster
 from .rounds.queue import CallQueue
 from .rounds.standstill import Standstill
@@ -14,14 +15,10 @@ class CallControl:
     """The `Calls` of membership/state.py, over the parts of one node."""
 
     def __init__(
-        self,
-        queue: CallQueue,
-        standstill: Standstill,
-        telemetry: TelemetrySender,
-        timeout: float,
+        self, queue: CallQueue, clock: Clock, telemetry: TelemetrySender, timeout: float
     ) -> None:
-        self._queue, self._standstill, self._telemetry = queue, standstill, telemetry
-        self._timeout = timeout
+        self._queue, self._telemetry, self._timeout = queue, telemetry, timeout
+        self.standstill = Standstill(queue, clock)
         self.installed: list[NodeRoster] = []
         """Rosters that the node has yet to act on."""
         self.level, self.freeze, self.start_over = queue.level, queue.freeze, queue.start_over
@@ -31,24 +28,20 @@ class CallControl:
     def completed(self) -> int:
         return self._queue.completed
 
-    @property
     def waited(self) -> float:
         """Seconds for which a call has been made, and has not moved on."""
-        is_made = self._queue.current is not None or self._queue.queue
-        return self._standstill.seconds if is_made else 0.0
+        return self.standstill.seconds() if self._queue.unfinished else 0.0
 
     def has_rested_for(self, seconds: float) -> bool:
-        queue = self._queue
-        is_used = queue.current is not None or queue.queue or queue.links.mail.is_used
-        return not is_used and self._standstill.seconds >= seconds
+        is_used = self._queue.unfinished or self._queue.links.mail.is_used()
+        return not is_used and self.standstill.seconds() >= seconds
 
     def heartbeat_fields(self) -> dict[str, Any]:
-        queue, still_for = self._queue, self._standstill.seconds
-        waited = still_for if queue.current is not None or queue.queue else 0.0
+        queue, waited = self._queue, self.waited()
         return {
             "completed": queue.completed,
             "busy": queue.current is not None,
-            "idle": min(still_for - waited, queue.links.mail.unused_for),
+            "idle": min(self.standstill.seconds() - waited, queue.links.mail.unused_for),
             "overdue": waited if waited > self._timeout else 0.0,
             "blames": queue.links.blames(),
             "moved": queue.progress.since_own(),

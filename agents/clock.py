@@ -81,7 +81,3 @@ class Clock:
     def due(self, then: float, interval: float) -> bool:
         """Whether `interval` has passed, to the nearest tick."""
         return self.now - then >= interval - self.tick / 2
-
-    def due_from(self, interval: float) -> float:
-        """The latest moment since which `interval` has passed, to the nearest tick."""
-        return self.now - interval + self.tick / 2

@@ -36,7 +36,7 @@ from ..network.transport.probes import Answer
 from ..strategies.base import Floats
 from .call_control import CallControl
 from .clock import Clock, Intervals
-from .errors import UndeliveredError, some_names, stalled, undelivered
+from .errors import UndeliveredError, some_names, undelivered
 from .events import CallFinished, NodeEvent, RosterChanged
 from .links.links import Links
 from .membership.overview import answer_survey
@@ -49,9 +49,9 @@ from .rounds.call import Call
 from .rounds.neighbours import Communicator
 from .rounds.queue import CallQueue
 from .rounds.sensing import members_in_use
-from .rounds.standstill import Standstill
 from .settings import AgentSettings
 from .telemetry.sender import TelemetrySender
+from .ticks import Ticks
 
 _PROTOCOL_ERRORS = (BadFrameError, OutOfTrafficError, DeadbeatError)
 _HEARTBEATS_WITHOUT_ADDRESS = 4
@@ -95,13 +95,13 @@ class Node:
         """The messages that other programs have sent to this one."""
         self._links = Links(settings, outbox, clock, self.mailbox)
         self._calls = calls = CallQueue(settings, self._links, clock)
-        self._standstill = Standstill(calls, clock)
-        self._control = CallControl(calls, self._standstill, telemetry, settings.timeout)
+        self._control = CallControl(calls, clock, telemetry, settings.timeout)
         self._state = NodeState(me, settings, outbox, clock, self._control)
         self._membership = Participation(self._state)
         self._membership.prober.known_cause = cause_of_silence
-        self._data_prefix, self._piece_prefix = outbox.data_prefix, prefix(PIECE, outbox.tag)
-        self._letter_prefix = prefix(LETTER, outbox.tag)
+        self._ticks = Ticks(self._membership, calls, self._control, telemetry)
+        self._kinds = {prefix(kind, outbox.tag): kind for kind in (DATA, LETTER, PIECE)}
+        """Those of the frames that carry data, by their prefix."""
         self._takes_one_average, self._must_announce = settings.takes_one_average, False
         self._events: list[NodeEvent] = []
         self._former_ids: list[str] = []
@@ -110,10 +110,7 @@ class Node:
         self.outgoing, self.probes, self.ledger = outbox.outgoing, outbox.probes, outbox.ledger
         self.pool = calls.pool
         """Arrays to copy large inputs into."""
-        self._next_tick = self.deadline = now
-        self._rests_until = 0.0
-        self._checked_after: int | None = None
-        """The calls that had finished when the links' timers were last checked."""
+        self.deadline = now
         self.error: DeadbeatError | None = None
         self.stopping = False
         """It takes no more part in the swarm, and only finishes its report."""
@@ -164,7 +161,7 @@ class Node:
     @property
     def waited(self) -> float:
         """How much of its timeout it has used up, in seconds."""
-        return max(self._control.waited, self._membership.waited)
+        return max(self._control.waited(), self._membership.waited)
 
     @property
     def standing(self) -> Standing:
@@ -181,10 +178,13 @@ class Node:
 
     # The caller's inputs
 
-    def submit(self, call: Call) -> list[NodeEvent]:
+    def submit(self, call: Call) -> list[NodeEvent] | None:
+        """None if all that follows is a round's frames."""
         self._telemetry.stopwatch.called()
         if not self.stopping:
             self._calls.submit(call)
+            if not (self._ticks.is_resting or self._links.mail.queued or self._run_calls()):
+                return None
         return self._take_events()
 
     def is_in_transit(self, reader: m.Member) -> bool:
@@ -216,7 +216,7 @@ class Node:
     @property
     def has_delivered(self) -> bool:
         """Whether all that the program has sent is known to be at its readers."""
-        return self._links.mail.is_delivered
+        return not self._links.mail.lacking_readers()
 
     def leave(self, *, cut_short: bool = False) -> list[NodeEvent]:
         """Go as soon as nobody needs this node's last result.
@@ -314,7 +314,7 @@ class Node:
 
     # The network's inputs
 
-    def receive(self, *frames: Frame) -> list[NodeEvent] | None:
+    def receive(self, frames: Sequence[Frame]) -> list[NodeEvent] | None:
         """None if the frames only moved a round along, as most do.
 
         The usual frames are taken first, as the network itself might have delivered them.
@@ -344,17 +344,16 @@ class Node:
     def tick(self, seeds: list[str]) -> list[NodeEvent]:
         clock = self._clock
         self._membership.prober.seeds = seeds
-        if self._calls.current is not None or self._calls.queue:
+        if self._calls.unfinished:
             self._run_calls()
         if clock.monotonic >= clock.alarm:
             clock.alarm = inf
             self._guarded(self._membership.review)
-        if clock.monotonic >= self._next_tick:
-            self._next_tick = clock.monotonic + clock.tick
-            self._guarded(self._check_timers)
+        if self._ticks.take():
+            self._guarded(self._ticks.check)
             if self.stopping:
                 self._telemetry.tick(None, is_watched=False)
-        return self._rest(self._take_events())
+        return self._take_events(may_rest=True)
 
     @property
     def heeds_beacons(self) -> bool:
@@ -403,14 +402,14 @@ class Node:
             while (call := calls.advance()) is not None:
                 self._ended(call)
                 has_finished = True
-                if not calls.queue:
+                if not calls.unfinished:
                     break
         except _PROTOCOL_ERRORS as error:
             self._handle(error)
             return True
         return has_finished or calls.gate.has_stopped or calls.gate.opens_at is not None
 
-    def _take_events(self) -> list[NodeEvent]:
+    def _take_events(self, may_rest: bool = False) -> list[NodeEvent]:
         """End an input: do what follows from it, and hand over its events.
 
         Membership never runs a call, nor a call membership, so neither is entered twice.
@@ -419,7 +418,7 @@ class Node:
         if self._links.mail.queued:
             self._guarded(self._links.mail.send_queued)
         while True:
-            if calls.current is not None or calls.queue:
+            if calls.unfinished:
                 self._run_calls()
             if calls.closing_since is not None and self._may_go(calls.closing_since):
                 self._note_undelivered()
@@ -435,42 +434,20 @@ class Node:
             self._guarded(self._report_calls)
         if (end := self._state.exit) is not None:
             self._stop(end.error or self._undelivered)
-        if self._rests_until:
-            if self._clock.monotonic > self._next_tick:  # that one was skipped
-                self._next_tick = self._rests_until
-            self._rests_until = 0.0
         opens_at = None if self.stopping else calls.gate.opens_at
-        self.deadline = min(self._next_tick, self._clock.alarm, opens_at or inf)
+        next_tick = self._ticks.deadline(may_rest and not self.stopping)
+        self.deadline = min(next_tick, self._clock.alarm, opens_at or inf)
         events, self._events = self._events, []
         if notices := self._outbox.notices:
             events[:0] = notices
             notices.clear()
         return events
 
-    def _rest(self, events: list[NodeEvent]) -> list[NodeEvent]:
-        """Skip the next tick if it would find nothing to do. Any other input brings it back."""
-        clock = self._clock
-        until = clock.monotonic + self._membership.rests_until - clock.now
-        if until > self._next_tick + clock.tick / 2 and self._is_idle:
-            self._rests_until = self._next_tick + clock.tick
-            self.deadline = min(self._rests_until, clock.alarm)
-        return events
-
-    @property
-    def _is_idle(self) -> bool:
-        """Whether it waits for nothing, and has finished no call since its links' last tick."""
-        calls, links = self._calls, self._links
-        if calls.current is not None or calls.queue or calls.completed != self._checked_after:
-            return False
-        if self.stopping or calls.closing_since is not None or self._state.timeouts.awaits_roster:
-            return False
-        return not (links.mail.is_used or links.results.is_wanted)
-
     def _may_go(self, closing_since: float) -> bool:
         """Whether a node that means to leave has waited enough for its readers."""
         is_late = self._state.timeouts.readers_are_overdue(closing_since)
         needs_no_word = not self._links.awaited_readers() or self._calls.frozen
-        return is_late or (needs_no_word and self._links.mail.is_delivered)
+        return is_late or (needs_no_word and self.has_delivered)
 
     def _note_undelivered(self) -> None:
         """The node still leaves in good order, but it ends with this error."""
@@ -481,13 +458,15 @@ class Node:
     def _receive_other(self, frame: Frame) -> list[NodeEvent] | None:
         """Anything but a usual frame of the call under way."""
         try:
-            if frame[PREFIX_PART] == self._data_prefix:
+            if (kind := self._kinds.get(frame[PREFIX_PART])) == DATA:
                 may_go_on = not self.stopping and self._links.inboxes.add(frame)
                 return self._take_events() if may_go_on and self._run_calls() else None
-            if frame[PREFIX_PART] == self._letter_prefix:
+            if kind == LETTER:
                 return [] if not self.stopping and self._links.mail.receive(frame) else None
             if type(frame) is not Piece:
-                return self._rest(self._take_events()) if self._receive_control(frame) else None
+                return self._take_events(may_rest=True) if self._receive_control(frame) else None
+            if kind != PIECE:
+                frame_type(frame, self._outbox.tag)  # raises, with the reason
             if not self._receive_piece(frame):
                 return None
         except _PROTOCOL_ERRORS as error:
@@ -496,8 +475,6 @@ class Node:
 
     def _receive_piece(self, piece: Piece) -> bool:
         """False if it only moved a round along."""
-        if piece[PREFIX_PART] != self._piece_prefix:
-            frame_type(piece, self._outbox.tag)  # raises, with the reason
         piece.check()
         if piece.fields.flags & REPEATED:
             self._outbox.ledger.received("repeat", "", size_of(piece))
@@ -579,36 +556,6 @@ class Node:
             case _:
                 self._membership.receive(message, column)
 
-    def _check_timers(self) -> None:
-        if is_busy := not self._is_idle:
-            self._check_links()
-        self._standstill.tick()
-        self._membership.tick()
-        self._telemetry.tick(self._calls.current, is_watched=self._membership.is_watched)
-        if is_busy and self._state.timeouts.call_is_stalled(self._control.waited):
-            self._fail_stalled_call()
-
-    def _check_links(self) -> None:
-        calls, timeouts = self._calls, self._state.timeouts
-        self._checked_after = calls.completed
-        self._collect_result()
-        # Those that wait in a call must wait on for a caller that is still busy with messages.
-        if self._links.mail.tick() and not (calls.frozen or calls.current or calls.queue):
-            calls.progress.note()
-        self._links.want(() if calls.frozen else calls.wanted())
-        if self.roster is not None and timeouts.needs_news:
-            self._links.want_news(self._membership.leader)
-
-    def _fail_stalled_call(self) -> None:
-        """Give up, unless a change of roster may yet rescue the call."""
-        calls, member = self._calls, self._membership.member
-        if member is None or not member.is_settled or self._state.leaving:
-            return
-        t = calls.attempt and calls.attempt.t
-        awaited = some_names(want.peer for want in calls.wanted())
-        absent = member.role.attendance().missing
-        self._state.end(stalled(self.settings, calls.completed + 1, t, awaited, absent))
-
     def _ended(self, call: Call) -> None:
         self._events.append(CallFinished(call))
         if is_last := self._takes_one_average:
@@ -630,7 +577,7 @@ class Node:
     def _begin_leaving(self) -> None:
         self._calls.closing_since = None
         if not self._state.leaving:
-            self._calls.queue.clear()
+            self._calls.drop_queued()
             self._membership.leave()
             self._must_announce = True
 

@@ -207,6 +207,19 @@ def _run() -> None:
     except MemoryError:
         say("error: out of memory; use fewer agents or coordinates, or allow the process more")
         sys.exit(InputError.status)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        with contextlib.suppress(OSError):
+            say("error: the disk is full")
+        _exit_unflushed(InputError.status)
+
+
+def _exit_unflushed(status: int) -> None:
+    """After a write has failed. Python would try it again as it exits, and complain."""
+    for stream in 1, 2:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    sys.exit(status)
 
 
 def _is_closed_pipe(error: BaseException | None) -> bool:
@@ -225,12 +238,6 @@ def main() -> None:
         sys.exit(_INTERRUPTED)
     except (OSError, SystemExit) as end:
         # Typer and Rich answer a closed pipe with status 1, which here means no consensus.
-        is_full = isinstance(end, OSError) and end.errno == errno.ENOSPC
-        if is_full:
-            with contextlib.suppress(OSError):
-                say("error: the disk is full")
-        elif not (_is_closed_pipe(end) or _is_closed_pipe(end.__context__)):
+        if not (_is_closed_pipe(end) or _is_closed_pipe(end.__context__)):
             raise
-        for stream in 1, 2:  # or Python would flush them again as it exits, and complain
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        sys.exit(InputError.status if is_full else _CLOSED_PIPE)
+        _exit_unflushed(_CLOSED_PIPE)

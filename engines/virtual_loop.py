@@ -40,6 +40,14 @@ def outside_callers_task() -> Generator[None]:
             asyncio._enter_task(loop, task)
 
 
+def _run(handle: asyncio.Handle) -> None:
+    """A task that calls sys.exit also passes it to whoever awaits that task, so drop it here."""
+    try:  # noqa: SIM105 (`suppress` would double the cost of a callback)
+        handle._run()
+    except SystemExit:
+        pass
+
+
 class VirtualLoop(asyncio.BaseEventLoop):
     """Runs tasks on a timeline's clock. It has no sockets and no threads."""
 
@@ -125,10 +133,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
             if not future.done():
                 future.set_result(None)
             if len(due) > before:
-                try:  # noqa: SIM105 (as in `_run_due`)
-                    due.pop()._run()
-                except SystemExit:
-                    pass
+                _run(due.pop())
 
     def cancel_tasks(self) -> None:
         for task in list(self._tasks):
@@ -178,11 +183,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
                 if not due or now < held_until():
                     return
                 if not (handle := due.popleft())._cancelled:
-                    # A task that calls sys.exit also passes it to whoever awaits that task.
-                    try:  # noqa: SIM105 (`suppress` would double the cost of a callback)
-                        handle._run()
-                    except SystemExit:
-                        pass
+                    _run(handle)
         finally:
             asyncio._set_running_loop(None)
             sys.set_asyncgen_hooks(*hooks)

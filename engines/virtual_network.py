@@ -306,7 +306,7 @@ class VirtualNetwork(Timeline):
         """Another process may have taken the address meanwhile."""
         frames, host = self._arriving.pop(key), self._by_address[key[1]]
         if node := host.node:
-            self.act(host, node.receive, *frames)
+            self.act(host, node.receive, frames)
 
     def _probe(self, host: Host, node: Node, address: str) -> None:
         target = self._by_address.get(address)
@@ -325,11 +325,11 @@ class VirtualNetwork(Timeline):
         """The coordinator's own links never fail here, so a record is always whole."""
         collector = self.collector
         assert collector is not None
-        collector.receive(frame)
+        collector.receive([frame])
         for sink in self._sinks:
             sink.write(collector.events, collector.counts)
         collector.acknowledge()
         for address, receipt in collector.outgoing:
             if node := self._by_address[address].node:
-                self.at(self.now, self.act, self._by_address[address], node.receive, receipt)
+                self.at(self.now, self.act, self._by_address[address], node.receive, [receipt])
         collector.outgoing.clear()

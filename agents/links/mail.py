@@ -242,20 +242,16 @@ class Mail:
         for link in links:
             link.fill_window()
 
-    @property
-    def is_delivered(self) -> bool:
-        return all(link.is_delivered for link in self._sending.values())
-
     def lacking_readers(self) -> list[Member]:
+        """Those that may still lack a message."""
         return [link.reader for link in self._sending.values() if not link.is_delivered]
 
     def await_before_leaving(self) -> bool:
         """Ask the readers that may still lack a message. True if there are any."""
         self.send_queued()
-        for link in self._sending.values():
-            if not link.is_delivered:
-                self._ask(link)
-        return not self.is_delivered
+        for reader in (readers := self.lacking_readers()):
+            self._ask(self._sending[reader.id])
+        return bool(readers)
 
     def _ask(self, link: _Sending) -> None:
         assert self._roster is not None
@@ -332,7 +328,6 @@ class Mail:
         """The seconds since the program was last in `send` or `receive`."""
         return self._transfers.clock.since(self._used_at)
 
-    @property
     def is_used(self) -> bool:
         """Whether the program has ever sent or awaited a message, or been sent one."""
         return bool(self._mailbox.uses or self._receiving)
@@ -340,7 +335,7 @@ class Mail:
     def tick(self) -> bool:
         """True if, since the last tick, messages have reached a reader or been received here."""
         mailbox = self._mailbox
-        if not self.is_used:
+        if not self.is_used():
             return False
         if mailbox.waits or mailbox.uses > self._uses:
             self._uses, self._used_at = mailbox.uses, self._transfers.clock.now

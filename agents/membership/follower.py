@@ -150,7 +150,7 @@ class Follower(Role):
             and not state.node.leaving
             and state.acceptor.promised is None
             # A call that waits for long needs the Acks' news of progress elsewhere.
-            and state.calls.waited < clock.lapse
+            and state.calls.waited() < clock.lapse
         )
 
     def on_rival(self) -> None:

@@ -167,11 +167,10 @@ class Leader(Role):
             self._attendance = Attendance(self.detector.support, (), self._late(heartbeats))
         else:
             self._name_minority()
-        due_from = clock.due_from(clock.overdue)
         overdue = [
             follower
             for node, follower in self._followers.items()
-            if follower.heard_at <= due_from and node not in state.dead
+            if clock.due(follower.heard_at, clock.overdue) and node not in state.dead
         ]
         for follower in overdue:
             if clock.due(follower.probed_at, clock.overdue):

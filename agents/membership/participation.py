@@ -44,11 +44,10 @@ class Participation:
         """Seconds without a roster, frozen or leaving, and without data moving."""
         return self.state.timeouts.waited_for_roster
 
-    @property
-    def rests_until(self) -> float:
-        """On the node's clock: a member for which nothing is amiss needs no tick before then."""
-        member = self.member
-        return 0.0 if member is None or self.state.clock.was_suspended else member.role.rests_until
+    def rests_for(self) -> float:
+        """The seconds for which a member needs no tick, as long as nothing is amiss."""
+        member, clock = self.member, self.state.clock
+        return 0.0 if member is None or clock.was_suspended else member.role.rests_until - clock.now
 
     @property
     def is_watched(self) -> bool:

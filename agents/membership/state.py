@@ -30,7 +30,6 @@ class Calls(Protocol):
     @property
     def completed(self) -> int: ...
 
-    @property
     def waited(self) -> float:
         """Seconds for which a call has been made, and has not moved on."""
         ...

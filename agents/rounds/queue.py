@@ -42,6 +42,8 @@ class CallQueue:
         self.queue: deque[Call] = deque()
         self.current: Call | None = None
         self.attempt: BaseAttempt | None = None
+        self.unfinished = 0
+        """How many calls are queued or under way."""
         self.completed = self._noted = 0
         self._made: int | None = None
         """The number of the caller's latest call. None until there has been a roster."""
@@ -68,9 +70,13 @@ class CallQueue:
 
     def submit(self, call: Call) -> None:
         if self._made is not None:
-            running = len(self.queue) + (self.current is not None)
-            call.due = self._made = max(self._made, self.completed + running) + 1
+            call.due = self._made = max(self._made, self.completed + self.unfinished) + 1
         self.queue.append(call)
+        self.unfinished += 1
+
+    def drop_queued(self) -> None:
+        self.unfinished -= len(self.queue)
+        self.queue.clear()
 
     def freeze(self) -> None:
         self.frozen, self.gate.opens_at = True, None
@@ -198,7 +204,7 @@ class CallQueue:
 
     def close(self) -> None:
         """Before leaving: let the others get what they still lack of a large call, or of mail."""
-        is_awaited = self.current is None and not self.queue and self.links.await_before_leaving()
+        is_awaited = not self.unfinished and self.links.await_before_leaving()
         if self.links.mail.await_before_leaving() or is_awaited:
             self.closing_since = self._clock.now
 
@@ -214,6 +220,7 @@ class CallQueue:
         assert call is not None
         call.outcome = outcome
         self.completed = call.number
+        self.unfinished -= 1
         self.gate.earlier_rounds += outcome.rounds
         self._note_progress()
         self.current = self.attempt = self.gate.opens_at = None

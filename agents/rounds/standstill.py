@@ -12,7 +12,6 @@ class Standstill:
         self._mark: object = None
         self._ticked_at = self._still_for = 0.0
 
-    @property
     def seconds(self) -> float:
         """Since the calls last moved on, here or at another member.
 

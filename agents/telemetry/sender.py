@@ -328,7 +328,7 @@ class TelemetrySender:
                 if answer == "refused" or is_lost:
                     self.dismiss(node)
 
-    def tick(self, current: Call | None, *, is_watched: bool) -> None:
+    def tick(self, current: Call | None, is_watched: bool) -> None:
         """`is_watched`: whether a leader would change the roster if this node were lost."""
         clock, meter, tracer = self._clock, self._meter, self._tracer
         if current is not None:

@@ -97,7 +97,7 @@ class Collector:
     def _send(self, address: str, message: ControlMessage) -> None:
         self.outgoing.append((address, encode(message, self._tag)))
 
-    def receive(self, *frames: Frame) -> None:
+    def receive(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             self._receive(frame)
 

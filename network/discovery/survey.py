@@ -45,7 +45,7 @@ class Surveyor:
     def set_time(self, now: float, /) -> None:
         self._now = now
 
-    def receive(self, *frames: Frame) -> None:
+    def receive(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             with suppress(BadFrameError):
                 message, _ = m.decode(frame, frame_type(frame, _TAG))

@@ -3,7 +3,7 @@
 import contextlib
 import selectors
 import socket
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from time import monotonic
 from typing import Protocol, TypeVar
 
@@ -39,7 +39,7 @@ class StateMachine(Protocol[R]):
     """When `tick` is next due."""
 
     def set_time(self, now: float, /) -> None: ...
-    def receive(self, *frames: Frame) -> R | None: ...
+    def receive(self, frames: Sequence[Frame], /) -> R | None: ...
     def reject(self, bad: BadFrameError) -> R | None: ...
     def probed(self, address: str, answer: Answer) -> R | None: ...
     def is_ignored_by(self, address: str) -> bool: ...
@@ -143,7 +143,7 @@ class Endpoint:
         machine.set_time(monotonic())
         frames = self.links.drain(_BATCH)
         self.has_more = len(frames) == _BATCH
-        report = machine.receive(*frames)
+        report = machine.receive(frames)
         if machine.outgoing or machine.probes:
             self.flush(machine)
         return [] if report is None else [report]
@@ -154,7 +154,7 @@ class Endpoint:
         now = monotonic()
         for heard in self.beacons.receive(_BATCH) if self.beacons else ():
             is_bad = isinstance(heard, BadFrameError)
-            reports.append(machine.reject(heard) if is_bad else machine.receive(heard))
+            reports.append(machine.reject(heard) if is_bad else machine.receive([heard]))
         if self.links.probes.pending:
             for address, answer in self.links.probe_answers(now):
                 reports.append(machine.probed(address, answer))

@@ -274,8 +274,8 @@ def test_pieces_that_fit_no_message_are_counted_and_change_nothing(scatters):
             ):
                 piece = Piece(header + piece_fields(total, offset, 0, 0))
                 piece.data = memoryview(bytes(size))
-                target.node.receive(piece)
-            target.node.receive(bytes(frame))
+                target.node.receive([piece])
+            target.node.receive([bytes(frame)])
         return 0.0
 
     swarm.network.filters.append(forge)

@@ -68,6 +68,7 @@ def forget_a_finished_result(monkeypatch):
             self.completed = self.links.inboxes.completed = self.completed - 1
             values = np.array(self.links.results.latest.values)
             self.queue.appendleft(Call(values, values.shape[1:]))
+            self.unfinished += 1
             for call in self.queue:
                 call.due = None
             self._made = None

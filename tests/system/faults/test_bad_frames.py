@@ -65,11 +65,11 @@ def bad_frames(swarm):
 def test_each_is_counted_and_draws_no_answer(frame):
     me = m.Member(id=new_id(0, 2), address="127.0.0.1:2", names=("a",))
     node = Node(AgentSettings(swarm="lab", agents=2), me, 0.0)
-    node.receive(frame)
+    node.receive([frame])
     assert node.ledger.dropped.total() == 1
     assert not node.outgoing and not node.stopping
     collector = Collector(STRANGER, "lab", 0.0)
-    collector.receive(frame)
+    collector.receive([frame])
     assert not collector.outgoing and not collector.has_heard
 
 

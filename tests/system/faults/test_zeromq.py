@@ -84,9 +84,9 @@ async def test_timers_and_tasks_run_between_small_helpings_of_a_full_inbox():
         agent, loop, taken = party["a0"], asyncio.get_running_loop(), [0]
         node, readers = agent._driver.node, collections.Counter()
 
-        def receive(*frames, real=node.receive):
+        def receive(frames, real=node.receive):
             readers[threading.get_ident()] += len(frames)
-            return real(*frames)
+            return real(frames)
 
         def timer():
             # What the heartbeat thread reads while this one is busy does not hold up the loop.
