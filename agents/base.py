@@ -10,6 +10,7 @@ from typing import (
     ClassVar,
     Generic,
     NamedTuple,
+    NoReturn,
     TypeVar,
     cast,
 )
@@ -56,6 +57,16 @@ class _Silence(NamedTuple):
     latest: ModelBuffer | None
 
 
+class _NoDriver:
+    """Stands for the driver of an agent that has not joined."""
+
+    def __init__(self, joins_with: str) -> None:
+        self._error = f"this agent has not joined yet: use `{joins_with}(...) as agent`"
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(name) if name.startswith("_") else InputError(self._error)
+
+
 Made = Buffer | _Refused | _Silence
 """A call that has been made, and whose result has yet to be given to the caller."""
 
@@ -81,7 +92,7 @@ class AgentBase(Generic[D]):
         self._exchanged: dict[str, ModelBuffer] = {}
         """The latest on each stream, whose form a silent agent expects."""
         self._flat: tuple[CooMatrix, Ints] | None = None
-        self._has_joined = False
+        self._driver = cast("D", _NoDriver(self._JOINS_WITH))
         self._allowed: object = None
         """The latest swarm-wide call that passed its checks, and under which roster."""
         self._known: Communicator | None = None
@@ -95,19 +106,14 @@ class AgentBase(Generic[D]):
         """The latest result, with the roster that it belongs to."""
         return self._last
 
-    @cached_property
-    def _driver(self) -> D:
-        """Joining sets it."""
-        raise InputError(f"this agent has not joined yet: use `{self._JOINS_WITH}(...) as agent`")
-
     def _check_not_joined(self) -> None:
-        if self._has_joined:
+        if not isinstance(self._driver, _NoDriver):
             raise InputError("an agent joins once: make a new one to join again")
 
     @contextlib.contextmanager
     def _joining(self, driver: D) -> Generator[D]:
         """The block waits for a roster. If it gets none, the driver is closed."""
-        self._driver, self._has_joined = driver, True
+        self._driver = driver
         try:
             yield driver
             self._first, self._formed_at = self._communicator, driver.node.formed_at or 0.0

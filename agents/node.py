@@ -475,8 +475,7 @@ class Node:
 
     def _receive_piece(self, piece: Piece) -> bool:
         """False if it only moved a round along."""
-        piece.check()
-        if piece.fields.flags & REPEATED:
+        if piece.parse().flags & REPEATED:
             self._outbox.ledger.received("repeat", "", size_of(piece))
         if is_mail(piece):
             return not self.stopping and self._links.mail.receive(piece)

@@ -77,12 +77,12 @@ class Result:
     @property
     def messages_sent(self) -> int:
         """Data messages, in restarted rounds too."""
-        return sum(int(load.messages.sum()) for load, _ in self._sent)
+        return sum(int(each.load.messages.sum()) for each, _ in self._sent)
 
     @property
     def bytes_sent(self) -> int:
         """The size of those messages, with a header for each."""
-        return sum(int(message_bytes(load, size).sum()) for load, size in self._sent)
+        return sum(int(message_bytes(each.load, size).sum()) for each, size in self._sent)
 
     @property
     def weights(self) -> Any:

@@ -23,7 +23,7 @@ from ..network.protocol.wire import (
 from ..strategies.base import Floats, Load
 from ..strategies.channel import ChannelEnd
 from .array import LikeRounds, Trajectory, step_all, traffic_of
-from .array_rosters import MemberSteps, MemberWiring, Term
+from .array_rosters import MemberSteps, MemberWiring, RoundLoad, Term
 
 
 class Offer:
@@ -303,4 +303,4 @@ def _charge(offers: Sequence[Offer], traffic: Sequence[LikeRounds]) -> None:
     parts = size - DATA_HEADER_SIZE * messages
     for offer in offers:
         indices = offer.communicator.indices
-        offer.call.sent = [(Load(messages[indices], parts[indices]), 1)]
+        offer.call.sent = [(RoundLoad(Load(messages[indices], parts[indices])), 1)]

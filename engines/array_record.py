@@ -57,8 +57,8 @@ class MemberRecord:
 
     def step(self, meeting: Meeting, offer: Offer, outcome: Outcome) -> None:
         assert offer.wiring is not None
-        for _, row_bytes in offer.call.sent:
-            self.ledger.timed_rounds.append((offer.time, offer.wiring.round, row_bytes))
+        for tally in offer.call.sent:
+            self.ledger.timed_rounds.append((offer.time, tally))
         wiring = offer.wiring.recorded
         if not meeting.is_plain:
             wiring = _as_it_went(wiring, meeting, offer, outcome)

@@ -214,8 +214,8 @@ class MemberWiring:
     def cost(self, row_bytes: int) -> tuple[Sent, Failure | None]:
         """What a step with rows of this size sends, or the limit that stops it."""
         if (cost := self._costs.get(row_bytes)) is None:
-            own, breach = self.round.load, self.swarm.round_budget(row_bytes).breach
-            cost = ((), Failure(breach=breach)) if breach else ([(own, row_bytes)], None)
+            breach = self.swarm.round_budget(row_bytes).breach
+            cost = ((), Failure(breach=breach)) if breach else ([(self.round, row_bytes)], None)
             self._costs[row_bytes] = cost
         return cost
 

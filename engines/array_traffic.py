@@ -58,7 +58,7 @@ class ArrayTraffic:
             load = np.zeros((2, self._agents), np.int64)
             load[:, rows] = wiring.load
             self._mixes[wiring] = RoundLoad(Load(*load))
-        self._ledger.timed_rounds.append((time, self._mixes[wiring], row_bytes))
+        self._ledger.timed_rounds.append((time, (self._mixes[wiring], row_bytes)))
 
     def rounds(self, times: Floats, senders: Ints, sizes: Ints) -> None:
         """Some like rounds. `times` has a row for each, with one time or one for each message."""
@@ -72,7 +72,7 @@ class ArrayTraffic:
 
     def drain_events(self) -> Iterator[TimedTraffic]:
         for tenth, load in self._by_tenth.items():
-            self._ledger.timed_rounds.append((tenth / 10, RoundLoad(Load(*load)), 1))
+            self._ledger.timed_rounds.append((tenth / 10, (RoundLoad(Load(*load)), 1)))
         self._by_tenth.clear()
         self._mixes.clear()
         for event in self._swarm.drain_events():

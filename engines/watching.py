@@ -37,8 +37,8 @@ class Tally:
     def add(self, call: int, sent: Sent) -> None:
         if sent is not self._sent:  # the array engine gives like steps the same object
             self._sent = sent
-            by_agent = sum((load.messages for load, _ in sent), np.zeros_like(self.by_agent))
-            size = sum(int(message_bytes(load, part).sum()) for load, part in sent)
+            by_agent = sum((each.load.messages for each, _ in sent), np.zeros_like(self.by_agent))
+            size = sum(int(message_bytes(each.load, part).sum()) for each, part in sent)
             self._latest = by_agent, int(by_agent.sum()), size
         by_agent, messages, size = self._latest
         self.by_agent += by_agent

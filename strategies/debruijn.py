@@ -134,7 +134,7 @@ class _WindowBlock(Block):
             return x, self._reduce(inbox, step.digit, step.share, carry, q)
         if carry is None:
             return (x,)
-        return x, np.positive(carry, q)
+        return x, (carry if q is None else np.positive(carry, q))
 
     def _reduce(
         self,
@@ -150,11 +150,18 @@ class _WindowBlock(Block):
         if self.is_mean and carry is None and divisor == count > 1:
             return mean_of(inbox[:count], out)
         fold = self.fold
-        total = fold(inbox[0], inbox[1], out=out) if count > 1 else np.positive(inbox[0], out)
-        for rows in inbox[2:count]:
-            fold(total, rows, out=total)
-        if self.is_mean:
-            total /= divisor
+        if count == 1:
+            total = (
+                np.divide(inbox[0], divisor, out=out)
+                if self.is_mean
+                else np.positive(inbox[0], out)
+            )
+        else:
+            total = fold(inbox[0], inbox[1], out=out)
+            for rows in inbox[2:count]:
+                fold(total, rows, out=total)
+            if self.is_mean:
+                total /= divisor
         return total if carry is None else fold(total, carry, out=total)
 
 

@@ -21,14 +21,13 @@ from ...network.protocol.wire import (
     Piece,
     call_of,
     fixed_header,
-    size_of,
 )
 from .pieces import Download, Transfers
 from .window import MOST_CALLS
 
 _MOST_EARLY_CALLS = MOST_CALLS + 8
 _MOST_EARLY_MESSAGES = 4096
-_NO_KEYS = frozenset[bytes]()
+_NEVER_READY = frozenset([b""])
 
 Slot = tuple[int, int]
 """A round, and the sender's place in the roster's list of nodes."""
@@ -53,16 +52,12 @@ class Inbox:
         """Messages of rounds before the first have been used, so their repeats are of no use."""
         self.ready: dict[bytes, Frame | None] = {}
         """By the round key of the usual frame. None stands for a sender that has no data."""
-        self.awaited: Set[bytes] = _NO_KEYS
+        self.awaited: Set[bytes] = _NEVER_READY
         """Until all of these are ready, no usual frame lets the call get further."""
         self.early_bytes = 0
 
     def address_of(self, sender: int) -> str | None:
         return self.members[sender].address if sender < len(self.members) else None
-
-
-UsualFrames = tuple[Inbox, bytes, Mapping[bytes, int]]
-"""An inbox, the prefix and call key of its usual frames, and their lengths by round key."""
 
 
 class Inboxes:
@@ -76,23 +71,49 @@ class Inboxes:
         self._early: dict[bytes, Inbox] = {}
         self.completed = 0
         """Nothing is needed for calls up to this one."""
-        self.usual: UsualFrames | None = None
-        """Those of the call under way."""
+        self._prefix = transfers.outbox.data_prefix
+        self._current, self._head, self._next_head = Inbox(), b"", b""
+        """The inbox of the latest call, and how its usual frames and the next call's begin."""
+        self._lengths: Mapping[bytes, int] = {}
+        """Those of its usual frames, by round key."""
+        self._next_ready: dict[bytes, Frame] = {}
+        """Frames of the next call that are usual if it is like this one, as most calls are."""
 
     def open(self, key: bytes, members: Sequence[Member], rounds: int) -> Inbox:
-        early = self._take_early(key) if self._early else None
+        early = self._take_early(key) if key in self._early else None
         inbox = self._open.get(key) or early or Inbox()
         self._open[key], inbox.members, inbox.rounds = inbox, members, rounds
-        for (_, sender), (kind, _, _, message) in inbox.arrived.items():
-            if kind == PIECE and isinstance(message, Download):
-                message.address = inbox.address_of(sender)
+        if early:
+            for (_, sender), (_, _, _, message) in early.arrived.items():
+                if isinstance(message, Download):
+                    message.address = inbox.address_of(sender)
+        return inbox
+
+    def open_call(
+        self,
+        key: bytes,
+        next_key: bytes,
+        members: Sequence[Member],
+        rounds: int,
+        lengths: Mapping[bytes, int],
+    ) -> Inbox:
+        """As `open`, for the call that now runs. `lengths` are those of its usual frames."""
+        self._current = inbox = self.open(key, members, rounds)
+        self._head = self._prefix + key
+        if early := self._next_ready:
+            if lengths is self._lengths and self._head == self._next_head:
+                inbox.ready.update(early)
+            else:
+                for frame in early.values():
+                    self.add(frame)
+            early.clear()
+        self._next_head, self._lengths = self._prefix + next_key, lengths
         return inbox
 
     def close(self, key: bytes) -> None:
         if (inbox := self._open.pop(key, None)) is not None:
             inbox.arrived.clear()
-            if self.usual and self.usual[0] is inbox:
-                self.usual = None
+            inbox.ready.clear()
 
     def early_keys(self, call: int) -> list[bytes]:
         return [key for key in self._early if call_of(key) == call]
@@ -106,18 +127,19 @@ class Inboxes:
 
     def take_usual(self, frames: Sequence[Frame]) -> tuple[bool, Sequence[Frame]]:
         """Whether the call under way may now get further, and the frames that are not usual."""
-        if self.usual is None:
-            return False, frames
-        inbox, head, lengths = self.usual
-        ready = inbox.ready
+        inbox, lengths = self._current, self._lengths
         others: list[Frame] = []
         for frame in frames:
             key: Any = frame[ROUND_KEY_PART]
-            if frame[PREFIX_AND_CALL_PART] == head and lengths.get(key) == len(frame):
-                ready[key] = frame
+            if lengths.get(key) != len(frame):
+                others.append(frame)
+            elif (head := frame[PREFIX_AND_CALL_PART]) == self._head:
+                inbox.ready[key] = frame
+            elif head == self._next_head:
+                self._next_ready[key] = frame
             else:
                 others.append(frame)
-        return len(others) < len(frames) and inbox.awaited <= ready.keys(), others
+        return inbox.ready.keys() >= inbox.awaited, others
 
     def add(self, frame: Frame) -> bool:
         """Take a whole frame as an arrival. True if the call under way may now get further."""
@@ -143,14 +165,14 @@ class Inboxes:
     def add_piece(self, piece: Piece) -> bool:
         """As `add`."""
         _, key, t, sender, _, signature = fixed_header(piece)
-        if (inbox := self._inbox_for(key, t, sender, size_of(piece))) is None:
+        if (inbox := self._inbox_for(key, t, sender, len(piece) + len(piece.data))) is None:
             return False
-        if (t, sender) not in inbox.arrived:
-            address = inbox.address_of(sender)
-            download = Download(self._transfers, address, piece)
+        if (arrival := inbox.arrived.get((t, sender))) is None:
+            download = Download(self._transfers, inbox.address_of(sender), piece)
             inbox.arrived[t, sender] = PIECE, signature, download.total, download
-        if isinstance(message := inbox.arrived[t, sender][-1], Download):
-            message.add(piece)
+            download.add(piece)
+        elif isinstance(arrival[3], Download):
+            arrival[3].add(piece)
         return bool(inbox.members)
 
     def _inbox_for(self, key: bytes, t: int, sender: int, size: int) -> Inbox | None:

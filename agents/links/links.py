@@ -68,9 +68,9 @@ class Links:
         """The members that have not answered for a whole patience."""
         return self._repair.blames() + self.mail.blames()
 
-    def open(self, roster: NodeRoster, key: bytes, call: int, signature: int) -> Outgoing:
-        """Where to offer the messages of a call."""
-        outgoing = Outgoing(self._transfers, key, roster.numbers[self.outbox.me.id], signature)
+    def open(self, roster: NodeRoster, me: int, key: bytes, call: int, signature: int) -> Outgoing:
+        """Where to offer the messages of a call. `me` is this node's number in the roster."""
+        outgoing = Outgoing(self._transfers, key, me, signature)
         if roster is self._roster:
             self.window.kept[call] = outgoing
         return outgoing

@@ -63,8 +63,7 @@ class Attempt(BaseAttempt):
             arguments.signature, arguments.shape, offered.real
         )
         self.budget = compiled.budget if spent is None else self._budget(compiled)
-        self._open_inbox(self.budget.rounds)
-        links.inboxes.usual = self._inbox, self._header, compiled.lengths
+        self._open_inbox(self.budget.rounds, compiled.lengths)
         self._has_residuals = offered.dtype.kind == "c"
         """Whether any rows that it has offered or accepted have them."""
         if self._has_residuals and (breach := self._budget(self._with_residuals()).breach):
@@ -115,7 +114,7 @@ class Attempt(BaseAttempt):
             if current is not None:
                 if inbox.arrived or self._in_steps:
                     self._collect(current)
-                if not current.awaited <= inbox.ready.keys():
+                if not inbox.ready.keys() >= current.awaited:
                     inbox.awaited = current.awaited
                     return False
                 if self.failure is None:
@@ -124,8 +123,9 @@ class Attempt(BaseAttempt):
                     self.stepped += 1
                 for key in current.awaited:
                     del inbox.ready[key]
-                for sender in current.keys if inbox.arrived else ():
-                    inbox.arrived.pop((t, sender), None)
+                if inbox.arrived:
+                    for sender in current.keys:
+                        inbox.arrived.pop((t, sender), None)
                 self._open = None
                 inbox.first_round = self.t = t = t + 1
             if self._gate is not None and not self._gate.allows(t, self.rounds):
@@ -159,7 +159,7 @@ class Attempt(BaseAttempt):
                 for address in addresses:
                     outgoing.offer_pieces(t, signature, parts, address)
             self.sent.append(current.tally)
-            self._links.outbox.ledger.round_sent(*current.tally)
+            self._links.outbox.ledger.round_sent(current.tally)
         if t > self.communicator.rounds_kept:
             outgoing.release(t - self.communicator.rounds_kept - 1)
 
@@ -189,16 +189,14 @@ class Attempt(BaseAttempt):
             if (arrival := arrived.get((t, sender))) is None:
                 if sender in self._in_steps:
                     ready[key] = None
-            elif arrival[:3] == (DATA, current.signature, current.sizes[sender]):
-                ready[key] = arrival[3]  # pyright: ignore[reportArgumentType]
             else:
                 try:
-                    self._accept_unusual(current, sender, arrival)
+                    self._accept(current, sender, arrival)
                 except BadFrameError as bad:
                     self._discard(t, sender, bad)
 
-    def _accept_unusual(self, current: CompiledRound, sender: int, arrival: Arrival) -> None:
-        """Anything but a usual frame that came early."""
+    def _accept(self, current: CompiledRound, sender: int, arrival: Arrival) -> None:
+        """Make an arrival ready, if it is whole. One that does not fit fails the call."""
         due, key = current.sizes[sender], current.keys[sender]
         kind, signature, size, message = arrival
         arguments = self._arguments
@@ -232,22 +230,21 @@ class Attempt(BaseAttempt):
         if current.inputs is not None and not self._has_residuals:
             inputs: list[Floats] = []
             for key, channel, at, shape in current.inputs:
-                if key is None:
-                    inputs.append(channels[channel][at : at + shape[0]])
-                elif frame := ready.get(key):
+                if frame := ready.get(key):
                     inputs.append(ndarray(shape, dtype, frame, at))
+                elif not key:
+                    inputs.append(channels[channel][at : at + shape[0]])
                 else:
                     inputs.append(zeros(shape, dtype))
             return inputs
         schedule = current.schedule
         stack = list(channels[: schedule.own_channels])
-        for sender, rows in schedule.expects.items():
-            if (frame := ready.get(current.keys[sender])) is None:
-                stack.append(zeros((rows, current.width), dtype))
+        for key, shape, length in current.frames:
+            if (frame := ready.get(key)) is None:
+                stack.append(zeros(shape, dtype))
             else:
-                has_residuals = len(frame) > DATA_HEADER_SIZE + current.sizes[sender]
-                kind = complex if has_residuals else dtype
-                stack.append(ndarray((rows, current.width), kind, frame, DATA_HEADER_SIZE))
+                kind = dtype if len(frame) == length else complex  # a longer one has residuals
+                stack.append(ndarray(shape, kind, frame, DATA_HEADER_SIZE))
         pool = concatenate(stack)  # if any rows have residuals, this gives them to all
         return [pool.take(rows, 0) for rows in schedule.gathers]
 

@@ -1,6 +1,7 @@
 """What all ways of running a call share. Each is a series of rounds over the node's links."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 from ...network.protocol.messages import Failure, unpack
 from ...network.protocol.wire import (
@@ -40,7 +41,7 @@ class BaseAttempt(ABC):
         self._arguments, self._number, self._links = arguments, number, links
         self.communicator, roster = communicator, communicator.roster
         self.call_key = key = call_key(communicator.digest, number)
-        self._outgoing = links.open(roster, key, number, arguments.signature)
+        self._outgoing = links.open(roster, communicator.number, key, number, arguments.signature)
         self.t = 0
         """The present round."""
         self.stepped: int = 0
@@ -52,15 +53,21 @@ class BaseAttempt(ABC):
         self.spent: tuple[Ints, Ints] | None = None
         """Each agent's data messages and bytes in this call, if a limit needs them."""
         self.failure: Failure | None = None
-        if roster.size > arguments.most_agents:
+        if arguments.refusal and roster.size > arguments.most_agents:
             name = roster.members[communicator.number].label(0)
             self._fail(refused(number, name, arguments.refusal))
 
-    def _open_inbox(self, rounds: int) -> None:
+    def _open_inbox(self, rounds: int, lengths: Mapping[bytes, int] = {}) -> None:
+        """`lengths` are those of its usual frames, by round key."""
         self.rounds = rounds
         """How many it is to take."""
-        self._inbox = self._links.inboxes.open(
-            self.call_key, self.communicator.roster.members, rounds
+        communicator = self.communicator
+        next_key, members = (
+            call_key(communicator.digest, self._number + 1),
+            communicator.roster.members,
+        )
+        self._inbox = self._links.inboxes.open_call(
+            self.call_key, next_key, members, rounds, lengths
         )
 
     @property

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...network.protocol.ledger import RoundTally
 from ...network.protocol.wire import Request
-from ...strategies.base import Floats, Ints, Load
+from ...strategies.base import Floats, Ints
 from .arguments import CallArguments
 from .base import BaseAttempt
 from .outcome import Outcome
 
-Sent = Sequence[tuple[Load, int]]
-"""For each round of a call: what each of a node's agents sent, and the bytes of one part."""
+Sent = Sequence[RoundTally]
+"""What a node's agents sent in each round of a call."""
 
 
 class Call(CallArguments):
@@ -59,6 +60,6 @@ class Call(CallArguments):
     def messages_sent(self) -> Ints:
         """Each agent's data messages, in all attempts."""
         total = np.zeros(len(self.values), np.int64)
-        for load, _ in self.sent:
-            total += load.messages
+        for each, _ in self.sent:
+            total += each.load.messages
         return total

@@ -7,7 +7,6 @@ import numpy as np
 from ...errors import InputError
 from ...network.protocol.messages import Level
 from ...network.protocol.wire import STEPS
-from ...strategies.base import Load
 from ..clock import Clock
 from ..errors import renumbered, too_few
 from ..links.links import Links
@@ -37,6 +36,7 @@ class CallQueue:
         limits = settings.limits
         self._metered = (limits.max_messages, limits.max_bytes, limits.max_traffic) != (None,) * 3
         self.communicator: Communicator | None = None
+        self._is_too_small = False
         self._schedules: ScheduleCache | None = None
         self._steps: NeighbourSteps | None = None
         self.queue: deque[Call] = deque()
@@ -102,6 +102,7 @@ class CallQueue:
             places = self.communicator and self.communicator.places
             self.communicator = Communicator(roster, self._outbox.me.id, self._settings, level)
             self.communicator.moved_to(places)
+            self._is_too_small = roster.size < (self._settings.min_agents or 0)
             self._schedules = ScheduleCache(self.communicator)
             self._steps = NeighbourSteps(self.communicator)
             self.links.install(roster, level.completed)
@@ -149,7 +150,7 @@ class CallQueue:
                 return self._catch_up(call)
             steps = self._steps
             assert steps is not None
-            if steps.communicator.roster.size < (self._settings.min_agents or 0):
+            if self._is_too_small:
                 raise too_few(self._settings, steps.communicator.roster)
             attempt = self.attempt = self._start(call, steps)
         if is_halted or not attempt.proceed():
@@ -228,11 +229,8 @@ class CallQueue:
             self.leveller.finished(call, outcome)
         if call.request == "move" and outcome.failure is None:
             self._moved(outcome)
-        sent: list[tuple[Load, int]] = []
-        call.sent = sent
         for attempt in call.attempts:
-            for schedule, size in attempt.sent:
-                sent.append((schedule.load, size))
+            call.sent = [*call.sent, *attempt.sent] if call.sent else attempt.sent
             attempt.close(outcome.failure)
         self.links.finish(call.number, call.values.nbytes, heard_all=outcome.is_exact)
         return call

@@ -156,8 +156,8 @@ class ScatterAttempt(BaseAttempt):
                 self._gathering.append((reader, upload))
         ledger = self._links.outbox.ledger
         if self.t < self.schedule.data_rounds:
-            self.sent.append((current, PART))
-            ledger.round_sent(current, PART)
+            self.sent.append(tally := (current, PART))
+            ledger.round_sent(tally)
         else:
             for message in current.sends:
                 ledger.sent("heartbeat", message.address, PIECE_HEADER_SIZE)

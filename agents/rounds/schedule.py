@@ -17,13 +17,13 @@ class CompiledRound:
 
     __slots__ = (
         *("dtype", "inputs", "row_bytes", "schedule", "sends", "signature", "sizes", "keys"),
-        *("awaited", "tally", "uploads", "width"),
+        *("awaited", "frames", "tally", "uploads"),
     )
 
     def __init__(self, communicator: Communicator, t: int, signature: int, channel: Floats) -> None:
         self.schedule = schedule = communicator.schedule(t)
-        self.dtype, self.width = channel.dtype, channel.shape[1]
-        self.row_bytes = size = self.width * channel.itemsize
+        self.dtype, width = channel.dtype, channel.shape[1]
+        self.row_bytes = size = width * channel.itemsize
         self.tally = schedule, size
         """What the ledger needs to count this round's messages and bytes."""
         self.signature = signature
@@ -31,6 +31,11 @@ class CompiledRound:
         """By sender, the size of the payload that is due."""
         self.keys = {node: round_key(t, node, n, signature) for node, n in self.sizes.items()}
         """By sender, the round key of its usual frame."""
+        self.frames = [
+            (self.keys[node], (rows, width), DATA_HEADER_SIZE + self.sizes[node])
+            for node, rows in schedule.expects.items()
+        ]
+        """For each usual frame: its round key, the shape of its rows, and its length."""
         self.awaited = frozenset(self.keys.values())
         self.sends: list[tuple[bytes, bytes, list[Pick] | None, list[str]]] = []
         """For each distinct frame: the end of its header, the same with OVERFLOW_RISK, its rows and
@@ -51,17 +56,17 @@ class CompiledRound:
             )
             is_whole = len(picks) == 1 and picks[0][0] == 0 and picks[0][1] is None
             self.sends.append((plain, flagged, None if is_whole else picks, addresses))
-        self.inputs: list[tuple[bytes | None, int, int, tuple[int, int]]] | None = None
+        self.inputs: list[tuple[bytes, int, int, tuple[int, int]]] | None = None
         """Where each input of the update rule lies, if each lies in one piece.
 
         That is (round key, 0, offset in that frame, shape), or for rows that this node holds
-        itself, (None, channel, first row, shape).
+        itself, (b"", channel, first row, shape).
         """
         if schedule.slices is not None:
             self.inputs = [
-                (None, -1 - node, first, (rows, self.width))
+                (b"", -1 - node, first, (rows, width))
                 if node < 0
-                else (self.keys[node], 0, DATA_HEADER_SIZE + first * size, (rows, self.width))
+                else (self.keys[node], 0, DATA_HEADER_SIZE + first * size, (rows, width))
                 for node, first, rows in schedule.slices
             ]
 
@@ -84,8 +89,7 @@ class CompiledSchedule:
         # A user's rule may send rows of another width in the next call.
         if t < ROUNDS_KEPT and not self._communicator.is_custom:
             self.rounds[t] = compiled
-            for sender, key in compiled.keys.items():
-                self.lengths[key] = DATA_HEADER_SIZE + compiled.sizes[sender]
+            self.lengths.update((key, length) for key, _, length in compiled.frames)
         return compiled
 
 

@@ -77,11 +77,11 @@ class StepAttempt(Attempt):
         compiled = self._compiled
         return compiled.rounds.get(0) or compiled.compile(0, self._block.channels[0].real)
 
-    def _accept_unusual(self, current: CompiledRound, sender: int, arrival: Arrival) -> None:
+    def _accept(self, current: CompiledRound, sender: int, arrival: Arrival) -> None:
         kind, signature, size, _ = arrival
         is_silence = kind != ABORT and signature & SILENT and self._arguments.request == "exchange"
         if not (is_silence and not size and signature == silence_signature(self._arguments)):
-            return super()._accept_unusual(current, sender, arrival)
+            return super()._accept(current, sender, arrival)
         if kind == DATA:  # a repeat has been counted as one
             address = self.communicator.roster.members[sender].address
             self._links.outbox.ledger.received("silence", address, DATA_HEADER_SIZE)
@@ -163,7 +163,7 @@ class SilentAttempt(StepAttempt):
             for node, key in self._first_round().keys.items():
                 if before.keys[node] in ready:  # it was silent too
                     ready[key] = ready.pop(before.keys[node])
-            self._links.inboxes.usual = None
+            self._open_inbox(self.rounds, self._compiled.lengths)
             return self._leave_out_the_silent()
 
     def _send(self, current: CompiledRound) -> None:

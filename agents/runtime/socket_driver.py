@@ -6,6 +6,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Sequence
+from itertools import chain
 from math import inf
 from random import Random
 from typing import Self
@@ -29,8 +30,7 @@ from .driver import Action, Notify, new_member
 
 _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
 _FORKED = "an agent does not pass through fork: join inside the process that makes the calls"
-_YIELDS, _IDLE_YIELDS = 12, 2
-"""The most yields of the core in one step, and the most in a row that bring no frame."""
+_MOST_YIELDS = 12
 _LOOK_EVERY = 0.1
 """A newcomer listens for 0.3 s before it founds a swarm. A member answers within two looks."""
 _LONGEST_STEP = 2.0
@@ -86,8 +86,7 @@ class SocketDriver:
         self.endpoint = Endpoint(settings, seeds)
         member = member.model_copy(update={"address": self.endpoint.address})
         self.node = Node(settings, member, time.monotonic())
-        self._notify, self._read = notify, self.endpoint.read
-        self._has_frames = self.endpoint.links.has_frames
+        self._notify = notify
         self.lock = threading.RLock()
         self._closed = threading.Event()
         self._owner_steps, self._ran_at = 0, time.monotonic()
@@ -134,54 +133,57 @@ class SocketDriver:
         self.act(lambda: self.node.report_entry(call, time, values))
 
     def _step(
-        self, action: Action | None = None, *, is_due: bool = False, by_owner: bool = True
+        self, action: Action | None = None, is_due: bool = False, by_owner: bool = True
     ) -> None:
         """Take an action, or do all that `is_due`, or else read the inbox."""
         with self.lock:
-            inputs: list[list[NodeEvent]] = []
+            events, endpoint, node = None, self.endpoint, self.node
             if self._ended is None:
                 self._owner_steps += by_owner
                 # The monotonic clock stands still while a laptop sleeps, and the wall clock not.
                 self._ran_at = now = time.monotonic()
                 before, self._wall_offset = self._wall_offset, time.time() - now
-                node = self.node
                 if self._wall_offset - before > _SHORTEST_SLEEP:
                     node.slept(self._wall_offset - before)
                 try:
                     if action is not None:
                         node.set_time(now)
-                        inputs = [action() or []]
+                        events = action()
+                        endpoint.flush(node)
                         # An owner whose calls all finish at once never waits, and must still tick.
                         is_due = now >= node.deadline
+                    elif not is_due:
+                        events = endpoint.read(node)
                     if is_due:
-                        inputs += self._service(node)
-                    elif action is not None:
-                        self.endpoint.flush(node)
-                    else:
-                        inputs, idle = self._read(node), 0
-                        for _ in self._yields:
-                            if inputs or idle == _IDLE_YIELDS:
-                                break
-                            os.sched_yield()
-                            idle += 1
-                            if self._has_frames():
-                                inputs, idle = self._read(node), 0
+                        events = list(chain(events or (), *self._service(node)))
+                    elif events is None and self._yields:
+                        events = self._read_between_yields(node)
                 except Exception as error:  # raised in a callback or a thread, nobody would see it
                     self._ended = error
                 except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
                     self._ended = SwarmError(_INTERRUPTED)
                     raise
-                for events in inputs:
-                    for event in events:
-                        if type(event) is not CallFinished:
-                            self._heed(event)
-            if by_owner and (is_due or inputs or self.endpoint.has_more or self._ended is not None):
+                for event in events or ():
+                    if type(event) is not CallFinished:
+                        self._heed(event)
+            if by_owner and (events is not None or endpoint.has_more or self._ended is not None):
                 self._after_change()
+
+    def _read_between_yields(self, node: Node) -> list[NodeEvent] | None:
+        """Let the others run, and read what they send, until something changes or nothing comes."""
+        endpoint, has_frames = self.endpoint, self.endpoint.links.has_frames
+        for _ in self._yields:
+            os.sched_yield()
+            if not has_frames():
+                break
+            if (events := endpoint.read(node)) is not None:
+                return events
+        return None
 
     def _heed(self, event: NodeEvent) -> None:
         if isinstance(event, RosterChanged):
             self._has_formed = True
-            self._yields = range(_YIELDS * _is_oversubscribed(event.roster, self.node.me))
+            self._yields = range(_MOST_YIELDS * _is_oversubscribed(event.roster, self.node.me))
         elif isinstance(event, Notice):
             self._notify(event)
 
@@ -227,7 +229,7 @@ class SocketDriver:
 
     def wait(self, is_met: Callable[[], bool], end: float = inf) -> None:
         while not is_met() and self._ended is None and (end == inf or time.monotonic() < end):
-            self._step(is_due=not self._sleep(end))
+            self._step(None, not self._sleep(end))
 
     def _sleep(self, end: float = inf) -> bool:
         """Sleep until there is work, or until `end`. True if that is only to read the inbox."""

@@ -73,7 +73,8 @@ class TelemetrySender:
 
     def __init__(self, settings: AgentSettings, outbox: Outbox, clock: Clock) -> None:
         self._settings, self._outbox, self._clock = settings, outbox, clock
-        self._has_one_call = settings.takes_one_average
+        self._has_one_call, self._max_frame = settings.takes_one_average, settings.max_frame
+        self._may_be_recorded = settings.expects_coordinator
         self._log: deque[_Kept] = deque()
         self._pinned: list[_Kept] = []
         """Events that are kept when the log is trimmed: the rest mean nothing without them."""
@@ -123,7 +124,7 @@ class TelemetrySender:
 
     def log(self, call: int, time: float, values: Mapping[str, Floats]) -> None:
         """Report an entry of the program's log. The arrays are kept, and must not change."""
-        if self._closing_at is None and (self._coordinators or self._settings.expects_coordinator):
+        if self._closing_at is None and (self._coordinators or self._may_be_recorded):
             self._tracer.log(call, time, values, self._outbox.ledger.direct)
             if self._rationed and self._coordinators:
                 self._tracer.keep_at_most(self._capacity)  # It goes with the next call's report.
@@ -176,11 +177,11 @@ class TelemetrySender:
 
     def _is_too_large(self, call: Call, rounds: int) -> bool:
         """Whether a call fits no frame, or is too large to keep for a coordinator that may come."""
-        if call.number == self._forgotten or 8 * call.values.size > self._settings.max_frame:
+        if call.number == self._forgotten or 8 * call.values.size > self._max_frame:
             return True
         if self._coordinators or self._has_one_call:
             return False
-        if not self._settings.expects_coordinator:
+        if not self._may_be_recorded:
             return True
         if call.request in STEPS:
             return call.values.nbytes > _COPIED_OF_ONE_STEP
@@ -273,10 +274,10 @@ class TelemetrySender:
         first = end = coordinator.sent
         if events:
             end = self._end
-            room = self._settings.max_frame // 2
+            room = self._max_frame // 2
             room = room if self._rationed else min(room, _FRAME_BYTES)
             for number, data, _ in self._kept_from(first):
-                if len(data) > self._settings.max_frame:
+                if len(data) > self._max_frame:
                     continue
                 if batch and len(data) > room:
                     end = number

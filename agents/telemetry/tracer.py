@@ -39,7 +39,7 @@ class Tracer:
 
     def __init__(self, node: str) -> None:
         self._node = node
-        self._ready: deque[tuple[Iterator[Event], int]] = deque()
+        self._ready: deque[tuple[Call | Iterator[Event], int]] = deque()
         """Finished calls and closed batches, each with its size."""
         self.size = 0
         self._rounds: _Rounds | None = None
@@ -65,7 +65,7 @@ class Tracer:
             self._close_full_batches()
         else:
             size = _CALL_OVERHEAD + (call.values.nbytes + _ROUND_OVERHEAD) * positions
-            self._ready.append((self._rounds_of(call, last=True), size))
+            self._ready.append((call, size))
             self.size += size
 
     def log(
@@ -93,7 +93,8 @@ class Tracer:
         if batches:
             self._close_batches()
         ready, self._ready, self.size = self._ready, deque(), 0
-        return (event for events, _ in ready for event in events)
+        for held, _ in ready:
+            yield from self._rounds_of(held, last=True) if isinstance(held, Call) else held
 
     def _hold(self, events: Iterator[Event], size: int) -> None:
         self._ready.append((events, size))

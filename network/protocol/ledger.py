@@ -37,6 +37,10 @@ class SentRound(Protocol):
         ...
 
 
+RoundTally = tuple[SentRound, int]
+"""A round, and the bytes of one part of a message."""
+
+
 class Ledger:
     """Messages and bytes, sent and received, for each kind and each peer.
 
@@ -52,7 +56,7 @@ class Ledger:
         self.clock: Timepiece | None = None
         """Set by whoever empties `timed_sends` and `timed_rounds`. Without it they stay empty."""
         self.timed_sends: list[tuple[float, LineKind, int]] = []
-        self.timed_rounds: list[tuple[float, SentRound, int]] = []
+        self.timed_rounds: list[tuple[float, RoundTally]] = []
 
     def line(self, kind: LineKind, peer: str) -> list[int]:
         """Messages and bytes sent, and then received."""
@@ -70,10 +74,10 @@ class Ledger:
         if self.clock and kind != "telemetry":
             self.timed_sends.append((now or self.clock.monotonic, kind, size))
 
-    def round_sent(self, schedule: SentRound, part_bytes: int) -> None:
+    def round_sent(self, tally: RoundTally) -> None:
         """The data messages of one round have gone out."""
-        if self.clock:
-            self.timed_rounds.append((self.clock.monotonic, schedule, part_bytes))
+        if self.clock is not None:
+            self.timed_rounds.append((self.clock.monotonic, tally))
 
     def received(self, kind: LineKind, peer: str, size: int) -> None:
         line = self._lines.get((kind, peer)) or self.line(kind, peer)

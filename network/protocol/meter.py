@@ -1,12 +1,13 @@
 """A node's traffic by tenth of a second, from the times that its ledger notes."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from .budgets import message_bytes
 from .events import TimedTraffic
-from .ledger import DIRECT, Ledger, SentRound, Timepiece
+from .ledger import DIRECT, Ledger, RoundTally, SentRound, Timepiece
 
 _SHORTEST_WAIT, _LONGEST_WAIT, _SHARE_OF_AGE = 1.0, 60.0, 0.1
 """An idle node reports its heartbeats less often as it ages: at first each second."""
@@ -21,9 +22,16 @@ class _Period:
         self.start, self.is_forming = start, is_forming
         self.sends: dict[int, list[int]] = {}
         """Control messages and their bytes, then the program's own messages and theirs."""
-        self.rounds: dict[tuple[int, int, int], int] = {}
+        self.rounds = Counter[tuple[int, int, int]]()
         """By tenth, the id of a schedule, and the size of a part of a message."""
         self.schedules: dict[int, SentRound] = {}
+
+    def add_rounds(self, timed: list[tuple[float, RoundTally]]) -> None:
+        times, tallies = zip(*timed, strict=True)
+        schedules, part_bytes = zip(*tallies, strict=True)
+        tenths = (10 * (np.array(times) - self.start) + _ROUNDING).astype(int).tolist()
+        self.rounds.update(zip(tenths, map(id, schedules), part_bytes, strict=True))
+        self.schedules.update(zip(map(id, schedules), schedules, strict=True))
 
 
 class TrafficMeter:
@@ -69,11 +77,8 @@ class TrafficMeter:
             column = 2 if kind == DIRECT else 0
             counts[column] += 1
             counts[column + 1] += size
-        period = steady or self._forming
-        for time, schedule, part_bytes in ledger.timed_rounds:
-            key = int(10 * (time - period.start) + _ROUNDING), id(schedule), part_bytes
-            period.rounds[key] = period.rounds.get(key, 0) + 1
-            period.schedules[key[1]] = schedule
+        if ledger.timed_rounds:
+            (steady or self._forming).add_rounds(ledger.timed_rounds)
         ledger.timed_sends.clear()
         ledger.timed_rounds.clear()
         if self.is_full:
@@ -88,7 +93,7 @@ class TrafficMeter:
             if period and (period.sends or period.rounds):
                 yield self._event(period)
                 self._number += 1
-                period.sends, period.rounds, period.schedules = {}, {}, {}
+                period.sends, period.rounds, period.schedules = {}, Counter(), {}
 
     def _event(self, period: _Period) -> TimedTraffic:
         tenths = sorted({*period.sends, *[tenth for tenth, _, _ in period.rounds]})

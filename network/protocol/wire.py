@@ -69,7 +69,6 @@ and 16 give the bytes saved if the payload is a MessagePack array of several mes
 import struct
 import zlib
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -169,16 +168,16 @@ class Piece(bytes):
     """The header of a piece. Its data is kept apart, so that it need never be copied."""
 
     data: memoryview
+    fields: PieceFields
+    """Set by `parse`."""
 
-    @cached_property
-    def fields(self) -> PieceFields:
-        return PieceFields._make(_PIECE_KEY.unpack_from(self, ROUND_KEY_PART.start))
-
-    def check(self) -> None:
+    def parse(self) -> PieceFields:
         """Raises BadFrameError unless it lies inside its message, and cuts no float."""
+        self.fields = PieceFields._make(_PIECE_KEY.unpack_from(self, ROUND_KEY_PART.start))
         (_, _, length, _, total, offset, _, _), size = self.fields, len(self.data)
         if length != _PIECE_FIELDS.size or offset + size > total or offset % 4 or size % 4:
             raise BadFrameError("wrong length")
+        return self.fields
 
 
 piece_fields = _PIECE_FIELDS.pack

@@ -138,7 +138,7 @@ class Endpoint:
         """What the user should hear of without waiting for the timeout."""
         return self.links.interfaces.trouble or (self.beacons and self.beacons.send_failure)
 
-    def read(self, machine: StateMachine[R]) -> list[R]:
+    def read(self, machine: StateMachine[R]) -> R | None:
         """Feed the machine from the inbox, and return what it reports."""
         machine.set_time(monotonic())
         frames = self.links.drain(_BATCH)
@@ -146,11 +146,11 @@ class Endpoint:
         report = machine.receive(frames)
         if machine.outgoing or machine.probes:
             self.flush(machine)
-        return [] if report is None else [report]
+        return report
 
     def service(self, machine: StateMachine[R]) -> list[R]:
         """`read`, and then everything else that is due: beacons, probes and the tick."""
-        reports: list[R | None] = [*self.read(machine)]
+        reports: list[R | None] = [self.read(machine)]
         now = monotonic()
         for heard in self.beacons.receive(_BATCH) if self.beacons else ():
             is_bad = isinstance(heard, BadFrameError)

@@ -55,7 +55,7 @@ class Swarm:
         self.seen[kind_of(frame)] += 1
         if type(frame) is not Piece:
             return 0.0
-        if frame.fields.flags & REPEATED:
+        if frame.parse().flags & REPEATED:
             self.repeated[source.row] += len(frame.data)
         if source.row not in self.rates:
             return 0.0
@@ -148,7 +148,7 @@ def test_only_the_piece_that_was_lost_is_sent_again():
     values, lost = draw([1] * 3, 96 * KIB), []
 
     def lose(source, target, frame):
-        if type(frame) is Piece and frame.fields.offset and not lost:
+        if type(frame) is Piece and frame.parse().offset and not lost:
             lost.append(len(frame.data))
             return np.inf
         return 0.0
@@ -197,7 +197,7 @@ def cut_off_before_its_last_piece(swarm, victim, reader, last_round):
 
     def lose(source, target, frame):
         if type(frame) is Piece and (source.row, target.row) == (victim, reader):
-            total, offset, _, flags = frame.fields[-4:]
+            total, offset, _, flags = frame.parse()[-4:]
             if data_header(frame).round == last_round and offset + len(frame.data) == total:
                 if sum(not calls[0].outcome for calls in swarm.calls) <= 2 and flags & MARKER:
                     swarm.network.schedule_fault(Crash(agent=victim, time=swarm.network.now))
@@ -264,7 +264,7 @@ def test_pieces_that_fit_no_message_are_counted_and_change_nothing(scatters):
 
     def forge(source, target, frame):
         if type(frame) is Piece and target.row == 0 and not target.node.ledger.dropped:
-            head, total = frame[:40], frame.fields.total
+            head, total = frame[:40], frame.parse().total
             for header, offset, size in (
                 (head, total, 8),
                 (head, 2, 8),
@@ -292,7 +292,7 @@ def test_a_fetch_goes_to_another_source_if_the_first_dies():
 
     def kill_the_source(source, target, frame):
         if kind_of(frame) == "Result" and len(lost) == 1:
-            if frame.fields.offset > 300 * KIB:
+            if frame.parse().offset > 300 * KIB:
                 lost.append(source.row)
                 swarm.network.schedule_fault(Crash(agent=source.row, time=swarm.network.now))
         return 0.0
