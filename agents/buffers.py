@@ -64,7 +64,8 @@ class ArrayBuffer:
             self.call = Call(values[None], x.shape, request, True)
 
     def value(self, rows: Floats) -> Any:
-        return _copy(self.call, rows).reshape(self._shape)[()]
+        value = _copy(self.call, rows).reshape(self._shape)
+        return value if self._shape else value[()]
 
 
 class ModelBuffer:

@@ -15,7 +15,7 @@ from ..network.protocol.messages import (
     Welcome,
     encode,
 )
-from ..network.protocol.wire import DATA, prefix, swarm_tag
+from ..network.protocol.wire import DATA, Addressed, prefix, swarm_tag
 from .notices import Notice, Warned
 from .settings import AgentSettings
 
@@ -38,7 +38,7 @@ class Outbox:
         self.tag = swarm_tag(settings.swarm)
         self.data_prefix = prefix(DATA, self.tag)
         self.ledger = Ledger()
-        self.outgoing: list[tuple[str, bytes]] = []
+        self.outgoing: list[Addressed] = []
         self.probes: list[str] = []
         self.notices: list[Notice] = []
         self.flush_on_close: set[str] = set()
@@ -62,7 +62,7 @@ class Outbox:
     def send_frame(self, address: str, frame: bytes, kind: Kind) -> None:
         self.spend(1)
         self.ledger.sent(kind, address, len(frame))
-        self.outgoing.append((address, frame))
+        self.outgoing.append(([address], frame))
 
     def send(
         self,

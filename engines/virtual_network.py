@@ -233,22 +233,22 @@ class VirtualNetwork(Timeline):
     def _flush(self, host: Host, node: Node) -> None:
         frames = node.outgoing.copy()
         node.outgoing.clear()
-        for address, frame in frames:
-            if target := self._by_address.get(address):
-                self._deliver(host, target, frame)
-            elif address == MULTICAST:
-                for other in self.hosts:
-                    if (
-                        other is not host
-                        and other.ended_at is None
-                        and other.node
-                        and other.node.heeds_beacons
-                    ):
-                        self._deliver(host, other, frame)
-            elif address == _COORDINATOR.address:
-                self._record(frame)
+        for addresses, frame in frames:
+            for address in addresses:
+                if target := self._by_address.get(address):
+                    self._deliver(host, target, frame)
+                elif address == MULTICAST:
+                    self._multicast(host, frame)
+                elif address == _COORDINATOR.address:
+                    self._record(frame)
         while node.probes:
             self._probe(host, node, node.probes.pop())
+
+    def _multicast(self, source: Host, frame: bytes) -> None:
+        for other in self.hosts:
+            if other is not source and other.ended_at is None:
+                if other.node and other.node.heeds_beacons:
+                    self._deliver(source, other, frame)
 
     def _deliver(self, source: Host, target: Host, frame: bytes) -> None:
         network, chance, late = self.scenario, self.random.random, 0.0
@@ -329,7 +329,7 @@ class VirtualNetwork(Timeline):
         for sink in self._sinks:
             sink.write(collector.events, collector.counts)
         collector.acknowledge()
-        for address, receipt in collector.outgoing:
+        for (address,), receipt in collector.outgoing:
             if node := self._by_address[address].node:
                 self.at(self.now, self.act, self._by_address[address], node.receive, [receipt])
         collector.outgoing.clear()

@@ -7,7 +7,7 @@ whole of that rule. The rest of this file extends it to any N, and to sums, mini
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from math import ceil, gcd
 
 import numpy as np
@@ -35,12 +35,16 @@ def neighbour(i: Ints, slot: int, degree: int, agents: int) -> Ints:
     return (degree * i + slot) % agents
 
 
+_as_array = cache(np.array)
+"""NumPy takes longer to convert a Python number than to divide a short row by it."""
+
+
 def mean_of(inbox: Sequence[Floats], out: Floats | None = None) -> Floats:
     """Where it moves: to the mean of the ν positions that it has read."""
     total = np.add(inbox[0], inbox[1], out=out)
     for position in inbox[2:]:
         total += position
-    total /= float(len(inbox))
+    total /= _as_array(len(inbox), total.dtype)
     return total
 
 

@@ -1,7 +1,6 @@
 """The messages that a node has offered in one call, kept for readers that ask again."""
 
 from collections.abc import Sequence
-from itertools import repeat
 
 from ...network.protocol.messages import Failure, pack
 from ...network.protocol.wire import (
@@ -26,13 +25,13 @@ class Outgoing:
         self.failure: Failure | None = None
         """Why the call has no result, once that is known."""
         self.has_pieces = False
-        self._kept: dict[int, list[tuple[bytes | Upload, Sequence[str]]]] = {}
-        """By round: each message, and the addresses of its readers."""
+        self._kept: dict[int, list[tuple[Sequence[str], bytes | Upload]]] = {}
+        """By round: the addresses of each message's readers, and the message."""
 
     def offer(self, t: int, frame: bytes, addresses: Sequence[str]) -> None:
         """Send a whole DATA frame."""
-        self._transfers.outbox.outgoing.extend(zip(addresses, repeat(frame)))
-        self._kept.setdefault(t, []).append((frame, addresses))
+        self._transfers.outbox.outgoing.append(message := (addresses, frame))
+        self._kept.setdefault(t, []).append(message)
 
     def offer_pieces(
         self,
@@ -47,7 +46,7 @@ class Outgoing:
         header = piece_header(self._transfers.outbox.tag, self._key, t, self._sender, signature)
         upload = self._transfers.upload(address, header, parts, is_repeat=is_repeat)
         self.has_pieces = True
-        self._kept.setdefault(t, []).append((upload, [address]))
+        self._kept.setdefault(t, []).append(([address], upload))
         return upload
 
     def offer_repair(self, t: int, payload: memoryview, address: str) -> None:
@@ -65,14 +64,14 @@ class Outgoing:
         frame = outbox.data_prefix + self._key + rest
         for address in addresses:
             outbox.send_frame(address, frame, "silence")
-        self._kept[0] = [(frame, addresses)]
+        self._kept[0] = [(addresses, frame)]
 
     def offer_abort(self, t: int, addresses: Sequence[str]) -> None:
         """Send the call's failure in place of round t's data."""
         frame = self.abort(t)
         for address in addresses:
             self._transfers.outbox.send_frame(address, frame, "closing")
-        self._kept[t] = [(frame, addresses)]
+        self._kept[t] = [(addresses, frame)]
 
     def abort(self, t: int) -> bytes:
         """Says that round t's data will never be sent, and why, if that is known here."""
@@ -84,7 +83,7 @@ class Outgoing:
 
     def repeat(self, t: int, address: str) -> bytes | Upload | None:
         """Send again what went to an address in round t, and return it. None if nothing did."""
-        for message, addresses in self._kept.get(t, ()):
+        for addresses, message in self._kept.get(t, ()):
             if address in addresses:
                 if isinstance(message, Upload):
                     message.send_marker()
@@ -98,4 +97,4 @@ class Outgoing:
         self._kept.pop(t, None)
 
     def readers(self) -> set[str]:
-        return {to for messages in self._kept.values() for _, some in messages for to in some}
+        return {to for messages in self._kept.values() for some, _ in messages for to in some}

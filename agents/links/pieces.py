@@ -132,7 +132,7 @@ class Upload:
         if flags & REPEATED:
             outbox.spend(1)
             outbox.ledger.sent("repeat", self._address, PIECE_HEADER_SIZE + len(data))
-        outbox.outgoing.append((self._address, piece))
+        outbox.outgoing.append(([self._address], piece))
 
     def fill_window(self) -> None:
         transfers, unsent = self._transfers, self._unsent

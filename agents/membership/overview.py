@@ -28,7 +28,7 @@ def answer_survey(survey: m.Survey, state: NodeState, machine: Rendezvous | Memb
     frame = m.encode(overview, swarm_tag(m.ALL_SWARMS))
     # Under no peer: each survey comes from a new port, and would add a line to the ledger.
     outbox.ledger.sent(overview.kind, "", len(frame))
-    outbox.outgoing.append((survey.sender.address, frame))
+    outbox.outgoing.append(([survey.sender.address], frame))
 
 
 def _stands_in_for_leader(machine: Rendezvous | Membership) -> bool:

@@ -160,8 +160,8 @@ class Attempt(BaseAttempt):
                     outgoing.offer_pieces(t, signature, parts, address)
             self.sent.append(current.tally)
             self._links.outbox.ledger.round_sent(current.tally)
-        if t > self.communicator.rounds_kept:
-            outgoing.release(t - self.communicator.rounds_kept - 1)
+        if t > self._compiled.rounds_kept:
+            outgoing.release(t - self._compiled.rounds_kept - 1)
 
     def _parts(self, picks: list[Pick]) -> list[memoryview]:
         channels = self._block.channels

@@ -24,7 +24,6 @@ from .places import Places
 Pick = tuple[int, Ints | None]
 """A channel, and the rows to take from it; None for all."""
 ROUNDS_KEPT = 256
-_SLACK = 64
 _NONE = np.empty(0, np.int64)
 
 
@@ -151,9 +150,6 @@ class Communicator:
         self.indices = roster.indices(node)
         self.digest = bytes.fromhex(roster.digest)
         self.settings, self.is_custom = settings, settings.strategy.is_custom
-        cycle = 1 + len(settings.strategy.later or ())
-        self.rounds_kept = roster.size * cycle + _SLACK * self.is_custom
-        """A reader is never more cycles of the wiring behind than the longest path is long."""
         self.places: Places | None = None
         """Those of the latest move."""
         self._schedules: dict[int, RoundSchedule] = {}

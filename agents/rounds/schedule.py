@@ -10,6 +10,7 @@ from .neighbours import ROUNDS_KEPT, Communicator, Pick
 from .scatter_schedule import ScatterSchedule
 
 _SCHEDULES_KEPT = 256
+_SLACK = 64
 
 
 class CompiledRound:
@@ -74,12 +75,18 @@ class CompiledRound:
 class CompiledSchedule:
     """The compiled rounds of all calls that share a roster and a signature."""
 
-    __slots__ = ("_communicator", "_signature", "budget", "lengths", "rounds", "row_bytes")
+    __slots__ = (
+        *("_communicator", "_signature", "budget", "lengths", "rounds"),
+        *("rounds_kept", "row_bytes"),
+    )
 
     def __init__(self, communicator: Communicator, signature: int, channel: Floats) -> None:
         self._communicator, self._signature = communicator, signature & ~OVERFLOW_RISK
         self.row_bytes = channel.shape[1] * channel.itemsize
         self.budget = communicator.round_budget(self.row_bytes)
+        cycle = 1 + len(communicator.settings.strategy.later or ())
+        self.rounds_kept = communicator.roster.size * cycle + _SLACK * communicator.is_custom
+        """A reader is never more cycles of the wiring behind than the longest path is long."""
         self.rounds: dict[int, CompiledRound] = {}
         self.lengths: dict[bytes, int] = {}
         """Those of the usual frames of these rounds, by round key."""

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import select
 import threading
 import time
 import weakref
@@ -30,7 +31,7 @@ from .driver import Action, Notify, new_member
 
 _INTERRUPTED = "this agent was interrupted in the middle of a step, and cannot go on: join again"
 _FORKED = "an agent does not pass through fork: join inside the process that makes the calls"
-_MOST_YIELDS = 12
+_YIELDS = range(12)
 _LOOK_EVERY = 0.1
 """A newcomer listens for 0.3 s before it founds a swarm. A member answers within two looks."""
 _LONGEST_STEP = 2.0
@@ -94,7 +95,8 @@ class SocketDriver:
         self._is_lingering = False
         self._warned: str | None = None
         self._has_formed = False
-        self._yields = range(0)
+        self._inbox_poll: select.poll | None = None
+        """Set while the host is oversubscribed."""
         self._ended: Exception | None = None
         """Why the node may not be driven any more."""
         self.is_inherited = False
@@ -156,8 +158,8 @@ class SocketDriver:
                         events = endpoint.read(node)
                     if is_due:
                         events = list(chain(events or (), *self._service(node)))
-                    elif events is None and self._yields:
-                        events = self._read_between_yields(node)
+                    elif events is None and self._inbox_poll is not None:
+                        events = self._read_between_yields(node, self._inbox_poll)
                 except Exception as error:  # raised in a callback or a thread, nobody would see it
                     self._ended = error
                 except BaseException:  # Ctrl-C: half a step taken again would give a wrong number
@@ -169,21 +171,22 @@ class SocketDriver:
             if by_owner and (events is not None or endpoint.has_more or self._ended is not None):
                 self._after_change()
 
-    def _read_between_yields(self, node: Node) -> list[NodeEvent] | None:
+    def _read_between_yields(self, node: Node, inbox: "select.poll") -> list[NodeEvent] | None:
         """Let the others run, and read what they send, until something changes or nothing comes."""
-        endpoint, has_frames = self.endpoint, self.endpoint.links.has_frames
-        for _ in self._yields:
+        for _ in _YIELDS:
             os.sched_yield()
-            if not has_frames():
+            if not inbox.poll(0):
                 break
-            if (events := endpoint.read(node)) is not None:
+            if (events := self.endpoint.read(node)) is not None:
                 return events
         return None
 
     def _heed(self, event: NodeEvent) -> None:
         if isinstance(event, RosterChanged):
-            self._has_formed = True
-            self._yields = range(_MOST_YIELDS * _is_oversubscribed(event.roster, self.node.me))
+            self._has_formed, self._inbox_poll = True, None
+            if _is_oversubscribed(event.roster, self.node.me):
+                self._inbox_poll = select.poll()
+                self._inbox_poll.register(self.endpoint.links.descriptor, select.POLLIN)
         elif isinstance(event, Notice):
             self._notify(event)
 

@@ -27,7 +27,7 @@ from ...network.protocol.messages import (
     decode,
     encode,
 )
-from ...network.protocol.wire import BadFrameError, Frame, frame_type, swarm_tag
+from ...network.protocol.wire import Addressed, BadFrameError, Frame, frame_type, swarm_tag
 from ...network.transport.probes import Answer
 from ...wording import counted
 
@@ -65,7 +65,7 @@ class Collector:
 
     def __init__(self, me: Contact, swarm: str, now: float) -> None:
         self.me, self._tag = me, swarm_tag(swarm)
-        self.outgoing: list[tuple[str, bytes]] = []
+        self.outgoing: list[Addressed] = []
         self.probes: list[str] = []
         self.deadline = self._monotonic = now
         self.now = 0.0
@@ -95,7 +95,7 @@ class Collector:
             self._send(node.contact.address, Watch(sender=me, to=node.contact.id))
 
     def _send(self, address: str, message: ControlMessage) -> None:
-        self.outgoing.append((address, encode(message, self._tag)))
+        self.outgoing.append(([address], encode(message, self._tag)))
 
     def receive(self, frames: Iterable[Frame]) -> None:
         for frame in frames:

@@ -8,7 +8,7 @@ from time import monotonic
 
 from ..protocol import messages as m
 from ..protocol.ledger import MULTICAST
-from ..protocol.wire import BadFrameError, Frame, frame_type, swarm_tag
+from ..protocol.wire import Addressed, BadFrameError, Frame, frame_type, swarm_tag
 from ..settings import NetworkSettings
 from ..transport.endpoint import Endpoint
 from ..transport.probes import Answer
@@ -25,7 +25,7 @@ class Surveyor:
 
     def __init__(self, me: m.Contact, swarm: str | None, now: float) -> None:
         self._me, self._swarm = me, swarm
-        self.outgoing: list[tuple[str, bytes]] = []
+        self.outgoing: list[Addressed] = []
         self.probes: list[str] = []
         self.deadline = self._now = now
         self.first_answer_at = inf
@@ -60,9 +60,9 @@ class Surveyor:
         survey = m.Survey(sender=self._me, swarm=self._swarm)
         # A founder that has since followed another answers no multicast, so ask it directly.
         for address in {*(seeds[turn % len(seeds)] for turn in turns), *self.contacts()}:
-            self.outgoing.append((address, m.encode(survey, _TAG)))
+            self.outgoing.append(([address], m.encode(survey, _TAG)))
         survey = survey.model_copy(update={"is_multicast": True})
-        self.outgoing.append((MULTICAST, m.encode(survey, _TAG)))
+        self.outgoing.append(([MULTICAST], m.encode(survey, _TAG)))
 
     def contacts(self) -> Iterable[str]:
         return [each.leader.address for each in self._answers.values()]

@@ -128,6 +128,8 @@ SILENT = 8
 """Another: the sender says nothing in this exchange."""
 
 Frame = bytes | memoryview
+Addressed = tuple[Sequence[str], bytes]
+"""The addresses of a frame's readers, and the frame."""
 LARGE_FRAME = 1 << 16
 """A message above this size goes in pieces."""
 

@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 from ...wording import option_name
 from ..discovery.beacon import Beacons
 from ..discovery.seeds import Seeds
-from ..protocol.wire import BadFrameError, Frame, swarm_tag
+from ..protocol.wire import Addressed, BadFrameError, Frame, swarm_tag
 from ..settings import NetworkSettings
 from . import forking
 from .addresses import Interfaces, choose_interfaces, only_ipv6
@@ -31,8 +31,8 @@ class StateMachine(Protocol[R]):
     Each input returns what it changed, or None if there is nothing for the driver to do.
     """
 
-    outgoing: list[tuple[str, bytes]]
-    """Frames to send, by address. The address MULTICAST means a beacon."""
+    outgoing: list[Addressed]
+    """Frames to send. The address MULTICAST means a beacon."""
     probes: list[str]
     """Addresses to probe. Each answer comes back through `probed`."""
     deadline: float

@@ -8,7 +8,7 @@ Pieces of large messages have a second socket for each peer, so that nothing els
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import cache
 from typing import Any, cast
 
 import zmq
@@ -18,7 +18,7 @@ from zmq.backend import zmq_poll
 from ...errors import InputError
 from ...wording import option_name
 from ..protocol.ledger import MULTICAST
-from ..protocol.wire import PIECE_HEADER_SIZE, Frame, Piece, is_piece_header
+from ..protocol.wire import PIECE_HEADER_SIZE, Addressed, Frame, Piece, is_piece_header
 from ..settings import NetworkSettings
 from .account import Account
 from .addresses import (
@@ -97,7 +97,6 @@ class ZmqTransport:
             raise
         self.descriptor = self._inbox.fileno()
         self._watched = [(self._inbox, int(zmq.POLLIN))]
-        self.has_frames: Callable[[], object] = partial(_poll, self._watched, 0)
 
     def _listen(self) -> None:
         port = self._settings.port
@@ -155,24 +154,24 @@ class ZmqTransport:
                 break
         return frames
 
-    def send_all(self, frames: Iterable[tuple[str, bytes]]) -> list[bytes]:
-        """Send each frame to its address, and hand back those that are for multicast."""
+    def send_all(self, frames: Iterable[Addressed]) -> list[bytes]:
+        """Send each frame to its addresses, and hand back those that are for multicast."""
         beacons: list[bytes] = []
-        for address, frame in frames:
+        for addresses, frame in frames:
             if type(frame) is Piece:
-                self._send_piece(address, frame)
+                self._send_piece(addresses[0], frame)
                 continue
-            socket = self._out.get(address)
-            if socket is None:
-                if address == MULTICAST:
-                    beacons.append(frame)
-                    continue
-                if (socket := self._dial(address, frame)) is None:
-                    continue
-            try:
-                _send(socket, frame, _NOW)
-            except zmq.Again:
-                self._send_anew(address, frame)
+            for address in addresses:
+                if (socket := self._out.get(address)) is None:
+                    if address == MULTICAST:
+                        beacons.append(frame)
+                        continue
+                    if (socket := self._dial(address, frame)) is None:
+                        continue
+                try:
+                    _send(socket, frame, _NOW)
+                except zmq.Again:
+                    self._send_anew(address, frame)
         return beacons
 
     def _send_piece(self, address: str, piece: Piece) -> None:
@@ -195,7 +194,7 @@ class ZmqTransport:
             self.send(address, frame)
 
     def send(self, address: str, frame: bytes) -> None:
-        self.send_all([(address, frame)])
+        self.send_all([([address], frame)])
 
     def _candidates(self, address: str) -> tuple[list[str], int]:
         hosts, port = hosts_and_port(address)

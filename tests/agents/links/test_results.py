@@ -39,5 +39,5 @@ def test_every_source_is_asked_within_a_patience_however_many_are_dead(members):
     assert len(links.outbox.outgoing) == 1
     for _ in range(round(clock.patience / clock.tick)):
         links.want([])
-    asked = {address for address, _ in links.outbox.outgoing}
+    asked = {address for (address,), _ in links.outbox.outgoing}
     assert asked == {each.address for each in roster.members[1:]}

@@ -17,7 +17,7 @@ def network(monkeypatch):
     sent, flush = Counter(), VirtualNetwork._flush
 
     def counting(self, host, node):
-        sent[host] += len(node.outgoing)
+        sent[host] += sum(len(addresses) for addresses, _ in node.outgoing)
         flush(self, host, node)
 
     monkeypatch.setattr(VirtualNetwork, "_flush", counting)
