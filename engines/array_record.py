@@ -78,20 +78,7 @@ class MemberRecord:
         if not keep and offer.communicator.settings.strategy.radius:
             if wiring.ending == "whole" and absent is None:
                 wiring = self._without_links(wiring)
-        self.batches.step(
-            wiring,
-            call.request,
-            call.stream,
-            call.shape,
-            call.number,
-            offer.step,
-            offer.turn,
-            call.values,
-            outputs,
-            absent,
-            keep,
-            call.signature,
-        )
+        self.batches.step(wiring, call, offer.step, offer.turn, outputs, absent, keep)
 
     def _without_links(self, wiring: StepWiring) -> StepWiring:
         if wiring.roster not in self._bare:
@@ -244,20 +231,8 @@ class ArrayRecord:
         self._latest, call, wiring = None, mix.call, mix.wiring
         if (batches := self._mixes.get(wiring)) is None:
             batches = self._mixes[wiring] = Batches(self._present[0].node)
-        batches.step(
-            wiring.recorded,
-            "mix",
-            call.stream,
-            call.shape,
-            call.number,
-            mix.step,
-            mix.turn,
-            call.values,
-            mix.compute()[0] if keep and not mix.is_shared else mix.results,
-            mix.absent,
-            keep,
-            call.signature,
-        )
+        results = mix.compute()[0] if keep and not mix.is_shared else mix.results
+        batches.step(wiring.recorded, call, mix.step, mix.turn, results, mix.absent, keep)
 
     def _drain_mixes(self, *, last: bool = True) -> None:
         if last:

@@ -2,8 +2,8 @@
 
 import contextlib
 import gc
-import heapq
 from collections.abc import Callable, Generator
+from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from typing import Any
@@ -35,7 +35,7 @@ class Timeline:
         self._order = count()
 
     def at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
-        heapq.heappush(self._events, (time, next(self._order), action, arguments))
+        heappush(self._events, (time, next(self._order), action, arguments))
 
     @property
     def next_time(self) -> float:
@@ -58,12 +58,12 @@ class Timeline:
 
     def run(self, until: float, watch: Callable[[], None] | None = None, every: int = 4096) -> None:
         """Until all have ended, no event is left, or the clock passes `until`."""
-        for step in count():
-            if self.is_stopped or not self.unfinished:
-                return
-            if not self._events or self._events[0][0] > until:
-                return
-            self.now, _, action, arguments = heapq.heappop(self._events)
-            action(*arguments)
-            if watch and step % every == 0:
+        events = self._events
+        while True:
+            if watch:
                 watch()
+            for _ in range(every):
+                if self.is_stopped or not self.unfinished or not events or events[0][0] > until:
+                    return
+                self.now, _, action, arguments = heappop(events)
+                action(*arguments)

@@ -1,6 +1,6 @@
 """A seeded network and clock on which the production state machines run, forming included."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import inf
 from random import Random
@@ -72,6 +72,8 @@ class VirtualNetwork(Timeline):
         super().__init__()
         self.scenario, self.random, self._sinks = scenario, Random(seed), sinks
         self._transit = Transit(scenario)
+        chances = scenario.jitter, scenario.loss, scenario.duplication, scenario.reordering
+        self._has_plain_links = self._transit.is_uniform and not any(chances)
         self._queued: dict[int, dict[tuple[str, bytes], float]] = {}
         """With a bandwidth, by sender: until when a repeat of each latest message is needless."""
         self.hosts: list[Host] = []
@@ -251,6 +253,22 @@ class VirtualNetwork(Timeline):
                     self._deliver(source, other, frame)
 
     def _deliver(self, source: Host, target: Host, frame: bytes) -> None:
+        if self.filters or self._cuts or not self._has_plain_links:
+            for delay in self._delays(source, target, frame):
+                self._send(target, frame, self.now + delay)
+        elif target.state == "running":
+            self._send(target, frame, self.now + self._transit.delay)
+
+    def _send(self, target: Host, frame: bytes, arrival: float) -> None:
+        """Frames that arrive together are read together, as from a socket."""
+        if frames := self._arriving.get(key := (arrival, target.address)):
+            frames.append(frame)
+        else:
+            self._arriving[key] = [frame]
+            self.at(arrival, self._arrive, key)
+
+    def _delays(self, source: Host, target: Host, frame: bytes) -> Iterator[float]:
+        """For each copy of a frame that arrives, the seconds that it takes."""
         network, chance, late = self.scenario, self.random.random, 0.0
         for delay_of in self.filters:
             late += delay_of(source, target, frame)
@@ -270,12 +288,7 @@ class VirtualNetwork(Timeline):
             delay = late + link + network.jitter * chance()
             if network.reordering and chance() < network.reordering:
                 delay += chance() * (_HELD_BACK + 4 * (link + network.jitter))
-            # Frames that arrive together are read together, as from a socket.
-            if frames := self._arriving.get(key := (self.now + delay, target.address)):
-                frames.append(frame)
-            else:
-                self._arriving[key] = [frame]
-                self.at(key[0], self._arrive, key)
+            yield delay
 
     def _queue(self, source: Host, target: Host, frame: bytes) -> float | None:
         """The seconds until a frame has left. None for the repeat of one that is still on its way.

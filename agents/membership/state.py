@@ -156,7 +156,8 @@ class MembershipState:
 
     def is_dominant(self, agents: int) -> bool:
         """A quorum that no other can exist beside, which `min_agents` alone does not ensure."""
-        return 2 * agents > self.roster.size and self.is_quorum(agents)
+        size = self.roster.size
+        return agents == size or (2 * agents > size and self.is_quorum(agents))
 
     def can_have_quorum(self) -> bool:
         """Whether the members that are not known to have ended are enough."""

@@ -27,6 +27,7 @@ from ...network.protocol.returns import MOST_RETURNED, as_json, error_text
 from ...network.protocol.wire import DATA_HEADER_SIZE
 from ...strategies.base import Floats, Ints, RoundEdges
 from ...strategies.coo import CooMatrix
+from ..rounds.call import Call
 
 _ROW_OVERHEAD, _BATCH_OVERHEAD = 256, 2048
 
@@ -60,16 +61,18 @@ class _StepKind(NamedTuple):
     stream: str
     shape: tuple[int, ...]
     itemsize: int
-    row_bytes: int
     has_values: bool
     outline: int
+    """Part of the signature. It tells apart values of one shape that have other keys."""
 
 
 @dataclass
 class _Steps:
     """An item for each step, but for `absent`, which has one for each step that lacked an input."""
 
-    numbers: list[tuple[int, int, int]] = field(default_factory=list[tuple[int, int, int]])
+    row_bytes: int
+    numbers: list[int] = field(default_factory=list[int])
+    """Three for each step: its call, and its place among all steps and in its stream."""
     inputs: list[Floats] = field(default_factory=list[Floats])
     outputs: list[Floats] = field(default_factory=list[Floats])
     absent: list[Ints] = field(default_factory=list[Ints])
@@ -105,33 +108,27 @@ class Batches:
     def step(
         self,
         wiring: StepWiring,
-        request: str,
-        stream: str,
-        shape: tuple[int, ...],
-        call: int,
+        call: Call,
         step: int,
         turn: int,
-        inputs: Floats,
         outputs: Floats | None,
         absent: NDArray[np.bool_] | None = None,
         keep: bool = True,
-        signature: int = 0,
     ) -> None:
         """Add a mix or an exchange. Without `keep` it is counted, and its values are left out.
 
         `outputs` has a row for each agent after a mix, and for each weight after an exchange. It is
         None if the step gave no result. `absent` marks the weights whose input did not come.
-        `signature` is the call's, which tells apart values of one shape that have other keys.
         """
-        sizes = inputs.itemsize, inputs.nbytes // len(inputs)
-        kind = wiring, request, stream, shape, *sizes, keep, signature >> 32
+        inputs, outline = call.values, call.signature >> 32
+        kind = wiring, call.request, call.stream, call.shape, inputs.itemsize, keep, outline
         if (batch := self._steps.get(kind)) is None:
-            batch = self._steps[kind] = _Steps()
+            batch = self._steps[kind] = _Steps(inputs[0].nbytes)
             self.size += _BATCH_OVERHEAD
         if absent is not None:
-            batch.absent.append(len(batch.numbers) * len(absent) + absent.nonzero()[0])
+            batch.absent.append(len(batch.numbers) // 3 * len(absent) + absent.nonzero()[0])
             self.size += batch.absent[-1].nbytes
-        batch.numbers.append((call, step, turn))
+        batch.numbers += call.number, step, turn
         self.size += _ROW_OVERHEAD
         if keep:
             batch.inputs.append(inputs)
@@ -181,7 +178,7 @@ def _joined(arrays: list[NDArray[Any]], dtype: str = "f8") -> NDArray[Any]:
 
 def _step_event(node: str, kind: _StepKind, batch: _Steps) -> StepBatch:
     wiring, weights = kind.wiring, kind.wiring.weights
-    calls, steps, turns = np.array(batch.numbers).T
+    calls, steps, turns = np.array(batch.numbers).reshape(-1, 3).T
     results = _joined(batch.outputs)
     if kind.request == "exchange" and results.size:
         rows = results.reshape(len(calls), len(weights.values), -1).swapaxes(0, 1)
@@ -204,7 +201,7 @@ def _step_event(node: str, kind: _StepKind, batch: _Steps) -> StepBatch:
         absent=_joined(batch.absent, "i4"),
         sent=wiring.pairs[0],
         received=wiring.pairs[1],
-        size=DATA_HEADER_SIZE + kind.row_bytes,
+        size=DATA_HEADER_SIZE + batch.row_bytes,
         inputs=_joined(batch.inputs),
         results=results,
         stream=kind.stream,

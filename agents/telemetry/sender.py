@@ -32,8 +32,6 @@ from .batches import program_ending
 from .stopwatch import Stopwatch
 from .tracer import Tracer
 
-_COUNTED_AT_ONCE = 512
-"""Times of sends. Counting a few at every tick would cost an agent far more."""
 _KEPT_UNRECORDED = 2 << 20
 _KEPT_RECORDED, _KEPT_AT_MOST = 64 << 20, 256 << 20
 """Bytes of log for a coordinator that lags. The first grows, up to the second, to hold a call."""
@@ -63,7 +61,6 @@ class _Coordinator:
     serial: int = 0
     answered: bool = True
     sent_at: float = 0.0
-    counted_at: float = 0.0
     probed_at: float = 0.0
     unreachable: int = 0
 
@@ -286,9 +283,7 @@ class TelemetrySender:
                 room -= len(data)
         coordinator.serial = self._outbox.next_serial() + 1
         coordinator.sent, coordinator.sent_at, coordinator.answered = end, self._clock.now, False
-        counts = None
-        if events or self._closing_at is not None or self._has_rested(coordinator.counted_at):
-            counts, coordinator.counted_at = self._outbox.ledger.lines(), self._clock.now
+        has_counts = events or self._closing_at is not None
         self._outbox.send(
             coordinator.contact,
             Telemetry,
@@ -296,11 +291,8 @@ class TelemetrySender:
             first=first,
             end=end,
             facts=batch,
-            counts=counts,
+            counts=self._outbox.ledger.lines() if has_counts else None,
         )
-
-    def _has_rested(self, since: float) -> bool:
-        return self._clock.due(since, self._rest)
 
     def _kept_from(self, first: int) -> Iterable[_Kept]:
         """The log is long, and has no gaps, so it is read from its end."""
@@ -338,29 +330,28 @@ class TelemetrySender:
                 self._forget(current)
             elif held > 64:
                 self.encode_pending(current)
-        meter.count(_COUNTED_AT_ONCE)
-        is_due = meter.is_due
-        if is_due or current or tracer.size or tracer.has_open_batches or self.stopwatch.has_news:
+        if meter.tick():
             self.flush(current)
-        if is_due and meter.is_full:  # with no coordinator, nothing was flushed
-            self._add_all(meter.drain_events())
-            self._trim()
-        may_send = not self._rationed or self._closing_at is not None
-        for node, coordinator in list(self._coordinators.items()):
+            if meter.is_full:  # with no coordinator, nothing was flushed
+                self._add_all(meter.drain_events())
+                self._trim()
+        elif current or self.stopwatch.has_news or tracer.holds_any():
+            self.flush(current)
+        for coordinator in list(self._coordinators.values()):
             if coordinator.answered:
                 coordinator.heard_at = clock.now
                 if coordinator.sent < self._end:
                     self.flush(current)
             elif clock.since(coordinator.heard_at) > max(self._settings.timeout, _LONGEST_LINGER):
-                self.dismiss(node)
+                self.dismiss(coordinator.contact.id)
                 continue
             elif clock.due(max(coordinator.probed_at, coordinator.sent_at), clock.heartbeat):
                 coordinator.probed_at = clock.now
                 self._outbox.probes.append(coordinator.contact.address)
             # An empty batch shows that this node lives, and its receipt shows what was lost.
-            if may_send and clock.due(coordinator.sent_at, clock.overdue):
-                may_rest = is_watched and coordinator.answered
-                if not may_rest or self._has_rested(coordinator.sent_at):
+            may_rest = is_watched and coordinator.answered and self._rest > clock.overdue
+            if clock.due(coordinator.sent_at, self._rest if may_rest else clock.overdue):
+                if not self._rationed or self._closing_at is not None:
                     self._send(coordinator, events=False)
 
     def close(self, last_event: Event, current: Call | None) -> None:

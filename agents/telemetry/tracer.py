@@ -54,6 +54,9 @@ class Tracer:
     def has_open_batches(self) -> bool:
         return self._batches.size > 0
 
+    def holds_any(self) -> bool:
+        return self.size > 0 or self._batches.size > 0
+
     def add(self, call: Call, positions: int) -> None:
         """A call that has ended, and keeps this many arrays of its own size for the record."""
         if call.request in STEPS:
@@ -132,9 +135,8 @@ class Tracer:
                 # The program gets copies, so these arrays will not change.
                 outputs = (outcome.values if used.rows is None else used.rows).real
                 absent = used.absent
-            wiring, inputs = self._wiring(attempt, outcome), call.values
-            what = call.request, call.stream, call.shape, call.number, attempt.step, attempt.turn
-            self._batches.step(wiring, *what, inputs, outputs, absent, True, call.signature)
+            wiring = self._wiring(attempt, outcome)
+            self._batches.step(wiring, call, attempt.step, attempt.turn, outputs, absent)
 
     def _wiring(self, attempt: StepAttempt, outcome: Outcome | None) -> StepWiring:
         if not (outcome and outcome.inputs and attempt.stepped):

@@ -520,12 +520,10 @@ def decode(frame: Frame, frame_type: int) -> tuple[ControlMessage, Kind]:
         kind = KINDS[frame[PREFIX.size]]
     except IndexError:
         raise BadFrameError("malformed") from None
-    if message is Alive and len(frame) <= _LONGEST_REMEMBERED:
-        return _unpack_alive(bytes(frame[PREFIX.size + 1 :])), kind
+    if (message is Alive or message is Beacon) and len(frame) <= _LONGEST_REMEMBERED:
+        return _unpack_repeated(message, bytes(frame[PREFIX.size + 1 :])), kind
     return unpack(message, memoryview(frame)[PREFIX.size + 1 :]), kind
 
 
-@lru_cache(maxsize=1024)
-def _unpack_alive(data: bytes) -> Alive:
-    """An idle member sends the same bytes again and again."""
-    return unpack(Alive, data)
+_unpack_repeated = lru_cache(maxsize=1024)(unpack)
+"""For messages that an idle member sends again and again, to the byte."""

@@ -13,6 +13,8 @@ _SHORTEST_WAIT, _LONGEST_WAIT, _SHARE_OF_AGE = 1.0, 60.0, 0.1
 """An idle node reports its heartbeats less often as it ages: at first each second."""
 _ROUNDING = 1e-6
 _MOST_CELLS = 1 << 16
+_COUNTED_AT_ONCE = 512
+"""Times of sends. Counting a few at every tick would cost an agent far more."""
 
 
 class _Period:
@@ -62,11 +64,15 @@ class TrafficMeter:
         """Whether what it holds is worth a report of its own."""
         return self._clock.monotonic >= self._due_at
 
-    def count(self, fewest: int = 0) -> None:
-        """Empty the ledger's lists of times, if they hold at least so many."""
+    def tick(self) -> bool:
+        """Keep the ledger's lists short, and say whether it `is_due`."""
+        if len(self._ledger.timed_sends) + len(self._ledger.timed_rounds) >= _COUNTED_AT_ONCE:
+            self.count()
+        return self._clock.monotonic >= self._due_at
+
+    def count(self) -> None:
+        """Empty the ledger's lists of times."""
         ledger, steady = self._ledger, self._steady
-        if len(ledger.timed_sends) + len(ledger.timed_rounds) < fewest:
-            return
         for time, kind, size in ledger.timed_sends:
             # What answers or announces the first roster goes out at the very time of that.
             is_steady = steady and (time > steady.start or kind in (DIRECT, "silence"))
