@@ -11,6 +11,8 @@ from typing import Any, cast
 from zlib import crc32
 
 import numpy as np
+from numpy import ndarray
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from . import labels, tensors
@@ -55,13 +57,14 @@ class SharedMemory:
     def check(self, agent: str, x: object, out: object) -> None:
         """Raises InputError if this call shows that the agent shares a variable with another."""
         inputs: _Uses = {}
-        outs: _Uses = inputs if out is x else {}
         _collect(agent, x, (), inputs)
-        if out is not None and out is not x:
-            _collect(agent, out, (), outs)
-        for address, (_, _, path, _) in outs.items():
-            if (other := self._outs.latest.get(address)) and other[0] != agent:
-                raise _shared(f"out{subscripts(path)}", other[0], "too")
+        outs = inputs if out is x else {}
+        if out is not None:
+            if out is not x:
+                _collect(agent, out, (), outs)
+            for address, (_, _, path, _) in outs.items():
+                if (other := self._outs.latest.get(address)) and other[0] != agent:
+                    raise _shared(f"out{subscripts(path)}", other[0], "too")
         for address, (_, contents, path, _) in inputs.items():
             other = self._inputs.latest.get(address)
             if other and other[0] != agent and other[1] != contents:
@@ -85,15 +88,24 @@ def _shared(name: str, other: str, how: str) -> InputError:
     )
 
 
+def _start_of(view: NDArray[Any]) -> Hashable:
+    """Its address, or the id of its base if it covers all of that. An id is far quicker to get."""
+    base: Any = view.base
+    if isinstance(base, ndarray) and base.base is None and base.nbytes == view.nbytes:
+        if view.flags.forc:
+            return id(base)
+    return view.__array_interface__["data"][0]
+
+
 def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
     """Add each part of `x` that can be changed to `uses`. Returns a hash of its contents."""
     address: Hashable = id(x)
-    if isinstance(x, np.ndarray):
-        array = cast("np.ndarray[Any, Any]", x)
+    if isinstance(x, ndarray):
+        array: NDArray[Any] = x
         if not array.size:
             return 0
         # Views are made anew for each call, so the memory counts, and not the object.
-        address = array.__array_interface__["data"][0], array.shape, array.strides
+        address = address if array.base is None else _start_of(array), array.shape, array.strides
         contents = crc32(array.tobytes())
     elif isinstance(x, Mapping | list | tuple):
         items: Iterable[tuple[Any, Any]] = enumerate(cast("Iterable[Any]", x))

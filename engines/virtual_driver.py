@@ -1,7 +1,6 @@
 """Users' programs on the virtual network: each gets the real `Agent`, on a simulated driver."""
 
 from collections.abc import Callable
-from math import inf
 from types import TracebackType
 from typing import Self
 
@@ -75,7 +74,7 @@ class _HostProcess(SimulatedProcess):
         return is_stalled and self._loop.is_idle
 
     def _held_until(self) -> float:
-        return inf if self._host.is_dead else self._host.paused_until
+        return self._host.paused_until
 
     def _on_host_end(self) -> None:
         self.driver.has_ended = True

@@ -26,15 +26,17 @@ _CANCELLATIONS = 10
 
 @contextlib.contextmanager
 def outside_callers_task() -> Generator[None]:
-    """Let virtual loops run although the caller is a task, as in a notebook."""
+    """Virtual loops run inside this. It lets them, although the caller is a task, as in a notebook."""
     loop = asyncio._get_running_loop()
     task = asyncio.current_task(loop) if loop else None
     if loop and task:
         asyncio._leave_task(loop, task)
     asyncio._set_running_loop(None)
+    hooks = sys.get_asyncgen_hooks()
     try:
         yield
     finally:
+        sys.set_asyncgen_hooks(*hooks)
         asyncio._set_running_loop(loop)
         if loop and task:
             asyncio._enter_task(loop, task)
@@ -175,7 +177,6 @@ class VirtualLoop(asyncio.BaseEventLoop):
 
     def _run_due(self, held_until: Callable[[], float]) -> None:
         due, now = self._due, self._timeline.now
-        hooks = sys.get_asyncgen_hooks()
         sys.set_asyncgen_hooks(None, self._close_generator)
         asyncio._set_running_loop(self)
         try:
@@ -186,7 +187,6 @@ class VirtualLoop(asyncio.BaseEventLoop):
                     _run(handle)
         finally:
             asyncio._set_running_loop(None)
-            sys.set_asyncgen_hooks(*hooks)
 
     def _close_generator(self, generator: AsyncGenerator[Any, Any]) -> None:
         """One that a program dropped may await in its `finally`."""

@@ -39,7 +39,7 @@ _HELD_BACK = 0.05
 HostProgram = Callable[["Host", Call | None], list[NodeEvent] | None]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Host:
     """One process. `program` is the user's code: it hears of the start, then of each result."""
 
@@ -52,6 +52,7 @@ class Host:
     ended_at: float | None = None
     clock_error: float = 0.0
     paused_until: float = 0.0
+    """Infinity once it is dead."""
     armed_for: float = -1.0
     staged: list[Fault] = field(default_factory=list[Fault])
     rosters: list[NodeRoster] = field(default_factory=list[NodeRoster])
@@ -210,7 +211,8 @@ class VirtualNetwork(Timeline):
                 self._flush(host, host.node)
             self._end(host, "vanished" if fault.silent else "crashed")
         elif isinstance(fault, Pause):
-            until = host.paused_until = max(host.paused_until, self.now + fault.seconds)
+            until += fault.seconds
+            host.paused_until = max(host.paused_until, until)
         elif isinstance(fault, Partition):
             until += fault.seconds or 0.0
             heals = inf if fault.seconds is None else until
@@ -219,6 +221,8 @@ class VirtualNetwork(Timeline):
 
     def _end(self, host: Host, state: str) -> None:
         host.state, host.ended_at = state, self.now
+        if host.is_dead:
+            host.paused_until = inf
         self.unfinished -= 1
         if host.on_end:
             host.on_end()

@@ -161,7 +161,8 @@ class TelemetrySender:
         if not self._coordinators:
             self._tracer.keep_at_most(_KEPT_UNRECORDED)
             return
-        self._capacity = max(self._capacity, min(4 * held, _KEPT_AT_MOST))
+        if 4 * held > self._capacity:
+            self._capacity = min(4 * held, _KEPT_AT_MOST)
         if self._rationed and not self._has_one_call:
             if held or self._batches_are_due():
                 self._outbox.used -= 1  # charge this report to the call that has just ended
