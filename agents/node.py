@@ -55,6 +55,8 @@ from .ticks import Ticks
 
 _PROTOCOL_ERRORS = (BadFrameError, OutOfTrafficError, DeadbeatError)
 _HEARTBEATS_WITHOUT_ADDRESS = 4
+_ROUTINE = "heartbeat", "discovery", "telemetry"
+"""The kinds of control message that leave an idle member idle."""
 
 
 class Standing(NamedTuple):
@@ -464,7 +466,7 @@ class Node:
             if kind == LETTER:
                 return [] if not self.stopping and self._links.mail.receive(frame) else None
             if type(frame) is not Piece:
-                return self._take_events(may_rest=True) if self._receive_control(frame) else None
+                return self._receive_control(frame)
             if kind != PIECE:
                 frame_type(frame, self._outbox.tag)  # raises, with the reason
             if not self._receive_piece(frame):
@@ -495,12 +497,17 @@ class Node:
             self._guarded(self._membership.on_result)
         return is_here
 
-    def _receive_control(self, frame: Frame) -> bool:
-        """False if it only showed that a member is alive."""
+    def _receive_control(self, frame: Frame) -> list[NodeEvent] | None:
+        """None if it only showed again that a member is alive."""
+        member = self._membership.member
+        if member is not None and (alive := member.role.usual_alives.get(frame)) is not None:
+            self.ledger.received(alive.kind, alive.sender.address, len(frame))
+            self._guarded(member.role.on_alive, alive)
+            return self._take_events() if self.stopping else None
         if frame[PREFIX_PART] == m.SURVEY_PREFIX:
             survey = m.unpack(m.Survey, memoryview(frame)[PREFIX_PART.stop + 1 :])
             self._guarded(answer_survey, survey, self._state, self._membership.machine)
-            return True
+            return self._take_events()
         kind = frame_type(frame, self._outbox.tag)
         if kind == PIECE:
             raise BadFrameError("truncated")
@@ -508,16 +515,13 @@ class Node:
             data_header(frame)
             self._outbox.ledger.received("repeat" if kind == REPEAT else "closing", "", len(frame))
             self._guarded(self._receive_repair, frame)
-            return True
+            return self._take_events()
         message, column = m.decode(frame, kind)
         sender = message.sender
-        is_beacon = column == "discovery" and (
-            type(message) is m.Beacon or (type(message) is m.Watch and message.via == MULTICAST)
-        )
-        if not is_beacon or sender.id != self.me.id:
-            self._outbox.ledger.received(
-                column, MULTICAST if is_beacon else sender.address, len(frame)
-            )
+        if column != "discovery" or not m.is_multicast(message):
+            self.ledger.received(column, sender.address, len(frame))
+        elif sender.id != self.me.id:
+            self.ledger.received(column, MULTICAST, len(frame))
         if message.to not in ("", self.me.id):
             if not isinstance(message, m.Gone):
                 self._guarded(lambda: self._outbox.send(sender, m.Gone, id=message.to))
@@ -529,11 +533,11 @@ class Node:
             self._telemetry.dismiss(message.id)
         else:
             self._guarded(self._dispatch, message, column)
-        return type(message) is not m.Alive or self.stopping
+        return self._take_events(may_rest=column in _ROUTINE)
 
     def _dispatch(self, message: m.ControlMessage, column: Kind) -> None:
-        if message.coordinators:
-            self._telemetry.hear_of(message.coordinators)
+        if coordinators := message.coordinators:
+            self._telemetry.hear_of(coordinators)
         match message:
             case m.MemberMessage():
                 if isinstance(message, (m.Heartbeat, m.Ack)):

@@ -21,7 +21,7 @@ class Ticks:
         self._control, self._telemetry = control, telemetry
         self._clock, self._timeouts = membership.state.clock, membership.state.timeouts
         self._next_at = self._clock.monotonic
-        self.is_resting = False
+        self.is_resting = self._was_idle = False
         self._checked_after: int | None = None
         """The calls that had finished when the links were last checked."""
 
@@ -32,15 +32,18 @@ class Ticks:
         return is_due
 
     def deadline(self, may_rest: bool) -> float:
-        """The monotonic time of the next tick that it does not skip."""
+        """The monotonic time of the next tick that it does not skip.
+
+        `may_rest`: the latest input gave it no new work. If it did, it ticks before it rests.
+        """
         clock = self._clock
         if self.is_resting and clock.monotonic > self._next_at:
             self._next_at += clock.tick
-        self.is_resting = (
-            may_rest
-            and self._membership.rests_for() > self._next_at - clock.monotonic + clock.tick / 2
-            and self._is_idle()
-        )
+        if may_rest and self._was_idle and not self._calls.unfinished:
+            spare = clock.monotonic + self._membership.rests_for() - self._next_at
+            self.is_resting = spare > clock.tick / 2
+        else:
+            self.is_resting = self._was_idle = False
         return self._next_at + clock.tick if self.is_resting else self._next_at
 
     def _is_idle(self) -> bool:
@@ -48,18 +51,19 @@ class Ticks:
         calls, links = self._calls, self._links
         if calls.unfinished or calls.completed != self._checked_after:
             return False
-        if calls.closing_since is not None or self._timeouts.awaits_roster:
+        if calls.closing_since is not None or self._timeouts.awaits_roster():
             return False
-        return not (links.mail.is_used() or links.results.is_wanted)
+        return not (links.mail.is_used() or links.results.is_wanted())
 
     def check(self) -> None:
         """Look at every timer."""
-        if is_busy := not self._is_idle():
+        self._was_idle = is_idle = self._is_idle()
+        if not is_idle:
             self._check_links()
         self._control.standstill.tick()
         self._membership.tick()
-        self._telemetry.tick(self._calls.current, self._membership.is_watched)
-        if is_busy and self._timeouts.call_is_stalled(self._control.waited()):
+        self._telemetry.tick(self._calls.current, self._membership.is_watched())
+        if not is_idle and self._timeouts.call_is_stalled(self._control.waited()):
             self._fail_stalled_call()
 
     def _check_links(self) -> None:

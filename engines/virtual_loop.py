@@ -26,7 +26,7 @@ _CANCELLATIONS = 10
 
 @contextlib.contextmanager
 def outside_callers_task() -> Generator[None]:
-    """Virtual loops run inside this. It lets them, although the caller is a task, as in a notebook."""
+    """Virtual loops run only inside this. The caller may be a task, as in a notebook."""
     loop = asyncio._get_running_loop()
     task = asyncio.current_task(loop) if loop else None
     if loop and task:

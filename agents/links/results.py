@@ -63,7 +63,6 @@ class Results:
         """The source whose pieces are being used. Sources may differ in their last bits."""
         self._heard_at = 0.0
 
-    @property
     def is_wanted(self) -> bool:
         return self._wanted > 0
 

@@ -134,10 +134,10 @@ class Admission:
             return Disown(sender)
         return None
 
-    def look_for_twins(self) -> None:
+    def look_for_twins(self, is_leading: bool) -> None:
         """Beacon and greet seeds now and then, so that two swarms of one name hear each other."""
         state, clock, prober = self._state, self._state.clock, self._prober
-        if isinstance(self._role(), Leader):
+        if is_leading:
             # A swarm may last only for seconds, so it beacons more often at first.
             is_new = clock.since(state.changed_at) < clock.patience
             gap = clock.heartbeat if is_new else clock.lapse

@@ -78,7 +78,6 @@ class Follower(Role):
         if numbers.get(leader.id, inf) < self._turn:
             self._turn -= 1
 
-    @property
     def is_loyal(self) -> bool:
         clock = self._state.clock
         return clock.now - self._majority_at < clock.lapse
@@ -142,7 +141,7 @@ class Follower(Role):
         state, clock = self._state, self._state.clock
         return (
             self._turn > 0
-            and self.is_loyal
+            and self.is_loyal()
             and self._link.echo >= self._link.sent_at
             # Members take turns, so that the leader's Acks do not all fall in one second.
             and (self._heartbeats + self._turn) % HEARTBEATS_PER_ACK > 0

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...network.protocol import messages as m
 from ...network.protocol.ledger import Kind
+from ...network.protocol.wire import Frame
 from ..errors import evicted, some_names
 from ..roster import headcount
 from .detector import FailureDetector, FollowerProgress
@@ -211,9 +212,9 @@ class SteadyLeader(Leader):
         self._leaver_at = -inf
         self._above: m.Ballot | None = None
         """Set once a member is known to be frozen, which only a decision can end."""
+        self.usual_alives = self._alives = dict[Frame, m.Alive]()
         self._check_established()
 
-    @property
     def is_loyal(self) -> bool:
         return True
 
@@ -230,6 +231,11 @@ class SteadyLeader(Leader):
             self.rests_until = 0.0
         if heartbeat.completed >= (self._fence or 0):
             self._short.discard(follower.member.id)
+
+    def expect_again(self, alive: m.Alive) -> None:
+        if len(self._alives) > 2 * len(self._followers):  # the coordinators in them have changed
+            self._alives.clear()
+        self._alives[m.encode(alive, self._state.outbox.tag)] = alive
 
     def _note_leaver(self, heartbeat: m.Heartbeat) -> None:
         if (node := heartbeat.sender.id) not in self._leavers:
@@ -320,7 +326,6 @@ class Proposer(Leader):
         for follower in self._followers.values():
             self._ask(follower)
 
-    @property
     def is_loyal(self) -> bool:
         return self._state.is_dominant(self.detector.support)
 
@@ -340,7 +345,7 @@ class Proposer(Leader):
         if member.id in state.dead or member.id in self._acceptors:
             return
         # One that promised and then fell silent may follow a rival. A majority can win it back.
-        is_missed = self.is_loyal and self.detector.is_silent(follower, self._clock.overdue)
+        is_missed = self.is_loyal() and self.detector.is_silent(follower, self._clock.overdue)
         if self._proposal is not None:
             state.send(member, m.Accept, ballot=ballot, proposal=self._proposal)
         elif self._promise(follower) is None or is_missed:
@@ -361,7 +366,7 @@ class Proposer(Leader):
         state, clock = self._state, self._clock
         # Two proposers without a majority that outbid each other at once would do so for ever.
         if self._highest > self._ballot:
-            if self.is_loyal or clock.since(self._began) > _PATIENCES_TO_OUTBID * clock.patience:
+            if self.is_loyal() or clock.since(self._began) > _PATIENCES_TO_OUTBID * clock.patience:
                 return Campaign(self._highest, expelled=self._expelled)
         if self._proposal is None and (transition := self._try_to_propose()):
             return transition

@@ -205,27 +205,27 @@ class Membership:
 
     def _route(self, message: m.MemberMessage, kind: Kind) -> None:
         """Act on a member's message, by how its roster stands to this node's."""
-        state, roster, sender = self.state, self.state.roster, message.sender
-        if state.is_foreign(message.origin, message.epoch) or state.is_forked(message):
+        state, roster, sender, epoch = self.state, self.state.roster, message.sender, message.epoch
+        if state.is_foreign(message.origin, epoch) or state.is_forked(message):
             self._node.disown(sender, message.origin)
-        elif message.epoch < roster.epoch:
+        elif epoch < roster.epoch:
             self._answer_earlier(message)
         elif type(message) is m.Release:
             # A leader that closes the swarm decides nothing, so it speaks only for its followers.
             is_closed = message.expulsion is not None and sender.id == self.role.leader.id
-            is_out = message.epoch > roster.epoch or state.me.id not in roster
+            is_out = epoch > roster.epoch or state.me.id not in roster
             if is_out or is_closed or state.leaving:
                 error = errors.evicted(self._clock.patience, message.expulsion)
                 self._apply(Exit(error))
-        elif state.me.id not in roster.numbers:
+        elif (me := state.me.id) not in roster.numbers:
             if isinstance(message, m.Ack):
                 self.role.on_ack(message)
-        elif message.epoch > roster.epoch:
+        elif epoch > roster.epoch:
             self._send_heartbeat(sender)
         elif type(message) is m.Decide:  # it may come from a newcomer of the next roster
             self._on_decide(message)
-        elif sender.id in roster.numbers and sender.id != state.me.id:
-            state.dead.discard(sender.id)
+        elif (node := sender.id) in roster.numbers and node != me:
+            state.dead.discard(node)
             self._on_fellow(message, kind)
 
     def _answer_earlier(self, message: m.MemberMessage) -> None:
@@ -256,6 +256,7 @@ class Membership:
         state = self.state
         match message:
             case m.Alive():
+                self.role.expect_again(message)
                 self.role.on_alive(message)
             case m.Heartbeat():
                 self._apply(self.role.on_heartbeat(message, kind))
@@ -303,7 +304,7 @@ class Membership:
         if sender.id != role.leader.id:
             if isinstance(role, SteadyLeader):
                 return self._apply(Campaign(prepare.ballot))
-            if role.is_loyal:
+            if role.is_loyal():
                 role.on_rival()
                 # It still shows that it is alive, in case that proposer wins.
                 return self._send_heartbeat(sender) if prepare.echo is None else None

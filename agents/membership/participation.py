@@ -9,6 +9,7 @@ from ..roster import NodeRoster
 from . import events
 from .discovery import Discovery
 from .follower import Follower
+from .leader import Leader
 from .machine import Membership
 from .rendezvous import Rendezvous
 from .state import NodeState
@@ -49,11 +50,10 @@ class Participation:
         member, clock = self.member, self.state.clock
         return 0.0 if member is None or clock.was_suspended else member.role.rests_until - clock.now
 
-    @property
     def is_watched(self) -> bool:
         """Whether it follows a leader that would change the roster if this node were lost."""
         role = self.machine.role
-        return type(role) is Follower and role.is_loyal
+        return type(role) is Follower and role.is_loyal()
 
     def contacts(self) -> Iterable[m.Contact]:
         """The nodes that it may write to again."""
@@ -66,18 +66,17 @@ class Participation:
 
     def _change_machines(self) -> None:
         """If the running machine has ended, start the other."""
-        state, discovery = self.state, self._discovery
-        while state.exit is None:
-            if isinstance(old := self.machine, Membership):
-                if old.starts_over_at is None:
+        while self.state.exit is None:
+            if (member := self.member) is not None:
+                if member.starts_over_at is None:
                     return
-                self.machine, self.member = Rendezvous(state, discovery), None
-                self.machine.start_over(old.starts_over_at)
+                self.machine, self.member = Rendezvous(self.state, self._discovery), None
+                self.machine.start_over(member.starts_over_at)
+            elif isinstance(old := self.machine, Rendezvous) and (first := old.first_roster):
+                self.machine = self.member = Membership(self.state, self._discovery, first.roster)
+                self.machine.start(first, old.role.applicants())
             else:
-                if old.first_roster is None:
-                    return
-                self.machine = self.member = Membership(state, discovery, old.first_roster.roster)
-                self.machine.start(old.first_roster, old.role.applicants())
+                return
 
     def receive(self, message: m.ControlMessage, kind: Kind) -> None:
         self.machine.receive(message, kind)
@@ -113,9 +112,9 @@ class Participation:
             self.machine.on_suspension()
         self.machine.tick()
         self._change_machines()
-        if self.member:
-            self.member.admission.look_for_twins()
-        if state.timeouts.roster_is_overdue:
+        if member := self.member:
+            member.admission.look_for_twins(isinstance(member.role, Leader))
+        if state.timeouts.roster_is_overdue():
             self.machine.on_timeout()
 
     def leave(self) -> None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ...network.protocol import messages as m
 from ...network.protocol.ledger import Kind
+from ...network.protocol.wire import Frame
 from .state import Attendance, Exit, Install, Registration
 
 
@@ -42,6 +43,8 @@ class Role:
     """Whether every member is known to have installed the roster."""
     rests_until = 0.0
     """On the node's clock. Until then its timers need no tick, unless something else happens."""
+    usual_alives: Mapping[Frame, m.Alive] = {}
+    """By their frames. These have passed every check, so a repeat goes straight to `on_alive`."""
 
     @property
     def is_loyal(self) -> bool:
@@ -67,6 +70,9 @@ class Role:
 
     def on_heartbeat(self, heartbeat: m.Heartbeat, kind: Kind) -> Transition:
         """A member shows that it is alive and how its calls stand, or votes."""
+
+    def expect_again(self, alive: m.Alive) -> None:
+        """An idle member repeats this Alive to the byte."""
 
     def on_alive(self, alive: m.Alive) -> None:
         """A member shows that it is alive, and that its latest heartbeat still holds."""

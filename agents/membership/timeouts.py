@@ -23,7 +23,6 @@ class Timeouts:
     def _waited_since(self, then: float) -> float:
         return self._clock.since(max(then, self._progress.made_at))
 
-    @property
     def awaits_roster(self) -> bool:
         return self._roster_awaited_since is not None
 
@@ -54,7 +53,6 @@ class Timeouts:
         """Whether to ask the leader about progress, which would start the wait afresh."""
         return self.waited_for_roster > self._timeout / 2
 
-    @property
     def roster_is_overdue(self) -> bool:
         return self._roster_awaited_since is not None and self.waited_for_roster > self._timeout
 

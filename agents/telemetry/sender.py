@@ -87,7 +87,6 @@ class TelemetrySender:
         self._coordinators: dict[str, _Coordinator] = {}
         self._dismissed: deque[str] = deque(maxlen=64)
         self._closing_at: float | None = None
-        self._rest = min(clock.patience, LONGEST_REST)
         self.linger = _LONGEST_LINGER
         """For how long a coordinator may be silent before a node that has stopped gives it up."""
         # Under --max-traffic only one report is sent for each call, so as not to starve the rounds.
@@ -350,8 +349,8 @@ class TelemetrySender:
                 coordinator.probed_at = clock.now
                 self._outbox.probes.append(coordinator.contact.address)
             # An empty batch shows that this node lives, and its receipt shows what was lost.
-            may_rest = is_watched and coordinator.answered and self._rest > clock.overdue
-            if clock.due(coordinator.sent_at, self._rest if may_rest else clock.overdue):
+            may_rest = is_watched and coordinator.answered
+            if clock.due(coordinator.sent_at, LONGEST_REST if may_rest else clock.overdue):
                 if not self._rationed or self._closing_at is not None:
                     self._send(coordinator, events=False)
 

@@ -81,7 +81,7 @@ class Collector:
         self._next_seed = 0
         self._latest: RosterInstalled | None = None
         self._origin: str | None = None
-        self._last_event_at = 0.0
+        self._last_event_at = self._heard_at = 0.0
         self._statuses: set[int] = set()
 
     def set_time(self, now: float) -> None:
@@ -143,6 +143,7 @@ class Collector:
             self.events += events
             node.end, self._last_event_at = batch.end, self.now
         self._nodes[sender.id], node.heard_at, node.dead = node, self.now, False
+        self._heard_at = self.now
         if batch.serial > node.serial:
             node.serial = batch.serial
             if batch.counts is not None:
@@ -205,11 +206,8 @@ class Collector:
 
     def tick(self, seeds: list[str]) -> None:
         self.deadline = self._monotonic + _TICK
-        alive, is_running = self._alive(), self.idle_for <= _QUIET
-        for node in alive:
-            # While a swarm runs, the loss of a member shows as a new roster.
-            allowed = LONGEST_REST + _QUIET if is_running and self._is_current(node) else _QUIET
-            if self.now - node.heard_at > allowed and self.now - node.probed_at >= _QUIET:
+        for node in (alive := self._alive()):
+            if self._silence(node) > _QUIET and self.now - node.probed_at >= _QUIET:
                 node.probed_at = self.now
                 self.probes.append(node.contact.address)
         if not alive:
@@ -223,11 +221,19 @@ class Collector:
         installed, latest = node.installed, self._latest
         return installed is not None and latest is not None and installed.roster == latest.roster
 
+    def _silence(self, node: _Node) -> float:
+        """The seconds for which it has been missed.
+
+        While a swarm runs, the loss of a member shows as a new roster, so members seldom report.
+        """
+        unheard = self.now - node.heard_at
+        return max(unheard - LONGEST_REST, self.idle_for) if self._is_current(node) else unheard
+
     def _alive(self) -> list[_Node]:
         return [
             node
             for node in self._nodes.values()
-            if not node.left and not node.dead and self.now - node.heard_at < _SILENT
+            if not node.left and not node.dead and self._silence(node) < _SILENT
         ]
 
     def gone(self) -> frozenset[str]:
@@ -253,7 +259,7 @@ class Collector:
     @property
     def idle_for(self) -> float:
         """Seconds since any agent was heard."""
-        return self.now - max((node.heard_at for node in self._nodes.values()), default=0.0)
+        return self.now - self._heard_at
 
     @property
     def all_have_gone(self) -> bool:
@@ -281,7 +287,7 @@ class Collector:
         current = filter(self._is_current, ours)
         for node in ours:
             if not node.left and not node.dead:
-                if self.now - node.heard_at < (_SILENT if self._is_current(node) else _QUIET):
+                if self._silence(node) < (_SILENT if self._is_current(node) else _QUIET):
                     return False
         all_reported = sum(node.agents for node in current) == latest.size
         return all_reported or self.now - self._last_event_at > 2 * _QUIET

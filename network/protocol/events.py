@@ -24,7 +24,7 @@ from .budgets import Limits
 from .messages import Count, Digest, Failure, Model, Name, Unsigned, pack, unpack
 from .wire import BadFrameError, Request
 
-LONGEST_REST = 10.0
+LONGEST_REST = 60.0
 
 
 def _array_of(name: str) -> tuple[PlainValidator, PlainSerializer]:

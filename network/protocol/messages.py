@@ -30,7 +30,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..transport.addresses import MOST_HOSTS
 from .budgets import LimitExceeded
-from .ledger import KINDS, Kind, Line
+from .ledger import KINDS, MULTICAST, Kind, Line
 from .wire import PREFIX, BadFrameError, Frame, prefix, swarm_tag
 
 NodeId = Annotated[str, Field(pattern=r"^[0-9a-f]{28}$")]
@@ -470,6 +470,7 @@ class Overview(ControlMessage):
 
 ALL_SWARMS = "\0all"
 _FIRST_TYPE = 16
+_COLUMN, _FIELDS = PREFIX.size, slice(PREFIX.size + 1, None)
 _LONGEST_REMEMBERED = 512
 TYPES: tuple[type[ControlMessage], ...] = (
     *(Beacon, Hello, Status, Register, Welcome, Refuse, Gone),
@@ -508,6 +509,10 @@ def _head(message: type[ControlMessage], tag: int, kind: Kind | None) -> bytes:
     return prefix(_NUMBERS[message], tag) + bytes([KINDS.index(kind or message.kind)])
 
 
+def is_multicast(message: ControlMessage) -> bool:
+    return type(message) is Beacon or (type(message) is Watch and message.via == MULTICAST)
+
+
 def type_of(frame: bytes) -> type[ControlMessage] | None:
     """The type of one of our own frames, or None if it has the fixed header."""
     return _BY_NUMBER.get(PREFIX.unpack_from(frame)[2])
@@ -517,13 +522,15 @@ def decode(frame: Frame, frame_type: int) -> tuple[ControlMessage, Kind]:
     if (message := _BY_NUMBER.get(frame_type)) is None:
         raise BadFrameError("unknown type")
     try:
-        kind = KINDS[frame[PREFIX.size]]
+        kind = KINDS[frame[_COLUMN]]
     except IndexError:
         raise BadFrameError("malformed") from None
-    if (message is Alive or message is Beacon) and len(frame) <= _LONGEST_REMEMBERED:
-        return _unpack_repeated(message, bytes(frame[PREFIX.size + 1 :])), kind
-    return unpack(message, memoryview(frame)[PREFIX.size + 1 :]), kind
+    if message is Beacon and len(frame) <= _LONGEST_REMEMBERED:
+        return _unpack_beacon(bytes(frame[_FIELDS])), kind
+    return unpack(message, memoryview(frame)[_FIELDS]), kind
 
 
-_unpack_repeated = lru_cache(maxsize=1024)(unpack)
-"""For messages that an idle member sends again and again, to the byte."""
+@lru_cache(maxsize=1024)
+def _unpack_beacon(data: bytes) -> Beacon:
+    """A leader sends the same bytes again and again, and in a simulation many nodes hear them."""
+    return unpack(Beacon, data)

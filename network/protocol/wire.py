@@ -230,9 +230,10 @@ def counted_size(frame: Frame) -> int:
 
 def frame_type(frame: Frame, tag: int) -> int:
     """The type of a frame of this swarm and this protocol."""
-    if len(frame) < PREFIX.size:
-        raise BadFrameError("truncated")
-    magic, version, kind, swarm = PREFIX.unpack_from(frame)
+    try:
+        magic, version, kind, swarm = PREFIX.unpack_from(frame)
+    except struct.error:
+        raise BadFrameError("truncated") from None
     if magic != MAGIC:
         raise BadFrameError("not ours")
     if swarm != tag:
