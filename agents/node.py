@@ -102,7 +102,9 @@ class Node:
         self._membership = Participation(self._state)
         self._membership.prober.known_cause = cause_of_silence
         self._ticks = Ticks(self._membership, calls, self._control, telemetry)
-        self._kinds = {prefix(kind, outbox.tag): kind for kind in (DATA, LETTER, PIECE)}
+        self._kinds: dict[Frame, int] = {
+            prefix(kind, outbox.tag): kind for kind in (DATA, LETTER, PIECE)
+        }
         """Those of the frames that carry data, by their prefix."""
         self._takes_one_average, self._must_announce = settings.takes_one_average, False
         self._events: list[NodeEvent] = []

@@ -90,10 +90,10 @@ def _shared(name: str, other: str, how: str) -> InputError:
 
 def _start_of(view: NDArray[Any]) -> Hashable:
     """Its address, or the id of its base if it covers all of that. An id is far quicker to get."""
-    base: Any = view.base
+    base = view.base
     if isinstance(base, ndarray) and base.base is None and base.nbytes == view.nbytes:
         if view.flags.forc:
-            return id(base)
+            return id(view.base)
     return view.__array_interface__["data"][0]
 
 
@@ -101,7 +101,7 @@ def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
     """Add each part of `x` that can be changed to `uses`. Returns a hash of its contents."""
     address: Hashable = id(x)
     if isinstance(x, ndarray):
-        array: NDArray[Any] = x
+        array = cast("NDArray[Any]", x)
         if not array.size:
             return 0
         # Views are made anew for each call, so the memory counts, and not the object.

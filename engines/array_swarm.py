@@ -36,8 +36,6 @@ from .timeline import Timeline
 from .transit import Transit
 from .watching import Tally
 
-_TIMES_HELD = 256
-
 
 class Seat:
     """The `CallTaker` of one process. It runs one call at a time."""
@@ -125,7 +123,7 @@ class Seat:
 
     def send(self, reader: Member, payload: bytes, now: float) -> bool:
         if self.record:
-            self.record.meter.count(_TIMES_HELD)
+            self.record.meter.bound_ledger()
         return self._swarm.mail.send(self, reader, payload)
 
     def send_queued(self) -> None:

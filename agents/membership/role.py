@@ -46,7 +46,6 @@ class Role:
     usual_alives: Mapping[Frame, m.Alive] = {}
     """By their frames. These have passed every check, so a repeat goes straight to `on_alive`."""
 
-    @property
     def is_loyal(self) -> bool:
         """Whether its leader has a majority, so that no other member's ballot is needed."""
         return False

@@ -201,7 +201,7 @@ class TelemetrySender:
         self._add_all(self._tracer.drain_events(current, last=last, batches=closes_batches))
         # Traffic goes with other news if there is any, as heartbeats alone are not worth a report.
         has_news = closes_batches and self._end > end and not urgent
-        if last or has_news or self._meter.is_due:
+        if last or has_news or self._meter.is_due():
             self._add_all(self._meter.drain_events())
         if self._end > end or not self._tracer.has_open_batches:
             self._add_all(self.stopwatch.drain_events())
@@ -330,7 +330,8 @@ class TelemetrySender:
                 self._forget(current)
             elif held > 64:
                 self.encode_pending(current)
-        if meter.tick():
+        meter.bound_ledger()
+        if meter.is_due():
             self.flush(current)
             if meter.is_full:  # with no coordinator, nothing was flushed
                 self._add_all(meter.drain_events())

@@ -59,16 +59,14 @@ class TrafficMeter:
         cells = len(period.schedules) * (self._agents + len(period.rounds))
         return self._clock.monotonic >= self._drained_at + _LONGEST_WAIT or cells > _MOST_CELLS
 
-    @property
     def is_due(self) -> bool:
         """Whether what it holds is worth a report of its own."""
         return self._clock.monotonic >= self._due_at
 
-    def tick(self) -> bool:
-        """Keep the ledger's lists short, and say whether it `is_due`."""
+    def bound_ledger(self) -> None:
+        """Call this now and then, to keep the ledger's lists of times short."""
         if len(self._ledger.timed_sends) + len(self._ledger.timed_rounds) >= _COUNTED_AT_ONCE:
             self.count()
-        return self._clock.monotonic >= self._due_at
 
     def count(self) -> None:
         """Empty the ledger's lists of times."""
