@@ -83,7 +83,6 @@ def _add_hosts(network: VirtualNetwork, experiment: Experiment, programs: Virtua
 
 
 # Around the whole function, so that the nodes are freed before a collection goes over them.
-@seldom_collecting()
 def run_virtual(
     experiment: Experiment,
     sinks: Sequence[Sink],
@@ -91,6 +90,16 @@ def run_virtual(
     watcher: Watcher | None = None,
 ) -> tuple[list[Ending], list[Fault]]:
     """Returns how the programs ended, and the faults that happened."""
+    with seldom_collecting(len(experiment.positions)):
+        return _run(experiment, sinks, reporter, watcher)
+
+
+def _run(
+    experiment: Experiment,
+    sinks: Sequence[Sink],
+    reporter: ProgressReporter,
+    watcher: Watcher | None,
+) -> tuple[list[Ending], list[Fault]]:
     scenario, batched, missed = experiment.scenario, _Batched(sinks), list[Ending]()
     network = VirtualNetwork(scenario, experiment.header.seed or 0, [batched] if sinks else [])
     random, rounds = network.random, experiment.round_budget().rounds

@@ -17,6 +17,7 @@ from ...errors import InputError, SwarmError
 from ...network.protocol.budgets import RoundBudget, round_budget
 from ...network.protocol.messages import Level
 from ...strategies.base import Ints, Load, Read, RoundEdges, Strategy
+from ...strategies.coo import distinct
 from ..roster import NodeRoster
 from ..settings import AgentSettings
 from .places import Places
@@ -40,7 +41,7 @@ class RoundSchedule:
 
         self.sends: list[tuple[list[Pick], list[str]]] = []
         """The rows of each distinct frame, and the addresses that it goes to."""
-        self._plan_sends(strategy.all_reads(t), roster, me)
+        self._plan_sends(strategy.all_reads(t), roster, me, is_mine)
 
         self.expects: dict[int, int] = {}
         """For each node that sends here, the rows in its frame."""
@@ -54,19 +55,22 @@ class RoundSchedule:
         """Each input's rows, in a stack of the first `own_channels` channels and the frames."""
         self._plan_reads(strategy.reads(self._block, t), owners, me)
 
-    def _plan_sends(self, reads: list[Read], roster: NodeRoster, me: int) -> None:
+    def _plan_sends(
+        self, reads: list[Read], roster: NodeRoster, me: int, is_mine: NDArray[np.bool_]
+    ) -> None:
         owners, span, block = roster.owners, self._agents, self._block
-        is_mine = owners == me
-        # One integer stands for (node, channel, index), so that np.unique sorts and merges them.
-        wanted = [_NONE]
-        stride = span * (1 + max((read.channel for read in reads), default=0))
+        # One integer stands for (node, channel, index), so that one sort orders and merges them.
+        readers, rows_read = [_NONE], [_NONE]
+        stride = span * (1 + max([read.channel for read in reads], default=0))
         for read in reads:
             mine = is_mine[read.sources].nonzero()[0]
-            takers = owners[read.readers[mine]]
-            wanted.append(takers * stride + read.channel * span + read.sources[mine])
-        keys = np.concatenate(wanted)
+            readers.append(read.readers[mine])
+            sources = read.sources[mine]
+            rows_read.append(read.channel * span + sources if read.channel else sources)
+        takers = owners[np.concatenate(readers)]
+        keys = (takers * stride + np.concatenate(rows_read))[takers != me]
         frames: dict[bytes, tuple[list[Pick], list[str]]] = {}
-        for node, rows in _split(np.unique(keys[keys // stride != me]), stride):
+        for node, rows in _split(distinct(keys), stride):
             if (key := rows.tobytes()) not in frames:
                 picks: list[Pick] = [
                     (channel, None if len(some) == len(block) else block.searchsorted(some))
@@ -84,9 +88,9 @@ class RoundSchedule:
         channels = np.array([read.channel for read in reads], np.int64).repeat(lengths)
         homes = owners[sources]
         keys, is_far = homes * stride + channels * span + sources, homes != me
-        arriving = np.unique(keys[is_far])
+        arriving = distinct(keys[is_far])
         self.expects = {node: len(rows) for node, rows in _split(arriving, stride)}
-        self.own_channels = 1 + int(channels[~is_far].max(initial=0))
+        self.own_channels = 1 + int(np.maximum.reduce(channels[~is_far], initial=0))
         pieces = [(-1 - channel, size) for channel in range(self.own_channels)]
         pieces += self.expects.items()
         local = channels * size + self._block.searchsorted(sources)
@@ -119,9 +123,11 @@ def _split(keys: Ints, stride: int) -> list[tuple[int, Ints]]:
     if len(keys) == 0:
         return []
     groups, values = np.divmod(keys, stride)
+    if (first := groups.item(0)) == groups.item(-1):
+        return [(first, values)]
     changes: list[int] = (groups[1:] != groups[:-1]).nonzero()[0].tolist()
     starts = [0, *(last + 1 for last in changes), len(groups)]
-    return [(int(groups[start]), values[start:end]) for start, end in pairwise(starts)]
+    return [(groups.item(start), values[start:end]) for start, end in pairwise(starts)]
 
 
 def _as_slice(rows: Ints, pieces: list[tuple[int, int]]) -> tuple[int, int, int] | None:

@@ -240,10 +240,11 @@ class AttemptRecord(CallSeries):
                 senders, receivers, parts = strategy.links(t)
                 sizes = DATA_HEADER_SIZE + parts * self._row_bytes
                 yield Traffic(self._rows, node, t + 1, rounds, senders, receivers, sizes)
+        rows = self._rows
         for event in self.messages:
             if event.side == side:
                 links = event.senders, event.receivers, event.sizes
-                yield Traffic(self._rows, event.node, event.first, event.rounds, *links)
+                yield Traffic(rows, event.node, event.first, event.rounds, *links)
 
     def sent_by_kind(self, until: int | None = None) -> Sent:
         if (strategy := self.implied) is None:

@@ -299,7 +299,8 @@ class Record:
             fits = (
                 event.first > 0
                 and len(event.senders) == len(event.receivers) == len(event.sizes) > 0
-                and all(end.min() >= 0 and end.max() < roster.size for end in ends)
+                # Read as unsigned, a negative index is too large.
+                and all(end.view(f"u{end.itemsize}").max() < roster.size for end in ends)
             )
         elif call_input is None:
             fits = True
