@@ -108,6 +108,8 @@ class Node:
         """Those of the frames that carry data, by their prefix."""
         self._takes_one_average, self._must_announce = settings.takes_one_average, False
         self._events: list[NodeEvent] = []
+        self._has_arrivals = False
+        """Whether the frames being received let a call get further. It does so once, after all."""
         self._former_ids: list[str] = []
         self._undelivered: UndeliveredError | None = None
         self.set_time = clock.set
@@ -328,6 +330,10 @@ class Node:
         for frame in others:
             if (more := self._receive_other(frame)) is not None:
                 events = events + more if events else more
+        if self._has_arrivals:
+            self._has_arrivals = False
+            if self._run_calls():
+                return [*(events or ()), *self._take_events()]
         return events
 
     def reject(self, bad: BadFrameError) -> list[NodeEvent]:
@@ -463,8 +469,8 @@ class Node:
         """Anything but a usual frame of the call under way."""
         try:
             if (kind := self._kinds.get(frame[PREFIX_PART])) == DATA:
-                may_go_on = not self.stopping and self._links.inboxes.add(frame)
-                return self._take_events() if may_go_on and self._run_calls() else None
+                self._has_arrivals |= not self.stopping and self._links.inboxes.add(frame)
+                return None
             if kind == LETTER:
                 return [] if not self.stopping and self._links.mail.receive(frame) else None
             if type(frame) is not Piece:
@@ -478,14 +484,15 @@ class Node:
         return self._take_events()
 
     def _receive_piece(self, piece: Piece) -> bool:
-        """False if it only moved a round along."""
+        """False if it is at most an arrival for a call."""
         if piece.parse().flags & REPEATED:
             self._outbox.ledger.received("repeat", "", size_of(piece))
         if is_mail(piece):
             return not self.stopping and self._links.mail.receive(piece)
         if self.stopping or not self._links.receive_piece(piece):
             return False
-        return self._collect_result() or self._run_calls()
+        self._has_arrivals = True
+        return self._collect_result()
 
     def _receive_repair(self, frame: Frame) -> None:
         if is_mail(frame):

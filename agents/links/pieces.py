@@ -18,7 +18,6 @@ Received is a control message.
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -90,13 +89,9 @@ class Transfers:
             upload.on_received(received)
 
 
-class _InTransit(NamedTuple):
-    """A piece that has not been acknowledged. `queued` counts it, and the bytes ahead of it."""
-
-    offset: int
-    data: memoryview
-    sent_at: float
-    queued: int
+_InTransit = tuple[int, memoryview, float, int]
+"""A piece that has not been acknowledged: its offset, its data, when it was sent, and the bytes
+that were then unacknowledged, its own included."""
 
 
 class Upload:
@@ -112,7 +107,7 @@ class Upload:
     ) -> None:
         self._transfers, self._address, self._header = transfers, address, header
         self._flags, self._is_answered = flags, False
-        self._unsent = deque([part for part in parts if part] or [memoryview(b"")])
+        self._unsent = deque(filter(None, parts)) or deque([memoryview(b"")])
         self._total = sum(map(len, self._unsent))
         self._sent = self._used = self._asked_at = self._repeats = 0
         self._in_transit: deque[_InTransit] = deque()
@@ -152,7 +147,7 @@ class Upload:
             if asks:
                 self._asked_at = sent
             now = transfers.clock.monotonic
-            self._in_transit.append(_InTransit(offset, data, now, sent - self._used))
+            self._in_transit.append((offset, data, now, sent - self._used))
             self._send(offset, data, WANTS_ANSWER if asks else 0)
 
     def send_marker(self) -> None:
@@ -160,15 +155,16 @@ class Upload:
 
     def on_received(self, received: Received) -> None:
         transfers, in_transit, latest = self._transfers, self._in_transit, None
-        while in_transit and in_transit[0].offset < received.used:
+        while in_transit and in_transit[0][0] < received.used:
             latest = in_transit.popleft()
         if latest is not None:
-            self._used = latest.offset + len(latest.data)
+            offset, data, sent_at, queued = latest
+            self._used = offset + len(data)
             transfers.progress.note()
             # As in Karn's algorithm: the time that a repair took says nothing of the link's speed.
-            if latest.queued >= transfers.smallest and not self._repeats:
-                seconds = transfers.clock.monotonic - latest.sent_at
-                transfers.measured(self._address, latest.queued, seconds, received.window)
+            if queued >= transfers.smallest and not self._repeats:
+                seconds = transfers.clock.monotonic - sent_at
+                transfers.measured(self._address, queued, seconds, received.window)
         # A marker from before the last repeat says nothing about the pieces of that repeat.
         if received.marker is not None and received.repeats == self._repeats:
             for offset, data, _, _ in in_transit:
@@ -193,7 +189,7 @@ class Download:
         self._room = _MOST_HELD_BYTES
 
     def add(self, piece: Piece) -> None:
-        total, offset, repeats, flags = piece.fields[-4:]
+        _, _, _, _, total, offset, repeats, flags = piece.fields
         if self.is_complete or total != self.total:
             return
         if flags & MARKER:

@@ -28,7 +28,8 @@ from .pool import ArrayPool, Bytes
 from .scatter_schedule import PART, BlockMessage, ScatterRound, ScatterSchedule
 from .sums import PartialSums
 
-_NOTHING: Bytes = np.empty(0, np.uint8)
+_BYTE = np.dtype(np.uint8)
+_NOTHING: Bytes = np.empty(0, _BYTE)
 
 
 class ScatterAttempt(BaseAttempt):
@@ -79,24 +80,25 @@ class ScatterAttempt(BaseAttempt):
 
     def _check_arrivals(self) -> None:
         """A message of any round can show that the calls differ."""
-        for (t, sender), arrival in list(self._inbox.arrived.items()):
-            if self._checked.get((t, sender)) is arrival[3]:
+        arrived, checked = self._inbox.arrived, self._checked
+        for slot, arrival in list(arrived.items()):
+            if checked.get(slot) is (message := arrival[3]):
                 continue
-            self._checked.pop((t, sender), None)
+            if slot in checked:
+                del checked[slot]
             try:
-                due = self.schedule.due.get((t, sender))
-                if sender >= len(self._inbox.members):
+                if slot[1] >= len(self._inbox.members):
                     raise BadFrameError("out of range")
-                if self._sums and not self._is_data(t, sender, arrival):
+                if self._sums and not self._is_data(*slot, arrival):
                     continue
-                if arrival[0] == ABORT:  # all have made this call, so it answers an outdated Want
-                    del self._inbox.arrived[t, sender]
-                    continue
-                if due is None or due.size != arrival[2] or not isinstance(arrival[3], Download):
+                if type(message) is Download and self.schedule.due.get(slot) == arrival[2]:
+                    checked[slot] = message
+                elif arrival[0] == ABORT:  # all have made this call, so it answers an outdated Want
+                    del arrived[slot]
+                else:
                     raise BadFrameError("out of range")
-                self._checked[t, sender] = arrival[3]
             except BadFrameError as bad:
-                self._discard(t, sender, bad)
+                self._discard(*slot, bad)
 
     def proceed(self) -> bool:
         self._check_arrivals()
@@ -131,7 +133,8 @@ class ScatterAttempt(BaseAttempt):
     def _end_round(self, current: ScatterRound) -> None:
         t, has_data = self.t, self.t < self.schedule.data_rounds
         for message in current.receives:
-            del self._checked[t, message.node], self._inbox.arrived[t, message.node]
+            slot = t, message.node
+            del self._checked[slot], self._inbox.arrived[slot]
             if not has_data:
                 self._links.outbox.ledger.received("heartbeat", message.address, PIECE_HEADER_SIZE)
         if has_data:
@@ -180,7 +183,7 @@ class ScatterAttempt(BaseAttempt):
         return self._done == len(current.receives)
 
     def _use(self, message: BlockMessage, offset: int, data: memoryview, is_scaled: bool) -> None:
-        sums, rest = self._sums, np.frombuffer(data, np.uint8)
+        sums, rest = self._sums, np.frombuffer(data, _BYTE)
         for start, stop, is_written in message.spans:
             if (at := start + offset) >= stop:
                 offset = at - stop

@@ -73,8 +73,10 @@ class ScatterSchedule:
                 summed.append(plan.spans(self._place, range(written)))
                 written = max(written, shift.kept.stop)
             self.rounds.append(ScatterRound(sends, receives, summed, *self._count(sends, receives)))
-        self.due = {(t, m.node): m for t, each in enumerate(self.rounds) for m in each.receives}
-        """The messages that it receives, by round and sender."""
+        self.due = {
+            (t, m.node): m.size for t, each in enumerate(self.rounds) for m in each.receives
+        }
+        """The sizes of the messages that it receives, by round and sender."""
 
     def _message(self, distance: int, blocks: range, written: int) -> BlockMessage:
         plan, place = self._plan, self._place

@@ -39,7 +39,7 @@ _IDLE_SECONDS = 60.0
 _LINGER_MS = 2000
 _NOW = int(zmq.DONTWAIT)
 _MORE_NOW = _NOW | int(zmq.SNDMORE)
-_HAS_MORE = int(zmq.RCVMORE)
+_HAS_MORE = zmq.RCVMORE
 _SMALLEST_UNCOPIED = 1 << 20
 """Below this, copying a piece costs less than having another thread free it."""
 _LOCAL_SEND_BUFFER = 1 << 18
