@@ -486,7 +486,7 @@ class Node:
     def _receive_piece(self, piece: Piece) -> bool:
         """False if it is at most an arrival for a call."""
         if piece.parse().flags & REPEATED:
-            self._outbox.ledger.received("repeat", "", size_of(piece))
+            self.ledger.received("repeat", "", size_of(piece))
         if is_mail(piece):
             return not self.stopping and self._links.mail.receive(piece)
         if self.stopping or not self._links.receive_piece(piece):

@@ -118,9 +118,11 @@ class CooMatrix:
             total[np.searchsorted(block, rows)] = sums
         return total
 
-    @np.errstate(over="ignore", invalid="ignore")
-    def weigh_in_order(self, block: Ints, terms: Floats) -> Doubles:
+    def weigh_in_order(self, block: Ints, terms: Floats, may_overflow: bool = True) -> Doubles:
         """`weigh`, adding strictly from left to right: the same bits for any choice of block."""
+        if may_overflow:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self.weigh_in_order(block, terms, False)
         rows, _, regular = self._row_starts
         count, products = len(block), self.values[:, None] * terms
         if regular and len(rows) == count and (slots := len(products) // count) <= _FEW_SLOTS:

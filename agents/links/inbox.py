@@ -164,12 +164,12 @@ class Inboxes:
 
     def add_piece(self, piece: Piece) -> bool:
         """As `add`."""
-        _, key, t, sender, _, signature = fixed_header(piece)
+        key, t, sender, _, signature, total, _, _, _ = piece.fields
         if (inbox := self._inbox_for(key, t, sender, len(piece) + len(piece.data))) is None:
             return False
         if (arrival := inbox.arrived.get((t, sender))) is None:
-            download = Download(self._transfers, inbox.address_of(sender), piece)
-            inbox.arrived[t, sender] = PIECE, signature, download.total, download
+            download = Download(self._transfers, inbox.address_of(sender), piece, total)
+            inbox.arrived[t, sender] = PIECE, signature, total, download
             download.add(piece)
         elif isinstance(arrival[3], Download):
             arrival[3].add(piece)

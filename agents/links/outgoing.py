@@ -96,5 +96,7 @@ class Outgoing:
         """No reader can ask for round t any more."""
         self._kept.pop(t, None)
 
-    def readers(self) -> set[str]:
-        return {to for messages in self._kept.values() for some, _ in messages for to in some}
+    def add_readers_to(self, readers: set[str]) -> None:
+        for messages in self._kept.values():
+            for addresses, _ in messages:
+                readers.update(addresses)

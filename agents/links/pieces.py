@@ -130,24 +130,23 @@ class Upload:
         outbox.outgoing.append(([self._address], piece))
 
     def fill_window(self) -> None:
-        transfers, unsent = self._transfers, self._unsent
+        transfers, unsent, sent = self._transfers, self._unsent, self._sent
         window = transfers.window(self._address)
         size, end = -(-window // (8 * _PIECES_PER_WINDOW)) * 8, self._used + window
-        while unsent and self._sent < end:
-            part, offset = unsent.popleft(), self._sent
-            if len(part) > size:
-                unsent.appendleft(part[size:])
-            data = part[:size]
+        while unsent and sent < end:
+            if len(data := unsent.popleft()) > size:
+                unsent.appendleft(data[size:])
+                data = data[:size]
+            offset = sent
             self._sent = sent = offset + len(data)
             if not unsent:
                 # An answer lets the window grow, which only helps a message of several pieces.
-                asks = window < transfers.full and self._total > size
+                asks = self._total > size and window < transfers.full
             else:
                 asks = sent >= end or (self._total > end and sent - self._asked_at >= window // 2)
             if asks:
                 self._asked_at = sent
-            now = transfers.clock.monotonic
-            self._in_transit.append((offset, data, now, sent - self._used))
+            self._in_transit.append((offset, data, transfers.clock.monotonic, sent - self._used))
             self._send(offset, data, WANTS_ANSWER if asks else 0)
 
     def send_marker(self) -> None:
@@ -177,40 +176,42 @@ class Upload:
 class Download:
     """One message on its way in. Pieces wait here until their turn, and until they are wanted."""
 
-    def __init__(self, transfers: Transfers, address: str | None, first: Piece) -> None:
+    def __init__(self, transfers: Transfers, address: str | None, first: Piece, total: int) -> None:
         self._transfers, self._key = transfers, first[MESSAGE_KEY_PART]
         self.address = address
         """The sender's. None while the roster that names it has not been installed here."""
-        self.total = first.fields.total
+        self.total = total
         self._joined: memoryview | None = None
         self.used = 0
         self.is_complete = False
-        self._held: dict[int, Piece] = {}
+        self._held: dict[int, tuple[memoryview, int]] = {}
+        """By offset: the data and the flags of each piece."""
         self._room = _MOST_HELD_BYTES
 
     def add(self, piece: Piece) -> None:
-        _, _, _, _, total, offset, repeats, flags = piece.fields
+        _, _, _, _, _, total, offset, repeats, flags = piece.fields
         if self.is_complete or total != self.total:
             return
         if flags & MARKER:
             self._answer(marker=offset, repeats=repeats, held=tuple(self._held))
         elif offset >= self.used and offset not in self._held:
-            if len(self._held) < _MOST_HELD and len(piece.data) <= self._room:
-                self._held[offset] = piece
-                self._room -= len(piece.data)
+            if len(self._held) < _MOST_HELD and (size := len(data := piece.data)) <= self._room:
+                self._held[offset] = data, flags
+                self._room -= size
             else:
                 self._transfers.outbox.ledger.dropped["no room"] += 1
 
     def take(self) -> Iterator[tuple[int, memoryview]]:
         """The data that comes next, with its offsets. The sender may then send more."""
-        must_answer = False
-        while (piece := self._held.pop(self.used, None)) is not None:
-            yield self.used, piece.data
-            self.used += len(piece.data)
-            self._room += len(piece.data)
+        all_flags = 0
+        while self.used in self._held:
+            data, flags = self._held.pop(self.used)
+            yield self.used, data
+            self.used += (size := len(data))
+            self._room += size
             self.is_complete = self.used == self.total
-            must_answer |= piece.fields.flags & WANTS_ANSWER != 0
-        if must_answer:
+            all_flags |= flags
+        if all_flags & WANTS_ANSWER:
             self._answer()
 
     def join(self) -> memoryview | None:

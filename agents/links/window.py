@@ -48,8 +48,9 @@ class SendWindow:
 
     def await_readers(self, call: int, others: Iterable[str] = ()) -> None:
         self.asked = call
-        self.awaited = {to for each in self.kept.values() for to in each.readers()}
-        self.awaited.update(others)
+        self.awaited = set(others)
+        for each in self.kept.values():
+            each.add_readers_to(self.awaited)
         self.is_full = self._holds(1.0)
         if not self.awaited:
             self.release(call)

@@ -167,34 +167,35 @@ class ScatterAttempt(BaseAttempt):
 
     def _use_pieces(self, current: ScatterRound) -> bool:
         """Add or store what has arrived. True once that is all of the round."""
+        sums = self._sums
         for place in range(self._done, len(current.receives)):
             message = current.receives[place]
             if download := self._checked.get(slot := (self.t, message.node)):
                 is_scaled = self._inbox.arrived[slot][1] & OVERFLOW_RISK != 0
-                if is_scaled and self._sums:
-                    self._sums.scale_down(current.summed[place])
+                if is_scaled and sums:
+                    sums.scale_down(current.summed[place])
                 for offset, data in download.take():
                     self._use(message, offset, data, is_scaled)
             if download and download.is_complete:
                 if place == self._done:
                     self._done += 1
-            elif self._sums:
+            elif sums:
                 return False
         return self._done == len(current.receives)
 
     def _use(self, message: BlockMessage, offset: int, data: memoryview, is_scaled: bool) -> None:
-        sums, rest = self._sums, np.frombuffer(data, _BYTE)
         for start, stop, is_written in message.spans:
             if (at := start + offset) >= stop:
                 offset = at - stop
                 continue
-            some, rest, offset = rest[: stop - at], rest[stop - at :], 0
-            if sums is None:
-                self._result[at : at + some.size] = some
+            some = data[: stop - at]
+            if self._sums is None:
+                self._result.data[at : at + len(some)] = some
             else:
-                sums.add(at, some, is_first=not is_written, is_scaled=is_scaled)
-            if not rest.size:
+                self._sums.add(at, np.frombuffer(some, _BYTE), not is_written, is_scaled)
+            if len(data) <= stop - at:
                 return
+            data, offset = data[stop - at :], 0
 
     def _tell_readers(self) -> None:
         """Those of the present round and the later ones. The rest learn of it when they ask."""

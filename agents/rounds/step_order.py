@@ -112,6 +112,7 @@ def combine(
     absent: Absent,
     end: ChannelEnd | None,
     draw: int,
+    may_overflow: bool = True,
 ) -> tuple[Floats, Absent]:
     """A mix's row for each agent, or an exchange's for each weight, and the inputs that it lacks.
 
@@ -124,7 +125,8 @@ def combine(
     if absent is not None:
         rows = np.where(absent[:, None], own[indices.searchsorted(weights.rows)], rows)
     if request == "mix":
-        return mixed(weights.weigh_in_order(indices, rows), own, end, draw), absent
+        sums = weights.weigh_in_order(indices, rows, may_overflow or end is not None)
+        return mixed(sums, own, end, draw), absent
     if end is not None and end.channel.noise:
         # Any weighted mean of the rows then has the noise that a mix would have.
         zeros = np.zeros_like(own.real)

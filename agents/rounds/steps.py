@@ -97,10 +97,10 @@ class StepAttempt(Attempt):
             self.sent[0] = current.schedule.without(silent), current.row_bytes
 
     def outcome(self) -> Outcome:
-        block, exceeded = self._block, self.budget.breach
+        block = self._block
         assert isinstance(block, GatheringBlock)
         if block.rows is None:
-            failure = self.failure or Failure(breach=exceeded)
+            failure = self.failure or Failure(breach=self.budget.breach)
             return Outcome(self.communicator, self._arguments.values, 0, failure, False)
         return self._combine(block.rows, self._silent)
 
@@ -118,11 +118,12 @@ class StepAttempt(Attempt):
         """`lacking` are the nodes that gave no input."""
         communicator, weights = self.communicator, self.weights
         absent = np.isin(communicator.roster.owners[weights.columns], lacking) if lacking else None
-        request, own = self._arguments.request, self._arguments.start
+        request, own, end = self._arguments.request, self._arguments.start, self._end
         # Draws go on from roster to roster, although the weights start again.
-        draw = communicator.level.completed + self.step
+        draw = 0 if end is None else communicator.level.completed + self.step
+        indices, may_overflow = communicator.indices, self._block.may_overflow
         results, absent = combine(
-            request, weights, communicator.indices, own, rows, absent, self._end, draw
+            request, weights, indices, own, rows, absent, end, draw, may_overflow
         )
         values, kept = (results, None) if request == "mix" else (own, results)
         inputs = StepInputs(self.step, weights, absent, kept)

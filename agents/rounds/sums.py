@@ -68,7 +68,7 @@ class PartialSums:
         for start, stop in summed:
             self.work[start:stop] = self._scaled(old[start:stop], start)
 
-    def add(self, start: int, data: Bytes, *, is_first: bool, is_scaled: bool) -> None:
+    def add(self, start: int, data: Bytes, is_first: bool, is_scaled: bool) -> None:
         """`is_first`: nothing has yet been added at this place."""
         if self.is_scaled and not is_scaled:
             data = self._scaled(data, start)

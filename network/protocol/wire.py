@@ -91,7 +91,9 @@ _ROUND_KEY = struct.Struct("<IIIQ")
 """Round, sending node, length of the payload, signature. Like calls have the same round keys."""
 DATA_HEADER_SIZE = PREFIX.size + _CALL_KEY.size + _ROUND_KEY.size
 _PIECE_FIELDS = struct.Struct("<QQIB")
-_PIECE_KEY = struct.Struct(_ROUND_KEY.format + _PIECE_FIELDS.format[1:])
+_PIECE_KEY = struct.Struct(
+    f"<{PREFIX.size}x{_CALL_KEY.size}s{_ROUND_KEY.format[1:]}{_PIECE_FIELDS.format[1:]}"
+)
 PIECE_HEADER_SIZE = DATA_HEADER_SIZE + _PIECE_FIELDS.size
 WANTS_ANSWER, MARKER, REPEATED = 1, 2, 4
 """Flags of a piece. The ledger counts a REPEATED one as a repeat."""
@@ -155,6 +157,8 @@ class DataHeader(NamedTuple):
 class PieceFields(NamedTuple):
     """Which message a piece belongs to, and where. `repeats` counts those sent again before it."""
 
+    key: bytes
+    """The call key."""
     round: int
     sender: int
     length: int
@@ -175,11 +179,11 @@ class Piece(bytes):
 
     def parse(self) -> PieceFields:
         """Raises BadFrameError unless it lies inside its message, and cuts no float."""
-        self.fields = PieceFields._make(_PIECE_KEY.unpack_from(self, ROUND_KEY_PART.start))
-        (_, _, length, _, total, offset, _, _), size = self.fields, len(self.data)
+        self.fields = fields = tuple.__new__(PieceFields, _PIECE_KEY.unpack_from(self))
+        (_, _, _, length, _, total, offset, _, _), size = fields, len(self.data)
         if length != _PIECE_FIELDS.size or offset + size > total or offset % 4 or size % 4:
             raise BadFrameError("wrong length")
-        return self.fields
+        return fields
 
 
 piece_fields = _PIECE_FIELDS.pack
