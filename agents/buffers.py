@@ -60,7 +60,7 @@ class ArrayBuffer:
             self.call = Call(x.reshape(1, -1).copy(), x.shape, request)
         else:
             values = pool.take("values", x.nbytes).view(x.dtype)
-            np.copyto(values.reshape(x.shape), x)
+            values.reshape(x.shape)[...] = x
             self.call = Call(values[None], x.shape, request, True)
 
     def value(self, rows: Floats) -> Any:
@@ -336,5 +336,6 @@ def _copy(call: Call, rows: Floats) -> Floats:
         return rows.copy()
     if call.outcome and call.outcome.is_confirmed and call.is_unrecorded and len(rows) == 1:
         return rows
-    np.copyto(spare := _spare(call), rows)
+    spare = _spare(call)
+    spare[...] = rows
     return spare

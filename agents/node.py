@@ -19,6 +19,7 @@ from ..network.protocol.wire import (
     DATA,
     DATA_HEADER_SIZE,
     LETTER,
+    MARKER,
     PIECE,
     PREFIX_PART,
     REPEAT,
@@ -332,7 +333,7 @@ class Node:
                 events = events + more if events else more
         if self._has_arrivals:
             self._has_arrivals = False
-            if self._run_calls():
+            if self._collect_result() or self._run_calls():
                 return [*(events or ()), *self._take_events()]
         return events
 
@@ -468,31 +469,33 @@ class Node:
     def _receive_other(self, frame: Frame) -> list[NodeEvent] | None:
         """Anything but a usual frame of the call under way."""
         try:
-            if (kind := self._kinds.get(frame[PREFIX_PART])) == DATA:
+            kind = self._kinds.get(frame[PREFIX_PART])
+            if type(frame) is Piece:
+                return self._receive_piece(frame, kind)
+            if kind == DATA:
                 self._has_arrivals |= not self.stopping and self._links.inboxes.add(frame)
                 return None
-            if kind == LETTER:
-                return [] if not self.stopping and self._links.mail.receive(frame) else None
-            if type(frame) is not Piece:
-                return self._receive_control(frame)
-            if kind != PIECE:
-                frame_type(frame, self._outbox.tag)  # raises, with the reason
-            if not self._receive_piece(frame):
-                return None
+            return self._receive_mail(frame) if kind == LETTER else self._receive_control(frame)
         except _PROTOCOL_ERRORS as error:
             self._handle(error)
-        return self._take_events()
+            return self._take_events()
 
-    def _receive_piece(self, piece: Piece) -> bool:
-        """False if it is at most an arrival for a call."""
-        if piece.parse().flags & REPEATED:
+    def _receive_piece(self, piece: Piece, kind: int | None) -> list[NodeEvent] | None:
+        if kind != PIECE:
+            frame_type(piece, self._outbox.tag)  # raises, with the reason
+        if (flags := piece.parse().flags) & REPEATED:
             self.ledger.received("repeat", "", size_of(piece))
         if is_mail(piece):
-            return not self.stopping and self._links.mail.receive(piece)
-        if self.stopping or not self._links.receive_piece(piece):
-            return False
-        self._has_arrivals = True
-        return self._collect_result()
+            return self._receive_mail(piece)
+        if not self.stopping:
+            if not flags & MARKER:
+                self._links.progress.note()
+            self._has_arrivals |= self._links.inboxes.add_piece(piece)
+        return None
+
+    def _receive_mail(self, frame: Frame) -> list[NodeEvent] | None:
+        """A message brings no event, but the program may be waiting for it."""
+        return [] if not self.stopping and self._links.mail.receive(frame) else None
 
     def _receive_repair(self, frame: Frame) -> None:
         if is_mail(frame):

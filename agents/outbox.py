@@ -15,7 +15,7 @@ from ..network.protocol.messages import (
     Welcome,
     encode,
 )
-from ..network.protocol.wire import DATA, Addressed, prefix, swarm_tag
+from ..network.protocol.wire import DATA, PIECE, Addressed, prefix, swarm_tag
 from .notices import Notice, Warned
 from .settings import AgentSettings
 
@@ -36,7 +36,7 @@ class Outbox:
         self.me = me
         self.contact = Contact(id=me.id, address=me.address)
         self.tag = swarm_tag(settings.swarm)
-        self.data_prefix = prefix(DATA, self.tag)
+        self.data_prefix, self.piece_prefix = prefix(DATA, self.tag), prefix(PIECE, self.tag)
         self.ledger = Ledger()
         self.outgoing: list[Addressed] = []
         self.probes: list[str] = []

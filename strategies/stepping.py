@@ -20,7 +20,9 @@ def squares_are_finite(values: Floats) -> bool:
     rest = len(flat) % _ONE_THREAD
     rows = flat[rest:].reshape(-1, _ONE_THREAD)
     with np.errstate(all="ignore"):
-        return squares_are_finite(flat[:rest]) and bool(np.isfinite(np.vecdot(rows, rows)).all())
+        return squares_are_finite(flat[:rest]) and isfinite(
+            np.add.reduce(np.vecdot(rows, rows)).real
+        )
 
 
 class SwarmRound(NamedTuple):

@@ -128,6 +128,8 @@ class Inboxes:
     def take_usual(self, frames: Sequence[Frame]) -> tuple[bool, Sequence[Frame]]:
         """Whether the call under way may now get further, and the frames that are not usual."""
         inbox, lengths = self._current, self._lengths
+        if not lengths:
+            return False, frames
         others: list[Frame] = []
         for frame in frames:
             key: Any = frame[ROUND_KEY_PART]

@@ -15,7 +15,7 @@ from ...network.protocol.messages import (
     Received,
     Want,
 )
-from ...network.protocol.wire import FINISHED, MAIL, MARKER, RESULT, Piece, call_key, same_call
+from ...network.protocol.wire import FINISHED, MAIL, RESULT, call_key, same_call
 from ..clock import Clock
 from ..messaging.mailbox import Mailbox
 from ..outbox import Outbox
@@ -74,12 +74,6 @@ class Links:
         if roster is self._roster:
             self.window.kept[call] = outgoing
         return outgoing
-
-    def receive_piece(self, piece: Piece) -> bool:
-        """True if the call under way may now get further."""
-        if not piece.fields.flags & MARKER:
-            self.progress.note()
-        return self.inboxes.add_piece(piece)
 
     # Wanting
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from ...network.protocol.messages import Failure, pack
 from ...network.protocol.wire import (
     ABORT,
+    PIECE_FIELDS_SIZE,
     REPEAT,
     as_repeat,
-    piece_header,
     prefix,
     round_key,
 )
@@ -39,12 +39,12 @@ class Outgoing:
         signature: int,
         parts: list[memoryview],
         address: str,
-        *,
         is_repeat: bool = False,
     ) -> Upload:
         """Send a payload in pieces. Its parts are not copied, so they may not change."""
-        header = piece_header(self._transfers.outbox.tag, self._key, t, self._sender, signature)
-        upload = self._transfers.upload(address, header, parts, is_repeat=is_repeat)
+        transfers, rest = self._transfers, round_key(t, self._sender, PIECE_FIELDS_SIZE, signature)
+        header = transfers.outbox.piece_prefix + self._key + rest
+        upload = Upload(transfers, address, header, parts, is_repeat)
         self.has_pieces = True
         self._kept.setdefault(t, []).append(([address], upload))
         return upload

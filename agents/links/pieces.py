@@ -56,11 +56,12 @@ class Transfers:
         self.full = min(_FULL_WINDOW * self.smallest, _PIECES_PER_WINDOW * settings.max_frame)
         self.narrowed = self.full if self.full < _FULL_WINDOW * self.smallest else None
         """What senders are told. A first window's pieces fit any `max_frame`."""
+        self._first = min(_FIRST_WINDOW * self.smallest, self.full)
         self._windows: dict[str, int] = {}
         self._uploads = WeakValueDictionary[tuple[str, bytes], Upload]()
 
     def window(self, address: str) -> int:
-        return self._windows.get(address) or min(_FIRST_WINDOW * self.smallest, self.full)
+        return self._windows.get(address, self._first)
 
     def measured(self, address: str, size: int, seconds: float, widest: int | None) -> None:
         """A link has delivered this many bytes in this time. `widest` is its reader's limit."""
@@ -71,15 +72,8 @@ class Transfers:
         new = min(max(fitting, old / 2), 4 * old, widest)
         self._windows[address] = max(int(new), self.smallest)
 
-    def upload(
-        self, address: str, header: bytes, parts: Iterable[memoryview], *, is_repeat: bool
-    ) -> "Upload":
-        """Start to send a message. It goes on for as long as the caller keeps the upload."""
-        if is_repeat:  # it follows a fault, after which the link may be far slower than measured
-            self._windows.pop(address, None)
-        upload = Upload(self, address, header, parts, REPEATED if is_repeat else 0)
-        upload.fill_window()
-        return upload
+    def forget_speed(self, address: str) -> None:
+        self._windows.pop(address, None)
 
     def expect_answers(self, address: str, header: bytes, upload: "Upload") -> None:
         self._uploads[address, header[MESSAGE_KEY_PART]] = upload
@@ -95,7 +89,10 @@ that were then unacknowledged, its own included."""
 
 
 class Upload:
-    """One message on its way out. Its `parts` are not copied, so they may not change meanwhile."""
+    """One message on its way out. It starts at once, and goes on for as long as it is kept.
+
+    Its `parts` are not copied, so they may not change meanwhile.
+    """
 
     def __init__(
         self,
@@ -103,14 +100,17 @@ class Upload:
         address: str,
         header: bytes,
         parts: Iterable[memoryview],
-        flags: int,
+        is_repeat: bool,
     ) -> None:
         self._transfers, self._address, self._header = transfers, address, header
-        self._flags, self._is_answered = flags, False
+        self._flags, self._is_answered = REPEATED if is_repeat else 0, False
         self._unsent = deque(filter(None, parts)) or deque([memoryview(b"")])
         self._total = sum(map(len, self._unsent))
         self._sent = self._used = self._asked_at = self._repeats = 0
         self._in_transit: deque[_InTransit] = deque()
+        if is_repeat:  # it follows a fault, after which the link may be far slower than measured
+            transfers.forget_speed(address)
+        self._fill_window()
 
     @property
     def is_sent(self) -> bool:
@@ -129,7 +129,7 @@ class Upload:
             outbox.ledger.sent("repeat", self._address, PIECE_HEADER_SIZE + len(data))
         outbox.outgoing.append(([self._address], piece))
 
-    def fill_window(self) -> None:
+    def _fill_window(self) -> None:
         transfers, unsent, sent = self._transfers, self._unsent, self._sent
         window = transfers.window(self._address)
         size, end = -(-window // (8 * _PIECES_PER_WINDOW)) * 8, self._used + window
@@ -170,7 +170,7 @@ class Upload:
                 if offset + len(data) <= received.marker and offset not in received.held:
                     self._repeats += 1
                     self._send(offset, data, REPEATED | WANTS_ANSWER)
-        self.fill_window()
+        self._fill_window()
 
 
 class Download:

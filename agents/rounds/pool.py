@@ -29,6 +29,8 @@ class ArrayPool:
 
     def __init__(self) -> None:
         self._free: dict[Purpose, Bytes] = {}
+        self._lent: dict[int, tuple[object, Purpose, Bytes]] = {}
+        """By the id of the weak reference that tells when each is no longer in use."""
         self._is_open = True
 
     def take(self, purpose: Purpose, size: int) -> Bytes:
@@ -39,10 +41,12 @@ class ArrayPool:
             memory = _allocate(size)
         # Through a memoryview, so that views of `lent` refer to it and not to `memory`.
         lent: Bytes = np.frombuffer(memory.data, np.uint8)
-        weakref.finalize(lent, self._give_back, purpose, memory).atexit = False
+        reference = weakref.ref(lent, self._give_back)
+        self._lent[id(reference)] = reference, purpose, memory
         return lent
 
-    def _give_back(self, purpose: Purpose, memory: Bytes) -> None:
+    def _give_back(self, reference: object) -> None:
+        _, purpose, memory = self._lent.pop(id(reference))
         if self._is_open:
             self._free[purpose] = memory
 

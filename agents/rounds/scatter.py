@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...network.protocol.messages import Failure
-from ...network.protocol.wire import ABORT, OVERFLOW_RISK, PIECE_HEADER_SIZE, BadFrameError
+from ...network.protocol.wire import ABORT, OVERFLOW_RISK, PIECE, PIECE_HEADER_SIZE, BadFrameError
 from ..links.inbox import Slot
 from ..links.links import Links
 from ..links.pieces import Download, Upload
@@ -89,7 +89,8 @@ class ScatterAttempt(BaseAttempt):
             try:
                 if slot[1] >= len(self._inbox.members):
                     raise BadFrameError("out of range")
-                if self._sums and not self._is_data(*slot, arrival):
+                is_usual = arrival[0] == PIECE and arrival[1] == self._arguments.signature
+                if self._sums and not is_usual and not self._is_data(*slot, arrival):
                     continue
                 if type(message) is Download and self.schedule.due.get(slot) == arrival[2]:
                     checked[slot] = message
@@ -131,14 +132,14 @@ class ScatterAttempt(BaseAttempt):
         return True
 
     def _end_round(self, current: ScatterRound) -> None:
-        t, has_data = self.t, self.t < self.schedule.data_rounds
-        for message in current.receives:
-            slot = t, message.node
-            del self._checked[slot], self._inbox.arrived[slot]
-            if not has_data:
-                self._links.outbox.ledger.received("heartbeat", message.address, PIECE_HEADER_SIZE)
-        if has_data:
+        t, checked, arrived = self.t, self._checked, self._inbox.arrived
+        for slot in current.slots:
+            del checked[slot], arrived[slot]
+        if t < self.schedule.data_rounds:
             self.stepped += 1
+        else:
+            for message in current.receives:
+                self._links.outbox.ledger.received("heartbeat", message.address, PIECE_HEADER_SIZE)
         self._inbox.first_round = self.t = t + 1
         self._open, self._done = None, 0
 
@@ -169,13 +170,12 @@ class ScatterAttempt(BaseAttempt):
         """Add or store what has arrived. True once that is all of the round."""
         sums = self._sums
         for place in range(self._done, len(current.receives)):
-            message = current.receives[place]
-            if download := self._checked.get(slot := (self.t, message.node)):
+            if download := self._checked.get(slot := current.slots[place]):
                 is_scaled = self._inbox.arrived[slot][1] & OVERFLOW_RISK != 0
                 if is_scaled and sums:
                     sums.scale_down(current.summed[place])
                 for offset, data in download.take():
-                    self._use(message, offset, data, is_scaled)
+                    self._use(current.receives[place], offset, data, is_scaled)
             if download and download.is_complete:
                 if place == self._done:
                     self._done += 1

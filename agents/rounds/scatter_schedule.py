@@ -40,6 +40,8 @@ class ScatterRound:
 
     sends: list[BlockMessage]
     receives: list[BlockMessage]
+    slots: list[tuple[int, int]]
+    """The round and the sender of each of those."""
     summed: list[list[Span]]
     """Where the node has partial sums before each of `receives`."""
     sent: RoundEdges
@@ -72,7 +74,9 @@ class ScatterSchedule:
                 receives.append(self._message(-shift.distance, shift.kept, written))
                 summed.append(plan.spans(self._place, range(written)))
                 written = max(written, shift.kept.stop)
-            self.rounds.append(ScatterRound(sends, receives, summed, *self._count(sends, receives)))
+            slots = [(len(self.rounds), message.node) for message in receives]
+            counts = self._count(sends, receives)
+            self.rounds.append(ScatterRound(sends, receives, slots, summed, *counts))
         self.due = {
             (t, m.node): m.size for t, each in enumerate(self.rounds) for m in each.receives
         }

@@ -1,6 +1,7 @@
 """The numbers of one node in scatter and gather: its partial sums, and then the result."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...network.protocol.wire import OVERFLOW_RISK
 from ...strategies.base import Floats
@@ -72,11 +73,15 @@ class PartialSums:
         """`is_first`: nothing has yet been added at this place."""
         if self.is_scaled and not is_scaled:
             data = self._scaled(data, start)
-        part, floats = slice(start, start + len(data)), self._floats
-        totals = floats(self.work[part], start)
-        terms = floats(self.own[part], start) if is_first else totals
-        for term, other, total in zip(terms, floats(data, start), totals, strict=True):
-            self._combine(term, other, out=total)
+        part = slice(start, start + len(data))
+        terms, totals = (self.own if is_first else self.work)[part], self.work[part]
+        if (wide := self._wide - start) > 0:
+            self._combine_as(np.float64, terms[:wide], data[:wide], totals[:wide])
+            terms, data, totals = terms[wide:], data[wide:], totals[wide:]
+        self._combine_as(self._dtype, terms, data, totals)
+
+    def _combine_as(self, dtype: DTypeLike, terms: Bytes, others: Bytes, totals: Bytes) -> None:
+        self._combine(terms.view(dtype), others.view(dtype), out=totals.view(dtype))
 
     def finish(self, block: list[Span], *, is_summed: bool) -> Bytes:
         """Turn the sums of the node's own block into results. Returns the array to gather into."""

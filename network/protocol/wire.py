@@ -107,6 +107,7 @@ PADDING, SAVED = 0b11, 0xFFFF << SAVED_SHIFT
 FINISHED = (1 << 32) - 1
 """In a Want, the round after the last."""
 
+TYPE_AT = 3
 PREFIX_PART = slice(0, PREFIX.size)
 CALL_KEY_PART = slice(PREFIX.size, PREFIX.size + _CALL_KEY.size)
 PREFIX_AND_CALL_PART = slice(0, CALL_KEY_PART.stop)
@@ -181,23 +182,15 @@ class Piece(bytes):
         """Raises BadFrameError unless it lies inside its message, and cuts no float."""
         self.fields = fields = tuple.__new__(PieceFields, _PIECE_KEY.unpack_from(self))
         (_, _, _, length, _, total, offset, _, _), size = fields, len(self.data)
-        if length != _PIECE_FIELDS.size or offset + size > total or offset % 4 or size % 4:
+        if length != PIECE_FIELDS_SIZE or offset + size > total or offset % 4 or size % 4:
             raise BadFrameError("wrong length")
         return fields
 
 
+PIECE_FIELDS_SIZE = _PIECE_FIELDS.size
 piece_fields = _PIECE_FIELDS.pack
 fixed_header = struct.Struct(f"<3xB4x{_CALL_KEY.size}s{_ROUND_KEY.format[1:]}").unpack_from
 """A frame's type, call key, round, sender, length of the payload, and signature."""
-
-
-def piece_header(tag: int, call: bytes, t: int, sender: int, signature: int) -> bytes:
-    """What all the pieces of one message begin with. `call` is a call key."""
-    return prefix(PIECE, tag) + call + round_key(t, sender, _PIECE_FIELDS.size, signature)
-
-
-def is_piece_header(frame: bytes) -> bool:
-    return len(frame) == PIECE_HEADER_SIZE and PREFIX.unpack_from(frame)[2] == PIECE
 
 
 def size_of(frame: Frame) -> int:

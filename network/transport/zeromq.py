@@ -18,7 +18,7 @@ from zmq.backend import zmq_poll
 from ...errors import InputError
 from ...wording import option_name
 from ..protocol.ledger import MULTICAST
-from ..protocol.wire import PIECE_HEADER_SIZE, Addressed, Frame, Piece, is_piece_header
+from ..protocol.wire import PIECE, PIECE_HEADER_SIZE, TYPE_AT, Addressed, Frame, Piece
 from ..settings import NetworkSettings
 from .account import Account
 from .addresses import (
@@ -144,7 +144,7 @@ class ZmqTransport:
                 frame = _receive(inbox, _NOW)
             except zmq.Again:
                 break
-            if len(frame) == PIECE_HEADER_SIZE and is_piece_header(frame):
+            if len(frame) == PIECE_HEADER_SIZE and frame[TYPE_AT] == PIECE:
                 if _option(inbox, _HAS_MORE):
                     _keep_freed_memory()
                     frame = Piece(frame)
