@@ -25,6 +25,8 @@ import numpy as np
 
 from ..coordinator.record.model import Record
 from ..errors import DeadbeatError
+from ..network.protocol.events import EVENTS
+from ..network.protocol.messages import TYPES
 from ..subprocesses import can_fork, from_caller, own_pipes, start_child
 from ..wording import option_name
 from .agent_process import (
@@ -162,6 +164,8 @@ def _warm_up(job: Job) -> None:
         for library in _FOR_PROGRAMS, "numpy.random", *job.program.libraries:
             with contextlib.suppress(Exception):  # the agents will meet it too, and report it
                 import_module(library)
+        for model in *EVENTS, *TYPES:  # or an agent would stop in mid-run to build its schema
+            model.model_rebuild()
     with contextlib.suppress(DeadbeatError):  # the agents will meet it too, and report it
         strategy = settings.strategy.build(settings.agents or 1)
         rounds = strategy.rounds(settings.tolerance or strategy.default_tolerance)
