@@ -60,7 +60,7 @@ class RoundSchedule:
     ) -> None:
         owners, span, block = roster.owners, self._agents, self._block
         # One integer stands for (node, channel, index), so that one sort orders and merges them.
-        readers, rows_read = [_NONE], [_NONE]
+        readers, rows_read = list[Ints]([_NONE]), list[Ints]([_NONE])
         stride = span * (1 + max([read.channel for read in reads], default=0))
         for read in reads:
             mine = is_mine[read.sources].nonzero()[0]

@@ -180,7 +180,7 @@ class Piece(bytes):
 
     def parse(self) -> PieceFields:
         """Raises BadFrameError unless it lies inside its message, and cuts no float."""
-        self.fields = fields = tuple.__new__(PieceFields, _PIECE_KEY.unpack_from(self))
+        self.fields = fields = PieceFields._make(_PIECE_KEY.unpack_from(self))
         (_, _, _, length, _, total, offset, _, _), size = fields, len(self.data)
         if length != PIECE_FIELDS_SIZE or offset + size > total or offset % 4 or size % 4:
             raise BadFrameError("wrong length")
