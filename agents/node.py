@@ -110,7 +110,7 @@ class Node:
         self._takes_one_average, self._must_announce = settings.takes_one_average, False
         self._events: list[NodeEvent] = []
         self._has_arrivals = False
-        """Whether the frames being received let a call get further. It does so once, after all."""
+        """Whether a call may get further. It is run once, after the last frame of a batch."""
         self._former_ids: list[str] = []
         self._undelivered: UndeliveredError | None = None
         self.set_time = clock.set
@@ -186,7 +186,7 @@ class Node:
     # The caller's inputs
 
     def submit(self, call: Call) -> list[NodeEvent] | None:
-        """None if all that follows is a round's frames."""
+        """None if there are no events, and the deadline is unchanged."""
         self._telemetry.stopwatch.called()
         if not self.stopping:
             self._calls.submit(call)
@@ -566,7 +566,7 @@ class Node:
                 # The leader passes a new coordinator on to the rest.
                 is_news = message.sender not in self._outbox.coordinators
                 self._must_announce |= is_news and message.via != MULTICAST
-                self._telemetry.hear_of([message.sender], directly=True)
+                self._telemetry.on_watch(message)
                 self._membership.receive(message, column)
             case _:
                 self._membership.receive(message, column)

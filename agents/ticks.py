@@ -32,14 +32,19 @@ class Ticks:
         return is_due
 
     def deadline(self, may_rest: bool) -> float:
-        """The monotonic time of the next tick that it does not skip.
+        """The monotonic time of the next tick that the node does not skip.
 
-        `may_rest`: the latest input gave it no new work. If it did, it ticks before it rests.
+        `may_rest`: the latest input brought no work. Otherwise the node ticks before it rests.
         """
         clock = self._clock
         if self.is_resting and clock.monotonic > self._next_at:
             self._next_at += clock.tick
-        if may_rest and self._was_idle and not self._calls.unfinished:
+        # A call or a message can come between two ticks with no input that asks for the deadline.
+        if (
+            may_rest
+            and self._was_idle
+            and not (self._calls.unfinished or self._links.mail.is_used())
+        ):
             spare = clock.monotonic + self._membership.rests_for() - self._next_at
             self.is_resting = spare > clock.tick / 2
         else:

@@ -10,20 +10,20 @@ from typing import Any
 
 _OBJECTS_PER_COLLECTION, _YOUNG_PER_OLDER = 100_000, 50
 _OBJECTS_PER_NODE = 1000
+_thresholds: list[tuple[int, int, int]] = []
+"""From before each run under way. In whatever order threads end, the last restores the first."""
 
 
 @contextlib.contextmanager
 def seldom_collecting(nodes: int = 0) -> Generator[None]:
     """Agents live as long as the run, and Python's collector would go over them again and again."""
-    before = gc.get_threshold()
-    gc.set_threshold(
-        before[0] and _OBJECTS_PER_COLLECTION + _OBJECTS_PER_NODE * nodes, _YOUNG_PER_OLDER
-    )
+    _thresholds.append(before := gc.get_threshold())
+    objects = max(before[0], _OBJECTS_PER_COLLECTION + _OBJECTS_PER_NODE * nodes)
+    gc.set_threshold(before[0] and objects, _YOUNG_PER_OLDER)
     try:
         yield
     finally:
-        if before[0] < _OBJECTS_PER_COLLECTION:  # else another thread's run will put it back
-            gc.set_threshold(*before)
+        gc.set_threshold(*_thresholds.pop())
 
 
 class Timeline:

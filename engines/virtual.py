@@ -82,7 +82,6 @@ def _add_hosts(network: VirtualNetwork, experiment: Experiment, programs: Virtua
         network.seeds = [network.hosts[row].address for row in founders[:_PEERS]]
 
 
-# Around the whole function, so that the nodes are freed before a collection goes over them.
 def run_virtual(
     experiment: Experiment,
     sinks: Sequence[Sink],
@@ -90,6 +89,7 @@ def run_virtual(
     watcher: Watcher | None = None,
 ) -> tuple[list[Ending], list[Fault]]:
     """Returns how the programs ended, and the faults that happened."""
+    # `_run` frees the nodes as it returns, so no collection goes over them afterwards.
     with seldom_collecting(len(experiment.positions)):
         return _run(experiment, sinks, reporter, watcher)
 

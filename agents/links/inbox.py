@@ -1,7 +1,8 @@
 """Messages that have arrived, until their round uses them.
 
 The header of a call's *usual* frame is known in advance, so such a frame is ready for its round
-without being parsed. Any other message is an *arrival*, which its call must first look at.
+without being parsed. So is one for the next call, if that turns out to be like the present one.
+Any other message is an *arrival*, which its call must first look at.
 """
 
 from collections.abc import Callable, Mapping, Sequence, Set
@@ -28,6 +29,7 @@ from .window import MOST_CALLS
 _MOST_EARLY_CALLS = MOST_CALLS + 8
 _MOST_EARLY_MESSAGES = 4096
 _NEVER_READY = frozenset([b""])
+"""What an inbox awaits until a round is open. No frame has that key."""
 
 Slot = tuple[int, int]
 """A round, and the sender's place in the roster's list of nodes."""

@@ -18,7 +18,7 @@ from ...network.protocol.events import (
     RosterInstalled,
     encode_event,
 )
-from ...network.protocol.messages import Contact, Receipt, Telemetry
+from ...network.protocol.messages import Contact, Receipt, Telemetry, Watch
 from ...network.protocol.meter import TrafficMeter
 from ...network.protocol.wire import STEPS
 from ...network.transport.probes import Answer
@@ -241,6 +241,14 @@ class TelemetrySender:
                 self._coordinators[contact.id] = _Coordinator(contact, self._clock.now)
                 self._publish()
                 self.flush(None)
+
+    def on_watch(self, watch: Watch) -> None:
+        """A coordinator asks for reports. If it has had some, it doubts that this node lives."""
+        known = self._coordinators.get(watch.sender.id)
+        if known is None:
+            self.hear_of([watch.sender], directly=True)
+        elif watch.to and known.answered and not self._rationed:
+            self._send(known, events=False)
 
     def dismiss(self, node: str) -> None:
         if self._coordinators.pop(node, None):

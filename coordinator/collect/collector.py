@@ -169,7 +169,7 @@ class Collector:
             if (is_ours and (latest is None or event.epoch > latest.epoch)) or (
                 not is_ours and self._origin is None
             ):
-                self._latest = event
+                self._follow(event)
         elif isinstance(event, PositionsByRound):
             node.round = event.first + event.rounds - 1
         elif isinstance(event, CallResult | StepBatch) and node.installed is not None:
@@ -178,12 +178,19 @@ class Collector:
             if self._origin is None:
                 self._origin = node.installed.origin
                 if self._latest is None or self._latest.origin != self._origin:
-                    self._latest = node.installed
+                    self._follow(node.installed)
             call = event.call if isinstance(event, CallResult) else event.calls.max(initial=0)
             self.calls = max(self.calls, int(call))
         elif isinstance(event, NodeExit):
             node.left = True
             self._statuses.add(event.status)
+
+    def _follow(self, roster: RosterInstalled) -> None:
+        """Take a new roster as the latest. Silence that the old one allowed does not count."""
+        for node in self._nodes.values():
+            if not node.left:
+                node.heard_at = max(node.heard_at, self.now - self._silence(node))
+        self._latest = roster
 
     def acknowledge(self) -> None:
         """Call once `events` and `counts` are stored: a node may exit on its receipt."""

@@ -25,6 +25,7 @@ from .messages import Count, Digest, Failure, Model, Name, Unsigned, pack, unpac
 from .wire import BadFrameError, Request
 
 LONGEST_REST = 60.0
+"""Seconds between the reports of an idle member whose leader watches it."""
 
 
 def _array_of(name: str) -> tuple[PlainValidator, PlainSerializer]:

@@ -108,6 +108,7 @@ FINISHED = (1 << 32) - 1
 """In a Want, the round after the last."""
 
 TYPE_AT = 3
+"""The place of the byte that gives a frame's type."""
 PREFIX_PART = slice(0, PREFIX.size)
 CALL_KEY_PART = slice(PREFIX.size, PREFIX.size + _CALL_KEY.size)
 PREFIX_AND_CALL_PART = slice(0, CALL_KEY_PART.stop)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import deadbeat
+from deadbeat.agents.rounds.call import Call
 from deadbeat.agents.telemetry import sender
 from deadbeat.agents.telemetry.batches import Batches, StepWiring, program_ending
 from deadbeat.coordinator.record.model import Header, Record
@@ -27,7 +28,9 @@ def written(entry, steps=4, kept=range(99), lose=lambda event: False, returns=No
     ]
     for t in range(steps):
         before, x = x, weights.dense() @ x
-        batches.step(wiring, "mix", "", (2,), t + 1, t, t, before, x, keep=t in kept)
+        call = Call(before, (2,), "mix")
+        call.number = t + 1
+        batches.step(wiring, call, t, t, x, keep=t in kept)
         batches.log(t + 1, t / 2, entry(t, x))
         events += [event for event in batches.drain_events() if not lose(event)]
     events.append(program_ending("a", x if returns is None else returns, None, by_row=True))

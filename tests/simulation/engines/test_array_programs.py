@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import gc
 
 import networkx as nx
 import numpy as np
@@ -210,6 +211,28 @@ def test_agents_that_mix_one_model_are_refused():
         return await agent.mix(model)
 
     assert "training one model" in str(on_array(main).failures["1"])
+
+
+@pytest.mark.parametrize("changes", [False, True])
+def test_a_view_of_all_of_a_model_is_that_model(changes):
+    model = np.arange(4.0).reshape(2, 2).copy()
+
+    async def main(agent, x):
+        model[:] += changes
+        return await agent.average([model, model[:], model.T][agent.row % 3])
+
+    run = deadbeat.simulate(range(3), program=main, engine="virtual", seed=1)
+    assert any("training one model" in str(error) for error in run.failures.values()) == changes
+
+
+def test_a_simulation_puts_back_the_thresholds_of_pythons_collector():
+    before = gc.get_threshold()
+    gc.set_threshold(200_000, 11, 12)
+    try:
+        assert deadbeat.simulate(range(4), engine="virtual").consensus
+        assert gc.get_threshold() == (200_000, 11, 12)
+    finally:
+        gc.set_threshold(*before)
 
 
 @VECTORIZED
