@@ -88,13 +88,17 @@ def _shared(name: str, other: str, how: str) -> InputError:
     )
 
 
-def _start_of(view: NDArray[Any]) -> Hashable:
-    """Its address, or the id of its base if it covers all of that. An id is far quicker to get."""
-    base = view.base
-    if isinstance(base, ndarray) and base.base is None and base.nbytes == view.nbytes:
-        if view.flags.forc:
-            return id(view.base)
-    return view.__array_interface__["data"][0]
+def start_of(array: NDArray[Any]) -> int:
+    """Where its memory starts: an address, or the id of an owner of which it covers all.
+
+    An id is far quicker to get.
+    """
+    if (base := array.base) is None:
+        return id(array)
+    if isinstance(base, ndarray) and base.base is None and base.nbytes == array.nbytes:
+        if array.flags.forc:
+            return id(array.base)
+    return array.__array_interface__["data"][0]
 
 
 def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
@@ -105,7 +109,7 @@ def _collect(agent: str, x: Any, path: Path, uses: _Uses) -> int:
         if not array.size:
             return 0
         # Views are made anew for each call, so the memory counts, and not the object.
-        address = address if array.base is None else _start_of(array), array.shape, array.strides
+        address = start_of(array), array.shape, array.strides
         contents = crc32(array.tobytes())
     elif isinstance(x, Mapping | list | tuple):
         items: Iterable[tuple[Any, Any]] = enumerate(cast("Iterable[Any]", x))

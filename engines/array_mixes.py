@@ -20,7 +20,7 @@ from ..agents.buffers import Values
 from ..agents.layers import FLOAT32, FLOAT64
 from ..agents.result import Result
 from ..agents.rounds.call import Call
-from ..agents.shared_memory import SharedMemory
+from ..agents.shared_memory import SharedMemory, start_of
 from ..agents.streams import is_stream
 from ..errors import InputError
 from ..network.protocol.budgets import Limits
@@ -48,7 +48,7 @@ class _Table:
         self.rows = np.empty((len(self.seats), *x.shape), x.dtype)
         self.members: list[int] = []
         self.passed: dict[int, int] = {}
-        """By an array's address, the member that passed it."""
+        """By where an array's memory starts, the member that passed it."""
         self.waiters: list[asyncio.Future[None]] = []
         self.mix: SwarmMix | None = None
         self.results = self.rows
@@ -84,9 +84,10 @@ class MixTables:
         member = seat.number
         if self._memory is not None:
             agent.passed = x
-            other = table.passed.setdefault(id(x) if x.base is None else x.ctypes.data, member)
+            other = table.passed.setdefault(start_of(x), member)
             if other != member:  # the ordinary call will tell if they share a model
-                self._memory.remember(self._agent(table, other).name, x, table.rows[other])
+                first = self._agent(table, other)
+                self._memory.remember(first.name, first.passed, table.rows[other, ...])
                 return None
         table.rows[member] = x
         table.members.append(member)

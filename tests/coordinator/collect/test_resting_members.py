@@ -38,6 +38,7 @@ class Watched(Story):
 @pytest.mark.parametrize("age", [620, 640, 660])
 def test_a_member_that_crashes_is_found_dead_and_no_other_seems_gone(age):
     swarm = Watched(age)
+    swarm.hosts["d"].node.report_now = lambda: None  # a staged crash would send a last report
     swarm.crash("d")
     swarm.watch(30)
     assert swarm.ever_gone == {swarm.hosts["d"].node.me.id}

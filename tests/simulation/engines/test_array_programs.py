@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import gc
 
 import networkx as nx
 import numpy as np
@@ -213,15 +212,17 @@ def test_agents_that_mix_one_model_are_refused():
     assert "training one model" in str(on_array(main).failures["1"])
 
 
+@pytest.mark.parametrize("engine", ["array", "virtual"])
 @pytest.mark.parametrize("changes", [False, True])
-def test_a_view_of_all_of_a_model_is_that_model(changes):
-    model = np.arange(4.0).reshape(2, 2).copy()
+@pytest.mark.parametrize("shape", [(2, 2), ()])
+def test_views_of_one_array_are_refused_only_if_it_changes(shape, changes, engine):
+    model = np.array(np.arange(np.prod(shape), dtype=float).reshape(shape))
 
     async def main(agent, x):
-        model[:] += changes
-        return await agent.average([model, model[:], model.T][agent.row % 3])
+        model[...] += changes
+        return await agent.mix([model, model.T, model[...]][agent.row])
 
-    run = deadbeat.simulate(range(3), program=main, engine="virtual", seed=1)
+    run = deadbeat.simulate(range(3), program=main, engine=engine, seed=1)
     assert any("training one model" in str(error) for error in run.failures.values()) == changes
 
 
