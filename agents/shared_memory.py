@@ -93,7 +93,7 @@ def start_of(array: NDArray[Any]) -> int:
 
     An id is far quicker to get.
     """
-    if (base := array.base) is None:
+    if (base := cast("object", array.base)) is None:
         return id(array)
     if isinstance(base, ndarray) and base.base is None and base.nbytes == array.nbytes:
         if array.flags.forc:
