@@ -131,7 +131,7 @@ class TelemetrySender:
         node = self._outbox.me.id
         self._add_all(self.stopwatch.drain_events())
         self.stopwatch.installed(roster)
-        self._meter.installed()
+        self._meter.installed(self._clock.heartbeat)
         self.add(
             RosterInstalled(
                 node=node,

@@ -45,10 +45,14 @@ class TrafficMeter:
         self._forming = _Period(clock.monotonic, is_forming=True)
         self._steady: _Period | None = None
         self._drained_at = clock.monotonic
-        self._due_at = clock.monotonic + _SHORTEST_WAIT
+        self._shortest_wait = _LONGEST_WAIT  # what it sends in forming goes with later news
+        self._due_at = clock.monotonic + _LONGEST_WAIT
         self._number = 0
 
-    def installed(self) -> None:
+    def installed(self, heartbeat: float = 0.0) -> None:
+        """In a large swarm, the seconds between heartbeats are also the fewest between reports."""
+        self._shortest_wait = max(_SHORTEST_WAIT, heartbeat)
+        self._due_at = min(self._due_at, self._clock.monotonic + self._shortest_wait)
         self.count()
         self._steady = self._steady or _Period(self._clock.monotonic, is_forming=False)
 
@@ -91,7 +95,7 @@ class TrafficMeter:
     def drain_events(self) -> Iterator[TimedTraffic]:
         self.count()
         self._drained_at = now = self._clock.monotonic
-        wait = max(_SHORTEST_WAIT, _SHARE_OF_AGE * (now - self._forming.start))
+        wait = max(self._shortest_wait, _SHARE_OF_AGE * (now - self._forming.start))
         self._due_at = now + min(wait, _LONGEST_WAIT)
         for period in self._forming, self._steady:
             if period and (period.sends or period.rounds):
