@@ -164,8 +164,6 @@ def _warm_up(job: Job) -> None:
         for library in _FOR_PROGRAMS, "numpy.random", *job.program.libraries:
             with contextlib.suppress(Exception):  # the agents will meet it too, and report it
                 import_module(library)
-        for model in *EVENTS, *TYPES:  # or an agent would stop in mid-run to build its schema
-            model.model_rebuild()
     with contextlib.suppress(DeadbeatError):  # the agents will meet it too, and report it
         strategy = settings.strategy.build(settings.agents or 1)
         rounds = strategy.rounds(settings.tolerance or strategy.default_tolerance)
@@ -175,9 +173,11 @@ def _warm_up(job: Job) -> None:
 
 
 def _warm_imports() -> None:
-    """A small virtual swarm builds every schema, and loads and specialises the code agents run."""
+    """Build every schema. A small virtual swarm then loads and specialises what agents run."""
     from .virtual import run_virtual
 
+    for model in *EVENTS, *TYPES:
+        model.model_rebuild()
     experiment = prepare(np.ones((9, 1)), {"engine": "virtual", "seed": 0})
     run_virtual(experiment, [Record(experiment.header)], LogReporter())
 
