@@ -88,13 +88,14 @@ def one_line(text: str) -> str:
     return visible("; ".join(line.strip() for line in text.splitlines()))
 
 
-def natural(name: str) -> tuple[str | tuple[int, str], ...]:
+def natural(name: str) -> tuple[str | int, ...]:
     """A key that sorts "a2" before "a10". Runs of digits compare as numbers, of any length."""
-    key: list[str | tuple[int, str]] = []
-    for place, part in enumerate(_DIGITS.split(name)):
-        digits = part.lstrip("0")
-        key.append((len(digits), digits) if place % 2 else part)
-    return tuple(key)
+    parts = _DIGITS.split(name)
+    key: tuple[str | int, ...] = (parts[0],)
+    for place in range(1, len(parts), 2):
+        digits = parts[place].lstrip("0")
+        key += len(digits), digits, parts[place + 1]
+    return key
 
 
 def counted(count: int, noun: str) -> str:

@@ -167,12 +167,13 @@ class NodeRoster:
 
         Agents rank by name in natural order, the unnamed last, then by the random part of the id.
         """
-        ranked = sorted(
-            (not name, natural(name), member.id[_TIME_DIGITS:], number)
-            for number, member in enumerate(self.members)
-            for name in member.names
-        )
-        return np.array([number for _, _, _, number in ranked], np.int64)
+        ids = [member.id[_TIME_DIGITS:] for member in self.members]
+        by_id = sorted(range(len(ids)), key=ids.__getitem__)
+        agents = [(name, number) for number in by_id for name in self.members[number].names]
+        # The sort is stable, and a flat key makes it several times quicker.
+        named = sorted([agent for agent in agents if agent[0]], key=lambda agent: natural(agent[0]))
+        unnamed = [agent for agent in agents if not agent[0]]
+        return np.array([number for _, number in (*named, *unnamed)], np.int64)
 
     def indices(self, node: str) -> Ints:
         return np.flatnonzero(self.owners == self.numbers[node])
