@@ -120,12 +120,14 @@ class Troubler:
         network, random = self._network, self._random
         end, is_in_order = network.now + seconds, random.random() < 0.5
         erratic = {network.hosts[row].names[0] for row in rows if not is_in_order}
+        # If late frames do not all come at the end, a member is next heard by its next heartbeat.
+        all_heard_at = end if is_in_order else end + PATIENCE / 10
 
         def delay(source: Host, target: Host, frame: bytes) -> float:
-            is_late = network.now < end and (source.row in rows) != (target.row in rows)
             if type_of(frame) is Accept:
-                self._excuse_those_put_out(source, frame, is_late and source.row in rows, erratic)
-            if not is_late:
+                is_late = source.row in rows and network.now < all_heard_at
+                self._excuse_those_put_out(source, frame, is_late, erratic)
+            if network.now >= end or (source.row in rows) == (target.row in rows):
                 return 0.0
             return end - network.now if is_in_order else random.uniform(0, 3 * PATIENCE)
 
