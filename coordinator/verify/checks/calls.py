@@ -116,7 +116,11 @@ def _who_returned(run: Measurements, final: AttemptRecord) -> Findings:
         )
     if silent := run.silent_agents(call):
         text = f"{silent} of {roster.size} agents reported no result"
-        if run.record.header.complete and 2 * silent < roster.size:
+        # If the swarm went on without an agent, that explains why it has no result.
+        stayed = run.lineage.groups[0].indices
+        gone = roster.indices.keys() - stayed.keys() - call.results.keys()
+        unexplained = silent - sum(len(roster.indices[node]) for node in gone)
+        if run.record.header.complete and 2 * unexplained < roster.size:
             yield Note(f"{text}, though their positions are in the mean")
         else:
             yield Problem(text)

@@ -119,7 +119,13 @@ def test_the_checker_catches_a_broken_protocol(sabotage, promise, monkeypatch):
     assert any(found.startswith(promise) for seed in seeds for found in trial(seed).broken)
 
 
-@pytest.mark.parametrize("seed", range(12))
+def test_a_late_leader_may_put_out_a_member_just_before_it_hears_it_again():
+    assert not trial(120018780).broken
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(12), pytest.param(121003165, id="one of two leaves in a call")]
+)
 def test_programs_keep_the_promises(seed):
     outcome = program_trial(seed)
     assert not outcome.broken, "\n".join([outcome.story, *outcome.broken])
