@@ -61,7 +61,7 @@ def share_key(path: Path) -> None:
 def await_peer(host: str, port: int) -> None:
     """Once it listens, add it to the addresses that the agent greets. It can also do without.
 
-    A small swarm could be over before the coordinator listens, or before that has found it.
+    A founder waits for the answer of a peer that listens, so no swarm ends before it is recorded.
     """
     deadline = time.monotonic() + LONGEST_WAIT
     while time.monotonic() < deadline:

@@ -4,7 +4,7 @@ rendezvous.py says how they work together, and applies the transitions that they
 """
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from math import inf
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from .search import Inquiry, LeaderSearch
 from .state import HINTS, RECENT, Attendance, Exit, Install, NodeState, Registration
 
 _SETTLE, _SETTLE_AS_EXPECTED = 5.0, 3.0
+_LOOK_FOR_ANSWERS = 0.02
 
 
 class Seek(NamedTuple):
@@ -190,7 +191,7 @@ class Founder:
         may_found = state.settings.create and self._has_enough() and not self._discovery.running()
         if not may_found:
             self._inquiry.start_over()
-        if not (may_found and self._has_asked()):
+        if not (may_found and self._has_asked() and self._has_heard_seeds()):
             self._unconfirmed = None
             return None
         if self._search.join_pending or self._unconfirmed:
@@ -264,6 +265,15 @@ class Founder:
         if not may_find_one or (self._group and not settings.admits_newcomers):
             return True
         return self._inquiry.ask(is_alone=not self._group)
+
+    def _has_heard_seeds(self) -> bool:
+        """A seed may be a coordinator, and a small swarm can be over before that has answered."""
+        outbox = self._state.outbox
+        followers = (each.member for each in self._group.values())
+        known = chain([self._me], outbox.coordinators, followers)
+        if is_waiting := self._discovery.prober.ask_silent_seeds(known):
+            self._clock.wake_after(_LOOK_FOR_ANSWERS)
+        return not is_waiting
 
 
 class Applicant:

@@ -1,6 +1,7 @@
 """Greeting addresses to learn who leads, and finding out why some never answer."""
 
 from collections.abc import Callable, Iterable, Sequence
+from math import inf
 from typing import Any
 
 from ...network.protocol.messages import Contact, Hello
@@ -37,6 +38,7 @@ class SeedProber:
         self._probed: dict[str, float] = {}
         self._found: dict[str, Answer] = {}
         self._told: set[str] = set()
+        """The subjects of the notes that the user has been warned of."""
         self._settled: set[str] = set()
         self._ids: dict[str, str] = {}
         """Who last answered at each seed, which may not be the address that a node gives."""
@@ -52,8 +54,10 @@ class SeedProber:
     def note(self, subject: str, text: str, *, aloud: bool = True) -> None:
         """Keep a line for the error if no swarm forms. `aloud`: warn of it now too, once."""
         if subject in self.notes or len(self.notes) < _MOST_NOTES:
-            if aloud and text not in self.notes.values():
-                self._outbox.warn(text)
+            if aloud and subject not in self._told:
+                self._told.add(subject)
+                if text not in self.notes.values():
+                    self._outbox.warn(text)
             self.notes[subject] = text
 
     def greet(self, whom: Contact | str, gap: float | None = None) -> None:
@@ -65,13 +69,36 @@ class SeedProber:
         if len(self._greeted) > _MOST_REMEMBERED:
             self._greeted, self._unanswered, self._probed, self._found = {}, {}, {}, {}
         self._greeted[address] = now
-        first = self._unanswered.setdefault(address, now)
-        probed = self._probed.get(address)
-        is_due = probed is None or self._clock.due(probed, self._clock.lapse)
-        if is_due and self._clock.due(first, self._clock.tick):
-            self._probed[address] = now
-            self._outbox.probes.append(address)
+        if self._clock.due(self._unanswered.setdefault(address, now), self._clock.tick):
+            self._probe(address)
         self._outbox.send(whom, Hello, sent_at=now, via=address, **self._greeting())
+
+    def _probe(self, address: str) -> None:
+        """Find out whether anything listens there, unless that was tried lately."""
+        probed = self._probed.get(address)
+        if probed is None or self._clock.due(probed, self._clock.lapse):
+            self._probed[address] = self._clock.now
+            self._outbox.probes.append(address)
+
+    def ask_silent_seeds(self, known: Iterable[Contact]) -> bool:
+        """Greet and probe the seeds that have never answered. True if one still may.
+
+        One may for a patience, unless a probe cannot connect to it. `known` nodes need not answer.
+        Of a long list most never will, so it is not asked.
+        """
+        silent = [seed for seed in self.seeds if seed not in self._ids]
+        silent = silent and self.outside(known, silent)
+        if len(silent) > _FEW_SEEDS:
+            return False
+        may_answer = False
+        for seed in silent:
+            if seed not in self._greeted:
+                self.greet(seed)
+            is_recent = self._clock.since(self._unanswered.get(seed, -inf)) < self._clock.patience
+            if is_recent and self._found.get(seed, "accepted") == "accepted":
+                self._probe(seed)
+                may_answer = True
+        return may_answer
 
     def on_worse_beacon(self, address: str) -> None:
         """A worse candidate should greet this node. If it only goes on beaconing, greet it."""
@@ -84,7 +111,7 @@ class SeedProber:
 
     def answered(self, via: str, node: Contact, *, settled: bool) -> None:
         """`settled`: the search for a leader has nothing more to learn from this address."""
-        if via != node.address and via in self.seeds:
+        if via in self.seeds:
             self._ids[via] = node.id
         self._unanswered.pop(via, None)
         self._found.pop(via, None)
@@ -104,10 +131,7 @@ class SeedProber:
             is_repeated, self._found[address] = self._found.get(address) == answer, answer
             self.notes.pop(address, None)
             if is_repeated or answer != "accepted":
-                is_news = is_repeated and answer != "refused" and address not in self._told
-                self.note(address, text, aloud=is_news)
-                if is_news and address in self.notes:
-                    self._told.add(address)
+                self.note(address, text, aloud=is_repeated and answer != "refused")
 
     @property
     def has_many_seeds(self) -> bool:

@@ -12,8 +12,9 @@ It ends with a first roster, which the node has founded or been welcomed into, o
    stranger's beacon, and four times as many each time that it is repeated.
 4. A founder with enough agents asks every 0.1 s whether a swarm runs. Once it has asked three times
    (alone, five) by beacon and at each of its peers, it checks that its followers are still
-   there, and sends each a Welcome. It founds nothing within one patience of hearing a member. If
-   more have come than the swarm has places, it refuses them all.
+   there, and sends each a Welcome. A peer that listens but has never answered is given a patience.
+   It founds nothing within one patience of hearing a member. If more have come than the swarm has
+   places, it refuses them all.
 
 The two states are roles, in founding.py. They return transitions, and only this file applies them.
 

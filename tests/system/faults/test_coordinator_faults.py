@@ -7,7 +7,7 @@ import pytest
 from callers import Member, Party, all_average, all_leave, until
 from commands import deadbeat as command
 from commands import deadbeat_json
-from swarms import Swarm, staged
+from swarms import Swarm, eventually, staged
 
 import deadbeat
 
@@ -68,6 +68,19 @@ def test_a_frozen_one_delays_no_result_and_gets_everything_when_it_wakes():
     (verdict,) = coordinator.json()
     assert verdict["notes"] == [] and verdict["messages"]["data"] == 6
     assert verdict["mean"] == pytest.approx(agents[0].result["mean"], abs=1e-12)
+
+
+def test_a_slow_one_that_is_a_peer_misses_no_swarm_that_meets_by_beacon():
+    with Swarm("--agents", 2, "--max-traffic", 400) as swarm:
+        coordinator = swarm.coordinator()
+        coordinator.signal(signal.SIGSTOP)
+        coordinator.stops()
+        agents = [swarm.agent(name, "--peer", coordinator.address) for name in "ab"]
+        eventually(lambda: any("never answers" in a.errors for a in agents), lambda: agents)
+        coordinator.signal(signal.SIGCONT)
+        swarm.check()
+        assert coordinator.finish() == 0, coordinator
+    assert coordinator.json()[0]["agents"] == 2
 
 
 async def test_a_late_one_gets_the_whole_record_and_so_does_its_successor():
