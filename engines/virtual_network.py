@@ -327,7 +327,7 @@ class VirtualNetwork(Timeline):
 
     def _probe(self, host: Host, node: Node, address: str) -> None:
         target = self._by_address.get(address)
-        answer: Answer = "accepted" if target or address == _COORDINATOR.address else "refused"
+        answer: Answer = "accepted" if target or address == _COORDINATOR.address else "silent"
         if target is not None:
             is_cut = self._is_cut(host.row, target.row) or self._is_cut(target.row, host.row)
             if is_cut or target.state == "vanished":
