@@ -23,6 +23,7 @@ class CallControl:
         """Rosters that the node has yet to act on."""
         self.level, self.freeze, self.start_over = queue.level, queue.freeze, queue.start_over
         self.holds, self.progress = queue.leveller.holds, queue.progress
+        self.collect = queue.links.results.collect
 
     @property
     def completed(self) -> int:
@@ -32,9 +33,12 @@ class CallControl:
         """Seconds for which a call has been made, and has not moved on."""
         return self.standstill.seconds() if self._queue.unfinished else 0.0
 
+    def is_used(self) -> bool:
+        """Whether the program is in a call, or sends and receives messages."""
+        return bool(self._queue.unfinished) or self._queue.links.mail.is_used()
+
     def has_rested_for(self, seconds: float) -> bool:
-        is_used = self._queue.unfinished or self._queue.links.mail.is_used()
-        return not is_used and self.standstill.seconds() >= seconds
+        return not self.is_used() and self.standstill.seconds() >= seconds
 
     def heartbeat_fields(self) -> dict[str, Any]:
         queue, waited = self._queue, self.waited()

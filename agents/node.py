@@ -13,26 +13,8 @@ from ..errors import DeadbeatError, LimitError
 from ..network.protocol import messages as m
 from ..network.protocol.budgets import LimitExceeded
 from ..network.protocol.events import NodeExit
-from ..network.protocol.ledger import DIRECT, MULTICAST, Kind
-from ..network.protocol.wire import (
-    ABORT,
-    DATA,
-    DATA_HEADER_SIZE,
-    LETTER,
-    MARKER,
-    PIECE,
-    PREFIX_PART,
-    REPEAT,
-    REPEATED,
-    BadFrameError,
-    Frame,
-    Piece,
-    data_header,
-    frame_type,
-    is_mail,
-    prefix,
-    size_of,
-)
+from ..network.protocol.ledger import DIRECT
+from ..network.protocol.wire import DATA_HEADER_SIZE, BadFrameError, Frame
 from ..network.transport.probes import Answer
 from ..strategies.base import Floats
 from .call_control import CallControl
@@ -40,7 +22,6 @@ from .clock import Clock, Intervals
 from .errors import UndeliveredError, some_names, undelivered
 from .events import CallFinished, NodeEvent, RosterChanged
 from .links.links import Links
-from .membership.overview import answer_survey
 from .membership.participation import Participation
 from .membership.state import NodeState
 from .messaging.mailbox import Mailbox
@@ -50,14 +31,13 @@ from .rounds.call import Call
 from .rounds.neighbours import Communicator
 from .rounds.queue import CallQueue
 from .rounds.sensing import members_in_use
+from .router import Router
 from .settings import AgentSettings
 from .telemetry.sender import TelemetrySender
 from .ticks import Ticks
 
 _PROTOCOL_ERRORS = (BadFrameError, OutOfTrafficError, DeadbeatError)
 _HEARTBEATS_WITHOUT_ADDRESS = 4
-_ROUTINE = "heartbeat", "discovery", "telemetry"
-"""The kinds of control message that leave an idle member idle."""
 
 
 class Standing(NamedTuple):
@@ -103,14 +83,9 @@ class Node:
         self._membership = Participation(self._state)
         self._membership.prober.known_cause = cause_of_silence
         self._ticks = Ticks(self._membership, calls, self._control, telemetry)
-        self._kinds: dict[Frame, int] = {
-            prefix(kind, outbox.tag): kind for kind in (DATA, LETTER, PIECE)
-        }
-        """Those of the frames that carry data, by their prefix."""
+        self._router = Router(self._links, self._membership, telemetry)
         self._takes_one_average, self._must_announce = settings.takes_one_average, False
         self._events: list[NodeEvent] = []
-        self._has_arrivals = False
-        """Whether a call may get further. It is run once, after the last frame of a batch."""
         self._former_ids: list[str] = []
         self._undelivered: UndeliveredError | None = None
         self.set_time = clock.set
@@ -328,13 +303,21 @@ class Node:
         """
         may_go_on, others = self._links.inboxes.take_usual(frames)
         events = self._take_events() if may_go_on and self._run_calls() else None
+        has_data = False
         for frame in others:
-            if (more := self._receive_other(frame)) is not None:
+            try:
+                effect = self._router.route(frame)
+            except _PROTOCOL_ERRORS as error:
+                self._handle(error)
+                effect = "news"
+            if effect == "data":
+                has_data = True
+            elif effect is not None:
+                more = [] if effect == "mail" else self._take_events(effect == "routine")
                 events = events + more if events else more
-        if self._has_arrivals:
-            self._has_arrivals = False
-            if self._collect_result() or self._run_calls():
-                return [*(events or ()), *self._take_events()]
+        # The calls are run once, after the last frame of a batch.
+        if has_data and (self._guarded(self._membership.collect_result) or self._run_calls()):
+            return [*(events or ()), *self._take_events()]
         return events
 
     def reject(self, bad: BadFrameError) -> list[NodeEvent]:
@@ -386,13 +369,15 @@ class Node:
 
     # The work
 
-    def _guarded(self, action: Callable[..., object], *arguments: object) -> None:
-        """Run a part of the protocol, unless the node has stopped."""
-        if not self.stopping and self._state.exit is None:
-            try:
-                action(*arguments)
-            except _PROTOCOL_ERRORS as error:
-                self._handle(error)
+    def _guarded(self, action: Callable[..., object], *arguments: object) -> bool:
+        """Run a part of the protocol, unless the node has stopped. True if it says so, or fails."""
+        if self.stopping or self._state.exit is not None:
+            return False
+        try:
+            return bool(action(*arguments))
+        except _PROTOCOL_ERRORS as error:
+            self._handle(error)
+            return True
 
     def _handle(self, error: BadFrameError | OutOfTrafficError | DeadbeatError) -> None:
         if isinstance(error, BadFrameError):
@@ -400,7 +385,7 @@ class Node:
             if error.note:
                 self._membership.prober.note(str(error), error.note)
         elif isinstance(error, OutOfTrafficError):
-            self._halt(self._own_breach(), passing_on=False)
+            self._halt(error.breach or self._own_breach(), passing_on=error.breach is not None)
         else:
             self._stop(error)
 
@@ -466,111 +451,6 @@ class Node:
             names = some_names(readers)
             self._undelivered = undelivered(self.settings, self.me.label(0), names)
 
-    def _receive_other(self, frame: Frame) -> list[NodeEvent] | None:
-        """Anything but a usual frame of the call under way."""
-        try:
-            kind = self._kinds.get(frame[PREFIX_PART])
-            if type(frame) is Piece:
-                return self._receive_piece(frame, kind)
-            if kind == DATA:
-                self._has_arrivals |= not self.stopping and self._links.inboxes.add(frame)
-                return None
-            return self._receive_mail(frame) if kind == LETTER else self._receive_control(frame)
-        except _PROTOCOL_ERRORS as error:
-            self._handle(error)
-            return self._take_events()
-
-    def _receive_piece(self, piece: Piece, kind: int | None) -> list[NodeEvent] | None:
-        if kind != PIECE:
-            frame_type(piece, self._outbox.tag)  # raises, with the reason
-        if (flags := piece.parse().flags) & REPEATED:
-            self.ledger.received("repeat", "", size_of(piece))
-        if is_mail(piece):
-            return self._receive_mail(piece)
-        if not self.stopping:
-            if not flags & MARKER:
-                self._links.progress.note()
-            self._has_arrivals |= self._links.inboxes.add_piece(piece)
-        return None
-
-    def _receive_mail(self, frame: Frame) -> list[NodeEvent] | None:
-        """A message brings no event, but the program may be waiting for it."""
-        return [] if not self.stopping and self._links.mail.receive(frame) else None
-
-    def _receive_repair(self, frame: Frame) -> None:
-        if is_mail(frame):
-            self._links.mail.receive(frame)
-        elif self._links.inboxes.add(frame):
-            self._collect_result()
-
-    def _collect_result(self) -> bool:
-        """True if the result that membership waits for is now here."""
-        if is_here := self._links.results.collect():
-            self._guarded(self._membership.on_result)
-        return is_here
-
-    def _receive_control(self, frame: Frame) -> list[NodeEvent] | None:
-        """None if it only showed again that a member is alive."""
-        member = self._membership.member
-        if member is not None and (alive := member.role.usual_alives.get(frame)) is not None:
-            self.ledger.received(alive.kind, alive.sender.address, len(frame))
-            self._guarded(member.role.on_alive, alive)
-            return self._take_events() if self.stopping else None
-        if frame[PREFIX_PART] == m.SURVEY_PREFIX:
-            survey = m.unpack(m.Survey, memoryview(frame)[PREFIX_PART.stop + 1 :])
-            self._guarded(answer_survey, survey, self._state, self._membership.machine)
-            return self._take_events()
-        kind = frame_type(frame, self._outbox.tag)
-        if kind == PIECE:
-            raise BadFrameError("truncated")
-        if kind in (DATA, REPEAT, ABORT):
-            data_header(frame)
-            self._outbox.ledger.received("repeat" if kind == REPEAT else "closing", "", len(frame))
-            self._guarded(self._receive_repair, frame)
-            return self._take_events()
-        message, column = m.decode(frame, kind)
-        sender = message.sender
-        if column != "discovery" or not m.is_multicast(message):
-            self.ledger.received(column, sender.address, len(frame))
-        elif sender.id != self.me.id:
-            self.ledger.received(column, MULTICAST, len(frame))
-        if message.to not in ("", self.me.id):
-            if not isinstance(message, m.Gone):
-                self._guarded(lambda: self._outbox.send(sender, m.Gone, id=message.to))
-        elif type(message) is m.Receipt:
-            self._telemetry.on_receipt(message)
-        elif type(message) is m.Gone and any(
-            coordinator.id == message.id for coordinator in self._outbox.coordinators
-        ):
-            self._telemetry.dismiss(message.id)
-        else:
-            self._guarded(self._dispatch, message, column)
-        return self._take_events(may_rest=column in _ROUTINE)
-
-    def _dispatch(self, message: m.ControlMessage, column: Kind) -> None:
-        if coordinators := message.coordinators:
-            self._telemetry.hear_of(coordinators)
-        match message:
-            case m.MemberMessage():
-                if isinstance(message, (m.Heartbeat, m.Ack)):
-                    self._calls.progress.hear(message.moved)
-                self._membership.receive(message, column)
-            case m.Beacon():
-                self._membership.receive(message, column)
-            case m.Want() | m.NotYet() | m.Received() | m.Confirmed() | m.Delivered():
-                self._links.receive(message)
-            case m.Halt():
-                if self.roster is not None and message.sender.id in self.roster:
-                    self._halt(message.breach, passing_on=True)
-            case m.Watch():
-                # The leader passes a new coordinator on to the rest.
-                is_news = message.sender not in self._outbox.coordinators
-                self._must_announce |= is_news and message.via != MULTICAST
-                self._telemetry.on_watch(message)
-                self._membership.receive(message, column)
-            case _:
-                self._membership.receive(message, column)
-
     def _ended(self, call: Call) -> None:
         self._events.append(CallFinished(call))
         if is_last := self._takes_one_average:
@@ -623,7 +503,8 @@ class Node:
     def _stop(self, error: DeadbeatError | None, failure: m.Failure | None = None) -> None:
         if self.stopping:
             return
-        self.stopping, self.error = True, error
+        self.stopping = self._router.is_stopping = True
+        self.error = error
         self._outbox.reserve = 0
         self._calls.pool.close()
         left = NodeExit(

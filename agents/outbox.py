@@ -3,6 +3,7 @@
 from itertools import count
 from typing import Any
 
+from ..network.protocol.budgets import LimitExceeded
 from ..network.protocol.ledger import MULTICAST, Kind, Ledger
 from ..network.protocol.messages import (
     Contact,
@@ -26,7 +27,10 @@ _MOST_FLUSHED = 1 << 14
 
 
 class OutOfTrafficError(Exception):
-    """The next message would break --max-traffic."""
+    """The next message would break --max-traffic, or another member has told of its `breach`."""
+
+    def __init__(self, breach: LimitExceeded | None = None) -> None:
+        self.breach = breach
 
 
 class Outbox:

@@ -40,11 +40,7 @@ class Ticks:
         if self.is_resting and clock.monotonic > self._next_at:
             self._next_at += clock.tick
         # A call or a message can come between two ticks with no input that asks for the deadline.
-        if (
-            may_rest
-            and self._was_idle
-            and not (self._calls.unfinished or self._links.mail.is_used())
-        ):
+        if may_rest and self._was_idle and not self._control.is_used():
             spare = clock.monotonic + self._membership.rests_for() - self._next_at
             self.is_resting = spare > clock.tick / 2
         else:
@@ -53,12 +49,12 @@ class Ticks:
 
     def _is_idle(self) -> bool:
         """Whether it waits for nothing, and has finished no call since its links were checked."""
-        calls, links = self._calls, self._links
-        if calls.unfinished or calls.completed != self._checked_after:
+        calls = self._calls
+        if self._control.is_used() or calls.completed != self._checked_after:
             return False
         if calls.closing_since is not None or self._timeouts.awaits_roster():
             return False
-        return not (links.mail.is_used() or links.results.is_wanted())
+        return not self._links.results.is_wanted()
 
     def check(self) -> None:
         """Look at every timer."""
@@ -74,8 +70,7 @@ class Ticks:
     def _check_links(self) -> None:
         calls, links, membership = self._calls, self._links, self._membership
         self._checked_after = calls.completed
-        if links.results.collect():
-            membership.on_result()
+        membership.collect_result()
         # Those that wait in a call must wait on for a caller that is still busy with messages.
         if links.mail.tick() and not (calls.frozen or calls.unfinished):
             calls.progress.note()

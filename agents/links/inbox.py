@@ -22,6 +22,7 @@ from ...network.protocol.wire import (
     Piece,
     call_of,
     fixed_header,
+    size_of,
 )
 from .pieces import Download, Transfers
 from .window import MOST_CALLS
@@ -169,10 +170,10 @@ class Inboxes:
     def add_piece(self, piece: Piece) -> bool:
         """As `add`."""
         key, t, sender, _, signature, total, _, _, _ = piece.fields
-        if (inbox := self._inbox_for(key, t, sender, len(piece) + len(piece.data))) is None:
+        if (inbox := self._inbox_for(key, t, sender, size_of(piece))) is None:
             return False
         if (arrival := inbox.arrived.get((t, sender))) is None:
-            download = Download(self._transfers, inbox.address_of(sender), piece, total)
+            download = Download(self._transfers, inbox.address_of(sender), piece)
             inbox.arrived[t, sender] = PIECE, signature, total, download
             download.add(piece)
         elif isinstance(arrival[3], Download):

@@ -176,11 +176,11 @@ class Upload:
 class Download:
     """One message on its way in. Pieces wait here until their turn, and until they are wanted."""
 
-    def __init__(self, transfers: Transfers, address: str | None, first: Piece, total: int) -> None:
+    def __init__(self, transfers: Transfers, address: str | None, first: Piece) -> None:
         self._transfers, self._key = transfers, first[MESSAGE_KEY_PART]
         self.address = address
         """The sender's. None while the roster that names it has not been installed here."""
-        self.total = total
+        self.total = first.fields.total
         self._joined: memoryview | None = None
         self.used = 0
         self.is_complete = False

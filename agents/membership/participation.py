@@ -9,7 +9,6 @@ from ..roster import NodeRoster
 from . import events
 from .discovery import Discovery
 from .follower import Follower
-from .leader import Leader
 from .machine import Membership
 from .rendezvous import Rendezvous
 from .state import NodeState
@@ -88,11 +87,12 @@ class Participation:
         self.machine.on_refused(address)
         self._change_machines()
 
-    def on_result(self) -> None:
-        """A fetched result has arrived."""
-        if self.member:
+    def collect_result(self) -> bool:
+        """Go on if the result that is being fetched is now here. True if it is."""
+        if (is_here := self.state.calls.collect()) and self.member:
             self.member.on_result()
             self._change_machines()
+        return is_here
 
     def announce(self) -> None:
         """This node has reached a point that its leader may be waiting for."""
@@ -113,7 +113,7 @@ class Participation:
         self.machine.tick()
         self._change_machines()
         if member := self.member:
-            member.admission.look_for_twins(isinstance(member.role, Leader))
+            member.admission.look_for_twins(member.is_leading)
         if state.timeouts.roster_is_overdue():
             self.machine.on_timeout()
 

@@ -53,6 +53,10 @@ class Calls(Protocol):
         """Whether this node has the latest result of a level. If not, it asks the sources."""
         ...
 
+    def collect(self) -> bool:
+        """Use what has arrived of the result that is being fetched. True if that completes it."""
+        ...
+
     def holds(self, level: m.Level | None) -> bool:
         """Whether others could fetch that result from this node."""
         ...

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...network.protocol.messages import Failure
-from ...network.protocol.wire import ABORT, OVERFLOW_RISK, PIECE, PIECE_HEADER_SIZE, BadFrameError
+from ...network.protocol.wire import ABORT, OVERFLOW_RISK, PIECE_HEADER_SIZE, BadFrameError
 from ..links.inbox import Slot
 from ..links.links import Links
 from ..links.pieces import Download, Upload
@@ -89,8 +89,7 @@ class ScatterAttempt(BaseAttempt):
             try:
                 if slot[1] >= len(self._inbox.members):
                     raise BadFrameError("out of range")
-                is_usual = arrival[0] == PIECE and arrival[1] == self._arguments.signature
-                if self._sums and not is_usual and not self._is_data(*slot, arrival):
+                if self._sums and not self._is_data(*slot, arrival):
                     continue
                 if type(message) is Download and self.schedule.due.get(slot) == arrival[2]:
                     checked[slot] = message

@@ -344,7 +344,7 @@ class TelemetrySender:
             if meter.is_full:  # with no coordinator, nothing was flushed
                 self._add_all(meter.drain_events())
                 self._trim()
-        elif current or self.stopwatch.has_news or tracer.holds_any():
+        elif current or self.stopwatch.has_news or tracer.size or tracer.has_open_batches:
             self.flush(current)
         for coordinator in list(self._coordinators.values()):
             if coordinator.answered:

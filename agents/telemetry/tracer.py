@@ -54,9 +54,6 @@ class Tracer:
     def has_open_batches(self) -> bool:
         return self._batches.size > 0
 
-    def holds_any(self) -> bool:
-        return self.size > 0 or self._batches.size > 0
-
     def add(self, call: Call, positions: int) -> None:
         """A call that has ended, and keeps this many arrays of its own size for the record."""
         if call.request in STEPS:
