@@ -113,6 +113,8 @@ class Admission:
         """A leader lists the newcomer. Any member gives it its roster, or says who leads."""
         state, role, transition = self._state, self._role(), None
         echo = register.sent_at
+        if register.echo is not None and not register.leaving:
+            role.on_life(register.sender.id)  # It may be a member whose Welcome was lost.
         is_newcomer = state.settings.admits_newcomers and register.sender.id not in state.roster
         if is_newcomer and isinstance(role, Leader) and register.echo is not None:
             # An old Register may be a late copy from a node that has since joined and gone. So a

@@ -83,7 +83,7 @@ class Role:
         """Another member campaigns against a leader to which this node is still loyal."""
 
     def on_life(self, node: str) -> None:
-        """A member has been heard that is still fetching the result that this roster needs."""
+        """A member has been heard that still lacks this roster, or the result that it needs."""
 
     def on_refused(self, address: str) -> list[str]:
         """Nothing listens at this address. Returns the nodes that must therefore have ended."""
