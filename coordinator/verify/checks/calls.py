@@ -117,7 +117,7 @@ def _who_returned(run: Measurements, final: AttemptRecord) -> Findings:
     if silent := run.silent_agents(call):
         text = f"{silent} of {roster.size} agents reported no result"
         # If the swarm went on without an agent, that explains why it has no result.
-        stayed = run.lineage.groups[0].indices
+        stayed = run.lineage.rosters[-1].indices
         gone = roster.indices.keys() - stayed.keys() - call.results.keys()
         unexplained = silent - sum(len(roster.indices[node]) for node in gone)
         if run.record.header.complete and 2 * unexplained < roster.size:

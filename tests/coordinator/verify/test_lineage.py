@@ -136,12 +136,12 @@ def test_a_dissenter_of_an_early_call_is_named_and_those_who_adopt_are_not():
     assert [problem[:24] for problem in run.problems] == ["call 1: agent e returned"]
 
 
-@pytest.mark.parametrize(("later", "is_confirmed"), [("ac", True), ("", False)])
+@pytest.mark.parametrize(("later", "is_confirmed"), [("a", True), ("abc", False), ("", False)])
 def test_half_may_lack_a_result_only_if_the_swarm_went_on_without_them(later, is_confirmed):
     s = Schedule()
     s.call(1, s.roster("ab", 1), "a")
     if later:
-        s.call(2, s.roster(later, 2))
+        s.roster(later, 2)
     verdict = s.run().verdict
     said = verdict.notes if is_confirmed else verdict.problems
     assert any("1 of 2 agents reported no result" in text for text in said)
