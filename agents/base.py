@@ -88,7 +88,7 @@ class AgentBase(Generic[D]):
         self._count = len(names) if packed else None
         self._packing = Packing(len(names), given.vectorized) if packed else None
         self._first: Communicator | None = None
-        self._formed_at = 0.0
+        self._formed_at, self._name = 0.0, ""
         self._exchanged: dict[str, ModelBuffer] = {}
         """The latest on each stream, whose form a silent agent expects."""
         self._flat: tuple[CooMatrix, Ints] | None = None
@@ -117,6 +117,7 @@ class AgentBase(Generic[D]):
         try:
             yield driver
             self._first, self._formed_at = self._communicator, driver.node.formed_at or 0.0
+            self._name = self.name
         except BaseException:
             driver.act(driver.node.leave)
             driver.close(hurry=True)
@@ -285,7 +286,7 @@ class AgentBase(Generic[D]):
         scatter_from, pool = inf if is_step else self._scatter_from, driver.node.pool
         buffer = buffer_of(x, request, scatter_from, self._packing, weight, out, pool)
         if driver.shared_memory is not None:
-            driver.shared_memory.check(self.name, x, out)
+            driver.shared_memory.check(self._name, x, out)
         if stream is not None:
             buffer.call.name_stream(checked_stream(stream))
         elif is_step and (unnamed := self._unnamed_steps()):
