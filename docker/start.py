@@ -61,7 +61,7 @@ def share_key(path: Path) -> None:
 def await_peer(host: str, port: int) -> None:
     """Once it listens, add it to the addresses that the agent greets. It can also do without.
 
-    A founder waits for the answer of a peer that listens, so no swarm ends before it is recorded.
+    A founder waits for its peers' answers. Otherwise a small swarm could end before it is found.
     """
     deadline = time.monotonic() + LONGEST_WAIT
     while time.monotonic() < deadline:

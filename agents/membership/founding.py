@@ -49,6 +49,8 @@ class Founder:
         self._present = len(state.me.names)
         self._changed_at = state.clock.now
         self._inquiry = Inquiry(state, discovery, self._me)
+        self._silent_seeds: tuple[list[str], float] | None = None
+        """Those that had never answered when there were first enough agents, and when that was."""
         self._unconfirmed: set[str] | None = None
         """Once there are enough agents: those that must first show that they are still there."""
 
@@ -191,7 +193,7 @@ class Founder:
         may_found = state.settings.create and self._has_enough() and not self._discovery.running()
         if not may_found:
             self._inquiry.start_over()
-        if not (may_found and self._has_asked() and self._has_heard_seeds()):
+        if not (may_found and self._has_heard_seeds() and self._has_asked()):
             self._unconfirmed = None
             return None
         if self._search.join_pending or self._unconfirmed:
@@ -267,13 +269,20 @@ class Founder:
         return self._inquiry.ask(is_alone=not self._group)
 
     def _has_heard_seeds(self) -> bool:
-        """A seed may be a coordinator, and a small swarm can be over before that has answered."""
-        outbox = self._state.outbox
-        followers = (each.member for each in self._group.values())
-        known = chain([self._me], outbox.coordinators, followers)
-        if is_waiting := self._discovery.prober.ask_silent_seeds(known):
-            self._clock.wake_after(_LOOK_FOR_ANSWERS)
-        return not is_waiting
+        """A seed may be a coordinator, and a small swarm can be over before that has answered.
+
+        The wait is short, since it uses up the followers' timeouts and any --max-traffic.
+        """
+        clock, prober = self._clock, self._discovery.prober
+        if self._silent_seeds is None:
+            followers = (each.member for each in self._group.values())
+            known = chain([self._me], self._state.outbox.coordinators, followers)
+            self._silent_seeds = prober.ask_silent_seeds(known), clock.now
+        seeds, asked_at = self._silent_seeds
+        if any(map(prober.may_yet_answer, seeds)) and clock.time_left(asked_at, clock.overdue):
+            clock.wake_after(_LOOK_FOR_ANSWERS)
+            return False
+        return True
 
 
 class Applicant:

@@ -1,7 +1,6 @@
 """Greeting addresses to learn who leads, and finding out why some never answer."""
 
 from collections.abc import Callable, Iterable, Sequence
-from math import inf
 from typing import Any
 
 from ...network.protocol.messages import Contact, Hello
@@ -20,9 +19,9 @@ def _diagnosis(answer: Answer, address: str) -> str:
         "refused": f"nothing listens at {address}, or a firewall refuses connections to it",
         "silent": f"TCP connections to {address} get no answer: a firewall is the likely cause "
         f"(pin the port with {option_name('port')} and open it)",
-        "accepted": f"{address} takes connections but never answers: it has another key or "
-        f"{option_name('swarm')}, or no key and another account, or a firewall or a wrong "
-        f"{option_name('advertise')} keeps it from connecting back",
+        "accepted": f"{address} takes connections but never answers: it is stopped, or has "
+        f"another key or {option_name('swarm')}, or no key and another account, or a firewall or a "
+        f"wrong {option_name('advertise')} keeps it from connecting back",
     }[answer]
 
 
@@ -69,36 +68,35 @@ class SeedProber:
         if len(self._greeted) > _MOST_REMEMBERED:
             self._greeted, self._unanswered, self._probed, self._found = {}, {}, {}, {}
         self._greeted[address] = now
-        if self._clock.due(self._unanswered.setdefault(address, now), self._clock.tick):
+        first = self._unanswered.setdefault(address, now)
+        probed = self._probed.get(address)
+        is_due = probed is None or self._clock.due(probed, self._clock.lapse)
+        if is_due and self._clock.due(first, self._clock.tick):
             self._probe(address)
         self._outbox.send(whom, Hello, sent_at=now, via=address, **self._greeting())
 
     def _probe(self, address: str) -> None:
-        """Find out whether anything listens there, unless that was tried lately."""
-        probed = self._probed.get(address)
-        if probed is None or self._clock.due(probed, self._clock.lapse):
-            self._probed[address] = self._clock.now
-            self._outbox.probes.append(address)
+        self._probed[address] = self._clock.now
+        self._outbox.probes.append(address)
 
-    def ask_silent_seeds(self, known: Iterable[Contact]) -> bool:
-        """Greet and probe the seeds that have never answered. True if one still may.
+    def ask_silent_seeds(self, known: Iterable[Contact]) -> list[str]:
+        """Greet and probe the seeds that have never answered, and are none of the `known` nodes.
 
-        One may for a patience, unless a probe cannot connect to it. `known` nodes need not answer.
-        Of a long list most never will, so it is not asked.
+        Of a long list most never will answer, so it is not asked.
         """
         silent = [seed for seed in self.seeds if seed not in self._ids]
         silent = silent and self.outside(known, silent)
         if len(silent) > _FEW_SEEDS:
-            return False
-        may_answer = False
+            return []
         for seed in silent:
-            if seed not in self._greeted:
-                self.greet(seed)
-            is_recent = self._clock.since(self._unanswered.get(seed, -inf)) < self._clock.patience
-            if is_recent and self._found.get(seed, "accepted") == "accepted":
-                self._probe(seed)
-                may_answer = True
-        return may_answer
+            self.greet(seed)
+            self._found.pop(seed, None)
+            self._probe(seed)
+        return silent
+
+    def may_yet_answer(self, seed: str) -> bool:
+        """Whether a seed has never answered, though something may listen there."""
+        return seed not in self._ids and self._found.get(seed, "accepted") == "accepted"
 
     def on_worse_beacon(self, address: str) -> None:
         """A worse candidate should greet this node. If it only goes on beaconing, greet it."""

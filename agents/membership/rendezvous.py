@@ -10,11 +10,11 @@ It ends with a first roster, which the node has founded or been welcomed into, o
    never answers is no longer waited for. Both count as lost, so a majority can start without them.
 3. Every member of a running swarm answers a Hello. The leader and the first four members answer a
    stranger's beacon, and four times as many each time that it is repeated.
-4. A founder with enough agents asks every 0.1 s whether a swarm runs. Once it has asked three times
-   (alone, five) by beacon and at each of its peers, it checks that its followers are still
-   there, and sends each a Welcome. A peer that listens but has never answered is given a patience.
-   It founds nothing within one patience of hearing a member. If more have come than the swarm has
-   places, it refuses them all.
+4. A founder with enough agents waits briefly for peers that have never answered. It then asks every
+   0.1 s whether a swarm runs. Once it has asked three times (alone, five) by beacon and at each of
+   its peers, it checks that its followers are still there, and sends each a Welcome. It founds
+   nothing within one patience of hearing a member. If more have come than the swarm has places, it
+   refuses them all.
 
 The two states are roles, in founding.py. They return transitions, and only this file applies them.
 

@@ -1,12 +1,14 @@
 """The coordinator is late, frozen or killed. No result depends on it."""
 
 import asyncio
+import json
 import signal
 
 import pytest
 from callers import Member, Party, all_average, all_leave, until
+from commands import DEADBEAT, deadbeat_json
 from commands import deadbeat as command
-from commands import deadbeat_json
+from commands import run as run_to_end
 from swarms import Swarm, eventually, staged
 
 import deadbeat
@@ -70,13 +72,19 @@ def test_a_frozen_one_delays_no_result_and_gets_everything_when_it_wakes():
     assert verdict["mean"] == pytest.approx(agents[0].result["mean"], abs=1e-12)
 
 
+def have_met(swarm):
+    answer = run_to_end(*DEADBEAT, "status", "--swarm", swarm.name, "--json")
+    return [each["agents"] for each in json.loads(answer.stdout)["swarms"]] == [2]
+
+
 def test_a_slow_one_that_is_a_peer_misses_no_swarm_that_meets_by_beacon():
-    with Swarm("--agents", 2, "--max-traffic", 400) as swarm:
+    with Swarm("--agents", 2, "--patience", 100, "--timeout", 300) as swarm:
         coordinator = swarm.coordinator()
         coordinator.signal(signal.SIGSTOP)
         coordinator.stops()
         agents = [swarm.agent(name, "--peer", coordinator.address) for name in "ab"]
-        eventually(lambda: any("never answers" in a.errors for a in agents), lambda: agents)
+        eventually(lambda: have_met(swarm) or any(a.out for a in agents), lambda: agents)
+        assert not any(agent.out for agent in agents)
         coordinator.signal(signal.SIGCONT)
         swarm.check()
         assert coordinator.finish() == 0, coordinator
