@@ -5,6 +5,7 @@ trial.py has the share of each kind of schedule, and its size.
 """
 
 from collections.abc import Callable, Sequence, Set
+from itertools import product
 from math import inf
 
 from ...engines.scenario import Crash, Fault, Partition, Pause
@@ -35,21 +36,27 @@ class Troubler:
         self._aimed: Callable[[], None] | None = None
         self._aimed_at: type = Prepare
         self._frames_to_go = 0
+        self._cuts: list[Partition] = []
         self._network.filters.append(self._watch_for_change)
 
     def _inject(self, fault: Fault) -> None:
-        rows, hosts = fault.rows, self._network.hosts
         if isinstance(fault, Partition) and fault.others is None:
-            # A cut round half of the agents or more harms the rest just as much.
-            inside = sum(len(hosts[row].names) for row in rows)
-            if self._swarm.settings.takes_one_average and 2 * inside >= (
-                self._swarm.settings.agents or 0
-            ):
-                rows = range(len(hosts))
-        for row in rows:
+            self._cuts.append(fault)
+        for row in fault.rows:
             self._swarm.programs[row].faulted = True
         self._swarm.note(f"{type(fault).__name__} {fault.model_dump(exclude_defaults=True)}")
         self._network.schedule_fault(fault)
+
+    def count_far_sides_as_faulted(self) -> None:
+        """A cut round half of the agents or more, or of any roster, harms the rest just as much."""
+        hosts = self._network.hosts
+        groups = {roster.names for host in hosts for roster in host.rosters}
+        groups.add(tuple(name for host in hosts for name in host.names))
+        for cut, group in product(self._cuts, groups):
+            inside = {name for row in cut.rows for name in hosts[row].names}
+            if 2 * len(inside.intersection(group)) >= len(group):
+                for host in hosts:
+                    self._swarm.programs[host.row].faulted |= host.names[0] in group
 
     def _aim(self, action: Callable[[], None]) -> None:
         """Do this in the middle of sending some message of the next roster change."""

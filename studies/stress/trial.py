@@ -103,11 +103,13 @@ def _result(seed: int, swarm: StressedSwarm, kind: str, broken: list[str]) -> St
 
 
 def _one_average(swarm: StressedSwarm) -> list[str]:
-    Troubler(swarm).at_random_moments()
+    troubler = Troubler(swarm)
+    troubler.at_random_moments()
     network, quiet_from = swarm.network, None
     while quiet_from != network.quiet_from:  # a fault that is set for a round can come late
         quiet_from = network.quiet_from
         network.run(quiet_from + _LONGEST_END)
+    troubler.count_far_sides_as_faulted()
     agents = [agent for host in network.hosts for agent in swarm.histories(host)]
     seen = {name for a in agents if not a.faulted for roster in a.rosters for name in roster}
     unseen = any(agent.faulted and agent.name not in seen for agent in agents)

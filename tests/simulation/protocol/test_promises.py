@@ -119,8 +119,13 @@ def test_the_checker_catches_a_broken_protocol(sabotage, promise, monkeypatch):
     assert any(found.startswith(promise) for seed in seeds for found in trial(seed).broken)
 
 
-def test_a_late_leader_may_put_out_a_member_just_before_it_hears_it_again():
-    assert not trial(120018780).broken
+@pytest.mark.parametrize(
+    "seed",
+    [120018780, 140015848],
+    ids=["a late leader evicts as its delay ends", "a crash makes a cut's inside the majority"],
+)
+def test_the_promises_hold_in_rare_schedules(seed):
+    assert not trial(seed).broken
 
 
 @pytest.mark.parametrize(
