@@ -45,6 +45,7 @@ class FailureDetector:
         self._gaps = deque[tuple[float, float]](maxlen=_MOST_GAPS)
         """Times when the quorum was overdue but not yet lost, each as its start and end."""
         self._blamed_since: dict[tuple[str, str], float] = {}
+        self._deaf_ends: set[str] = set()
         self._punctual_at = now
         """When no call was last seen to be overdue."""
 
@@ -100,18 +101,23 @@ class FailureDetector:
     def broken_link(self, heartbeats: list[Heartbeat]) -> dict[str, Expulsion]:
         """If two members reach this node but not each other, the one that must go.
 
-        A complaint must last, since one of the two may be just back from a partition. None goes
-        that the quorum needs. One that does not hear this node either goes; or else the one in more
-        disputes; or else the accuser.
+        A complaint must last, since one of the two may be just back from a partition. So it starts
+        afresh when one that was *deaf*, and did not hear this node either, hears it again. None
+        goes that the quorum needs. One that is deaf goes; or else the one in more disputes; or else
+        the accuser.
         """
-        clock = self._clock
-        self._blamed_since = {
-            (heartbeat.sender.id, node): self._blamed_since.get(
-                (heartbeat.sender.id, node), clock.now
-            )
+        clock, before, were_deaf = self._clock, self._blamed_since, self._deaf_ends
+        pairs = [
+            (heartbeat.sender.id, node)
             for heartbeat in heartbeats
             for node in heartbeat.blames
             if self._is_in_touch(node) and self._is_in_touch(heartbeat.sender.id)
+        ]
+        self._deaf_ends = {node for pair in pairs for node in pair if self._is_deaf(node)}
+        recovered = were_deaf - self._deaf_ends
+        self._blamed_since = {
+            pair: before.get(pair, clock.now) if recovered.isdisjoint(pair) else clock.now
+            for pair in pairs
         }
         for (accuser, accused), since in self._blamed_since.items():
             if clock.since(since) <= clock.lapse:

@@ -129,7 +129,12 @@ def test_the_promises_hold_in_rare_schedules(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(12), pytest.param(121003165, id="one of two leaves in a call")]
+    "seed",
+    [
+        *range(12),
+        pytest.param(121003165, id="one of two leaves in a call"),
+        pytest.param(141000409, id="a deaf member recovers as a complaint about it falls due"),
+    ],
 )
 def test_programs_keep_the_promises(seed):
     outcome = program_trial(seed)
