@@ -119,8 +119,8 @@ def _who_returned(run: Measurements, final: AttemptRecord) -> Findings:
         # If the swarm went on without an agent, that explains why it has no result.
         stayed = run.lineage.rosters[-1].indices
         gone = roster.indices.keys() - stayed.keys() - call.results.keys()
-        unexplained = silent - sum(len(roster.indices[node]) for node in gone)
-        if run.record.header.complete and 2 * unexplained < roster.size:
+        excused = sum(len(roster.indices[node]) for node in gone)
+        if run.record.header.complete and 2 * (silent - excused) < roster.size - excused:
             yield Note(f"{text}, though their positions are in the mean")
         else:
             yield Problem(text)

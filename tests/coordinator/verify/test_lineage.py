@@ -148,6 +148,13 @@ def test_half_may_lack_a_result_only_if_the_swarm_went_on_without_them(later, is
     assert bool(verdict.problems) != is_confirmed
 
 
+def test_those_that_went_do_not_make_up_for_survivors_with_no_result():
+    s = Schedule()
+    s.call(1, s.roster("abcde", 1), "e")
+    s.roster("ab", 2)
+    assert "4 of 5 agents reported no result" in s.run().problems[0]
+
+
 def test_replacing_every_member_is_one_chain():
     s = Schedule()
     for epoch, nodes in enumerate(["abc", "bcd", "cde", "def"], 1):
