@@ -25,6 +25,14 @@ class FollowerProgress:
     probed_at: float = -inf
 
 
+@dataclass(slots=True)
+class _Complaint:
+    """One member's report that another does not answer it."""
+
+    since: float
+    had_deaf_end: bool = False
+
+
 class FailureDetector:
     """Counts silence only while a quorum is heard, for otherwise the fault may be this node's.
 
@@ -44,8 +52,8 @@ class FailureDetector:
         self._counted_at = now
         self._gaps = deque[tuple[float, float]](maxlen=_MOST_GAPS)
         """Times when the quorum was overdue but not yet lost, each as its start and end."""
-        self._blamed_since: dict[tuple[str, str], float] = {}
-        self._deaf_ends: set[str] = set()
+        self._complaints: dict[tuple[str, str], _Complaint] = {}
+        """By accuser and accused."""
         self._punctual_at = now
         """When no call was last seen to be overdue."""
 
@@ -101,30 +109,27 @@ class FailureDetector:
     def broken_link(self, heartbeats: list[Heartbeat]) -> dict[str, Expulsion]:
         """If two members reach this node but not each other, the one that must go.
 
-        A complaint must last, since one of the two may be just back from a partition. So it starts
-        afresh when one that was *deaf*, and did not hear this node either, hears it again. None
-        goes that the quorum needs. One that is deaf goes; or else the one in more disputes; or else
-        the accuser.
+        A complaint must last, since one of the two may be just back from a partition. None goes
+        that the quorum needs. One that is *deaf*, and does not hear this node either, goes; or else
+        the one in more disputes; or else the accuser.
         """
-        clock, before, were_deaf = self._clock, self._blamed_since, self._deaf_ends
-        pairs = [
-            (heartbeat.sender.id, node)
-            for heartbeat in heartbeats
-            for node in heartbeat.blames
-            if self._is_in_touch(node) and self._is_in_touch(heartbeat.sender.id)
-        ]
-        self._deaf_ends = {node for pair in pairs for node in pair if self._is_deaf(node)}
-        recovered = were_deaf - self._deaf_ends
-        self._blamed_since = {
-            pair: before.get(pair, clock.now) if recovered.isdisjoint(pair) else clock.now
+        clock = self._clock
+        pairs = ((each.sender.id, node) for each in heartbeats for node in each.blames)
+        self._complaints = {
+            pair: self._complaints.get(pair) or _Complaint(clock.now)
             for pair in pairs
+            if all(map(self._is_in_touch, pair))
         }
-        for (accuser, accused), since in self._blamed_since.items():
-            if clock.since(since) <= clock.lapse:
+        for (accuser, accused), complaint in self._complaints.items():
+            has_deaf_end = self._is_deaf(accuser) or self._is_deaf(accused)
+            complaint.had_deaf_end |= has_deaf_end
+            # An end that has just recovered needs time to answer.
+            has_recovered = complaint.had_deaf_end and not has_deaf_end
+            if clock.since(complaint.since) <= (clock.patience if has_recovered else clock.lapse):
                 continue
             if ends := [node for node in (accuser, accused) if self._can_spare([node])]:
                 disputes = self._state.disputes
-                disputes.update(node for pair in self._blamed_since for node in pair)
+                disputes.update(node for pair in self._complaints for node in pair)
                 goes = max(ends, key=lambda node: (self._is_deaf(node), disputes[node]))
                 other = self._state.roster.member(accused if goes == accuser else accuser)
                 return {goes: Expulsion(reason="link", other=other.label(0))}

@@ -91,3 +91,18 @@ def test_a_new_coordinator_is_passed_on_with_the_next_heartbeat():
     story.hosts["a"].node.report_to([coordinator])
     story.network.wait(1.1)
     assert all(coordinator.address in host.node.contacts() for host in story.hosts.values())
+
+
+def test_a_broken_link_is_found_although_one_end_often_stops_hearing_the_leader():
+    story = idle_swarm(3)
+    network = story.network
+    network.filters.append(
+        lambda source, target, _: (
+            inf if source.names + target.names == ["a", "d"] and network.now % 5.5 > 0.6 else 0.0
+        )
+    )
+    story.cut(["b"], ["d"])
+    network.wait(0.01)
+    story.call(*NAMES)
+    network.wait(3 * PATIENCE)
+    assert story.hosts["a"].rosters[-1].size == len(NAMES) - 1 and story.calls["a"][0].outcome
