@@ -75,8 +75,8 @@ class Ticks:
         if links.mail.tick() and not (calls.frozen or calls.unfinished):
             calls.progress.note()
         links.want(() if calls.frozen else calls.wanted())
-        if membership.member is not None and self._timeouts.needs_news:
-            links.want_news(membership.leader)
+        if membership.member is not None and self._timeouts.is_half_used_up:
+            links.want_news(membership.leader)  # News of progress would start the wait afresh.
 
     def _fail_stalled_call(self) -> None:
         """Give up, unless a change of roster may yet rescue the call."""

@@ -271,8 +271,10 @@ class Founder:
     def _has_heard_seeds(self) -> bool:
         """A seed may be a coordinator, and a small swarm can be over before that has answered.
 
-        The wait is short, since it uses up the followers' timeouts and any --max-traffic.
+        The wait is short, since it uses up the timeout and any --max-traffic.
         """
+        if self._state.timeouts.is_half_used_up:
+            return True
         clock, prober = self._clock, self._discovery.prober
         if self._silent_seeds is None:
             followers = (each.member for each in self._group.values())

@@ -49,8 +49,8 @@ class Timeouts:
         self._roster_awaited_since = self._clock.now - min(self.waited_for_roster, most)
 
     @property
-    def needs_news(self) -> bool:
-        """Whether to ask the leader about progress, which would start the wait afresh."""
+    def is_half_used_up(self) -> bool:
+        """Whether the wait for a roster has taken half of the timeout."""
         return self.waited_for_roster > self._timeout / 2
 
     def roster_is_overdue(self) -> bool:
