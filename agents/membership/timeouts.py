@@ -8,7 +8,7 @@ from ..clock import Clock
 from ..links.progress import ProgressNews
 
 _PATIENCES_TO_FIND_A_FAULT = 2
-"""A caller may come just at the timeout, and a broken link then takes 1.5 patiences to find."""
+"""A caller may come just at the timeout, and a broken link then takes up to 2 patiences to find."""
 _PATIENCES_FOR_A_LAST_STEP = 3
 
 
